@@ -1,0 +1,119 @@
+//! For each kind of block: what its pins are for, and the benches that train and verify it.
+//!
+//! Benches are text. A [`Lab`], which the caller supplies, runs them.
+
+mod harness;
+mod infer;
+pub mod opamp;
+mod pins;
+mod stimulus;
+
+use std::collections::HashMap;
+
+use nalgebra::Complex;
+use serde::{Deserialize, Serialize};
+
+pub use harness::{Harness, Rails};
+pub use infer::{Request, assign};
+pub use pins::{Pin, Role};
+
+use crate::error::{Error, Result};
+use crate::trace::{Spectrum, Trace};
+
+/// What a subcircuit is to be modelled as.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Kind {
+    Opamp,
+}
+
+impl Kind {
+    pub const ALL: [Self; 1] = [Self::Opamp];
+
+    pub fn word(self) -> &'static str {
+        match self {
+            Self::Opamp => "opamp",
+        }
+    }
+
+    /// The roles that exactly one pin each must have.
+    fn roles(self) -> &'static [Role] {
+        match self {
+            Self::Opamp => &[Role::InPlus, Role::InMinus, Role::Out],
+        }
+    }
+}
+
+/// A deck without the block's definition.
+#[derive(Debug, Clone)]
+pub struct Bench {
+    pub name: String,
+    pub cards: String,
+}
+
+/// Runs benches on one definition of a block: the circuit, or a model of it.
+pub trait Lab {
+    /// One result a bench, an error where it did not converge. `activity` is for progress and
+    /// messages, as in "probing".
+    fn run(&self, activity: &str, benches: &[Bench]) -> Result<Vec<Result<Readings>>>;
+
+    /// The same, for benches that must all converge.
+    fn run_all<const N: usize>(&self, activity: &str, benches: [Bench; N]) -> Result<[Readings; N]>
+    where
+        Self: Sized,
+    {
+        let results: Vec<_> = self.run(activity, &benches)?.into_iter().collect::<Result<_>>()?;
+        results.try_into().map_err(|_| Error::new("the simulator gave fewer results than it had benches"))
+    }
+}
+
+/// What a bench saved, by lower-case name such as `v(mm_out)`.
+#[derive(Debug, Clone, Default)]
+pub struct Readings {
+    pub operating_point: HashMap<String, f64>,
+    /// From `.tran` or `.dc`.
+    pub traces: HashMap<String, Trace>,
+    /// From `.ac`.
+    pub spectra: HashMap<String, Trace<Complex<f64>>>,
+    pub seconds: f64,
+}
+
+fn saved<'a, T>(all: &'a HashMap<String, T>, name: &str) -> Result<&'a T> {
+    all.get(name).ok_or_else(|| {
+        Error::new(format!("ngspice's results lack {name}"))
+            .hint("check that the node or source is in the circuit")
+    })
+}
+
+impl Readings {
+    pub fn value(&self, name: &str) -> Result<f64> {
+        saved(&self.operating_point, name).copied()
+    }
+
+    pub fn trace(&self, name: &str) -> Result<&Trace> {
+        saved(&self.traces, name)
+    }
+
+    pub fn spectrum(&self, name: &str) -> Result<&Spectrum> {
+        saved(&self.spectra, name)
+    }
+}
+
+/// A bench that circuit and model both run, and the signal on which they are compared.
+#[derive(Debug, Clone)]
+pub struct Check {
+    pub bench: Bench,
+    pub description: String,
+    pub probe: String,
+    /// The unit of the swept quantity.
+    pub axis_unit: &'static str,
+    pub is_supply: bool,
+}
+
+/// A datasheet figure. It has no value where the part does not show it.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Figure {
+    pub name: &'static str,
+    pub unit: &'static str,
+    pub value: Option<f64>,
+}

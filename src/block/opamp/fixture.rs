@@ -1,0 +1,136 @@
+//! The ideal feedback loop in which an op amp is probed and trained.
+//!
+//! With voltages taken from the middle of the supply:
+//!
+//! ```text
+//! in+  = plus
+//! in-  = minus + feedback * out
+//! load = current + conductance * out + capacitance * d(out)/dt
+//! ```
+
+use crate::block::stimulus::Stimulus;
+use crate::block::{Bench, Harness};
+use crate::units::literal;
+
+#[derive(Debug, Clone, Copy, Default, PartialEq)]
+pub struct Fixture {
+    pub feedback: f64,
+    pub conductance: f64,
+    pub capacitance: f64,
+    /// How much wider than nominal the supply is, in volts.
+    pub excess: f64,
+}
+
+/// The fixture's three sources.
+#[derive(Debug, Clone)]
+pub struct Drive {
+    pub plus: Stimulus,
+    pub minus: Stimulus,
+    pub current: Stimulus,
+}
+
+impl Drive {
+    pub fn still(plus: f64, minus: f64) -> Self {
+        Self { plus: Stimulus::at(plus), minus: Stimulus::at(minus), current: Stimulus::at(0.0) }
+    }
+}
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum Source {
+    Plus,
+    Minus,
+    /// Both inputs together.
+    Common,
+    Current,
+}
+
+#[derive(Debug, Clone, Copy)]
+pub enum Analysis {
+    OperatingPoint,
+    /// The loop is closed for the operating point, and open at every frequency.
+    OpenLoop {
+        source: Source,
+        from: f64,
+        to: f64,
+        per_decade: u32,
+    },
+    Sweep {
+        source: Source,
+        from: f64,
+        to: f64,
+        steps: u32,
+    },
+    Transient {
+        step: f64,
+        stop: f64,
+    },
+}
+
+impl Source {
+    fn card(self) -> &'static str {
+        match self {
+            Self::Plus => "vmm_plus",
+            Self::Minus => "vmm_minus",
+            Self::Common => "vmm_common",
+            Self::Current => "imm_load",
+        }
+    }
+}
+
+impl Fixture {
+    pub fn bench(&self, name: &str, harness: &Harness, drive: &Drive, analysis: Analysis) -> Bench {
+        let excited = |wanted| match analysis {
+            Analysis::OpenLoop { source, .. } if source == wanted => " ac 1",
+            _ => "",
+        };
+        let (sensed, analysis_cards) = match analysis {
+            Analysis::OperatingPoint => ("mm_out", ".op".to_owned()),
+            Analysis::OpenLoop { from, to, per_decade, .. } => (
+                "mm_slow",
+                // A low-pass so slow that no frequency gets round the loop, whatever the gain.
+                format!(
+                    "gmm_slow 0 mm_slow mm_out mm_slow 1\ncmm_slow mm_slow 0 1e15\n.op\n.ac dec {per_decade} {} {}",
+                    literal(from),
+                    literal(to)
+                ),
+            ),
+            Analysis::Sweep { source, from, to, steps } => {
+                let step = (to - from) / f64::from(steps);
+                (
+                    "mm_out",
+                    format!(".dc {} {} {} {}", source.card(), literal(from), literal(to), literal(step)),
+                )
+            }
+            // Gear's rule is the fitter's too, so that their step errors largely cancel.
+            Analysis::Transient { step, stop } => {
+                ("mm_out", format!(".options method=gear\n.tran {0} {1} 0 {0}", literal(step), literal(stop)))
+            }
+        };
+        let cards = format!(
+            "{harness}\
+             vmm_middle mm_middle 0 {middle}\n\
+             vmm_common mm_common mm_middle 0\n\
+             vmm_plus mm_plus mm_common {plus}{plus_ac}\n\
+             vmm_minus mm_minus mm_back {minus}{minus_ac}\n\
+             emm_back mm_back mm_common {sensed} mm_middle {feedback}\n\
+             imm_load mm_out mm_middle {current}{current_ac}\n\
+             rmm_load mm_out mm_middle {resistance}\n\
+             cmm_load mm_out mm_middle {capacitance}\n\
+             .options reltol=1e-4\n\
+             .save v(mm_out) v(mm_plus) v(mm_minus) i(vmm_plus) i(vmm_minus)\n\
+             {analysis_cards}\n",
+            middle = literal(harness.middle()),
+            harness = harness.cards(self.excess),
+            plus = drive.plus.source(),
+            plus_ac = excited(Source::Plus),
+            minus = drive.minus.source(),
+            minus_ac = excited(Source::Minus),
+            feedback = literal(self.feedback),
+            current = drive.current.source(),
+            current_ac = excited(Source::Current),
+            resistance = literal(1.0 / self.conductance.max(1e-12)),
+            capacitance = literal(self.capacitance),
+        );
+        Bench { name: name.to_owned(), cards }
+    }
+}

@@ -1,0 +1,56 @@
+//! Piecewise-linear stimuli, built step by step and written as SPICE sources.
+
+use std::fmt::Write;
+
+use crate::trace::Trace;
+use crate::units::literal;
+
+#[derive(Debug, Clone)]
+pub struct Stimulus(pub Trace);
+
+impl Stimulus {
+    pub fn at(level: f64) -> Self {
+        Self(Trace { x: vec![0.0], y: vec![level] })
+    }
+
+    pub fn level(&self) -> f64 {
+        self.0.y[self.0.y.len() - 1]
+    }
+
+    pub fn ramp(&mut self, level: f64, seconds: f64) -> &mut Self {
+        self.0.x.push(self.0.end() + seconds);
+        self.0.y.push(level);
+        self
+    }
+
+    pub fn hold(&mut self, seconds: f64) -> &mut Self {
+        self.ramp(self.level(), seconds)
+    }
+
+    /// A two-level maximal-length sequence (x^7 + x^6 + 1) about the present level.
+    pub fn prbs(&mut self, amplitude: f64, bit_time: f64, edge: f64, bits: usize) -> &mut Self {
+        let centre = self.level();
+        for bit in prbs7().take(bits) {
+            self.ramp(centre + if bit { amplitude } else { -amplitude }, edge).hold(bit_time - edge);
+        }
+        self.ramp(centre, edge)
+    }
+
+    /// The value of a `V` or `I` card.
+    pub fn source(&self) -> String {
+        if self.0.x.len() == 1 {
+            return format!("dc {}", literal(self.level()));
+        }
+        let mut text = "pwl(".to_owned();
+        for (time, level) in self.0.points() {
+            let _ = write!(text, "\n+ {} {}", literal(time), literal(level));
+        }
+        text + ")"
+    }
+}
+
+/// The 127-bit pseudo-random binary sequence, over and over.
+pub fn prbs7() -> impl Iterator<Item = bool> {
+    let shift = |register: &u8| Some((register << 1 | ((register >> 6 ^ register >> 5) & 1)) & 0x7f);
+    std::iter::successors(Some(0x4d), shift).map(|register| register & 1 == 1)
+}

@@ -1,0 +1,154 @@
+//! The flags that several commands share, so that one idea has one spelling.
+
+use std::num::NonZero;
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use super::terminal::Terminal;
+use crate::emit::Templates;
+use crate::error::Result;
+use crate::netlist::{self, Circuit, Netlist};
+use crate::simulator::Ngspice;
+use crate::units::parse_quantity;
+
+type Parsed<T> = std::result::Result<T, String>;
+
+pub fn number(text: &str) -> Parsed<f64> {
+    parse_quantity(text)
+        .map(|found| found.0)
+        .ok_or_else(|| "expected a number, such as 2.5, 1e-6 or 10k".to_owned())
+}
+
+pub fn positive(text: &str) -> Parsed<f64> {
+    number(text)
+        .and_then(|value| if value > 0.0 { Ok(value) } else { Err("it must be more than zero".to_owned()) })
+}
+
+/// `1%` or `1`, as 1.
+pub fn per_cent(text: &str) -> Parsed<f64> {
+    positive(text.trim().trim_end_matches('%'))
+}
+
+/// A value parser for a fixed set of words.
+pub fn one_of<T: Copy + Send + Sync + 'static>(
+    words: Vec<(&'static str, T)>,
+) -> impl clap::builder::TypedValueParser<Value = T> {
+    use clap::builder::{PossibleValuesParser, TypedValueParser};
+    PossibleValuesParser::new(words.iter().map(|word| word.0)).try_map(move |given| {
+        words.iter().find(|word| word.0.eq_ignore_ascii_case(&given)).map(|word| word.1).ok_or("unknown word")
+    })
+}
+
+fn seconds(text: &str) -> Parsed<Duration> {
+    Duration::try_from_secs_f64(positive(text)?).map_err(|_| "that is too long".to_owned())
+}
+
+fn celsius(text: &str) -> Parsed<f64> {
+    number(text).and_then(|value| {
+        if value > -273.15 { Ok(value) } else { Err("that is below absolute zero".to_owned()) }
+    })
+}
+
+/// The value is written into decks, so it may hold only what an expression does.
+fn parameter(text: &str) -> Parsed<(String, String)> {
+    let is_name = |name: &str| {
+        name.starts_with(|c: char| c.is_ascii_alphabetic() || c == '_')
+            && name.chars().all(|c| c.is_ascii_alphanumeric() || c == '_')
+    };
+    let is_value = |value: &str| {
+        !value.is_empty() && value.chars().all(|c| c.is_ascii_alphanumeric() || "_.+-*/(), ".contains(c))
+    };
+    match text.split_once('=').map(|(name, value)| (name.trim(), value.trim().replace(['µ', 'μ'], "u"))) {
+        Some((name, value)) if is_name(name) && is_value(&value) => Ok((name.to_owned(), value)),
+        _ => Err("expected NAME=VALUE, with a number or arithmetic as the value".to_owned()),
+    }
+}
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Netlist")]
+pub struct NetlistFlags {
+    /// Also read this file, or one .lib section of it
+    #[arg(long = "include", value_name = "FILE[:SECTION]")]
+    includes: Vec<PathBuf>,
+    /// Set a parameter of the netlist or of the subcircuit
+    #[arg(long = "param", value_name = "NAME=VALUE", value_parser = parameter)]
+    parameters: Vec<(String, String)>,
+    /// Simulate at this temperature [default: the deck's, or 27]
+    #[arg(long, value_name = "CELSIUS", value_parser = celsius, allow_negative_numbers = true)]
+    temp: Option<f64>,
+}
+
+impl NetlistFlags {
+    pub fn options(&self) -> netlist::Options {
+        let include = |given: &PathBuf| match given.to_str().and_then(|text| text.rsplit_once(':')) {
+            Some((file, section)) if !given.exists() && !section.contains(['/', '\\']) => {
+                (file.into(), Some(section.to_owned()))
+            }
+            _ => (given.clone(), None),
+        };
+        netlist::Options {
+            includes: self.includes.iter().map(include).collect(),
+            parameters: self.parameters.clone(),
+            temperature: self.temp,
+        }
+    }
+}
+
+/// Lift a subcircuit, with a warning for each library that is missing but was not needed.
+pub fn lift(netlist: &Netlist, name: &str, terminal: &Terminal) -> Result<Circuit> {
+    let circuit = netlist.circuit(name)?;
+    for missing in netlist.missing_files() {
+        terminal.warning(
+            &missing.hint(format!("going on without it, since all that `{name}` uses is defined elsewhere")),
+        );
+    }
+    Ok(circuit)
+}
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Simulator")]
+pub struct SimulatorFlags {
+    /// The ngspice program [default: ngspice on the PATH]
+    #[arg(long, value_name = "PATH")]
+    ngspice: Option<PathBuf>,
+    /// Simulations and fitting threads at once [default: one for each core]
+    #[arg(short, long, value_name = "N")]
+    jobs: Option<NonZero<u16>>,
+    /// Stop any one simulation after this long
+    #[arg(long, value_name = "SECONDS", default_value = "120", value_parser = seconds)]
+    timeout: Duration,
+}
+
+impl SimulatorFlags {
+    pub fn start(&self) -> Result<Ngspice> {
+        let cores = std::thread::available_parallelism().map_or(1, NonZero::get);
+        let jobs = self.jobs.map_or(cores, |jobs| jobs.get().into());
+        // Fails only if the pool is already there, and then that one serves.
+        let _ = rayon::ThreadPoolBuilder::new().num_threads(jobs.min(cores)).build_global();
+        Ngspice::find(self.ngspice.as_deref(), jobs, self.timeout)
+    }
+}
+
+#[derive(clap::Args)]
+pub struct TemplateFlags {
+    /// A folder of Tera templates that replace the built-in ones of the same names
+    #[arg(long, value_name = "DIR", help_heading = "Output")]
+    templates: Option<PathBuf>,
+}
+
+impl TemplateFlags {
+    pub fn load(&self) -> Result<Templates> {
+        Templates::new(self.templates.as_deref())
+    }
+}
+
+#[derive(clap::Args)]
+pub struct LimitFlags {
+    /// Exit with status 3 if any bench's rms error is above this
+    #[arg(long, value_name = "PER_CENT", value_parser = per_cent, help_heading = "Output")]
+    pub max_error: Option<f64>,
+}
+
+pub fn file_name(path: &Path) -> String {
+    path.file_name().unwrap_or_default().to_string_lossy().into_owned()
+}

@@ -1,0 +1,103 @@
+//! What the commands that make or check a model write and print.
+
+use std::path::PathBuf;
+
+use serde_json::json;
+
+use super::Finished;
+use crate::emit::{Dialect, Templates};
+use crate::error::Result;
+use crate::model::{Model, file_stem};
+use crate::output::Destination;
+use crate::report;
+use crate::verify::Verification;
+
+/// The saved model, one file for each dialect, and the report.
+pub fn file_names(model_name: &str) -> Vec<String> {
+    let stem = file_stem(model_name);
+    let dialects = Dialect::ALL.map(|dialect| dialect.file_name(model_name));
+    [format!("{stem}.model.json")].into_iter().chain(dialects).chain([format!("{stem}.html")]).collect()
+}
+
+pub fn write(
+    model: &Model,
+    verification: &Verification,
+    templates: &Templates,
+    destination: &Destination,
+) -> Result<Vec<PathBuf>> {
+    let dialects = Dialect::ALL.map(|dialect| templates.render(model, dialect));
+    let texts =
+        [Ok(model.to_json())].into_iter().chain(dialects).chain([report::render(model, verification)]);
+    destination.write(
+        &file_names(&model.name).into_iter().zip(texts.collect::<Result<Vec<_>>>()?).collect::<Vec<_>>(),
+    )
+}
+
+/// Rows as aligned columns.
+pub fn columns<const N: usize>(rows: impl IntoIterator<Item = [String; N]>) -> String {
+    let rows: Vec<_> = rows.into_iter().collect();
+    let widths: [usize; N] =
+        std::array::from_fn(|k| rows.iter().map(|row| row[k].chars().count()).max().unwrap_or(0).min(60));
+    let line = |row: &[String; N]| {
+        row.iter().zip(widths).map(|(cell, width)| format!("{cell:width$}  ")).collect::<String>()
+    };
+    rows.iter().map(|row| format!("{}\n", line(row).trim_end())).collect()
+}
+
+pub fn written(files: &[PathBuf]) -> String {
+    files.iter().map(|path| format!("wrote {}\n", path.display())).collect()
+}
+
+pub fn paths(files: &[PathBuf]) -> Vec<String> {
+    files.iter().map(|path| path.display().to_string()).collect()
+}
+
+pub fn finished(
+    model: &Model,
+    verification: &Verification,
+    files: &[PathBuf],
+    max_error: Option<f64>,
+) -> Finished {
+    let evidence = verification.evidence();
+    let (grade, reason) = report::verdict(&evidence);
+    let mut text = String::new();
+    if !verification.outcomes.is_empty() {
+        let rows = verification.outcomes.iter().map(|outcome| {
+            [
+                outcome.result.name.clone(),
+                outcome.result.score.text(),
+                outcome.speed_up.map_or(String::new(), |ratio| format!("{ratio:.1}x")),
+            ]
+        });
+        text += &(columns([["bench", "error", "speed-up"].map(String::from)].into_iter().chain(rows)) + "\n");
+    }
+    if !verification.figures.is_empty() {
+        let rows = verification.figures.iter().map(|figure| {
+            let [circuit, model] = figure.texts();
+            [figure.name.clone(), circuit, model]
+        });
+        text += &(columns([["figure", "circuit", "model"].map(String::from)].into_iter().chain(rows)) + "\n");
+    }
+    text += &format!("{}{}: {grade}; {reason}\n", written(files), model.name);
+
+    let checks = verification.outcomes.iter().map(|outcome| {
+        json!({"name": outcome.result.name, "description": outcome.result.description, "score": outcome.result.score, "speed_up": outcome.speed_up})
+    });
+    let json = json!({
+        "name": model.name,
+        "verdict": grade,
+        "worst_rms_error": evidence.worst().map(|worst| worst.1),
+        "checks": checks.collect::<Vec<_>>(),
+        "figures": verification.figures,
+        "files": paths(files),
+    });
+    let shortfall = match (evidence.worst(), max_error) {
+        (Some((_, error)), _) if error.is_infinite() => Some(reason),
+        (Some((_, error)), Some(limit)) if error > limit => {
+            Some(format!("{reason}, which is over --max-error {limit}%"))
+        }
+        (None, Some(_)) => Some(format!("--max-error cannot be judged: {reason}")),
+        _ => None,
+    };
+    Finished { text, json, shortfall }
+}

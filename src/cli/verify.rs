@@ -1,0 +1,55 @@
+//! `macromod verify`.
+
+use std::path::PathBuf;
+
+use super::args::{self, LimitFlags, NetlistFlags, SimulatorFlags, TemplateFlags};
+use super::terminal::Terminal;
+use super::{Finished, results};
+use crate::error::Result;
+use crate::model::Model;
+use crate::netlist::Netlist;
+use crate::verify::{self, Tools};
+
+/// Run a saved model beside its circuit in ngspice, on the standard benches or on your own
+#[derive(clap::Args)]
+#[command(
+    after_help = "Example:\n  macromod verify out/opamp.model.json --against opamp.cir --bench filter.cir --probe 'v(out)'"
+)]
+pub struct Args {
+    /// A NAME.model.json file
+    model: PathBuf,
+    /// The netlist that defines the original subcircuit
+    #[arg(long, value_name = "NETLIST")]
+    against: PathBuf,
+    /// Your own deck, with instances of the subcircuit and a .tran, .ac or .dc card
+    #[arg(long, value_name = "DECK", requires = "probe")]
+    bench: Option<PathBuf>,
+    /// The signal of that deck to compare: v(NODE) or i(SOURCE)
+    #[arg(long, value_name = "SIGNAL", requires = "bench")]
+    probe: Option<String>,
+    #[command(flatten)]
+    limit: LimitFlags,
+    #[command(flatten)]
+    templates: TemplateFlags,
+    #[command(flatten)]
+    reading: NetlistFlags,
+    #[command(flatten)]
+    simulator: SimulatorFlags,
+}
+
+pub fn run(args: &Args, terminal: &Terminal) -> Result<Finished> {
+    let model = Model::load(&args.model)?;
+    // The circuit is set up as it was for the compile, unless the flags say otherwise.
+    let mut options = args.reading.options();
+    options.parameters.splice(..0, model.origin.parameters.iter().cloned());
+    options.temperature = options.temperature.or(model.origin.celsius);
+    let circuit = args::lift(&Netlist::read(&args.against, &options)?, &model.name, terminal)?;
+    let deck = args.bench.as_ref().map(|path| Netlist::read(path, &options)).transpose()?;
+    let tools =
+        Tools { templates: &args.templates.load()?, ngspice: &args.simulator.start()?, progress: terminal };
+    let verification = match deck.zip(args.probe.as_ref()) {
+        Some((deck, probe)) => verify::on_own_bench(&model, &circuit, &deck, probe, &tools)?,
+        None => verify::on_standard_benches(&model, &circuit, &tools)?,
+    };
+    Ok(results::finished(&model, &verification, &[], args.limit.max_error))
+}

@@ -1,0 +1,59 @@
+//! An op amp: probe, train, fit, verify.
+
+use super::{Job, Method};
+use crate::block::Harness;
+use crate::block::opamp::{self, FASTEST_EDGE, Part, SUPPLY_CHANGE};
+use crate::error::Result;
+use crate::fit::mmgsd::opamp::{fit, fit_as_published};
+use crate::model::{Body, Model, Range};
+use crate::verify::{Tools, Verification, verify_opamp};
+
+const NOT_MODELLED: [&str; 6] = [
+    "noise",
+    "temperature",
+    "inputs outside the common-mode range",
+    "the effect of the supply on speed and current limits",
+    "supply rejection above DC",
+    "any effect of the bias and unused pins",
+];
+
+pub fn compile(job: &Job, harness: &Harness, tools: &Tools) -> Result<(Model, Verification)> {
+    let lab = tools.circuit_lab(job.circuit);
+    let part = opamp::probe(harness, &lab)?;
+    if part.loading.feedback < 1.0 {
+        let gain = 1.0 / part.loading.feedback;
+        tools.progress.warn(&format!(
+            "`{}` rings or oscillates as a follower; it is modelled at gains of {gain:.0} and more",
+            job.name
+        ));
+    }
+    let training = opamp::record(&part, &lab, tools.progress)?;
+    let (method, network) = match job.method {
+        Method::Refined => ("MMGSD with free-run refinement", fit(&part, &training, tools.progress)?),
+        Method::Recursive => (
+            "MMGSD as published",
+            fit_as_published(&part, &training, &opamp::open_loop_recording(&part, &lab)?),
+        ),
+    };
+    let model = job.model(method, Body::Network(network), valid_range(&part), &NOT_MODELLED);
+    let verification = verify_opamp(&model, &part, &lab, tools)?;
+    Ok((model, verification))
+}
+
+fn valid_range(part: &Part) -> Vec<Range> {
+    let (middle, span) = (part.harness.middle(), part.harness.span());
+    let from_ground = |(low, high): (f64, f64)| (middle + low, middle + high);
+    vec![
+        Range::new("supply, pin to pin", (span * (1.0 - SUPPLY_CHANGE), span * (1.0 + SUPPLY_CHANGE)), "V"),
+        Range::new("input common mode", from_ground(part.common_mode), "V"),
+        Range::new("output", from_ground(part.swing), "V"),
+        Range::new("output current", (-part.current_limits.0, part.current_limits.1), "A"),
+        Range::new("load capacitance", (part.loading.light, part.loading.heavy), "F"),
+        Range::new(
+            "input edge rate",
+            (0.0, (part.levels.1 - part.levels.0) / (2.0 * FASTEST_EDGE * part.time_constant)),
+            "V/s",
+        ),
+        Range::new("frequency", (0.0, 1.0 / (std::f64::consts::TAU * part.time_constant)), "Hz"),
+    ]
+}

@@ -1,0 +1,74 @@
+//! Equations to text: one Tera template for each dialect, and none for any model family.
+
+mod dialect;
+mod header;
+mod names;
+#[cfg(test)]
+pub(crate) mod tests;
+mod view;
+
+use std::error::Error as _;
+use std::path::{Path, PathBuf};
+
+use tera::{Context, Tera};
+
+pub use dialect::Dialect;
+
+use crate::error::{Error, Result};
+use crate::model::Model;
+
+const MAX_TEMPLATE_BYTES: u64 = 4 << 20;
+
+macro_rules! embedded {
+    ($($name:literal),*) => { [$(($name, include_str!(concat!("../../templates/", $name)))),*] };
+}
+
+const BUILT_IN: [(&str, &str); 6] =
+    embedded!("spice.tera", "ngspice.tera", "ltspice.tera", "pspice.tera", "veriloga.tera", "vhdl-ams.tera");
+
+pub struct Templates {
+    tera: Tera,
+    /// The user's own files among them.
+    pub files: Vec<PathBuf>,
+}
+
+impl Templates {
+    /// The built-in templates, replaced by or joined with the `.tera` files in `folder`.
+    pub fn new(folder: Option<&Path>) -> Result<Self> {
+        let mut texts: std::collections::BTreeMap<_, _> =
+            BUILT_IN.iter().map(|(name, text)| ((*name).to_owned(), (*text).to_owned())).collect();
+        let mut files = Vec::new();
+        if let Some(folder) = folder {
+            let mut replaces_one = false;
+            for entry in folder.read_dir().map_err(|cause| Error::io("read", folder, &cause))?.flatten() {
+                let name = entry.file_name().to_string_lossy().into_owned();
+                if name.ends_with(".tera") {
+                    replaces_one |=
+                        texts.insert(name, crate::text::read(&entry.path(), MAX_TEMPLATE_BYTES)?).is_some();
+                    files.push(entry.path());
+                }
+            }
+            if !replaces_one {
+                return Err(Error::new(format!("{} replaces no template", folder.display())).hint(format!(
+                    "name the files as the built-in ones are: {}",
+                    BUILT_IN.map(|entry| entry.0).join(", ")
+                )));
+            }
+        }
+        let mut tera = Tera::default();
+        tera.add_raw_templates(texts).map_err(|cause| template_error(&cause))?;
+        Ok(Self { tera, files })
+    }
+
+    pub fn render(&self, model: &Model, dialect: Dialect) -> Result<String> {
+        let view = view::View::new(model, dialect)?;
+        let render = || self.tera.render(&format!("{dialect}.tera"), &Context::from_serialize(&view)?);
+        Ok(dialect.fold(&render().map_err(|cause| template_error(&cause))?))
+    }
+}
+
+fn template_error(error: &tera::Error) -> Error {
+    let causes = std::iter::successors(error.source(), |&cause| cause.source());
+    let message = causes.fold(error.to_string(), |text, cause| format!("{text}: {cause}"));
+    Error::new(message).hint("correct the template; docs/templates.md lists what it can use")
+}

@@ -1,0 +1,75 @@
+//! The user's names as identifiers: kept where a dialect allows, replaced where it does not.
+
+use std::collections::HashSet;
+
+use super::Dialect;
+use crate::block::{Pin, Role};
+
+/// Everything that the templates declare starts with one of these.
+const OWN_PREFIXES: [&str; 5] = ["s_", "v_", "i_", "f_", "mm_"];
+
+const SPICE_RESERVED: &str = "gnd time temp temper hertz params pi e";
+const VERILOG_RESERVED: &str = include_str!("reserved/verilog-ams.txt");
+const VHDL_RESERVED: &str = include_str!("reserved/vhdl-ams.txt");
+
+fn is_reserved(name: &str, dialect: Dialect) -> bool {
+    let reserved = match dialect {
+        Dialect::VerilogA => VERILOG_RESERVED,
+        Dialect::VhdlAms => VHDL_RESERVED,
+        _ => SPICE_RESERVED,
+    };
+    reserved.split_whitespace().any(|word| word.eq_ignore_ascii_case(name))
+}
+
+fn is_free(name: &str, dialect: Dialect) -> bool {
+    name.starts_with(|c: char| c.is_ascii_alphabetic())
+        && name.len() <= 32
+        && name
+            .split('_')
+            .all(|part| !part.is_empty() && part.bytes().all(|byte| byte.is_ascii_alphanumeric()))
+        && !is_reserved(name, dialect)
+        && !OWN_PREFIXES.iter().any(|prefix| name.to_lowercase().starts_with(prefix))
+}
+
+/// The subcircuit's, module's or entity's name. Only an HDL may force a change.
+pub fn model(name: &str, dialect: Dialect) -> String {
+    let tame = || name.replace(|c: char| !c.is_ascii_alphanumeric() && !".+-".contains(c), "_");
+    match dialect {
+        // Verilog can escape names too, but OpenVAF then drops their last character.
+        Dialect::VerilogA if !is_free(name, dialect) => match tame().replace(['.', '+', '-'], "_") {
+            word if word.starts_with(|c: char| c.is_ascii_digit()) => format!("_{word}"),
+            word if is_reserved(&word, dialect) => format!("{word}_model"),
+            word => word,
+        },
+        Dialect::VhdlAms if !is_free(name, dialect) => format!("\\{}\\", tame()),
+        _ => name.to_owned(),
+    }
+}
+
+pub fn ports(pins: &[Pin], model_name: &str, dialect: Dialect) -> Vec<String> {
+    let is_spice = !matches!(dialect, Dialect::VerilogA | Dialect::VhdlAms);
+    // SPICE connects a global node by its name, so that name cannot change.
+    let is_fixed = |pin: &Pin| pin.global && is_spice;
+    let mut taken: HashSet<String> =
+        pins.iter().filter(|pin| is_fixed(pin)).map(|pin| pin.name.to_lowercase()).collect();
+    taken.extend((!is_spice).then(|| model_name.to_lowercase()));
+    let port = |(index, pin): (usize, &Pin)| {
+        if is_fixed(pin) {
+            return pin.name.clone();
+        }
+        let by_role = match pin.role {
+            Role::InPlus => "in_plus",
+            Role::InMinus => "in_minus",
+            Role::In | Role::CurrentIn => "in_pin",
+            Role::Out | Role::CurrentOut => "out_pin",
+            _ => "",
+        };
+        let numbered = (0..).map(|copy| format!("pin{}{}", index + 1, "x".repeat(copy)));
+        let mut candidates = [pin.name.clone(), by_role.to_owned()]
+            .into_iter()
+            .filter(|name| is_free(name, dialect))
+            .chain(numbered);
+        candidates.find(|name| taken.insert(name.to_lowercase())).expect("the numbered names never run out")
+    };
+    pins.iter().enumerate().map(port).collect()
+}

@@ -1,0 +1,143 @@
+//! Every dialect against its snapshot, and against the built-in integrator in a real tool.
+//! `scripts/fetch-tools` provides the tools; without them these tests fail.
+
+use std::process::Command;
+
+use super::*;
+use crate::block::Role;
+use crate::equations::{Connection, integrate, lower};
+use crate::testing::folder_with;
+use crate::trace::Trace;
+
+fn fixture(name: &str) -> Model {
+    Model::load(Path::new(&format!("fixtures/models/{name}.model.json"))).unwrap()
+}
+
+fn text(model: &Model, dialect: Dialect) -> String {
+    Templates::new(None).unwrap().render(model, dialect).unwrap()
+}
+
+fn run(tool: &str, arguments: &[&str], folder: &Path) {
+    let fetched = Path::new(env!("CARGO_MANIFEST_DIR")).join(".tools/bin").join(tool);
+    let program = if tool == "ngspice" { Path::new(tool) } else { &fetched };
+    let output = Command::new(program).args(arguments).current_dir(folder).output();
+    let output = output.unwrap_or_else(|cause| panic!("cannot start {tool}: {cause}; run scripts/test"));
+    let said = [output.stdout, output.stderr].map(|bytes| String::from_utf8_lossy(&bytes).into_owned());
+    assert!(output.status.success(), "{tool} failed:\n{}", said.join("\n"));
+}
+
+/// The voltage of the node `out` in a deck of `cards`, with `model` in it in a simulated dialect.
+pub(crate) fn simulate(model: &Model, dialect: Dialect, cards: &str) -> Trace {
+    let folder = folder_with(&[("model", &text(model, dialect))]);
+    let (name, pins) = (&model.name, (0..model.pins.len()).map(|pin| format!("p{pin} ")).collect::<String>());
+    let (tool, mode, definition) = match dialect {
+        Dialect::VerilogA => {
+            run("openvaf-r", &["model", "-o", "model.osdi"], folder.path());
+            let module = names::model(name, dialect);
+            let wrapper =
+                format!(".model compiled {module}\n.subckt {name} {pins}\nn1 {pins} compiled\n.ends");
+            ("ngspice-osdi", "", format!(".control\npre_osdi model.osdi\n.endc\n{wrapper}"))
+        }
+        Dialect::Ltspice => ("ngspice", "lta", ".include model".to_owned()),
+        Dialect::Pspice => ("ngspice", "psa", ".include model".to_owned()),
+        _ => ("ngspice", "", ".include model".to_owned()),
+    };
+    std::fs::write(folder.path().join("deck"), format!("test\n{definition}\n{cards}\n.save v(out)\n.end\n"))
+        .unwrap();
+    let mode = if mode.is_empty() { "plain".to_owned() } else { format!("ngbehavior={mode}") };
+    run(tool, &["-n", "-b", "-D", &mode, "-r", "raw", "deck"], folder.path());
+    let plot = crate::waveform::from_simulator(&std::fs::read(folder.path().join("raw")).unwrap())
+        .unwrap()
+        .remove(0);
+    Trace { x: plot.signals[0].real.clone(), y: plot.signals[1].real.clone() }
+}
+
+pub(crate) fn analyse_vhdl(model: &Model) {
+    let package = include_str!("../../fixtures/vhdl/electrical_systems.vhd");
+    // The package stands in `work`, since a library named ieee would hide GHDL's own.
+    let own = text(model, Dialect::VhdlAms).replace("ieee.electrical_systems", "work.electrical_systems");
+    let folder = folder_with(&[("model.vhd", &format!("{package}\n{own}"))]);
+    run("ghdl", &["-s", "--ams", "--std=08", "model.vhd"], folder.path());
+}
+
+pub(crate) const SIMULATED: [Dialect; 4] =
+    [Dialect::Ngspice, Dialect::Ltspice, Dialect::Pspice, Dialect::VerilogA];
+
+#[test]
+fn each_dialect_matches_its_snapshot_in_eighty_columns_of_ascii() {
+    for dialect in Dialect::ALL {
+        let text = text(&fixture("opamp"), dialect);
+        assert!(text.lines().all(|line| line.len() <= 80 && line.is_ascii()), "{dialect}");
+        insta::assert_snapshot!(format!("opamp-{dialect}"), text);
+    }
+}
+
+/// A loaded follower that slews, limits its current and clips, on supplies that it was not made at.
+#[test]
+fn the_simulated_dialects_agree_with_the_integrator() {
+    // `rail` has products, which `opamp` lacks.
+    for (name, top, ohms, farads) in [("opamp", 5.5, 12e3, 30e-12), ("rail", 3.0, 9e3, 10e-12)] {
+        let model = fixture(name);
+        let input = [
+            (0.0, 0.5),
+            (1e-6, 0.5),
+            (1.1e-6, 0.8),
+            (3e-6, 0.8),
+            (3.1e-6, 0.3),
+            (5e-6, 0.3),
+            (9e-6, 1.2),
+            (12e-6, 0.4),
+        ];
+        let input: Trace = input.into_iter().map(|(time, share)| (time, share * top)).collect();
+        let points: String = input.points().map(|(time, volts)| format!(" {time} {volts}")).collect();
+        let output = model.pins.iter().position(|pin| pin.role == Role::Out).unwrap();
+        let held = |volts| Connection::Driven { volts: Trace::from_iter([(0.0, volts)]), follows: None };
+        let wire = |role| match role {
+            Role::InPlus => ("in", Connection::Driven { volts: input.clone(), follows: None }),
+            Role::InMinus => (
+                "out",
+                Connection::Driven { volts: Trace::from_iter([(0.0, 0.0)]), follows: Some((output, 1.0)) },
+            ),
+            Role::Out => ("out", Connection::Loaded { siemens: 1.0 / ohms, farads, amperes: 0.0 }),
+            Role::Volts(volts) if volts > 0.0 => ("top", held(top)),
+            _ => ("0", held(0.0)),
+        };
+        let (nodes, connections): (Vec<_>, Vec<_>) = model.pins.iter().map(|pin| wire(pin.role)).unzip();
+        let times: Vec<f64> = (0..=12_000).map(|step| f64::from(step) * 1e-9).collect();
+        let wanted = integrate(&lower(&model), &connections, &times).unwrap().remove(output);
+        assert!(wanted.swing() > 0.6 * top);
+        let cards = format!(
+            "vt top 0 {top}\nvi in 0 pwl({points})\nx1 {} {}\nrl out 0 {ohms}\ncl out 0 {farads}\n.tran 1n 12u",
+            nodes.join(" "),
+            model.name
+        );
+        for dialect in SIMULATED {
+            let found = simulate(&model, dialect, &cards);
+            let worst =
+                wanted.points().map(|(time, volts)| (found.at(time) - volts).abs()).fold(0.0, f64::max);
+            assert!(worst < 1e-3 * top, "{name} in {dialect} is off by {worst} V");
+        }
+    }
+}
+
+#[test]
+fn the_vhdl_passes_analysis() {
+    analyse_vhdl(&fixture("opamp"));
+    analyse_vhdl(&fixture("rail"));
+}
+
+#[test]
+fn awkward_names_stay_names_and_comments() {
+    let mut model = fixture("opamp");
+    model.name = "PFC.SUB".to_owned();
+    model.origin.file = "a\n.control\r`include \"x\" */ é\\".to_owned();
+    for (pin, name) in model.pins.iter_mut().zip(["in+", "s_gate", "end", "VDD", "vdd"]) {
+        pin.name = name.to_owned();
+    }
+    analyse_vhdl(&model);
+    for dialect in SIMULATED {
+        let found =
+            simulate(&model, dialect, "vt top 0 5\nvi in 0 0\nx1 in out out top 0 PFC.SUB\n.dc vi 2 3 1");
+        assert!((found.y[1] - 3.0).abs() < 1e-3, "{dialect}");
+    }
+}

@@ -1,0 +1,272 @@
+//! The equations as templates see them (docs/templates.md): names resolved, numbers as text.
+
+use std::cell::{Cell, RefCell};
+use std::collections::BTreeSet;
+
+use serde::Serialize;
+
+use super::{Dialect, header, names};
+use crate::equations::{self, Equations, Law, lower};
+use crate::error::{Error, Result};
+use crate::model::Model;
+use crate::table::Table;
+use crate::units::{literal, round_to};
+
+/// ngspice keeps 11 digits of a literal in an expression.
+const DIGITS: usize = 11;
+
+#[derive(Serialize)]
+pub struct View {
+    name: String,
+    header: Vec<String>,
+    ports: Vec<Port>,
+    signals: Vec<Signal>,
+    branches: Vec<Branch>,
+    /// Every voltage between pins that a term reads.
+    voltages: BTreeSet<Probe>,
+    /// Every term that is a table.
+    tables: Vec<Term>,
+}
+
+#[derive(Serialize)]
+struct Port {
+    name: String,
+    global: bool,
+}
+
+#[derive(Serialize)]
+struct Signal {
+    name: String,
+    time_constant: Option<String>,
+    sum: Sum,
+}
+
+#[derive(Serialize)]
+struct Branch {
+    name: String,
+    from: Option<String>,
+    to: Option<String>,
+    kind: &'static str,
+    value: Option<String>,
+    sum: Option<Sum>,
+}
+
+#[derive(Serialize)]
+struct Sum {
+    constant: Option<String>,
+    terms: Vec<Term>,
+}
+
+#[derive(Serialize, Clone)]
+struct Term {
+    /// Unique in the model.
+    name: String,
+    kind: &'static str,
+    gain: Option<String>,
+    of: Probe,
+    times: Option<Probe>,
+    table: Option<TableForms>,
+}
+
+#[derive(Serialize, Clone, PartialEq, Eq, PartialOrd, Ord)]
+struct Probe {
+    /// A signal's own name, or one made up for a voltage between pins.
+    name: String,
+    kind: &'static str,
+    plus: String,
+    minus: Option<String>,
+}
+
+/// One table in the three forms that the dialects need.
+#[derive(Serialize, Clone)]
+struct TableForms {
+    points: Vec<[String; 2]>,
+    /// The segment that the hinges start from.
+    line: Line,
+    hinges: Vec<Hinge>,
+    tree: Tree,
+}
+
+/// `y + slope * (argument - x)`.
+#[derive(Serialize, Clone)]
+struct Line {
+    x: String,
+    y: String,
+    slope: String,
+}
+
+/// `gain * function(argument - x, 0)`, where the function is `min` or `max`.
+#[derive(Serialize, Clone)]
+struct Hinge {
+    function: &'static str,
+    x: String,
+    gain: String,
+}
+
+#[derive(Serialize, Clone)]
+#[serde(untagged)]
+enum Tree {
+    Leaf(Line),
+    Fork { threshold: String, below: Box<Tree>, above: Box<Tree> },
+}
+
+struct Builder<'a> {
+    equations: &'a Equations,
+    ports: &'a [String],
+    voltages: RefCell<BTreeSet<Probe>>,
+    overflowed: Cell<bool>,
+}
+
+impl View {
+    pub fn new(model: &Model, dialect: Dialect) -> Result<Self> {
+        let equations = lower(model);
+        let ports = names::ports(&model.pins, &model.name, dialect);
+        let builder = Builder {
+            equations: &equations,
+            ports: &ports,
+            voltages: RefCell::default(),
+            overflowed: Cell::new(false),
+        };
+        let signal = |signal: &equations::Signal| Signal {
+            name: format!("s_{}", signal.name),
+            time_constant: signal.time_constant.map(|seconds| builder.number(seconds)),
+            sum: builder.sum(&signal.name, &signal.sum),
+        };
+        let signals: Vec<_> = equations.signals.iter().map(signal).collect();
+        let branches: Vec<_> = equations.branches.iter().map(|branch| builder.branch(branch)).collect();
+        if builder.overflowed.get() {
+            return Err(Error::new(format!("the numbers in model `{}` overflow", model.name))
+                .hint("the model file is damaged: make it again"));
+        }
+        let sums =
+            signals.iter().map(|signal| &signal.sum).chain(branches.iter().flat_map(|branch| &branch.sum));
+        Ok(Self {
+            name: names::model(&model.name, dialect),
+            header: header::lines(model, &ports),
+            ports: ports
+                .iter()
+                .zip(&model.pins)
+                .map(|(name, pin)| Port { name: name.clone(), global: pin.global })
+                .collect(),
+            tables: sums.flat_map(|sum| &sum.terms).filter(|term| term.table.is_some()).cloned().collect(),
+            voltages: builder.voltages.take(),
+            signals,
+            branches,
+        })
+    }
+}
+
+impl Builder<'_> {
+    /// Always with a decimal point, which VHDL needs and which keeps Verilog from integers.
+    fn number(&self, value: f64) -> String {
+        self.overflowed.set(self.overflowed.get() || !value.is_finite());
+        let text = literal(round_to(value, DIGITS));
+        let (mantissa, exponent) = text.split_at(text.find('e').unwrap_or(text.len()));
+        format!("{mantissa}{}{exponent}", if mantissa.contains('.') { "" } else { ".0" })
+    }
+
+    fn probe(&self, probe: equations::Probe) -> Probe {
+        match probe {
+            equations::Probe::Signal(index) => {
+                let signal = &self.equations.signals[index];
+                let name = format!("s_{}", signal.name);
+                Probe {
+                    kind: if signal.time_constant.is_some() { "state" } else { "signal" },
+                    plus: name.clone(),
+                    minus: None,
+                    name,
+                }
+            }
+            equations::Probe::Across(plus, minus) => {
+                let name = format!("v_{}_{}", plus + 1, minus.map_or(0, |pin| pin + 1));
+                let found = Probe {
+                    name,
+                    kind: "voltage",
+                    plus: self.ports[plus].clone(),
+                    minus: minus.map(|pin| self.ports[pin].clone()),
+                };
+                self.voltages.borrow_mut().insert(found.clone());
+                found
+            }
+        }
+    }
+
+    fn branch(&self, branch: &equations::Branch) -> Branch {
+        let (kind, value, sum) = match &branch.law {
+            Law::Current(sum) => ("current", None, Some(self.sum(&branch.name, sum))),
+            Law::Farads(farads) => ("capacitor", Some(self.number(*farads)), None),
+            Law::Ohms(ohms) => ("resistor", Some(self.number(*ohms)), None),
+        };
+        let port = |pin: usize| self.ports[pin].clone();
+        Branch {
+            name: branch.name.clone(),
+            from: branch.from.map(port),
+            to: branch.to.map(port),
+            kind,
+            value,
+            sum,
+        }
+    }
+
+    fn sum(&self, owner: &str, sum: &equations::Sum) -> Sum {
+        let term = |(index, term): (usize, &equations::Term)| {
+            let (kind, gain, of, times, table) = match term {
+                equations::Term::Linear(gain, of) => ("linear", Some(*gain), of, None, None),
+                equations::Term::Table(table, of) => ("table", None, of, None, Some(self.table(table))),
+                equations::Term::Product(gain, of, times) => {
+                    ("product", Some(*gain), of, Some(self.probe(*times)), None)
+                }
+            };
+            Term {
+                name: format!("{owner}_t{}", index + 1),
+                kind,
+                gain: gain.map(|gain| self.number(gain)),
+                of: self.probe(*of),
+                times,
+                table,
+            }
+        };
+        Sum {
+            constant: (sum.constant != 0.0).then(|| self.number(sum.constant)),
+            terms: sum.terms.iter().enumerate().map(term).collect(),
+        }
+    }
+
+    fn table(&self, table: &Table) -> TableForms {
+        // Thresholds that print alike would make a simulator refuse the table.
+        let table = table.transform(|x, y| (round_to(x, DIGITS), y));
+        let points = table.points();
+        // From the flattest segment outward, so that large slopes never have to cancel.
+        let home = (0..points.len() - 1)
+            .min_by(|&a, &b| table.slope(a).abs().total_cmp(&table.slope(b).abs()))
+            .unwrap_or(0);
+        let hinge = |corner: usize| {
+            let bend = table.slope(corner) - table.slope(corner - 1);
+            let (function, gain) = if corner <= home { ("min", -bend) } else { ("max", bend) };
+            Hinge { function, x: self.number(points[corner].0), gain: self.number(gain) }
+        };
+        TableForms {
+            points: points.iter().map(|&(x, y)| [self.number(x), self.number(y)]).collect(),
+            line: self.line(&table, home),
+            hinges: (1..points.len() - 1).map(hinge).collect(),
+            tree: self.tree(&table, 0..points.len() - 1),
+        }
+    }
+
+    fn line(&self, table: &Table, segment: usize) -> Line {
+        let (x, y) = table.points()[segment.max(1)];
+        Line { x: self.number(x), y: self.number(y), slope: self.number(table.slope(segment)) }
+    }
+
+    fn tree(&self, table: &Table, segments: std::ops::Range<usize>) -> Tree {
+        if segments.len() == 1 {
+            return Tree::Leaf(self.line(table, segments.start));
+        }
+        let middle = segments.start + segments.len() / 2;
+        Tree::Fork {
+            threshold: self.number(table.points()[middle].0),
+            below: Box::new(self.tree(table, segments.start..middle)),
+            above: Box::new(self.tree(table, middle..segments.end)),
+        }
+    }
+}

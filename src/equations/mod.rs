@@ -1,0 +1,66 @@
+//! The one intermediate form, between every model family and every dialect.
+//!
+//! It is continuous in time, and flat: each term is one cheap simulator element, and each signal
+//! one node. [`lower`] makes it from a model; [`integrate`] runs it without a simulator.
+
+mod integrate;
+mod lower;
+
+pub use integrate::{Connection, integrate};
+pub use lower::lower;
+
+use crate::table::Table;
+
+/// A pin by its index; `None` is ground.
+pub type Terminal = Option<usize>;
+
+#[derive(Debug, Clone, Default)]
+pub struct Equations {
+    /// An algebraic signal uses only states and the signals before it.
+    pub signals: Vec<Signal>,
+    pub branches: Vec<Branch>,
+}
+
+/// `signal = sum`, or for a state `time_constant * d(signal)/dt = sum`.
+#[derive(Debug, Clone)]
+pub struct Signal {
+    pub name: String,
+    pub time_constant: Option<f64>,
+    pub sum: Sum,
+}
+
+#[derive(Debug, Clone)]
+pub struct Branch {
+    pub name: String,
+    pub from: Terminal,
+    pub to: Terminal,
+    pub law: Law,
+}
+
+#[derive(Debug, Clone)]
+pub enum Law {
+    /// Amperes, through the model from `from` to `to`.
+    Current(Sum),
+    Farads(f64),
+    Ohms(f64),
+}
+
+#[derive(Debug, Clone, Default)]
+pub struct Sum {
+    pub constant: f64,
+    pub terms: Vec<Term>,
+}
+
+#[derive(Debug, Clone)]
+pub enum Term {
+    Linear(f64, Probe),
+    Table(Table, Probe),
+    Product(f64, Probe, Probe),
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Probe {
+    Signal(usize),
+    /// The voltage of a pin over a terminal.
+    Across(usize, Terminal),
+}

@@ -1,0 +1,88 @@
+use nalgebra::Complex;
+
+use super::experiment::{Data, Experiment, Gather};
+use super::graph::{Freedom, Graph, Parameter, Unit};
+use super::program::{Closure, Program};
+use super::refine::Fit;
+use super::shape::Shape;
+use crate::fit::least_squares::NormalEquations;
+
+/// A loop with every kind of unit and parameter.
+fn graph() -> Graph {
+    let mut shape = Shape::line(Parameter::log(2.0));
+    (0..2).for_each(|side| shape.bend(side, &[0.2, 0.5], |x| x.tanh(), 0.1));
+    shape.sides[1][1].slope.freedom = Freedom::Fraction;
+    let state = |seconds, rate| Unit::State { time_constant: Parameter::log(seconds), rate };
+    let units = vec![
+        ("in", Unit::Input),
+        ("sum", Unit::Mix(vec![("in", Parameter::fixed(1.0)), ("x", Parameter::linear(-0.2, 0.1))])),
+        ("bent", Unit::Map { of: "sum", shape }),
+        ("both", Unit::Product("bent", "y")),
+        ("x", state(0.5, vec![("bent", Parameter::fixed(1.0)), ("x", Parameter::log(-0.3))])),
+        (
+            "y",
+            state(
+                0.2,
+                vec![
+                    ("x", Parameter::fixed(1.0)),
+                    ("y", Parameter::fixed(-1.0)),
+                    ("both", Parameter::linear(0.1, 0.1)),
+                ],
+            ),
+        ),
+    ];
+    Graph { units, output: "y" }
+}
+
+fn experiments() -> Vec<Experiment> {
+    let time: Vec<f64> = (0..300).map(|k| 0.03 * f64::from(k) + 0.01 * f64::from(k).sin()).collect();
+    let record = |time: Vec<f64>, axis: &[f64]| Data::Record {
+        inputs: axis.iter().map(|t| vec![1.3 * (2.0 * t).sin() + 0.1]).collect(),
+        output: axis.iter().map(|t| (2.0 * t - 0.5).sin()).collect(),
+        time,
+        weight: 0.1,
+    };
+    let points = [0.1, 0.5, 2.0].map(|hertz| (hertz, Complex::new(1.0, -hertz), 0.5)).to_vec();
+    let all = [
+        record(time.clone(), &time),
+        record(Vec::new(), &time[..60]),
+        Data::Response { excitation: vec![1.0], points },
+    ];
+    all.into_iter()
+        .map(|data| Experiment { closure: Closure { feedback: vec![-0.8], inertia: 0.1 }, data })
+        .collect()
+}
+
+#[test]
+fn exact_gradients_match_finite_differences() {
+    let graph = graph();
+    let program = Program::new(&graph);
+    for experiment in experiments() {
+        let mut gather = Gather { normal: Some(NormalEquations::new(program.columns)), usage: None };
+        experiment.cost(&program, &mut gather);
+        let gradient = gather.normal.unwrap().finish().1 * 2.0;
+        assert!(gradient.norm() > 1e-3);
+        for column in 0..program.columns {
+            let cost = |step: f64| {
+                let steps: Vec<f64> =
+                    (0..program.columns).map(|k| if k == column { step } else { 0.0 }).collect();
+                experiment.cost(&Program::new(&graph.advanced(&steps)), &mut Gather::default())
+            };
+            let difference = (cost(1e-6) - cost(-1e-6)) / 2e-6;
+            assert!(
+                (difference - gradient[column]).abs() < 1e-4 * gradient.norm(),
+                "column {column}: {difference} is not {}",
+                gradient[column]
+            );
+        }
+    }
+}
+
+#[test]
+fn a_new_threshold_leaves_the_model_as_it_was() {
+    let experiments = experiments();
+    let fit = Fit::new(graph(), &experiments);
+    let mut finer = fit.with_more_thresholds();
+    assert_eq!(finer.graph.shape("bent").corners().len(), 5);
+    assert!((finer.cost - fit.cost).abs() < 1e-9 * fit.cost);
+}

@@ -1,0 +1,8 @@
+//! Recorded behaviour to a fitted network. Nothing here touches a file, a process or the
+//! terminal.
+
+mod least_squares;
+pub mod mmgsd;
+mod network;
+
+pub use network::{Element, Mix, Network, Node, ONE, Sense};

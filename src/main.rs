@@ -1,0 +1,5 @@
+//! The `macromod` command.
+
+fn main() -> std::process::ExitCode {
+    macromod::run_command_line()
+}

@@ -1,0 +1,164 @@
+//! The saved model: what it stands for, its fitted body, and its measured error.
+//!
+//! docs/model-format.md describes the file. Released files must open in every later version, so
+//! a field is never renamed, and a new one has a default.
+
+mod evidence;
+mod json;
+
+use std::path::Path;
+
+use serde::{Deserialize, Serialize};
+
+pub use evidence::{CheckResult, Evidence, FigurePair, Score};
+
+use crate::block::{Kind, Pin};
+use crate::error::{Error, Place, Result};
+use crate::fit::Network;
+use crate::units::engineering;
+
+pub const FORMAT: u64 = 1;
+pub const TOOL: &str = concat!("macromod ", env!("CARGO_PKG_VERSION"));
+const MAX_FILE_BYTES: u64 = 64 << 20;
+const MAX_NAME_BYTES: usize = 200;
+
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Model {
+    pub format: u64,
+    /// The program and version that made it.
+    pub tool: String,
+    pub name: String,
+    pub kind: Kind,
+    /// How it was fitted, in words.
+    pub method: String,
+    pub origin: Origin,
+    pub pins: Vec<Pin>,
+    pub valid_range: Vec<Range>,
+    pub not_modelled: Vec<String>,
+    pub body: Body,
+    pub evidence: Evidence,
+}
+
+/// What the model was made from. It holds nothing of the circuit's insides.
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Origin {
+    /// The file's name, without its folder.
+    pub file: String,
+    /// From `--param`.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub parameters: Vec<(String, String)>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub celsius: Option<f64>,
+}
+
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Range {
+    pub quantity: String,
+    pub low: f64,
+    pub high: f64,
+    pub unit: String,
+}
+
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Body {
+    Network(Network),
+}
+
+impl Range {
+    pub fn new(quantity: &str, (low, high): (f64, f64), unit: &str) -> Self {
+        let [low, high] = [low, high].map(|value| crate::units::round_to(value, 4));
+        Self { quantity: quantity.to_owned(), low, high, unit: unit.to_owned() }
+    }
+
+    pub fn span_text(&self) -> String {
+        format!("{} to {}", engineering(self.low, &self.unit), engineering(self.high, &self.unit))
+    }
+}
+
+/// Refuse a name that SPICE would not read back as one word.
+pub fn check_name(name: &str) -> Result<()> {
+    let is_odd = |c: char| c.is_whitespace() || c.is_control() || "(){}=,;'\"`".contains(c);
+    if name.is_empty()
+        || name.len() > MAX_NAME_BYTES
+        || name.contains(is_odd)
+        || name.starts_with(['$', '*', '/'])
+        || name.ends_with('\\')
+    {
+        return Err(Error::new(format!("`{}` cannot name a model", crate::text::plain(name)))
+            .hint(format!("use up to {MAX_NAME_BYTES} letters, digits, dots, hyphens and underscores")));
+    }
+    Ok(())
+}
+
+/// The name as the start of a file's name, on any system.
+pub fn file_stem(name: &str) -> String {
+    name.replace(['/', '\\', ':', '*', '?', '<', '>', '|'], "_")
+}
+
+impl Model {
+    /// One line that says what it is.
+    pub fn summary(&self) -> String {
+        let what = match self.kind {
+            Kind::Opamp => "an op amp",
+        };
+        format!("behavioural model of {what}, fitted to {} by {}", self.origin.file, self.method)
+    }
+
+    pub fn load(path: &Path) -> Result<Self> {
+        #[derive(Deserialize)]
+        struct Version {
+            format: u64,
+        }
+        let text = crate::text::read(path, MAX_FILE_BYTES)?;
+        let shown = path.display();
+        let damaged = |why: &str| {
+            Error::new(format!("{shown} is damaged, or is no model file: {why}"))
+                .hint("give the NAME.model.json that macromod wrote, or make the model again")
+        };
+        let located = |cause: serde_json::Error| {
+            let line_start: usize =
+                text.split_inclusive('\n').take(cause.line().saturating_sub(1)).map(str::len).sum();
+            let at = (line_start + cause.column().saturating_sub(1)).min(text.len());
+            let why = cause.to_string();
+            damaged(why.split(" at line ").next().unwrap_or_default()).at(Place::within(
+                path,
+                &text,
+                at..at + 1,
+            ))
+        };
+        match serde_json::from_str::<Version>(&text).map_err(located)?.format {
+            FORMAT => {}
+            0 => return Err(damaged("there is no format 0")),
+            newer => {
+                return Err(Error::new(format!(
+                    "{shown} has format {newer}, and {TOOL} reads up to format {FORMAT}"
+                ))
+                .hint("it comes from a newer macromod: upgrade to read it"));
+            }
+        }
+        let model: Self = serde_json::from_str(&text).map_err(located)?;
+        model.fault().map_or(Ok(model), |why| Err(damaged(&why)))
+    }
+
+    fn fault(&self) -> Option<String> {
+        let mut names =
+            std::iter::once(&self.name).chain(self.pins.iter().filter(|pin| pin.global).map(|pin| &pin.name));
+        if let Some(error) = names.find_map(|name| check_name(name).err()) {
+            return Some(error.message().to_owned());
+        }
+        if self.pins.iter().all(|pin| pin.global) {
+            return Some("it has no pins".to_owned());
+        }
+        match &self.body {
+            Body::Network(network) => network.fault(self.pins.len()),
+        }
+    }
+
+    pub fn to_json(&self) -> String {
+        json::readable(self)
+    }
+}

@@ -1,0 +1,194 @@
+//! A file and all that it includes, as one list of cards.
+//!
+//! Command blocks are dropped here, so no later stage can hand one to the simulator.
+
+use std::collections::HashMap;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use super::card::{self, Card, Source};
+use super::token::unquote;
+use crate::error::{Error, Result, nearest};
+
+pub const MAX_FILE_BYTES: u64 = 256 << 20;
+const MAX_DEPTH: usize = 64;
+/// Files that include each other twice over multiply; these bound the whole expansion.
+const MAX_INCLUSIONS: usize = 20_000;
+const MAX_CARDS: usize = 5_000_000;
+
+/// The cards of a deck in reading order.
+#[derive(Default)]
+pub struct Expansion {
+    pub cards: Vec<Card>,
+    /// Every file that was read.
+    pub files: Vec<PathBuf>,
+    parsed: HashMap<PathBuf, Arc<Vec<Card>>>,
+    /// The files, with their sections, that are being read.
+    open: Vec<(PathBuf, Option<String>)>,
+    inclusions: usize,
+}
+
+/// The file and the section that an `.include` or `.lib` card asks for.
+///
+/// After expansion such a card is left only where its file is missing.
+pub fn target(card: &Card) -> Option<(&str, Option<&str>)> {
+    let keyword = card.keyword();
+    let is_library = keyword.starts_with(".lib");
+    if !is_library && !keyword.starts_with(".inc") {
+        return None;
+    }
+    let start = card.text.find(|c: char| c.is_whitespace() || "\"'".contains(c)).unwrap_or(card.text.len());
+    let rest = card.text[start..].trim();
+    let end = match rest.chars().next() {
+        Some(mark @ ('"' | '\'')) => rest[1..].find(mark).map(|at| at + 2),
+        // An unquoted path may hold spaces, but a section's name has no dot or slash.
+        _ if is_library => {
+            rest.rfind(char::is_whitespace).filter(|&at| !rest[at..].contains(['.', '/', '\\']))
+        }
+        _ => None,
+    };
+    let (file, section) = rest.split_at(end.unwrap_or(rest.len()));
+    Some((unquote(file.trim()), Some(unquote(section.trim())).filter(|name| is_library && !name.is_empty())))
+}
+
+impl Expansion {
+    /// Append a top-level file, or one section of it. `titled` allows it a title line.
+    pub fn read(&mut self, path: &Path, section: Option<&str>, titled: bool) -> Result<()> {
+        let identity = path.canonicalize().unwrap_or_else(|_| path.to_owned());
+        let cards = match self.parsed.get(&identity) {
+            Some(cards) => cards.clone(),
+            None => {
+                let text = crate::text::read(path, MAX_FILE_BYTES)?;
+                let cards = card::split(&Arc::new(Source { path: path.to_owned(), text }), titled);
+                let cards = Arc::new(without_commands(cards, titled)?);
+                self.files.push(path.to_owned());
+                self.parsed.insert(identity.clone(), cards.clone());
+                cards
+            }
+        };
+        let key = (identity, section.map(str::to_lowercase));
+        if let Some(first) = self.open.iter().position(|open| *open == key) {
+            let name =
+                |open: &(PathBuf, _)| open.0.file_name().unwrap_or_default().to_string_lossy().into_owned();
+            let chain: Vec<_> = self.open[first..].iter().chain([&key]).map(name).collect();
+            return Err(Error::new(format!("include cycle: {}", chain.join(" -> ")))
+                .hint("remove this line, or move the shared cards into a file of their own"));
+        }
+        self.inclusions += 1;
+        if self.open.len() >= MAX_DEPTH || self.inclusions > MAX_INCLUSIONS || self.cards.len() > MAX_CARDS {
+            return Err(Error::new(format!(
+                "the includes pass a limit: {MAX_DEPTH} levels, {MAX_INCLUSIONS} inclusions or {MAX_CARDS} cards"
+            ))
+            .hint("look for files that include one another many times over"));
+        }
+        self.open.push(key);
+        for card in select(&cards, section, path)? {
+            self.append(card)?;
+        }
+        self.open.pop();
+        Ok(())
+    }
+
+    fn append(&mut self, card: &Card) -> Result<()> {
+        if let Some((file, section)) = target(card) {
+            if file.is_empty() {
+                return Err(card
+                    .error("this card names no file")
+                    .hint("write `.include FILE` or `.lib FILE SECTION`"));
+            }
+            let folders =
+                [&card.source.path, &self.files[0]].map(|path| path.parent().unwrap_or(Path::new("")));
+            if let Some(path) = folders.iter().find_map(|folder| locate(folder, file)) {
+                return self.read(&path, section, false).map_err(|error| error.or_at(|| card.place()));
+            }
+        }
+        self.cards.push(card.clone());
+        Ok(())
+    }
+}
+
+/// Drop `.control` blocks and, in a top-level deck, what follows `.end` or `.alter`.
+fn without_commands(cards: Vec<Card>, top_level: bool) -> Result<Vec<Card>> {
+    let mut kept = Vec::new();
+    let mut open_block = None;
+    for card in cards {
+        // ngspice knows these words by their first letters, so `.controls` opens a block too.
+        let keyword = card.keyword();
+        if open_block.is_some() {
+            open_block = open_block.filter(|_| !keyword.starts_with(".endc"));
+        } else if keyword.starts_with(".control") {
+            open_block = Some(card);
+        } else if top_level && (keyword == ".end" || keyword == ".alter") {
+            break;
+        } else if keyword != ".end" {
+            kept.push(card);
+        }
+    }
+    match open_block {
+        Some(card) => Err(card.error("this `.control` block is never closed").hint("end it with `.endc`")),
+        None => Ok(kept),
+    }
+}
+
+/// The cards of one `.lib NAME` ... `.endl` section, or those outside every section.
+fn select<'a>(cards: &'a [Card], wanted: Option<&str>, path: &Path) -> Result<Vec<&'a Card>> {
+    let mut sections: Vec<(&str, std::ops::Range<usize>)> = Vec::new();
+    let mut opening = None;
+    for (at, card) in cards.iter().enumerate().filter(|(_, card)| card.letter() == '.') {
+        let keyword = card.keyword();
+        match target(card) {
+            // `.lib NAME` is a section only if `.endl` closes it; LTspice's `.lib FILE` looks alike.
+            Some((name, None))
+                if keyword.starts_with(".lib") && (opening.is_none() || !name.contains('.')) =>
+            {
+                opening = Some((name, at));
+            }
+            _ if keyword.starts_with(".endl") => {
+                sections.extend(opening.take().map(|(name, start)| (name, start..at + 1)));
+            }
+            _ => {}
+        }
+    }
+    let Some(wanted) = wanted else {
+        let mut outside = vec![true; cards.len()];
+        sections.iter().for_each(|section| outside[section.1.clone()].fill(false));
+        return Ok(cards.iter().zip(outside).filter_map(|(card, keep)| keep.then_some(card)).collect());
+    };
+    match sections.iter().find(|section| section.0.eq_ignore_ascii_case(wanted)) {
+        Some((_, range)) => Ok(cards[range.start + 1..range.end - 1].iter().collect()),
+        None => Err(Error::new(format!("{} has no section `{wanted}`", path.display())).hint(
+            if sections.is_empty() {
+                "it has no sections at all: include it whole".to_owned()
+            } else {
+                format!("its sections are: {}", nearest(wanted, sections.iter().map(|section| section.0), 12))
+            },
+        )),
+    }
+}
+
+/// Find a file whose path was written on another machine: backslashes, another letter case,
+/// or a folder that only exists there, in which case the file is looked for beside the deck.
+fn locate(folder: &Path, written: &str) -> Option<PathBuf> {
+    let written = written.replace('\\', "/");
+    let start = match written.strip_prefix("~/").zip(std::env::home_dir()) {
+        Some((rest, home)) => home.join(rest),
+        None => PathBuf::from(&written),
+    };
+    let is_absolute = written.starts_with('/') || written.get(1..2) == Some(":");
+    let beside = || follow(folder, Path::new(start.file_name()?)).filter(|_| is_absolute);
+    follow(folder, &start).or_else(beside)
+}
+
+fn follow(folder: &Path, relative: &Path) -> Option<PathBuf> {
+    let mut path = folder.to_owned();
+    for part in relative.components().filter(|part| *part != std::path::Component::CurDir) {
+        if path.join(part).exists() {
+            path.push(part);
+            continue;
+        }
+        let listing = Path::new(".").join(&path).read_dir().ok()?;
+        let names = listing.flatten().map(|entry| entry.file_name());
+        path.push(names.filter(|name| name.eq_ignore_ascii_case(part)).min()?);
+    }
+    path.is_file().then_some(path)
+}

@@ -1,0 +1,211 @@
+//! SPICE text to a tree with source spans, and from the tree one subcircuit with all it needs.
+//!
+//! The forms accepted are in grammar/netlist.ebnf.
+
+mod bias;
+mod card;
+mod compatibility;
+mod element;
+mod expression;
+mod include;
+mod lift;
+#[cfg(test)]
+mod tests;
+mod token;
+mod tree;
+
+use std::path::{Path, PathBuf};
+
+pub use bias::Bias;
+pub use lift::Lifted;
+
+use crate::error::{Error, Place, Result, nearest};
+use lift::Lifter;
+use tree::{Address, Item, Kind, Namespace, Tree};
+
+const GROUNDS: [&str; 3] = ["0", "gnd", "gnd!"];
+
+fn is_ground(node: &str) -> bool {
+    GROUNDS.contains(&node)
+}
+
+/// What the command line adds to a netlist.
+#[derive(Debug, Clone, Default)]
+pub struct Options {
+    /// Files, each with an optional `.lib` section, read after the netlist itself.
+    pub includes: Vec<(PathBuf, Option<String>)>,
+    /// Names and expressions that replace or add to its parameters.
+    pub parameters: Vec<(String, String)>,
+    /// In degrees Celsius.
+    pub temperature: Option<f64>,
+}
+
+/// A library or a whole deck, with its includes read.
+#[derive(Debug)]
+pub struct Netlist {
+    tree: Tree,
+    temperature: Option<f64>,
+    /// Every file that was read; the first is the netlist itself.
+    pub files: Vec<PathBuf>,
+}
+
+/// A subcircuit that can be simulated on its own.
+#[derive(Debug, Clone)]
+pub struct Circuit {
+    pub name: String,
+    /// Its own pins, then the global nodes that it uses.
+    pub pins: Vec<String>,
+    /// For each pin, the DC source that the deck's own bench connects to it.
+    pub deck_bias: Vec<Option<Bias>>,
+    pub lifted: Lifted,
+    /// Its `.subckt` card.
+    pub place: Place,
+}
+
+impl Netlist {
+    pub fn read(path: &Path, options: &Options) -> Result<Self> {
+        let mut expansion = include::Expansion::default();
+        expansion.read(path, None, true)?;
+        for (path, section) in &options.includes {
+            expansion.read(path, section.as_deref(), false)?;
+        }
+        let tree = Tree::build(expansion.cards, &options.parameters)?;
+        Ok(Self { tree, temperature: options.temperature, files: expansion.files })
+    }
+
+    fn items(&self) -> impl Iterator<Item = (Address, &Item)> {
+        let scopes = self.tree.scopes.iter().enumerate();
+        scopes.flat_map(|(scope, found)| {
+            found.items.iter().enumerate().map(move |(at, item)| ((scope, at), item))
+        })
+    }
+
+    /// Each subcircuit's card and its own scope.
+    fn definitions(&self) -> impl Iterator<Item = (Address, usize)> {
+        self.items().filter_map(|(address, item)| match item.kind {
+            Kind::Subckt(body) => Some((address, body)),
+            _ => None,
+        })
+    }
+
+    /// An error for each include whose file was not found.
+    pub fn missing_files(&self) -> Vec<Error> {
+        let missing = self.items().filter(|(_, item)| matches!(item.kind, Kind::Missing));
+        missing.map(|(_, item)| lift::missing_file(&item.card)).collect()
+    }
+
+    /// The name of the one subcircuit that no other one uses.
+    pub fn top_subckt(&self) -> Result<&str> {
+        let inner = self.items().filter(|(address, _)| address.0 != 0);
+        let used: std::collections::HashSet<_> = inner
+            .filter_map(|(_, item)| element::instance(&item.card))
+            .map(|(_, name)| name.lower())
+            .collect();
+        let outermost = self
+            .definitions()
+            .filter(|(address, _)| address.0 == 0)
+            .map(|(_, body)| self.tree.scopes[body].name.as_str());
+        match outermost.filter(|name| !used.contains(&name.to_lowercase())).collect::<Vec<_>>()[..] {
+            [only] => Ok(only),
+            [] => Err(self.no_subckt("")),
+            ref several => {
+                Err(Error::new(format!("{} defines several subcircuits", self.files[0].display()))
+                    .hint(format!("choose one with --subckt: {}", nearest("", several.iter().copied(), 20))))
+            }
+        }
+    }
+
+    fn no_subckt(&self, wanted: &str) -> Error {
+        let path = self.files[0].display();
+        let names = nearest(wanted, self.tree.scopes[1..].iter().map(|scope| scope.name.as_str()), 8);
+        match self.missing_files().into_iter().next() {
+            Some(missing) => missing,
+            None if names.is_empty() => Error::new(format!("{path} defines no subcircuit"))
+                .hint("put the block between `.subckt NAME PIN...` and `.ends`"),
+            None => Error::new(format!("{path} has no subcircuit `{wanted}`"))
+                .hint(format!("it defines: {names}")),
+        }
+    }
+
+    /// Lift a subcircuit out, with the models, parameters and subcircuits that it needs.
+    pub fn circuit(&self, name: &str) -> Result<Circuit> {
+        let is_wanted =
+            |&(_, body): &(Address, usize)| self.tree.scopes[body].name.to_lowercase() == name.to_lowercase();
+        let (address, body) = self.definitions().find(is_wanted).ok_or_else(|| self.no_subckt(name))?;
+        let header = &self.tree.item(address).card;
+        let mut lifter = Lifter::new(&self.tree, None);
+        lifter.subject = body;
+        lifter.require(self.top_level(|_| false).chain([address]).collect())?;
+        let lifted = lifter.finish(self.temperature);
+
+        let defaults = token::assignments(&header.text);
+        for name in self.tree.overrides.keys() {
+            if !self
+                .items()
+                .any(|(_, item)| expression::identifiers(&item.card.text).any(|word| word == *name))
+            {
+                let known = self.tree.scopes.iter().flat_map(|scope| scope.names.keys());
+                let known = known.filter(|key| key.0 == Namespace::Parameter).map(|key| key.1.as_str());
+                let known = nearest(name, known.chain(defaults.iter().map(|default| default.name)), 6);
+                return Err(Error::new(format!("--param {name}: the netlist has no such parameter")).hint(
+                    if known.is_empty() {
+                        "it has none at all".to_owned()
+                    } else {
+                        format!("it has: {known}")
+                    },
+                ));
+            }
+        }
+
+        let bias = bias::of_nodes(&self.tree);
+        let mut instances = self.tree.scopes[0].items.iter().filter_map(|item| element::instance(&item.card));
+        let scope = &self.tree.scopes[body];
+        let placed = instances.find(|(nodes, called)| called.is(name) && nodes.len() == scope.pins.len());
+        let mut deck_bias: Vec<_> = match placed {
+            Some((nodes, _)) => nodes.iter().map(|node| bias.get(&node.lower()).copied()).collect(),
+            None => vec![None; scope.pins.len()],
+        };
+        deck_bias.extend(lifted.globals.iter().map(|node| bias.get(node).copied()));
+        let pins = scope.pins.iter().chain(&lifted.globals).cloned().collect();
+        Ok(Circuit { name: scope.name.clone(), pins, deck_bias, lifted, place: header.place() })
+    }
+
+    /// The deck's own items that `wanted` picks, and each missing `.include`, which is an error.
+    fn top_level(&self, wanted: impl Fn(&Kind) -> bool) -> impl Iterator<Item = Address> {
+        let keep = move |item: &Item| {
+            wanted(&item.kind) || (matches!(item.kind, Kind::Missing) && !lift::is_library(&item.card))
+        };
+        self.items().filter(move |(address, item)| address.0 == 0 && keep(item)).map(|(address, _)| address)
+    }
+
+    /// Whether the deck's own elements have the node of `v(node)` or the source of `i(source)`.
+    pub fn has_signal(&self, signal: &str) -> bool {
+        let name = signal.get(2..signal.len() - 1).unwrap_or_default();
+        let mut elements = self.tree.scopes[0].items.iter().filter(|item| matches!(item.kind, Kind::Element));
+        elements.any(|Item { card, .. }| match signal.starts_with('i') {
+            true => card.keyword() == name && "vleh".contains(card.letter()),
+            false => {
+                !is_ground(name)
+                    && token::fields(&card.tokens()).iter().skip(1).any(|word| word.lower() == name)
+            }
+        })
+    }
+
+    /// The deck's own elements and its first sweep, without the definition of `subckt`.
+    pub fn bench(&self, subckt: &str) -> Result<Lifted> {
+        let path = self.files[0].display();
+        let mut analyses = self.top_level(|kind| matches!(kind, Kind::Analysis));
+        let Some(analysis) = analyses.find(|&address| self.tree.item(address).card.keyword() != ".op") else {
+            return Err(Error::new(format!("{path} has no .tran, .ac or .dc card"))
+                .hint("add one; commands in `.control` blocks are never run"));
+        };
+        let mut lifter = Lifter::new(&self.tree, Some(subckt));
+        lifter.require(self.top_level(|kind| matches!(kind, Kind::Element)).chain([analysis]).collect())?;
+        let lifted = lifter.finish(self.temperature);
+        if !lifted.cards().filter_map(element::instance).any(|(_, name)| name.is(subckt)) {
+            return Err(Error::new(format!("{path} has no instance of `{subckt}`"))
+                .hint(format!("the bench must place the block, as in `X1 ... {subckt}`")));
+        }
+        Ok(lifted)
+    }
+}

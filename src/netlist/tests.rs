@@ -1,0 +1,130 @@
+use proptest::prelude::*;
+
+use super::*;
+use crate::testing::{folder_with, mutated, seeded};
+
+const EXAMPLE: &str = "grammar/examples/netlist.cir";
+
+fn example(options: &Options) -> Netlist {
+    Netlist::read(Path::new(EXAMPLE), options).unwrap()
+}
+
+fn lift(files: &[(&str, &str)], name: &str) -> Result<Circuit> {
+    let folder = folder_with(files);
+    Netlist::read(&folder.path().join(files[0].0), &Options::default())?.circuit(name)
+}
+
+#[test]
+fn a_subcircuit_is_lifted_with_what_it_needs_and_nothing_else() {
+    let netlist = example(&Options::default());
+    let circuit = netlist.circuit("TOP").unwrap();
+    insta::assert_snapshot!(circuit.lifted.text);
+    assert_eq!(circuit.pins, ["a", "b", "vdd"]);
+    assert_eq!(circuit.deck_bias, [Bias::Amperes(5e-6), Bias::Volts(1.5), Bias::Volts(3.0)].map(Some));
+    assert_eq!(netlist.circuit("stage").unwrap().pins, ["in+", "net-_q1-pad2_", "?", r"bus\[0\]", "vdd"]);
+}
+
+#[test]
+fn the_command_line_sets_parameters_and_temperature() {
+    let parameters =
+        [("supply", "1"), ("size", "3")].map(|(name, value)| (name.to_owned(), value.to_owned()));
+    let netlist =
+        example(&Options { parameters: parameters.to_vec(), temperature: Some(-40.0), ..Options::default() });
+    let circuit = netlist.circuit("stage").unwrap();
+    assert!(circuit.lifted.text.contains("params: size={3} gain"));
+    assert!(circuit.lifted.text.contains(".temp -40\n") && circuit.lifted.text.contains("is=1e-9"));
+    assert_eq!(circuit.deck_bias[4], Some(Bias::Volts(1.0)));
+}
+
+#[test]
+fn the_example_expressions_have_their_values() {
+    let netlist = example(&Options::default());
+    for line in include_str!("../../grammar/examples/expressions.txt").lines() {
+        let (text, value) = line.split_once(" => ").unwrap();
+        assert_eq!(netlist.tree.evaluate(text), Ok(value.parse().unwrap()), "{text}");
+    }
+}
+
+#[test]
+fn runaway_expressions_are_refused() {
+    let doubling: String = (0..60).map(|k| format!(".param p{k}={{p{0}+p{0}}}\n", k + 1)).collect();
+    let folder = folder_with(&[("a.cir", &format!(".param a={{b}} b={{a}} p60=1\n{doubling}"))]);
+    let netlist = Netlist::read(&folder.path().join("a.cir"), &Options::default()).unwrap();
+    for text in ["a", "p0", &"-".repeat(100_000)] {
+        assert_eq!(netlist.tree.evaluate(text), Err(expression::Fault::TooDeep));
+    }
+}
+
+#[test]
+fn no_spelling_of_a_command_reaches_the_lifted_text() {
+    let body = "  .CONTROLS\nshell x\n .EndC\n\t*# shell x\n+\n.TRANS 1 2\n.Meas tran a\n\u{c}.control\rshell x\r.endc\n";
+    let circuit =
+        lift(&[("a.cir", &format!(".subckt a p\nr1 p 0 1\n{body}.inc b\n.ends")), ("b", body)], "a");
+    assert_eq!(circuit.unwrap().lifted.text, ".subckt a p\nr1 p 0 1\n.ends\n");
+}
+
+#[test]
+fn the_compatibility_mode_follows_the_text() {
+    for (card, mode) in [
+        ("r1 p 0 {modif(1)}", None),
+        ("e1 p 0 value={IF (v(p)>0, 1, 0)}", Some("psa")),
+        ("r1 p $N_0001 1", Some("psa")),
+        ("r1 p 0 1k tol=1 pwr=0.1", Some("lta")),
+        (".model n.1 nmos wmax=1\nm1 p p 0 0 n nf=2", Some("hsa")),
+    ] {
+        let circuit = lift(&[("a.cir", &format!(".subckt a p\n{card}\n.ends"))], "a").unwrap();
+        assert_eq!(circuit.lifted.compatibility.ngbehavior().as_deref(), mode, "{card}");
+    }
+}
+
+#[test]
+fn a_fault_on_a_continuation_line_is_placed_there() {
+    let error = lift(&[("a.cir", ".subckt a p\nq1 p p\n* comment\n+ 0 npm 2\n.ends\n.model npn npn")], "a")
+        .unwrap_err();
+    let place = error.place().unwrap();
+    assert_eq!((place.line, &place.excerpt[place.span.clone()]), (4, "npm"));
+}
+
+#[test]
+fn a_missing_library_matters_only_if_something_is_undefined() {
+    let deck = |card: &str| format!(".lib C:\\parts\\standard.dio\n.subckt a p\n{card}\n.ends");
+    assert!(lift(&[("a.cir", &deck("r1 p 0 1"))], "a").is_ok());
+    let error = lift(&[("a.cir", &deck("d1 p 0 d4148"))], "a").unwrap_err();
+    assert!(error.message().contains("standard.dio") && error.message().contains("d4148"), "{error}");
+    assert!(lift(&[("a.cir", &deck("d1 p 0 d4148")), ("Standard.DIO", ".model d4148 d")], "a").is_ok());
+}
+
+#[test]
+fn the_way_a_file_was_saved_changes_nothing() {
+    let text = ".subckt a p q ; 5 °C\nr1 p q 4.7µ\n+ tc1=0\n.ends\n";
+    let utf16: Vec<u8> =
+        format!("\u{feff}{}", text.replace('\n', "\r\n")).encode_utf16().flat_map(u16::to_le_bytes).collect();
+    let latin = encoding_rs::WINDOWS_1252.encode(text).0.into_owned();
+    let others = [format!("\u{feff}{text}"), text.replace('\n', "\r"), text.replace(' ', "\t") + "\u{1a}"];
+    for bytes in others.map(String::into_bytes).into_iter().chain([utf16, latin]) {
+        let folder = folder_with(&[]);
+        std::fs::write(folder.path().join("a"), bytes).unwrap();
+        let circuit =
+            Netlist::read(&folder.path().join("a"), &Options::default()).unwrap().circuit("a").unwrap();
+        assert_eq!(circuit.lifted.text.replace('\t', " "), ".subckt a p q\nr1 p q 4.7u tc1=0\n.ends\n");
+    }
+}
+
+proptest! {
+    #![proptest_config(seeded(400))]
+
+    #[test]
+    fn no_cut_or_mutated_netlist_panics_or_leaks_a_command(bytes in mutated(std::fs::read(EXAMPLE).unwrap())) {
+        let folder = folder_with(&[("models.lib", include_str!("../../grammar/examples/sub folder/models.lib"))]);
+        let path = folder.path().join("a.cir");
+        std::fs::write(&path, crate::text::decode(&bytes).replace("Sub Folder\\", "")).unwrap();
+        if let Ok(netlist) = Netlist::read(&path, &Options::default()) {
+            let _ = netlist.top_subckt();
+            let texts = [netlist.circuit("top").map(|circuit| circuit.lifted), netlist.bench("stage")];
+            for lifted in texts.into_iter().flatten() {
+                let is_command = |line: &str| ["*#", ".control", ".inc", ".lib"].iter().any(|start| line.trim().to_lowercase().starts_with(start));
+                prop_assert!(!lifted.text.lines().any(is_command));
+            }
+        }
+    }
+}

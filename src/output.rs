@@ -1,0 +1,82 @@
+//! Writes a set of files so that each appears whole or not at all, and none replaces an input.
+
+use std::io::Write;
+use std::path::{Path, PathBuf};
+
+use crate::error::{Error, Result};
+
+pub struct Destination {
+    folder: PathBuf,
+    inputs: Vec<PathBuf>,
+}
+
+impl Destination {
+    pub fn new<'a>(folder: &Path, inputs: impl IntoIterator<Item = &'a PathBuf>) -> Self {
+        Self {
+            folder: folder.to_owned(),
+            inputs: inputs.into_iter().filter_map(|path| path.canonicalize().ok()).collect(),
+        }
+    }
+
+    /// Refuse what could not be written. Called before long work, and again by [`Self::write`].
+    pub fn check<'a>(&self, names: impl IntoIterator<Item = &'a String>) -> Result<()> {
+        if let Some(blocker) =
+            self.folder.ancestors().find(|path| path.exists()).filter(|path| !path.is_dir())
+        {
+            return Err(Error::new(format!(
+                "{} is a file, so nothing can be written in it",
+                blocker.display()
+            ))
+            .hint("give -o a folder"));
+        }
+        for path in names.into_iter().map(|name| self.folder.join(name)) {
+            if path.canonicalize().is_ok_and(|path| self.inputs.contains(&path)) {
+                return Err(Error::new(format!("writing {} would replace an input", path.display()))
+                    .hint("give -o another place"));
+            }
+            if path.is_dir() {
+                return Err(Error::new(format!("{} is a folder, where a file must go", path.display()))
+                    .hint("move it, or give -o another place"));
+            }
+        }
+        Ok(())
+    }
+
+    /// Write (name, text) pairs, all to temporary files first. Returns their paths.
+    pub fn write(&self, files: &[(String, String)]) -> Result<Vec<PathBuf>> {
+        self.check(files.iter().map(|file| &file.0))?;
+        let _cleanup = crate::interrupt::defer();
+        let staged =
+            files.iter().map(|(name, text)| self.stage(name, |file| file.write_all(text.as_bytes())));
+        staged.collect::<Result<Vec<_>>>()?.into_iter().map(commit).collect()
+    }
+
+    fn stage(
+        &self,
+        name: &str,
+        fill: impl FnOnce(&mut dyn Write) -> std::io::Result<()>,
+    ) -> Result<(tempfile::NamedTempFile, PathBuf)> {
+        let path = self.folder.join(name);
+        let staged = || {
+            std::fs::create_dir_all(&self.folder)?;
+            // Made as any other file is, so that it gets the usual permissions.
+            let create = |path: &Path| std::fs::File::create_new(path);
+            let mut file = tempfile::Builder::new()
+                .prefix(".macromod-")
+                .make_in(Path::new(".").join(&self.folder), create)?;
+            let mut buffered = std::io::BufWriter::new(&mut file);
+            fill(&mut buffered)?;
+            buffered.flush()?;
+            drop(buffered);
+            Ok(file)
+        };
+        staged()
+            .map(|file| (file, path.clone()))
+            .map_err(|cause: std::io::Error| Error::io("write", &path, &cause))
+    }
+}
+
+fn commit((file, path): (tempfile::NamedTempFile, PathBuf)) -> Result<PathBuf> {
+    file.persist(&path).map_err(|failure| Error::io("write", &path, &failure.error))?;
+    Ok(path)
+}

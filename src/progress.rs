@@ -1,0 +1,9 @@
+//! How long steps tell their caller what they are doing. Only the command line prints it.
+
+pub trait Progress: Sync {
+    /// What is going on now; the next call replaces it.
+    fn status(&self, text: &str);
+    /// Something that was decided for the user.
+    fn note(&self, text: &str);
+    fn warn(&self, text: &str);
+}

@@ -1,0 +1,138 @@
+//! Curves to an SVG chart with engineering units on its axes.
+
+use plotters::prelude::*;
+
+use crate::trace::{Trace, bounds};
+use crate::units::{engineering, round_to};
+
+const WIDTH: u32 = 520;
+/// The reference is drawn wide and pale, so that the model shows on top of it.
+const REFERENCE: ShapeStyle =
+    ShapeStyle { color: RGBAColor(150, 190, 230, 1.0), filled: false, stroke_width: 4 };
+const FOREGROUND: ShapeStyle =
+    ShapeStyle { color: RGBAColor(190, 50, 20, 1.0), filled: false, stroke_width: 1 };
+/// The chart is drawn this much larger than it is shown, because its points are whole numbers.
+const OVERSAMPLING: u32 = 3;
+
+#[derive(Clone, Copy)]
+pub enum Axis<'a> {
+    /// With its unit.
+    Linear(&'a str),
+    /// Logarithmic, in hertz.
+    Frequency,
+}
+
+pub struct Chart<'a> {
+    pub axis: Axis<'a>,
+    pub label: &'a str,
+    pub unit: &'a str,
+    pub height: u32,
+}
+
+impl Chart<'_> {
+    /// The last of `curves` is the model's, or the only one.
+    pub fn draw(&self, curves: &[&Trace]) -> String {
+        let mut svg = String::new();
+        // Drawing into a string has nothing that can fail.
+        let _ = self.draw_into(&mut svg, curves);
+        svg
+    }
+
+    fn draw_into(&self, svg: &mut String, curves: &[&Trace]) -> Result<(), Box<dyn std::error::Error>> {
+        let is_log = matches!(self.axis, Axis::Frequency);
+        let curves: Vec<_> = curves.iter().map(|curve| thinned(curve, is_log)).collect();
+        let range = |part: fn(&(f64, f64)) -> f64, margin: f64| {
+            let (low, high) = bounds(curves.iter().flatten().map(part));
+            let (low, high) = if low <= high { (low, high) } else { (0.0, 1.0) };
+            let pad = (margin * (high - low)).max(1e-6 * high.abs()).max(1e-18);
+            low - pad..high + pad
+        };
+        let (x_range, y_range) = (range(|point| point.0, 0.0), range(|point| point.1, 0.05));
+        let (x_span, y_span) = (x_range.end - x_range.start, y_range.end - y_range.start);
+        let area = SVGBackend::with_string(svg, (OVERSAMPLING * WIDTH, OVERSAMPLING * self.height))
+            .into_drawing_area();
+        let mut chart = ChartBuilder::on(&area)
+            .margin(8 * OVERSAMPLING)
+            .margin_right(24 * OVERSAMPLING)
+            .x_label_area_size(18 * OVERSAMPLING)
+            .y_label_area_size(72 * OVERSAMPLING)
+            .build_cartesian_2d(x_range, y_range)?;
+        let x_label = |&x: &f64| match self.axis {
+            Axis::Linear(unit) => tick(x, x_span, unit),
+            Axis::Frequency => engineering(10f64.powf(x), "Hz").replace(".00", "").replace(".0 ", " "),
+        };
+        chart
+            .configure_mesh()
+            .x_labels(7)
+            .y_labels(5)
+            .max_light_lines(0)
+            .label_style(("sans-serif", 13 * OVERSAMPLING))
+            .x_label_formatter(&x_label)
+            .y_label_formatter(&|&y| tick(y, y_span, self.unit))
+            .y_desc(self.label)
+            .draw()?;
+        for (index, points) in curves.iter().enumerate() {
+            let style = if index + 1 == curves.len() { FOREGROUND } else { REFERENCE };
+            chart.draw_series(LineSeries::new(
+                points.iter().copied(),
+                style.stroke_width(style.stroke_width * OVERSAMPLING),
+            ))?;
+        }
+        Ok(area.present()?)
+    }
+}
+
+/// A tick's label, with as many digits as tell it from its neighbours and no more.
+fn tick(value: f64, span: f64, unit: &str) -> String {
+    let value = if value.abs() < 1e-9 * span { 0.0 } else { round_to(value, 7) };
+    if ["dB", "deg"].contains(&unit) {
+        return format!("{value} {unit}");
+    }
+    let rounded = engineering(value, unit);
+    let suffix = rounded.split_once(' ').map_or("", |parts| parts.1);
+    let group = if value == 0.0 { 0.0 } else { (round_to(value, 3).abs().log10() / 3.0 + 1e-9).floor() };
+    format!("{} {suffix}", round_to(value / 1e3f64.powf(group), 7))
+}
+
+/// At most two points for each pixel's column, the lowest and the highest, so that peaks stay.
+fn thinned(curve: &Trace, is_log: bool) -> Vec<(f64, f64)> {
+    let place = |(x, y): (f64, f64)| (if is_log { x.log10() } else { x }, y);
+    let points: Vec<_> =
+        curve.points().map(place).filter(|point| point.0.is_finite() && point.1.is_finite()).collect();
+    let (low, high) = bounds(points.iter().map(|point| point.0));
+    let column = |point: &(f64, f64)| ((point.0 - low) / (high - low) * f64::from(WIDTH)) as i64;
+    let extremes = |group: &[(f64, f64)]| {
+        let by_height = |a: &usize, b: &usize| group[*a].1.total_cmp(&group[*b].1);
+        let mut picked: Vec<_> = (0..group.len())
+            .min_by(by_height)
+            .into_iter()
+            .chain((0..group.len()).max_by(by_height))
+            .collect();
+        picked.sort_unstable();
+        picked.dedup();
+        picked.into_iter().map(|at| group[at]).collect::<Vec<_>>()
+    };
+    points.chunk_by(|a, b| column(a) == column(b)).flat_map(extremes).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn thinning_keeps_a_one_sample_spike() {
+        let curve: Trace =
+            (0..100_000).map(|k| (f64::from(k), if k == 54_321 { 7.0 } else { 0.0 })).collect();
+        let points = thinned(&curve, false);
+        assert!(points.len() <= 2 * WIDTH as usize + 2);
+        assert!(points.contains(&(54_321.0, 7.0)));
+    }
+
+    #[test]
+    fn ticks_are_short_and_distinct() {
+        assert_eq!(
+            [0.5, 0.50025, 2e-6, 1e-20].map(|value| tick(value, 1e-3, "V")),
+            ["500 mV", "500.25 mV", "2 uV", "0 V"]
+        );
+    }
+}

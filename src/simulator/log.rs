@@ -1,0 +1,63 @@
+//! Reads what ngspice printed. Its exit status alone does not tell: a run that gave up may
+//! still exit with 0 and leave half a raw file.
+
+use std::process::ExitStatus;
+
+use super::{Failure, Job};
+use crate::error::Error;
+
+const GAVE_UP: [&str; 4] =
+    ["timestep too small", "simulation(s) aborted", "doanalyses:", "operating point could not"];
+const COMPLAINTS: [&str; 5] = ["error", "undefined parameter", "unknown", "fatal", "can't find"];
+const QUOTED_LINES: usize = 4;
+
+pub fn version(log: &str) -> Option<u32> {
+    let digits = log.split_once("ngspice-")?.1;
+    digits[..digits.find(|c: char| !c.is_ascii_digit()).unwrap_or(digits.len())].parse().ok()
+}
+
+/// The lines from the first complaint on, or else the last lines.
+fn relevant<'a>(log: &'a str, marks: &[&str]) -> Vec<&'a str> {
+    let lines: Vec<_> = log.split(['\n', '\r']).map(str::trim).filter(|line| !line.is_empty()).collect();
+    let first = lines.iter().position(|line| marks.iter().any(|mark| line.to_lowercase().contains(mark)));
+    let from = first.unwrap_or(lines.len().saturating_sub(QUOTED_LINES));
+    let is_noise = |line: &&str| {
+        ["Simulation interrupted", "Note:", "Netlist line no."].iter().any(|start| line.starts_with(start))
+    };
+    lines[from..].iter().copied().take(QUOTED_LINES).filter(|line| !is_noise(line)).collect()
+}
+
+fn quote(lines: &[&str]) -> String {
+    match crate::text::plain(&lines.join(" | ")) {
+        text if text.is_empty() => "it printed nothing".to_owned(),
+        text => text.chars().take(400).collect(),
+    }
+}
+
+pub fn complaint(log: &str) -> String {
+    quote(&relevant(log, &COMPLAINTS))
+}
+
+/// What went wrong in a job, if anything did.
+pub(super) fn explain(job: &Job, status: ExitStatus, log: &str, wrote_results: bool) -> Option<Failure> {
+    let lower = log.to_lowercase();
+    if GAVE_UP.iter().any(|mark| lower.contains(mark)) && !lower.contains("fatal") {
+        let said = quote(&relevant(log, &GAVE_UP)[..1]);
+        let error = Error::new(format!("ngspice did not converge while {}: {said}", job.label));
+        return Some(Failure::Diverged(
+            error.hint("check the voltages and currents in --pins, and look for floating nodes"),
+        ));
+    }
+    if status.success() && wrote_results {
+        return None;
+    }
+    let lines = relevant(log, &COMPLAINTS);
+    let ending = if status.success() { "no results".to_owned() } else { status.to_string() };
+    let error = Error::new(format!("ngspice failed ({ending}) while {}: {}", job.label, quote(&lines)));
+    Some(Failure::Fatal(match job.definitions.culprit(&lines.join("\n")) {
+        Some(place) => error.at(place).hint("correct this card so that ngspice accepts it"),
+        None => {
+            error.hint("check that ngspice runs the circuit by itself, or choose another with --ngspice PATH")
+        }
+    }))
+}

@@ -1,0 +1,59 @@
+//! One child process under a time limit. Whatever it starts ends with it.
+
+use std::fs::File;
+use std::io::{self, Read, Seek, SeekFrom};
+use std::path::Path;
+use std::process::{Command, ExitStatus, Stdio};
+use std::time::{Duration, Instant};
+
+use process_wrap::std::CommandWrap;
+
+/// The cause of a failure is at the start of a log or at its end; this much of each is kept.
+const LOG_PART_BYTES: u64 = 64 << 10;
+
+pub struct Ending {
+    pub status: ExitStatus,
+    pub seconds: f64,
+}
+
+/// Run `command` in `folder` and return how it ended and what it printed, or `None` if it
+/// was stopped by the limit or by an interrupt.
+pub fn run(mut command: Command, folder: &Path, limit: Duration) -> io::Result<Option<(Ending, String)>> {
+    // A file, unlike a pipe, cannot fill up and block the child.
+    let log_path = folder.join("log.txt");
+    let log = File::options().create(true).append(true).open(&log_path)?;
+    command.current_dir(folder).stdin(Stdio::null()).stdout(log.try_clone()?).stderr(log);
+    let mut command = CommandWrap::from(command);
+    #[cfg(unix)]
+    command.wrap(process_wrap::std::ProcessGroup::leader());
+    #[cfg(windows)]
+    command.wrap(process_wrap::std::JobObject);
+
+    let start = Instant::now();
+    let mut child = command.spawn()?;
+    let status = loop {
+        match child.try_wait() {
+            Ok(None) if start.elapsed() < limit && !crate::interrupt::requested() => {
+                // Polling at a hundredth of the time so far keeps the timing within 1 %.
+                let pause =
+                    (start.elapsed() / 100).clamp(Duration::from_micros(300), Duration::from_millis(20));
+                std::thread::sleep(pause);
+            }
+            other => break other,
+        }
+    };
+    let seconds = start.elapsed().as_secs_f64();
+    // Fails, harmlessly, when the whole group has already gone.
+    let _ = child.kill();
+    status?.map(|status| Ok((Ending { status, seconds }, read_ends(&log_path)?))).transpose()
+}
+
+fn read_ends(path: &Path) -> io::Result<String> {
+    let mut file = File::open(path)?;
+    let mut bytes = Vec::new();
+    (&mut file).take(LOG_PART_BYTES).read_to_end(&mut bytes)?;
+    let tail = file.metadata()?.len().saturating_sub(LOG_PART_BYTES);
+    file.seek(SeekFrom::Start(tail.max(bytes.len() as u64)))?;
+    file.take(LOG_PART_BYTES).read_to_end(&mut bytes)?;
+    Ok(String::from_utf8_lossy(&bytes).into_owned())
+}

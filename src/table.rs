@@ -1,0 +1,70 @@
+//! A piecewise-linear function of one variable.
+
+use serde::{Deserialize, Serialize};
+
+/// At least two points with rising `x`. The end segments go on for ever.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[serde(try_from = "Vec<(f64, f64)>", into = "Vec<(f64, f64)>")]
+pub struct Table {
+    points: Vec<(f64, f64)>,
+}
+
+impl Table {
+    /// Points that do not lie to the right of the one before are left out.
+    ///
+    /// # Panics
+    /// If fewer than two are left.
+    pub fn new(points: impl IntoIterator<Item = (f64, f64)>) -> Self {
+        let mut points: Vec<_> = points.into_iter().collect();
+        points.dedup_by(|next, kept| next.0 <= kept.0);
+        assert!(points.len() >= 2, "a table needs two points");
+        Self { points }
+    }
+
+    pub fn points(&self) -> &[(f64, f64)] {
+        &self.points
+    }
+
+    /// The segment that holds `x`: the one from point `k` to point `k + 1`.
+    pub fn segment(&self, x: f64) -> usize {
+        self.points[1..self.points.len() - 1].partition_point(|point| point.0 <= x)
+    }
+
+    pub fn slope(&self, segment: usize) -> f64 {
+        let (left, right) = (self.points[segment], self.points[segment + 1]);
+        (right.1 - left.1) / (right.0 - left.0)
+    }
+
+    pub fn at(&self, x: f64) -> f64 {
+        let segment = self.segment(x);
+        self.points[segment].1 + self.slope(segment) * (x - self.points[segment].0)
+    }
+
+    /// The table through the changed points. `change` may mirror `x`, but not fold it.
+    pub fn transform(&self, change: impl Fn(f64, f64) -> (f64, f64)) -> Self {
+        let mut points: Vec<_> = self.points.iter().map(|&(x, y)| change(x, y)).collect();
+        points.sort_by(|a, b| a.0.total_cmp(&b.0));
+        if points[0].0 == points[points.len() - 1].0 {
+            // Squeezed into one number: all that is left is a level.
+            points = vec![(0.0, points[0].1), (1.0, points[0].1)];
+        }
+        Self::new(points)
+    }
+}
+
+impl TryFrom<Vec<(f64, f64)>> for Table {
+    type Error = &'static str;
+
+    fn try_from(points: Vec<(f64, f64)>) -> Result<Self, Self::Error> {
+        if points.len() < 2 || points.windows(2).any(|pair| pair[0].0 >= pair[1].0) {
+            return Err("a table needs two or more points in rising order");
+        }
+        Ok(Self { points })
+    }
+}
+
+impl From<Table> for Vec<(f64, f64)> {
+    fn from(table: Table) -> Self {
+        table.points
+    }
+}

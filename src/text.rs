@@ -1,0 +1,92 @@
+//! Text at the program's edges: decoding what people saved, and keeping their words inert in
+//! what is written.
+
+use std::io::Read;
+use std::path::Path;
+
+use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
+
+use crate::error::{Error, Result};
+
+/// The UTF-16 flavour of bytes that start with its mark, or with ASCII spelt in it.
+pub fn utf16(head: &[u8]) -> Option<&'static Encoding> {
+    match head {
+        [0xff, 0xfe, ..] | [1..=255, 0, 1..=255, 0, ..] => Some(UTF_16LE),
+        [0xfe, 0xff, ..] | [0, 1..=255, 0, 1..=255, ..] => Some(UTF_16BE),
+        _ => None,
+    }
+}
+
+/// Decode UTF-16, UTF-8 or else Windows-1252, without the byte-order mark.
+pub fn decode(bytes: &[u8]) -> String {
+    let narrow = || if std::str::from_utf8(bytes).is_ok() { UTF_8 } else { WINDOWS_1252 };
+    utf16(bytes).unwrap_or_else(narrow).decode(bytes).0.into_owned()
+}
+
+/// Read a text file of at most `limit` bytes, with every line end as `\n`.
+pub fn read(path: &Path, limit: u64) -> Result<String> {
+    let failed = |cause| Error::io("read", path, &cause);
+    let too_large = || {
+        Error::new(format!("{} is larger than the limit of {} MiB", path.display(), limit >> 20))
+            .hint("check that it is the file you meant")
+    };
+    let file = std::fs::File::open(path).map_err(failed)?;
+    if file.metadata().map_err(failed)?.len() > limit {
+        return Err(too_large());
+    }
+    let mut bytes = Vec::new();
+    // A pipe or a device states no length.
+    file.take(limit + 1).read_to_end(&mut bytes).map_err(failed)?;
+    if bytes.len() as u64 > limit {
+        return Err(too_large());
+    }
+    let text = decode(&bytes);
+    if text.contains('\0') {
+        return Err(Error::new(format!("{} is not a text file", path.display()))
+            .hint("check that it is the file you meant, and that it is not compressed or encrypted"));
+    }
+    Ok(text.replace("\r\n", "\n").replace('\r', "\n"))
+}
+
+/// One line of printable ASCII, safe in a comment of any dialect.
+pub fn plain(text: &str) -> String {
+    let safe = |c: char| match c {
+        // A backslash continues a line in some dialects.
+        '\\' => '/',
+        ' '..='~' => c,
+        _ if c.is_whitespace() => ' ',
+        _ => '?',
+    };
+    text.chars().map(safe).collect()
+}
+
+/// A word that a POSIX shell reads back unchanged, for the commands shown in hints.
+pub fn shell_word(word: &str) -> String {
+    let harmless = |c: char| c.is_alphanumeric() || "+-_./,=:@%".contains(c);
+    if !word.is_empty() && word.chars().all(harmless) {
+        word.to_owned()
+    } else {
+        format!("'{}'", word.replace('\'', r"'\''"))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_encoding_gives_the_same_text() {
+        let text = "R1 a b 4µ";
+        let little: Vec<u8> = text.encode_utf16().flat_map(u16::to_le_bytes).collect();
+        let big: Vec<u8> = format!("\u{feff}{text}").encode_utf16().flat_map(u16::to_be_bytes).collect();
+        for bytes in [text.as_bytes(), b"\xef\xbb\xbfR1 a b 4\xc2\xb5", b"R1 a b 4\xb5", &little, &big] {
+            assert_eq!(decode(bytes), text);
+        }
+    }
+
+    #[test]
+    fn foreign_text_cannot_leave_its_line_or_its_quotes() {
+        assert_eq!(plain("a\n.control\u{1b}é\\"), "a .control??/");
+        assert_eq!(shell_word("it's $(x)"), r"'it'\''s $(x)'");
+    }
+}

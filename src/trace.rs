@@ -1,0 +1,73 @@
+//! A sampled curve, linear between its samples: the form in which stages hand on results.
+
+use nalgebra::Complex;
+
+/// `y` against a rising `x`. Neither is empty, and `x` may repeat a value.
+#[derive(Debug, Clone, Default, PartialEq)]
+pub struct Trace<T = f64> {
+    pub x: Vec<f64>,
+    pub y: Vec<T>,
+}
+
+/// A frequency response, against hertz.
+pub type Spectrum = Trace<Complex<f64>>;
+
+impl<T: Copy> Trace<T> {
+    pub fn points(&self) -> impl DoubleEndedIterator<Item = (f64, T)> + Clone + '_ {
+        self.x.iter().copied().zip(self.y.iter().copied())
+    }
+
+    pub fn map<U>(&self, change: impl Fn(T) -> U) -> Trace<U> {
+        Trace { x: self.x.clone(), y: self.y.iter().map(|&y| change(y)).collect() }
+    }
+
+    pub fn end(&self) -> f64 {
+        self.x[self.x.len() - 1]
+    }
+}
+
+impl<T> FromIterator<(f64, T)> for Trace<T> {
+    fn from_iter<I: IntoIterator<Item = (f64, T)>>(points: I) -> Self {
+        let (x, y) = points.into_iter().unzip();
+        Self { x, y }
+    }
+}
+
+impl Trace {
+    /// The value at `x`; the end values hold outside the samples.
+    pub fn at(&self, x: f64) -> f64 {
+        let right = self.x.partition_point(|&sample| sample <= x);
+        if right == 0 || right == self.x.len() {
+            return self.y[right.saturating_sub(1)];
+        }
+        let share = (x - self.x[right - 1]) / (self.x[right] - self.x[right - 1]);
+        self.y[right - 1] + share * (self.y[right] - self.y[right - 1])
+    }
+
+    /// The first `x` from `from` on at which the curve passes `level`.
+    pub fn crossing(&self, level: f64, from: f64) -> Option<f64> {
+        let mut pairs = self.points().zip(self.points().skip(1));
+        let (a, b) = pairs.find(|(a, b)| a.0 >= from && (a.1 < level) != (b.1 < level))?;
+        Some(a.0 + (b.0 - a.0) * (level - a.1) / (b.1 - a.1))
+    }
+
+    /// Peak to peak.
+    pub fn swing(&self) -> f64 {
+        let (low, high) = bounds(self.y.iter().copied());
+        high - low
+    }
+}
+
+/// The least and the greatest value.
+pub fn bounds(values: impl IntoIterator<Item = f64>) -> (f64, f64) {
+    values
+        .into_iter()
+        .fold((f64::INFINITY, f64::NEG_INFINITY), |(low, high), value| (low.min(value), high.max(value)))
+}
+
+/// The middle value of a list that is not empty.
+pub fn median(values: impl IntoIterator<Item = f64>) -> f64 {
+    let mut values: Vec<f64> = values.into_iter().collect();
+    let middle = values.len() / 2;
+    *values.select_nth_unstable_by(middle, f64::total_cmp).1
+}

@@ -1,0 +1,118 @@
+//! Runs checks on a circuit and on its model, and scores the difference.
+
+use crate::block::{Check, Lab, Readings};
+use crate::error::Result;
+use crate::model::{CheckResult, Score};
+use crate::trace::{Spectrum, Trace};
+use crate::units::round_to;
+
+/// A signal with less swing than this share of its level is judged against its level.
+const LEAST_SWING: f64 = 1e-4;
+const SCORE_DIGITS: usize = 3;
+
+/// The reference's curve, then the model's.
+#[derive(Debug, Clone)]
+pub enum Curves {
+    Waveforms([Trace; 2]),
+    Responses([Spectrum; 2]),
+    None,
+}
+
+#[derive(Debug, Clone)]
+pub struct Outcome {
+    pub result: CheckResult,
+    /// The reference's run time over the model's; none where either is mostly start-up.
+    pub speed_up: Option<f64>,
+    pub curves: Curves,
+    /// Of the axis and of the signal.
+    pub units: [&'static str; 2],
+}
+
+pub fn run(checks: &[Check], circuit: &impl Lab, model: &impl Lab) -> Result<Vec<Outcome>> {
+    let benches: Vec<_> = checks.iter().map(|check| check.bench.clone()).collect();
+    let pairs = circuit.run("verifying", &benches)?.into_iter().zip(model.run("verifying", &benches)?);
+    checks
+        .iter()
+        .zip(pairs)
+        .map(|(check, (circuit, model))| outcome(check, circuit.ok(), model.ok()))
+        .collect()
+}
+
+pub fn outcome(check: &Check, circuit: Option<Readings>, model: Option<Readings>) -> Result<Outcome> {
+    let probe = &check.probe;
+    let (score, curves, speed_up) = match (circuit, model) {
+        (None, _) => (Score::CircuitFailed, Curves::None, None),
+        (_, None) => (Score::ModelFailed, Curves::None, None),
+        (Some(circuit), Some(model)) => {
+            let speed_up = Some(circuit.seconds / model.seconds);
+            if circuit.spectra.is_empty() {
+                let pair = [circuit.trace(probe)?, model.trace(probe)?].map(rising);
+                // A supply current that hardly moves is still mostly quiescent current.
+                let least_swing = if check.is_supply { 1.0 } else { LEAST_SWING };
+                (score_against(&pair[0], &pair[1], least_swing), Curves::Waveforms(pair), speed_up)
+            } else {
+                let pair = [circuit.spectrum(probe)?.clone(), model.spectrum(probe)?.clone()];
+                (response_score(&pair[0], &pair[1]), Curves::Responses(pair), speed_up)
+            }
+        }
+    };
+    Ok(Outcome {
+        result: CheckResult { name: check.bench.name.clone(), description: check.description.clone(), score },
+        speed_up,
+        curves,
+        units: [check.axis_unit, if probe.starts_with("i(") { "A" } else { "V" }],
+    })
+}
+
+/// A sweep that runs backwards, or several in a row, is compared point by point.
+fn rising(trace: &Trace) -> Trace {
+    if trace.x.is_sorted() {
+        return trace.clone();
+    }
+    match trace.x.iter().rev().is_sorted() {
+        true => trace.points().rev().collect(),
+        false => Trace { x: (0..trace.x.len()).map(|k| k as f64).collect(), y: trace.y.clone() },
+    }
+}
+
+/// The model's error at every sample of either curve, so that no glitch hides between samples.
+pub fn error_curve(reference: &Trace, model: &Trace) -> Trace {
+    let mut x: Vec<f64> = reference.x.iter().chain(&model.x).copied().collect();
+    x.sort_by(f64::total_cmp);
+    x.dedup();
+    x.into_iter().map(|x| (x, model.at(x) - reference.at(x))).collect()
+}
+
+pub fn waveform_score(reference: &Trace, model: &Trace) -> Score {
+    score_against(reference, model, LEAST_SWING)
+}
+
+fn score_against(reference: &Trace, model: &Trace, least_swing: f64) -> Score {
+    let error = error_curve(reference, model);
+    let largest = |trace: &Trace| trace.y.iter().fold(0.0, |most: f64, value| most.max(value.abs()));
+    let swing = reference.swing();
+    let scale = if swing > least_swing * largest(reference) { swing } else { largest(reference).max(1e-12) };
+    let pairs = error.points().zip(error.points().skip(1));
+    let integral: f64 = pairs.map(|((x0, a), (x1, b))| (x1 - x0) * (a * a + a * b + b * b) / 3.0).sum();
+    let rms =
+        if error.x.len() > 1 { (integral / (error.end() - error.x[0])).sqrt() } else { largest(&error) };
+    let [rms, peak] = [rms, largest(&error)].map(|value| round_to(100.0 * value / scale, SCORE_DIGITS));
+    if rms.is_finite() && peak.is_finite() { Score::Waveform { rms, peak } } else { Score::ModelFailed }
+}
+
+fn response_score(reference: &Spectrum, model: &Spectrum) -> Score {
+    let ratios = reference
+        .y
+        .iter()
+        .zip(&model.y)
+        .filter(|pair| pair.0 != pair.1)
+        .map(|(reference, model)| (model / reference).ln());
+    let (nepers, radians) = ratios.fold((0.0, 0.0), |worst: (f64, f64), ratio| {
+        (worst.0.max(ratio.re.abs()), worst.1.max(ratio.im.abs()))
+    });
+    let decibels = (nepers * 20.0 / std::f64::consts::LN_10).min(999.0);
+    Score::Response {
+        decibels: round_to(decibels, SCORE_DIGITS),
+        degrees: round_to(radians.to_degrees(), SCORE_DIGITS),
+    }
+}

@@ -1,0 +1,128 @@
+//! Proves a model: its emitted ngspice text runs beside the original on benches that it was not
+//! trained on.
+
+mod compare;
+mod lab;
+mod opamp;
+
+pub use compare::{Curves, Outcome, error_curve};
+pub use lab::SpiceLab;
+pub use opamp::verify_opamp;
+
+use crate::block::{Bench, Check, Harness, Kind, Lab};
+use crate::emit::{Dialect, Templates};
+use crate::error::{Error, Result};
+use crate::model::{Evidence, FigurePair, Model};
+use crate::netlist::{Circuit, Netlist};
+use crate::progress::Progress;
+use crate::simulator::Ngspice;
+
+/// What every step that simulates needs.
+pub struct Tools<'a> {
+    pub ngspice: &'a Ngspice,
+    pub templates: &'a Templates,
+    pub progress: &'a dyn Progress,
+}
+
+/// A model's measured error, with the curves and timings that its file does not keep.
+#[derive(Debug, Clone, Default)]
+pub struct Verification {
+    pub simulator: String,
+    pub outcomes: Vec<Outcome>,
+    pub figures: Vec<FigurePair>,
+}
+
+impl Verification {
+    pub fn evidence(&self) -> Evidence {
+        let checks = self.outcomes.iter().map(|outcome| outcome.result.clone()).collect();
+        Evidence { simulator: self.simulator.clone(), checks, figures: self.figures.clone() }
+    }
+}
+
+impl<'a> Tools<'a> {
+    pub fn circuit_lab(&self, circuit: &Circuit) -> SpiceLab<'a> {
+        SpiceLab::of_circuit(circuit, self.ngspice, self.progress)
+    }
+
+    pub fn model_lab(&self, model: &Model) -> Result<SpiceLab<'a>> {
+        Ok(SpiceLab::of_model(self.templates.render(model, Dialect::Ngspice)?, self.ngspice, self.progress))
+    }
+
+    fn verification(&self, outcomes: Vec<Outcome>, figures: Vec<FigurePair>) -> Verification {
+        Verification { simulator: format!("ngspice {}", self.ngspice.version), outcomes, figures }
+    }
+}
+
+fn check_pins(model: &Model, circuit: &Circuit) -> Result<()> {
+    if model.pins.len() != circuit.pins.len() {
+        return Err(Error::new(format!(
+            "the model has {} pins, but this subcircuit has {}",
+            model.pins.len(),
+            circuit.pins.len()
+        ))
+        .at(circuit.place.clone())
+        .hint("give --against the netlist that the model was compiled from"));
+    }
+    Ok(())
+}
+
+/// Probe `circuit` afresh, and run the standard checks for its kind on it and on `model`.
+pub fn on_standard_benches(model: &Model, circuit: &Circuit, tools: &Tools) -> Result<Verification> {
+    check_pins(model, circuit)?;
+    let harness = Harness::new(&model.name, &model.pins)?;
+    let lab = tools.circuit_lab(circuit);
+    match model.kind {
+        Kind::Opamp => verify_opamp(model, &crate::block::opamp::probe(&harness, &lab)?, &lab, tools),
+    }
+}
+
+/// Run the user's own deck with the circuit in it, and then with the model.
+pub fn on_own_bench(
+    model: &Model,
+    circuit: &Circuit,
+    deck: &Netlist,
+    probe: &str,
+    tools: &Tools,
+) -> Result<Verification> {
+    check_pins(model, circuit)?;
+    let lifted = deck.bench(&model.name)?;
+    let probe = probe_name(probe)?;
+    let name = deck.files[0].file_name().unwrap_or_default().to_string_lossy().into_owned();
+    let axis_unit = [("\n.tran", "s"), ("\n.ac", "Hz")]
+        .iter()
+        .find(|entry| lifted.text.to_lowercase().contains(entry.0))
+        .map_or("", |entry| entry.1);
+    let check = Check {
+        bench: Bench { name, cards: format!(".save {probe}") },
+        description: probe.clone(),
+        probe,
+        axis_unit,
+        is_supply: false,
+    };
+    if !deck.has_signal(&check.probe) {
+        return Err(Error::new(format!("--probe {}: the bench has no such node or source", check.probe))
+            .hint("name a node of the bench itself as v(NODE), or one of its voltage sources as i(NAME)"));
+    }
+    let [reference] =
+        tools.circuit_lab(circuit).within(&lifted).run_all("verifying", [check.bench.clone()])?;
+    let modelled = tools
+        .model_lab(model)?
+        .within(&lifted)
+        .run("verifying", std::slice::from_ref(&check.bench))?
+        .remove(0);
+    Ok(tools.verification(vec![compare::outcome(&check, Some(reference), modelled.ok())?], Vec::new()))
+}
+
+/// `out` and `V(OUT)` as `v(out)`. The name goes into a deck, so it must be one plain word.
+fn probe_name(given: &str) -> Result<String> {
+    let lower = given.trim().to_lowercase();
+    let called = |letter: &'static str| {
+        Some((letter, lower.strip_prefix(letter)?.strip_prefix('(')?.strip_suffix(')')?.trim()))
+    };
+    let (letter, name) = called("v").or_else(|| called("i")).unwrap_or(("v", &lower));
+    match crate::model::check_name(name) {
+        Ok(()) => Ok(format!("{letter}({name})")),
+        Err(_) => Err(Error::new(format!("--probe {}: this is no signal's name", crate::text::plain(given)))
+            .hint("write v(NODE) or i(SOURCE)")),
+    }
+}

@@ -1,0 +1,62 @@
+//! An op amp's checks and datasheet figures, for circuit and model side by side.
+
+use super::compare::{self, waveform_score};
+use super::{Tools, Verification};
+use crate::block::opamp::{MINUS, OUT, PLUS, Part, checks, figures, step_bench};
+use crate::block::{Lab, Role};
+use crate::equations::{Connection, integrate, lower};
+use crate::error::Result;
+use crate::model::{FigurePair, Model, Score};
+use crate::trace::Trace;
+use crate::units::round_to;
+
+/// Two integrators on the same steps agree far better than this, in per cent rms.
+const AGREEMENT: f64 = 0.5;
+
+pub fn verify_opamp(model: &Model, part: &Part, circuit: &impl Lab, tools: &Tools) -> Result<Verification> {
+    let lab = tools.model_lab(model)?;
+    let outcomes = compare::run(&checks(part), circuit, &lab)?;
+    let rounded =
+        |value: Option<f64>| value.filter(|value| value.is_finite()).map(|value| round_to(value, 4));
+    let pairs =
+        figures(part, circuit)?.into_iter().zip(figures(part, &lab)?).map(|(circuit, model)| FigurePair {
+            name: circuit.name.to_owned(),
+            unit: circuit.unit.to_owned(),
+            circuit: rounded(circuit.value),
+            model: rounded(model.value),
+        });
+    if let Some(rms) = disagreement(model, part, &lab)?.filter(|&rms| rms > AGREEMENT) {
+        tools.progress.warn(&format!(
+            "ngspice's run of the model differs from its equations by {rms} % rms, so the other dialects may not share the errors stated"
+        ));
+    }
+    Ok(tools.verification(outcomes, pairs.collect()))
+}
+
+/// Only the ngspice text is checked against the circuit. Its errors hold for the other dialects
+/// if it means what the equations do, which a step through the built-in integrator shows.
+fn disagreement(model: &Model, part: &Part, lab: &impl Lab) -> Result<Option<f64>> {
+    let Ok(readings) = lab.run("verifying", &[step_bench(part)])?.remove(0) else { return Ok(None) };
+    let (plus, minus, out) = (readings.trace(PLUS)?, readings.trace(MINUS)?, readings.trace(OUT)?);
+    let fixture = part.fixture();
+    let output = model.pins.iter().position(|pin| pin.role == Role::Out).unwrap_or_default();
+    let connect = |role: Role| match role {
+        Role::InPlus => Connection::Driven { volts: plus.clone(), follows: None },
+        Role::InMinus => {
+            let volts = minus
+                .points()
+                .zip(&out.y)
+                .map(|((time, minus), out)| (time, minus - fixture.feedback * out))
+                .collect();
+            Connection::Driven { volts, follows: Some((output, fixture.feedback)) }
+        }
+        Role::Volts(volts) => Connection::Driven { volts: Trace::from_iter([(0.0, volts)]), follows: None },
+        Role::Amperes(amperes) => Connection::Loaded { siemens: 0.0, farads: 0.0, amperes },
+        _ => Connection::Loaded { siemens: 1e-12, farads: fixture.capacitance, amperes: 0.0 },
+    };
+    let connections: Vec<_> = model.pins.iter().map(|pin| connect(pin.role)).collect();
+    Ok(match integrate(&lower(model), &connections, &out.x).map(|pins| waveform_score(&pins[output], out)) {
+        Ok(Score::Waveform { rms, .. }) => Some(rms),
+        _ => None,
+    })
+}

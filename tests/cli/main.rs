@@ -1,0 +1,8 @@
+//! The command as a user runs it, with a real ngspice.
+
+mod bad_circuits;
+mod models;
+mod opamps;
+#[cfg(unix)]
+mod simulator;
+mod support;

@@ -1,0 +1,91 @@
+//! Saved models: `emit`, templates, damaged files, and behaviour far outside the training.
+
+use std::process::Command;
+
+use crate::support::Scratch;
+
+#[test]
+fn emit_writes_the_dialects_asked_for_from_the_templates_given() {
+    let scratch = Scratch::new();
+    std::fs::create_dir(scratch.path("own")).unwrap();
+    scratch.write("own/ltspice.tera", "* {{ name }} has {{ ports | length }} pins");
+    let result = scratch.json("emit models/opamp.model.json --to ltspice veriloga --templates own -o lib");
+    assert_eq!(result["files"].as_array().unwrap().len(), 2);
+    assert_eq!(scratch.read("lib/opamp.ltspice.lib"), "* opamp has 5 pins\n");
+    assert!(scratch.read("lib/opamp.va").contains("module opamp(inp, inn, out, vdd, vss);"));
+    assert_eq!(scratch.path("lib").read_dir().unwrap().count(), 2);
+}
+
+#[test]
+fn bad_models_and_templates() {
+    let scratch = Scratch::new();
+    let model = scratch.read("models/opamp.model.json");
+    scratch.write("cut.json", &model[..60]);
+    scratch.write("newer.json", model.replace("\"format\": 1", "\"format\": 7, \"novelty\": true"));
+    scratch.write("loose.json", model.replace("\"of\": \"gate\"", "\"of\": \"gait\""));
+    scratch.write("named.json", model.replace("\"name\": \"opamp\"", "\"name\": \"a\\n.control\""));
+    scratch.write("opamp.va", &model);
+    std::fs::create_dir(scratch.path("own")).unwrap();
+    scratch.write("own/veriloga.tera", "{{ nmae }}");
+    scratch.write("bench.cir", "bench\nv1 a 0 1\nx1 a b b a 0 opamp\n.tran 1u 2u");
+    let verify = "verify models/opamp.model.json --against opamps/opamp.cir --bench";
+    let messages = [
+        "emit cut.json -o out",
+        "emit newer.json -o out",
+        "emit loose.json -o out",
+        "emit named.json -o out",
+        "emit opamp.va -o .",
+        "emit models/opamp.model.json --templates own -o out",
+        "emit models/opamp.model.json --templates opamps -o out",
+        &format!("{verify} opamps/opamp.cir --probe out"),
+        &format!("{verify} bench.cir --probe v(c)"),
+    ];
+    insta::assert_snapshot!(messages.map(|words| scratch.refusal(1, words)).join("\n"));
+    assert_eq!(scratch.read("opamp.va"), model);
+}
+
+/// Inputs of 40 times the supply, open loop and in a chain, on supplies that float or start at zero.
+#[test]
+fn models_converge_and_stay_between_the_rails_far_outside_their_training() {
+    let scratch = Scratch::new();
+    for name in ["opamp", "rail"] {
+        scratch.json(&format!("emit models/{name}.model.json --to ngspice -o lib"));
+        for (bottom, supply, analysis) in [
+            (0.0, "4", ".dc vi -200 200 3"),
+            (300.0, "4", ".dc vi 0.01 -0.01 -0.2m"),
+            (-2.0, "4", ".tran 20n 40u"),
+            (0.0, "pwl(0 0 10u 4)", ".tran 20n 40u"),
+        ] {
+            let stage = |k, from, to| {
+                format!("r{k} {from} n{k} 1k\nrf{k} n{k} {to} 1meg\nx{k} m n{k} {to} p b {name}\n")
+            };
+            let deck = format!(
+                "far out\n.include lib/{name}.ngspice.lib\nvb b 0 {bottom}\nvp p b {supply}\nem m b p b 0.5\n\
+                 vi i m pulse(-200 200 1u 1n 1n 5u 10u)\nx0 i m a p b {name}\n{}{}eo y 0 o b 1\n{analysis}\n\
+                 .meas {kind} top max v(y)\n.meas {kind} low min v(y)\n.end\n",
+                stage(1, "a", "c"),
+                stage(2, "c", "o"),
+                kind = analysis[1..].split(' ').next().unwrap(),
+            );
+            scratch.write("deck.cir", deck);
+            let output = Command::new("ngspice")
+                .args(["-n", "-b", "deck.cir"])
+                .current_dir(scratch.path(""))
+                .output()
+                .unwrap();
+            let log = String::from_utf8_lossy(&[output.stdout, output.stderr].concat()).into_owned();
+            let measured = |name: &str| {
+                log.lines()
+                    .find_map(|line| line.strip_prefix(name)?.split_whitespace().nth(1)?.parse::<f64>().ok())
+            };
+            let (Some(low), Some(top)) = (measured("low "), measured("top ")) else {
+                panic!("{name} {analysis}:\n{log}")
+            };
+            assert!(
+                (-0.3..0.5).contains(&low) && (3.5..4.3).contains(&top),
+                "{name} {analysis}: {low} to {top}"
+            );
+            assert!(!log.contains("Transient op") && !log.contains("too small"), "{name} {analysis}:\n{log}");
+        }
+    }
+}

@@ -1,0 +1,138 @@
+//! Op amps of unlike design compile with no tuning, and their models drop in.
+
+use serde_json::Value;
+
+use crate::support::Scratch;
+
+fn number(value: &Value) -> f64 {
+    value.as_f64().unwrap_or_else(|| panic!("{value} is no number"))
+}
+
+fn assert_accurate(result: &Value, rms: f64, peak: f64) {
+    assert!(!result["checks"].as_array().unwrap().is_empty());
+    for check in result["checks"].as_array().unwrap() {
+        let (waveform, response) = (&check["score"]["waveform"], &check["score"]["response"]);
+        let holds = match response.is_null() {
+            true => number(&waveform["rms"]) <= rms && number(&waveform["peak"]) <= peak,
+            false => number(&response["decibels"]) <= 0.5 && number(&response["degrees"]) <= 4.0,
+        };
+        assert!(holds, "{check}");
+    }
+}
+
+fn assert_figures_agree(result: &Value) {
+    let figures = result["figures"].as_array().unwrap();
+    assert_eq!(figures.len(), 14);
+    for figure in figures {
+        let (circuit, model) = (number(&figure["circuit"]), number(&figure["model"]));
+        let allowed = match figure["name"].as_str().unwrap() {
+            "open-loop gain" => 1.0,
+            "phase margin" => 3.0,
+            "input offset" => 2e-4,
+            "output swing, high" | "output swing, low" => 0.03 + 0.01 * circuit.abs(),
+            // A short circuit is far from where the model is fitted.
+            "current limit, source" | "current limit, sink" => 0.3 * circuit.abs(),
+            "input bias current" => 1e-11 + 0.02 * circuit.abs(),
+            _ => 0.1 * circuit.abs(),
+        };
+        assert!((model - circuit).abs() <= allowed, "{figure}");
+    }
+}
+
+/// Compile a fixture, and judge it on the standard benches and on `bench`.
+fn compile_and_try(scratch: &Scratch, name: &str, pins: &str, bench: &str) {
+    let result = scratch.json(&format!("compile opamps/{name}.cir --pins={pins} --max-error 2% -o out"));
+    assert_accurate(&result, 2.0, 6.0);
+    assert_figures_agree(&result);
+    scratch.write("bench.cir", format!("bench\n{bench}"));
+    let verify =
+        format!("verify out/{name}.model.json --against opamps/{name}.cir --bench bench.cir --probe o");
+    assert_accurate(&scratch.json(&verify), 1.0, 5.0);
+}
+
+#[test]
+fn two_stage_cmos() {
+    let scratch = Scratch::new();
+    let single_supply =
+        "vp p 0 5\nvi i 0 pulse(1.8 3.9 1u 20n 20n 3u 6u)\nx1 i o o p 0 opamp\ncl o 0 35p\n.tran 5n 12u";
+    compile_and_try(&scratch, "opamp", "in+,in-,out,2.5,-2.5", single_supply);
+    let verify = "verify out/opamp.model.json --against opamps/opamp.cir";
+    assert_accurate(&scratch.json(&format!("{verify} --bench benches/biquad.cir --probe V(LOW)")), 0.5, 2.0);
+    assert!(!scratch.path("commands-were-run").exists());
+
+    // The same input gives the same bytes, on any number of threads, and `emit` gives them too.
+    let again =
+        scratch.run("compile opamps/opamp.cir --pins=in+,in-,out,2.5,-2.5 -j 1 --max-error 0.01% -o again");
+    assert_eq!(again.status, Some(3), "{}", again.stderr);
+    assert!(again.stdout.contains("phase margin") && again.stderr.contains("over --max-error"));
+    scratch.json("emit out/opamp.model.json -o emitted");
+    assert_eq!(scratch.read("out/opamp.model.json"), scratch.read("again/opamp.model.json"));
+    for ending in ["ngspice.lib", "ltspice.lib", "pspice.cir", "va", "vhd"] {
+        let [first, second, emitted] =
+            ["out", "again", "emitted"].map(|folder| scratch.read(&format!("{folder}/opamp.{ending}")));
+        assert!(first == second && first == emitted, "{ending}");
+    }
+    assert!(scratch.read("out/opamp.html").contains("Verdict: good"));
+}
+
+#[test]
+fn fast_folded_cascode_on_two_volts() {
+    let bench = "vp p 0 2\nib b 0 100u\nvc c 0 0.8\nvi i 0 pulse(0.6 1 2n 0.5n 0.5n 40n 80n)\nr1 i n 40k\nr2 n o 80k\n\
+                 cf n o 0.1p\nx1 c n o b p 0 folded\ncl o 0 3p\n.tran 50p 160n";
+    compile_and_try(&Scratch::new(), "folded", "in+,in-,out,-100uA,2,0", bench);
+}
+
+#[test]
+fn slow_bipolar_on_thirty_six_volts() {
+    let bench = "vp p 0 18\nvm m 0 -18\nvi i 0 sin(0 3 60)\nr1 i n 100k\nr2 n o 820k\nx1 p n 0 m o bipolar\n\
+                 rl o 0 30k\n.tran 10u 40m";
+    compile_and_try(&Scratch::new(), "bipolar", "18,in-,in+,-18,out", bench);
+}
+
+#[test]
+fn a_whole_deck_needs_no_flags_and_its_global_supplies_stay_global() {
+    let scratch = Scratch::new();
+    let own = scratch
+        .read("opamps/opamp.cir")
+        .replace("inp inn out vdd vss", "inp inn out")
+        .replace(".include ", ".include opamps/");
+    let bench =
+        "vi i 0 sin(0 1 100k)\nx1 i o o opamp\n.tran 20n 20u\n.control\nshell touch commands-were-run\n.endc";
+    scratch.write(
+        "deck.cir",
+        format!("{own}.global vdd vss\n.param rail=2.5\nv1 vdd 0 {{rail}}\nv2 0 vss {{rail}}\n{bench}"),
+    );
+    let ran = scratch.run("compile deck.cir --param cc=8p -o out");
+    assert_eq!(ran.status, Some(0), "{}", ran.stderr);
+    assert!(
+        ran.stderr.contains("--pins=in+,in-,out,2.5,-2.5") && ran.stderr.contains("--as opamp"),
+        "{}",
+        ran.stderr
+    );
+    assert!(
+        scratch
+            .read("out/opamp.ngspice.lib")
+            .contains(".global vdd\n.global vss\n.subckt opamp inp inn out\n")
+    );
+    let result = scratch.json("verify out/opamp.model.json --against deck.cir");
+    assert_accurate(&result, 1.0, 6.0);
+    // Twice the compensation, half the bandwidth.
+    assert!((2.0e6..2.4e6).contains(&number(&result["figures"][1]["model"])), "{}", result["figures"][1]);
+    assert_accurate(
+        &scratch.json("verify out/opamp.model.json --against deck.cir --bench deck.cir --probe o"),
+        0.5,
+        2.0,
+    );
+}
+
+#[test]
+fn the_published_method_runs_and_is_called_poor() {
+    let ran =
+        Scratch::new().run("compile opamps/opamp.cir --pins=in+,in-,out,2.5,-2.5 --method recursive -o out");
+    assert!(matches!(ran.status, Some(0 | 3)), "{}", ran.stderr);
+    assert!(
+        ran.stdout.contains("wrote out/opamp.va") && ran.stdout.contains("opamp: poor"),
+        "{}",
+        ran.stdout
+    );
+}

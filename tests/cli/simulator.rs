@@ -1,0 +1,79 @@
+//! A missing, failing or hung ngspice, played by shell scripts.
+
+use std::os::unix::fs::PermissionsExt;
+use std::process::{Command, Stdio};
+use std::time::Duration;
+
+use crate::support::Scratch;
+
+const COMPILE: &str = "compile opamps/opamp.cir --pins=in+,in-,out,2.5,-2.5 -o out --ngspice";
+
+/// An ngspice of this version that runs `script` for every job.
+fn fake(scratch: &Scratch, name: &str, version: u32, script: &str) {
+    scratch
+        .write(name, format!("#!/bin/sh\n[ \"$1\" = --version ] && exec echo ngspice-{version}\n{script}\n"));
+    std::fs::set_permissions(scratch.path(name), std::fs::Permissions::from_mode(0o755)).unwrap();
+}
+
+/// One that hangs in a child of its own, and notes that child's number.
+fn hanging(scratch: &Scratch) {
+    fake(scratch, "hangs", 40, "sleep 600 &\necho $! >> \"$(dirname \"$0\")/children\"\nwait");
+}
+
+fn wait_until(what: &str, holds: impl Fn() -> bool) {
+    let waited = (0..3000).any(|_| holds() || (std::thread::sleep(Duration::from_millis(10)), false).1);
+    assert!(waited, "gave up waiting until {what}");
+}
+
+fn assert_children_end(scratch: &Scratch) {
+    let children = scratch.read("children");
+    assert!(!children.is_empty());
+    for child in children.lines() {
+        // An ended child may linger as a zombie until init collects it.
+        let state = || Command::new("ps").args(["-o", "stat=", "-p", child]).output().unwrap().stdout;
+        wait_until("the children have ended", || matches!(state().first(), None | Some(b'Z')));
+    }
+}
+
+#[test]
+fn each_failure_is_explained() {
+    let scratch = Scratch::new();
+    fake(&scratch, "old", 36, "");
+    fake(&scratch, "crashes", 40, "kill -SEGV $$");
+    fake(&scratch, "silent", 40, "exit 0");
+    fake(&scratch, "garbles", 40, "echo nonsense > result.raw");
+    fake(&scratch, "gives-up", 40, "echo partial > result.raw; echo 'doAnalyses: TRAN:  Timestep too small'");
+    for (program, cause) in [
+        ("./absent", "cannot start"),
+        ("true", "does not answer `--version` as ngspice does"),
+        ("./old", "is ngspice 36, which is too old"),
+        ("./crashes", "SIGSEGV"),
+        ("./silent", "no results"),
+        ("./garbles", "ngspice's results"),
+        ("./gives-up", "did not converge"),
+    ] {
+        let message = scratch.refusal(1, &format!("{COMPILE} {program}"));
+        assert!(message.contains(cause) && message.contains("help: "), "{message}");
+    }
+}
+
+#[test]
+fn a_hung_simulator_is_stopped_with_all_that_it_started() {
+    let scratch = Scratch::new();
+    hanging(&scratch);
+    let message = scratch.refusal(1, &format!("{COMPILE} ./hangs --timeout 2"));
+    assert!(message.contains("was stopped after 2s") && message.contains("--timeout"), "{message}");
+    assert_children_end(&scratch);
+}
+
+#[test]
+fn an_interrupt_leaves_no_process_and_no_file() {
+    let scratch = Scratch::new();
+    hanging(&scratch);
+    let mut running = scratch.command(&format!("{COMPILE} ./hangs")).stderr(Stdio::null()).spawn().unwrap();
+    wait_until("a job runs", || scratch.path("children").exists() && !scratch.read("children").is_empty());
+    Command::new("sh").arg("-c").arg(format!("kill -INT {}", running.id())).status().unwrap();
+    assert_eq!(running.wait().unwrap().code(), Some(130));
+    assert_children_end(&scratch);
+    assert!(!scratch.path("out").exists() && scratch.path("tmp").read_dir().unwrap().count() == 0);
+}
