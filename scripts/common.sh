@@ -22,3 +22,13 @@ need_build_tools() {
   command -v cc >/dev/null || apt_install gcc libc6-dev
   command -v ngspice >/dev/null || apt_install ngspice
 }
+
+# Install Python packages into .tools/python (git-ignored), and put its programs on the PATH.
+need_python() {
+  local folder=$root/.tools/python
+  python3 -c 'import ensurepip' 2>/dev/null || apt_install python3-venv
+  [ -x "$folder/bin/pip" ] || python3 -m venv "$folder"
+  say "installing with pip into $folder: $*"
+  "$folder/bin/pip" install --quiet "$@"
+  PATH=$folder/bin:$PATH
+}

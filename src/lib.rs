@@ -16,6 +16,9 @@
 
 // What every stage may use.
 mod error;
+#[cfg(fuzzing)]
+#[doc(hidden)]
+pub mod fuzzing;
 mod interrupt;
 mod output;
 mod progress;

@@ -34,8 +34,9 @@ impl Destination {
                 return Err(Error::new(format!("writing {} would replace an input", path.display()))
                     .hint("give -o another place"));
             }
-            if path.is_dir() {
-                return Err(Error::new(format!("{} is a folder, where a file must go", path.display()))
+            // Renaming over a device or a pipe, such as /dev/null, would destroy it.
+            if path.exists() && !path.is_file() {
+                return Err(Error::new(format!("{} is there already, and is no plain file", path.display()))
                     .hint("move it, or give -o another place"));
             }
         }
@@ -51,6 +52,17 @@ impl Destination {
         staged.collect::<Result<Vec<_>>>()?.into_iter().map(commit).collect()
     }
 
+    /// Write one file that is too large to build in memory first.
+    pub fn stream(
+        &self,
+        name: &String,
+        fill: impl FnOnce(&mut dyn Write) -> std::io::Result<()>,
+    ) -> Result<PathBuf> {
+        self.check([name])?;
+        let _cleanup = crate::interrupt::defer();
+        commit(self.stage(name, fill)?)
+    }
+
     fn stage(
         &self,
         name: &str,
@@ -64,7 +76,7 @@ impl Destination {
             let mut file = tempfile::Builder::new()
                 .prefix(".macromod-")
                 .make_in(Path::new(".").join(&self.folder), create)?;
-            let mut buffered = std::io::BufWriter::new(&mut file);
+            let mut buffered = std::io::BufWriter::with_capacity(1 << 16, &mut file);
             fill(&mut buffered)?;
             buffered.flush()?;
             drop(buffered);

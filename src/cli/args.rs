@@ -10,6 +10,7 @@ use crate::error::Result;
 use crate::netlist::{self, Circuit, Netlist};
 use crate::simulator::Ngspice;
 use crate::units::parse_quantity;
+use crate::waveform::{self, Decimal, Input, Keep, Plot, Selection, Suffixes};
 
 type Parsed<T> = std::result::Result<T, String>;
 
@@ -151,4 +152,76 @@ pub struct LimitFlags {
 
 pub fn file_name(path: &Path) -> String {
     path.file_name().unwrap_or_default().to_string_lossy().into_owned()
+}
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Waveform files")]
+pub struct FormatFlags {
+    /// What marks decimals, where a table leaves that open
+    #[arg(long, value_parser = one_of(vec![("point", Decimal::Point), ("comma", Decimal::Comma)]))]
+    decimal: Option<Decimal>,
+    /// Whether `1M` in a table is milli (spice) or mega (si)
+    #[arg(long, value_parser = one_of(vec![("spice", Suffixes::Spice), ("si", Suffixes::Si)]))]
+    suffixes: Option<Suffixes>,
+    /// The column of a table that is its axis [default: the time, the frequency, or the first]
+    #[arg(long, value_name = "SIGNAL", conflicts_with = "sample_rate")]
+    axis: Option<String>,
+    /// Samples a second, for a table that has no time
+    #[arg(long, value_name = "HZ", value_parser = positive)]
+    sample_rate: Option<f64>,
+    /// Leave out, with a warning, rows with gaps or out of order, and a cut end
+    #[arg(long)]
+    skip_bad_rows: bool,
+}
+
+impl FormatFlags {
+    pub fn options(&self, keep: Keep) -> waveform::Options {
+        let &Self { decimal, suffixes, sample_rate, skip_bad_rows, .. } = self;
+        waveform::Options { keep, decimal, suffixes, axis: self.axis.clone(), sample_rate, skip_bad_rows }
+    }
+}
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Waveform files")]
+pub struct DataFlags {
+    /// Which of several analyses: its number, or part of its name
+    #[arg(long)]
+    plot: Option<String>,
+    /// Which step of a stepped analysis, from 1
+    #[arg(long, value_name = "N")]
+    step: Option<usize>,
+    /// Start at this value of the axis
+    #[arg(long, value_name = "X", value_parser = number, allow_hyphen_values = true)]
+    from: Option<f64>,
+    /// End at this value of the axis
+    #[arg(long, value_name = "X", value_parser = number, allow_hyphen_values = true)]
+    to: Option<f64>,
+    #[command(flatten)]
+    format: FormatFlags,
+}
+
+impl DataFlags {
+    pub fn selection(&self, signals: &[String]) -> Selection {
+        let &Self { step, from, to, .. } = self;
+        let (plot, signals) = (self.plot.clone(), signals.to_vec());
+        Selection {
+            plot,
+            step,
+            signals,
+            from,
+            to,
+            skip_bad_rows: self.format.skip_bad_rows,
+            ..Selection::default()
+        }
+    }
+
+    /// The plot that `selection` picks from a file; its warnings are shown.
+    pub fn load(&self, path: &Path, selection: &Selection, terminal: &Terminal) -> Result<Plot> {
+        let keep =
+            if selection.signals.is_empty() { Keep::All } else { Keep::Named(selection.signals.clone()) };
+        let mut waveforms = Input::open(path)?.read(&self.format.options(keep))?;
+        let plot = waveforms.select(selection);
+        waveforms.warnings.iter().for_each(|warning| terminal.warning(warning));
+        plot
+    }
 }

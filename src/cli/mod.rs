@@ -2,7 +2,9 @@
 
 mod args;
 mod compile;
+mod convert;
 mod emit;
+mod inspect;
 mod results;
 mod terminal;
 mod verify;
@@ -36,6 +38,8 @@ enum Command {
     Compile(compile::Args),
     Emit(emit::Args),
     Verify(verify::Args),
+    Inspect(inspect::Args),
+    Convert(convert::Args),
 }
 
 /// What a command that ran to its end has to say.
@@ -55,6 +59,8 @@ pub fn run() -> ExitCode {
     let result = match &cli.command {
         Command::Compile(args) => compile::run(args, &terminal),
         Command::Emit(args) => emit::run(args),
+        Command::Inspect(args) => inspect::run(args, &terminal),
+        Command::Convert(args) => convert::run(args, &terminal),
         Command::Verify(args) => verify::run(args, &terminal),
     };
     let printed = result.and_then(|finished| {

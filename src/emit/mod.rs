@@ -13,6 +13,7 @@ use std::path::{Path, PathBuf};
 use tera::{Context, Tera};
 
 pub use dialect::Dialect;
+pub use header::lines as description;
 
 use crate::error::{Error, Result};
 use crate::model::Model;

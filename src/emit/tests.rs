@@ -46,9 +46,8 @@ pub(crate) fn simulate(model: &Model, dialect: Dialect, cards: &str) -> Trace {
         .unwrap();
     let mode = if mode.is_empty() { "plain".to_owned() } else { format!("ngbehavior={mode}") };
     run(tool, &["-n", "-b", "-D", &mode, "-r", "raw", "deck"], folder.path());
-    let plot = crate::waveform::from_simulator(&std::fs::read(folder.path().join("raw")).unwrap())
-        .unwrap()
-        .remove(0);
+    let plot =
+        crate::waveform::from_simulator(std::fs::read(folder.path().join("raw")).unwrap()).unwrap().remove(0);
     Trace { x: plot.signals[0].real.clone(), y: plot.signals[1].real.clone() }
 }
 

@@ -22,6 +22,8 @@ pub struct Expansion {
     pub cards: Vec<Card>,
     /// Every file that was read.
     pub files: Vec<PathBuf>,
+    /// The sections that the first file defines.
+    pub sections: Vec<String>,
     parsed: HashMap<PathBuf, Arc<Vec<Card>>>,
     /// The files, with their sections, that are being read.
     open: Vec<(PathBuf, Option<String>)>,
@@ -82,6 +84,9 @@ impl Expansion {
             .hint("look for files that include one another many times over"));
         }
         self.open.push(key);
+        if self.inclusions == 1 {
+            self.sections = sections(&cards).iter().map(|section| section.0.to_owned()).collect();
+        }
         for card in select(&cards, section, path)? {
             self.append(card)?;
         }
@@ -130,9 +135,9 @@ fn without_commands(cards: Vec<Card>, top_level: bool) -> Result<Vec<Card>> {
     }
 }
 
-/// The cards of one `.lib NAME` ... `.endl` section, or those outside every section.
-fn select<'a>(cards: &'a [Card], wanted: Option<&str>, path: &Path) -> Result<Vec<&'a Card>> {
-    let mut sections: Vec<(&str, std::ops::Range<usize>)> = Vec::new();
+/// The name and the cards of each `.lib NAME` ... `.endl`.
+fn sections(cards: &[Card]) -> Vec<(&str, std::ops::Range<usize>)> {
+    let mut sections = Vec::new();
     let mut opening = None;
     for (at, card) in cards.iter().enumerate().filter(|(_, card)| card.letter() == '.') {
         let keyword = card.keyword();
@@ -149,6 +154,12 @@ fn select<'a>(cards: &'a [Card], wanted: Option<&str>, path: &Path) -> Result<Ve
             _ => {}
         }
     }
+    sections
+}
+
+/// The cards of one section, or those outside every section.
+fn select<'a>(cards: &'a [Card], wanted: Option<&str>, path: &Path) -> Result<Vec<&'a Card>> {
+    let sections = sections(cards);
     let Some(wanted) = wanted else {
         let mut outside = vec![true; cards.len()];
         sections.iter().for_each(|section| outside[section.1.clone()].fill(false));

@@ -9,6 +9,7 @@ mod element;
 mod expression;
 mod include;
 mod lift;
+mod summary;
 #[cfg(test)]
 mod tests;
 mod token;
@@ -18,6 +19,7 @@ use std::path::{Path, PathBuf};
 
 pub use bias::Bias;
 pub use lift::Lifted;
+pub use summary::{Summary, is_netlist};
 
 use crate::error::{Error, Place, Result, nearest};
 use lift::Lifter;
@@ -47,6 +49,8 @@ pub struct Netlist {
     temperature: Option<f64>,
     /// Every file that was read; the first is the netlist itself.
     pub files: Vec<PathBuf>,
+    /// The `.lib` sections of the netlist itself, which are read only on request.
+    sections: Vec<String>,
 }
 
 /// A subcircuit that can be simulated on its own.
@@ -70,7 +74,12 @@ impl Netlist {
             expansion.read(path, section.as_deref(), false)?;
         }
         let tree = Tree::build(expansion.cards, &options.parameters)?;
-        Ok(Self { tree, temperature: options.temperature, files: expansion.files })
+        Ok(Self {
+            tree,
+            temperature: options.temperature,
+            files: expansion.files,
+            sections: expansion.sections,
+        })
     }
 
     fn items(&self) -> impl Iterator<Item = (Address, &Item)> {
@@ -120,6 +129,12 @@ impl Netlist {
         let names = nearest(wanted, self.tree.scopes[1..].iter().map(|scope| scope.name.as_str()), 8);
         match self.missing_files().into_iter().next() {
             Some(missing) => missing,
+            None if !self.sections.is_empty() => {
+                Error::new(format!("{path} has no subcircuit `{wanted}` outside its sections")).hint(format!(
+                    "choose a section with --include {path}:SECTION; it has: {}",
+                    self.sections.join(", ")
+                ))
+            }
             None if names.is_empty() => Error::new(format!("{path} defines no subcircuit"))
                 .hint("put the block between `.subckt NAME PIN...` and `.ends`"),
             None => Error::new(format!("{path} has no subcircuit `{wanted}`"))

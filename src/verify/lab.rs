@@ -49,14 +49,14 @@ impl Lab for SpiceLab<'_> {
         report(0);
         let runs = self.ngspice.run_all(&jobs, report)?;
         runs.into_iter()
-            .map(|run| run.map_or_else(|diverged| Ok(Err(diverged)), |run| readings(&run).map(Ok)))
+            .map(|run| run.map_or_else(|diverged| Ok(Err(diverged)), |run| readings(run).map(Ok)))
             .collect()
     }
 }
 
-fn readings(run: &Run) -> Result<Readings> {
+fn readings(run: Run) -> Result<Readings> {
     let mut readings = Readings { seconds: run.seconds, ..Readings::default() };
-    for plot in waveform::from_simulator(&run.raw)? {
+    for plot in waveform::from_simulator(run.raw)? {
         let Some((axis, signals)) = plot.signals.split_first().filter(|found| !found.0.real.is_empty())
         else {
             continue;
@@ -67,13 +67,15 @@ fn readings(run: &Run) -> Result<Readings> {
                 .extend(plot.signals.iter().map(|signal| (signal.name.to_lowercase(), signal.real[0])));
             continue;
         }
+        // The steps of a nested sweep go end to end.
         for Signal { name, real, imaginary, .. } in signals {
-            let x = axis.real.clone();
             if imaginary.is_empty() {
-                readings.traces.insert(name.to_lowercase(), Trace { x, y: real.clone() });
+                let trace = readings.traces.entry(name.to_lowercase()).or_default();
+                trace.x.extend(&axis.real);
+                trace.y.extend(real);
             } else {
                 let y = real.iter().zip(imaginary).map(|(&re, &im)| Complex::new(re, im)).collect();
-                readings.spectra.insert(name.to_lowercase(), Trace { x, y });
+                readings.spectra.insert(name.to_lowercase(), Trace { x: axis.real.clone(), y });
             }
         }
     }

@@ -1,44 +1,251 @@
-//! ngspice's raw files to plots.
+//! Every raw and table format to one type, detected from the content.
+//!
+//! docs/input-formats.md lists the formats, the rules and the limits.
+
+mod collect;
+mod csdf;
+mod export;
+mod hspice;
+mod lines;
+mod psf;
+mod raw;
+mod select;
+mod table;
+#[cfg(test)]
+mod tests;
+
+use std::fs::File;
+use std::io::{Cursor, Read, Seek};
+use std::path::{Path, PathBuf};
+
+pub use export::write_csv;
+pub use select::Selection;
+pub use table::{Decimal, Suffixes};
 
 use crate::error::{Error, Result};
+use lines::Lines;
+
+const MAX_FILE_BYTES: u64 = 64 << 30;
+/// A pipe cannot be read twice, so it is held in memory.
+const MAX_PIPE_BYTES: u64 = 1 << 30;
+const MAX_SIGNALS: usize = 1_000_000;
+const MAX_PLOTS: usize = 100_000;
+/// Each warning reads the file again for its line, so a file full of faults must not get many.
+const MAX_WARNINGS: usize = 50;
+/// Enough of a file's start to tell its format.
+const HEAD_BYTES: u64 = 1 << 20;
+
+/// Which values to hold in memory. A reader may hold more.
+#[derive(Debug, Clone, Default)]
+pub enum Keep {
+    #[default]
+    All,
+    /// The first and the last row.
+    Ends,
+    /// The axis, and the signals that these names could mean.
+    Named(Vec<String>),
+}
+
+#[derive(Debug, Clone, Default)]
+pub struct Options {
+    pub keep: Keep,
+    /// Settles what a table leaves ambiguous.
+    pub decimal: Option<Decimal>,
+    pub suffixes: Option<Suffixes>,
+    /// The column of a table that is its axis.
+    pub axis: Option<String>,
+    /// In hertz, for a table with no time column.
+    pub sample_rate: Option<f64>,
+    /// Go on, with a warning, past a cut end and rows that are unusable.
+    pub skip_bad_rows: bool,
+}
+
+#[derive(Debug, Clone, Default)]
+pub struct Waveforms {
+    pub path: PathBuf,
+    pub format: &'static str,
+    /// One for each analysis, and for each step of one.
+    pub plots: Vec<Plot>,
+    pub warnings: Vec<Error>,
+}
 
 #[derive(Debug, Clone, Default)]
 pub struct Plot {
     pub name: String,
+    /// Counted from 1, in an analysis of several steps.
+    pub step: Option<usize>,
+    /// One of several curves of one diagram, each with its own axis.
+    pub is_curve: bool,
+    pub points: usize,
+    /// The axis first. Those that were not kept have no values.
     pub signals: Vec<Signal>,
+    /// Where each run of rows starts: its index here, and its row or line in the file from 1.
+    origins: Vec<(usize, usize)>,
+    /// Whether those count the lines of a text file.
+    has_lines: bool,
+    /// The first row of each kind that cannot be used as it is.
+    pub flaws: Vec<Error>,
 }
 
-#[derive(Debug, Clone, Default)]
+#[derive(Debug, Clone, Default, PartialEq)]
 pub struct Signal {
     pub name: String,
+    /// Without a prefix, since the values are scaled; empty if the file does not say.
+    pub unit: String,
+    /// NaN where the file has a gap.
     pub real: Vec<f64>,
+    /// Empty for a real signal.
     pub imaginary: Vec<f64>,
 }
 
-pub fn from_simulator(mut bytes: &[u8]) -> Result<Vec<Plot>> {
-    let bad = || Error::new("bad raw file");
-    let mut plots = Vec::new();
-    while let Some(at) = memchr::memmem::find(bytes, b"Binary:\n") {
-        let header = String::from_utf8_lossy(&bytes[..at]).into_owned();
-        let field =
-            |key: &str| header.lines().find_map(|line| line.strip_prefix(key)).map(str::trim).ok_or_else(bad);
-        let points: usize = field("No. Points:")?.parse().map_err(|_| bad())?;
-        let parts = if field("Flags:")?.contains("complex") { 2 } else { 1 };
-        let names = header
-            .lines()
-            .filter(|line| line.starts_with('\t'))
-            .filter_map(|line| line.split_whitespace().nth(1));
-        let mut signals: Vec<_> =
-            names.map(|name| Signal { name: name.to_owned(), ..Signal::default() }).collect();
-        let width = signals.len() * parts;
-        let (body, rest) = bytes[at + 8..].split_at_checked(points * width * 8).ok_or_else(bad)?;
-        for (k, chunk) in body.as_chunks::<8>().0.iter().enumerate() {
-            let signal = &mut signals[k % width / parts];
-            if k % parts == 0 { &mut signal.real } else { &mut signal.imaginary }
-                .push(f64::from_le_bytes(*chunk));
-        }
-        plots.push(Plot { name: field("Plotname:")?.to_owned(), signals });
-        bytes = rest;
+impl Signal {
+    fn new(name: impl Into<String>, unit: impl Into<String>) -> Self {
+        Self { name: name.into(), unit: unit.into(), ..Self::default() }
     }
-    Ok(plots)
+}
+
+impl Plot {
+    /// An error about the row at `index`, which says where that is in the file.
+    fn error_at(&self, path: &Path, index: usize, what: &str) -> Error {
+        let run = self.origins.partition_point(|origin| origin.0 <= index).saturating_sub(1);
+        let (first, number) = self.origins.get(run).copied().unwrap_or((0, 1));
+        let number = number + index - first;
+        match self.has_lines {
+            true => Error::new(format!("{what} at line {number}")).at(lines::place(path, number)),
+            false => Error::new(format!("{what} at row {number} of \"{}\" in {}", self.name, path.display())),
+        }
+    }
+}
+
+impl Waveforms {
+    /// A file that ends early is refused, unless the user asked for what there is.
+    fn cut_short(&mut self, error: Error, options: &Options) -> Result<()> {
+        if !options.skip_bad_rows {
+            return Err(error.hint(
+                "copy or write the file again, or pass --skip-bad-rows to use the whole rows before that",
+            ));
+        }
+        self.warnings.push(error);
+        Ok(())
+    }
+
+    fn add(&mut self, plots: Vec<Plot>) -> Result<()> {
+        self.plots.extend(plots);
+        if self.plots.len() > MAX_PLOTS { Err(self.too_many(MAX_PLOTS, "plots and steps")) } else { Ok(()) }
+    }
+
+    fn too_many(&self, limit: usize, what: &str) -> Error {
+        Error::new(format!("{} has more than the limit of {limit} {what}", self.path.display()))
+            .hint("check that it is the file you meant, or save less in it")
+    }
+
+    fn damaged(&self, why: &str) -> Error {
+        Error::new(format!("{} is a damaged {} file: {why}", self.path.display(), self.format))
+            .hint("write it again, and copy it as a binary file")
+    }
+}
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+enum Format {
+    Raw,
+    Psf,
+    Hspice,
+    Csdf,
+    Table,
+}
+
+fn detect(head: &[u8]) -> Format {
+    let text = crate::text::decode(&head[..head.len().min(4096)]);
+    let mut lines = text.split(['\n', '\r']).map(str::trim).filter(|line| !line.is_empty());
+    let first = lines.next().unwrap_or_default();
+    if hspice::recognises(head) {
+        Format::Hspice
+    } else if first == "HEADER" {
+        Format::Psf
+    } else if first == "#H" {
+        Format::Csdf
+    } else if first.starts_with("Plotname:") || lines.take(8).any(|line| line.starts_with("Plotname:")) {
+        Format::Raw
+    } else {
+        Format::Table
+    }
+}
+
+pub trait Source: Read + Seek {}
+impl<T: Read + Seek> Source for T {}
+
+/// An open file whose start has been looked at.
+pub struct Input {
+    path: PathBuf,
+    source: Box<dyn Source>,
+    head: Vec<u8>,
+}
+
+impl Input {
+    pub fn open(path: &Path) -> Result<Self> {
+        let failed = |cause| Error::io("read", path, &cause);
+        let too_large = |limit: u64| {
+            Error::new(format!("{} is larger than the limit of {} GiB", path.display(), limit >> 30))
+                .hint("check that it is the file you meant, or save fewer signals")
+        };
+        let file = File::open(path).map_err(failed)?;
+        let metadata = file.metadata().map_err(failed)?;
+        if metadata.is_file() {
+            return if metadata.len() > MAX_FILE_BYTES {
+                Err(too_large(MAX_FILE_BYTES))
+            } else {
+                Self::new(path, file)
+            };
+        }
+        let mut bytes = Vec::new();
+        file.take(MAX_PIPE_BYTES + 1).read_to_end(&mut bytes).map_err(failed)?;
+        if bytes.len() as u64 > MAX_PIPE_BYTES {
+            Err(too_large(MAX_PIPE_BYTES))
+        } else {
+            Self::new(path, Cursor::new(bytes))
+        }
+    }
+
+    pub fn new(path: &Path, mut source: impl Source + 'static) -> Result<Self> {
+        let mut head = Vec::new();
+        let looked = (&mut source).take(HEAD_BYTES).read_to_end(&mut head).and_then(|_| source.rewind());
+        looked.map_err(|cause| Error::io("read", path, &cause))?;
+        Ok(Self { path: path.to_owned(), source: Box::new(source), head })
+    }
+
+    /// The text at its start, unless a mark of a simulator's format makes it a waveform file.
+    pub fn plain_start(&self) -> Option<String> {
+        (detect(&self.head) == Format::Table).then(|| crate::text::decode(&self.head))
+    }
+
+    pub fn read(self, options: &Options) -> Result<Waveforms> {
+        let Self { path, source, head } = self;
+        let mut found = Waveforms { path: path.clone(), ..Waveforms::default() };
+        match detect(&head) {
+            Format::Raw => raw::read(source, &head, options, &mut found)?,
+            Format::Hspice => hspice::read(source, &head, options, &mut found)?,
+            Format::Psf => psf::read(Lines::new(&path, source, &head), options, &mut found)?,
+            Format::Csdf => csdf::read(Lines::new(&path, source, &head), options, &mut found)?,
+            Format::Table => table::read(Lines::new(&path, source, &head), &head, options, &mut found)?,
+        }
+        if found.plots.iter().all(|plot| plot.points == 0) {
+            let error = Error::new(format!("{} holds no values", path.display()));
+            return Err(error.hint("check that the simulation or the export ran to its end"));
+        }
+        Ok(found)
+    }
+}
+
+/// The plots of a raw file that ngspice has just written.
+pub fn from_simulator(bytes: Vec<u8>) -> Result<Vec<Plot>> {
+    let read = Input::new(Path::new("the raw file"), Cursor::new(bytes))
+        .and_then(|input| input.read(&Options::default()));
+    read.map(|found| found.plots).map_err(|error| {
+        Error::new(format!("cannot read ngspice's results: {}", error.message()))
+            .hint("check the free space for temporary files, or choose another ngspice with --ngspice PATH")
+    })
+}
+
+fn line_error(path: &Path, number: usize, message: String) -> Error {
+    Error::new(message).at(lines::place(path, number))
 }

@@ -1,0 +1,39 @@
+//! Ways into the parsers for the targets in fuzz/. Only cargo-fuzz builds this.
+
+use std::io::Cursor;
+use std::path::Path;
+
+use crate::netlist::{self, Netlist, Summary};
+use crate::waveform::{self, Input, Selection};
+
+fn with_file(bytes: &[u8], read: impl FnOnce(&Path)) {
+    let file = tempfile::NamedTempFile::new().expect("a temporary file");
+    std::fs::write(&file, bytes).expect("room for it");
+    read(file.path());
+}
+
+/// Read `start` and then `bytes`; `start` is the mark of the format to be exercised.
+pub fn waveform(start: &[u8], bytes: &[u8]) {
+    for skip_bad_rows in [false, true] {
+        let options = waveform::Options { skip_bad_rows, ..waveform::Options::default() };
+        let input = Input::new(Path::new(""), Cursor::new([start, bytes].concat()));
+        let selection = Selection { skip_bad_rows, step: Some(1), ..Selection::default() };
+        if let Ok(plot) = input.and_then(|input| input.read(&options)?.select(&selection)) {
+            waveform::write_csv(&plot, &mut std::io::sink()).expect("a sink takes anything");
+        }
+    }
+}
+
+pub fn netlist(start: &[u8], bytes: &[u8]) {
+    with_file(&[start, bytes].concat(), |path| {
+        let options = netlist::Options::default();
+        let _ = Summary::of(path, &options);
+        if let Ok(netlist) = Netlist::read(path, &options) {
+            let _ = netlist.top_subckt().map(|name| (netlist.circuit(name), netlist.bench(name)));
+        }
+    });
+}
+
+pub fn model(bytes: &[u8]) {
+    with_file(bytes, |path| drop(crate::Model::load(path).map(|model| model.emit(crate::Dialect::VerilogA))));
+}

@@ -1,0 +1,163 @@
+//! The text above and beside a block of numbers: its columns' names and units, and the
+//! instrument's settings.
+
+use std::ops::Range;
+
+use super::cell::{Cell, Notation};
+use super::layout::{Layout, alternative_texts};
+use super::unit::{Unit, parse_unit, split_unit};
+use crate::waveform::export::FORMULA_STARTS;
+
+/// What instruments call each setting, in lower case and with only letters and digits.
+pub const INTERVAL: &[&str] = &[
+    "increment",
+    "sampleinterval",
+    "samplinginterval",
+    "hresolution",
+    "xincrement",
+    "xinc",
+    "tinc",
+    "dt",
+    "deltat",
+    "deltax",
+    "sampleperiod",
+    "samplingperiod",
+    "timeinterval",
+    "timestep",
+    "signalresolution",
+];
+pub const RATE: &[&str] = &["samplerate", "samplingrate", "samplefrequency", "samplingfrequency", "fs"];
+pub const START: &[&str] = &["start", "hoffset", "xorigin", "xorg", "xstart", "t0", "starttime", "x0"];
+pub const LENGTH: &[&str] =
+    &["recordlength", "segmentsize", "nrofsamples", "numberofpoints", "blocksize", "points", "samples"];
+pub const NAMES: &[&str] = &["tracename", "source", "channel"];
+pub const VERTICAL_UNITS: &[&str] = &["verticalunits", "verticalunit", "vunit", "yunits", "yunit"];
+pub const HORIZONTAL_UNITS: &[&str] = &["horizontalunits", "horizontalunit", "hunit", "xunits", "xunit"];
+
+/// Rows of cells that are not data.
+#[derive(Debug, Clone, Default)]
+pub struct Settings(pub Vec<Vec<String>>);
+
+fn key(text: &str) -> String {
+    split_unit(text.trim_end_matches(':'))
+        .0
+        .chars()
+        .filter(char::is_ascii_alphanumeric)
+        .collect::<String>()
+        .to_lowercase()
+}
+
+pub fn is_setting(cell: &str) -> bool {
+    let name = key(cell.split([':', '=']).next().unwrap_or_default());
+    [INTERVAL, RATE, START, LENGTH].iter().any(|keys| keys.contains(&name.as_str()))
+}
+
+impl Settings {
+    /// Each place where one of `keys` has values: the rest of its cell, the cells after it, or
+    /// the cell under it. With them, any unit in the key.
+    fn candidates<'a>(&'a self, keys: &'a [&str]) -> impl Iterator<Item = (Vec<&'a str>, Option<Unit>)> {
+        let cells =
+            self.0.iter().enumerate().flat_map(|(row, cells)| {
+                cells.iter().enumerate().map(move |(column, cell)| (row, column, cell))
+            });
+        cells.flat_map(move |(row, column, cell)| {
+            let (name, own) = cell.split_once([':', '=']).unwrap_or((cell, ""));
+            let places = keys.contains(&key(name).as_str()).then(|| {
+                let after = self.0[row][column + 1..].iter().map(String::as_str).collect();
+                let under = self.0.get(row + 1).and_then(|cells| cells.get(column)).map(String::as_str);
+                [vec![own.trim()], after, under.into_iter().collect()]
+            });
+            places.into_iter().flatten().map(move |values| (values, split_unit(name).1))
+        })
+    }
+
+    pub fn number(&self, keys: &[&str], notation: Notation) -> Option<f64> {
+        self.candidates(keys).find_map(|(values, unit)| {
+            // Siglent writes `CH1:1e-9`.
+            let text = values.first()?.rsplit(':').next().filter(|_| values[0].matches(':').count() < 2)?;
+            let power = unit.or(values.get(1).and_then(|next| parse_unit(next))).map_or(0, |unit| unit.power);
+            let with_point = Notation { decimal: super::Decimal::Point, ..notation };
+            [notation, with_point].into_iter().find_map(|notation| {
+                match notation.parse(text.as_bytes(), power) {
+                    Cell::Real(value) => Some(value),
+                    _ => None,
+                }
+            })
+        })
+    }
+
+    /// The words that follow a key, one for each channel.
+    pub fn words<'a>(&'a self, keys: &'a [&str]) -> Vec<&'a str> {
+        let words = self
+            .candidates(keys)
+            .map(|found| found.0.into_iter().take_while(|word| !word.is_empty()).collect::<Vec<_>>());
+        words.take(2).find(|words| !words.is_empty()).unwrap_or_default()
+    }
+}
+
+#[derive(Debug, Clone, Default, PartialEq)]
+pub struct Heading {
+    /// Empty where the file gives none.
+    pub name: String,
+    pub unit: Option<Unit>,
+}
+
+/// The headings of `columns` from the last of `lines`, and how many lines they took.
+pub fn headings(lines: &[Vec<u8>], layout: &Layout, columns: &Range<usize>) -> Option<(Vec<Heading>, usize)> {
+    let cells_of = |line: &[u8]| {
+        let line = line
+            .trim_ascii_start()
+            .strip_prefix(b"#")
+            .or(line.strip_prefix(b"%"))
+            .filter(|rest| !matches!(rest.first(), Some(b',' | b';' | b'\t')))
+            .unwrap_or(line);
+        let own = layout.texts(line);
+        let is_whole = |cells: &Vec<String>| cells.len() == columns.end;
+        let is_usable = own.len() >= columns.end
+            && (columns.end > 1 || own.len() == 1)
+            && (is_whole(&own) || !layout.is_blank_parted());
+        let cells = if is_usable { Some(own) } else { alternative_texts(line).into_iter().find(is_whole) }?;
+        Some(cells[columns.clone()].to_vec())
+    };
+    let is_units = |cells: &Vec<String>| {
+        let fits = |(at, cell): (usize, &String)| {
+            parse_unit(cell).is_some()
+                || cell.is_empty()
+                || cell.starts_with(['(', '['])
+                || at == 0 && key(cell) == "sequence"
+        };
+        cells.iter().enumerate().all(fits) && cells.iter().any(|cell| parse_unit(cell).is_some())
+    };
+    let is_names = |cells: &Vec<String>| {
+        let is_number = |cell: &String| layout.notation.parse(cell.as_bytes(), 0).is_number();
+        // Channels may be numbered from 1, but a number after a word is more often a setting.
+        let are_channels = cells[1..].iter().all(|cell| !is_number(cell) || cell.len() == 1 && cell != "0");
+        let is_setting = is_setting(&cells[0]) && cells.get(1).is_some_and(is_number);
+        2 * cells.iter().filter(|cell| !cell.is_empty()).count() >= cells.len()
+            && !is_number(&cells[0])
+            && are_channels
+            && !is_setting
+    };
+    let mut rows = lines.iter().rev().map(|line| cells_of(line));
+    let last = rows.next()??;
+    let (names, units, taken) = match rows.next().flatten().filter(is_names) {
+        Some(names) if is_units(&last) => (names, last, 2),
+        // `t,v` and `a,f` are names, though each is also a unit.
+        None if is_units(&last) && last.iter().all(|cell| cell.len() > 1) => {
+            (vec![String::new(); last.len()], last, 1)
+        }
+        _ if is_names(&last) => (last, Vec::new(), 1),
+        _ => return None,
+    };
+    let heading = |(at, cell): (usize, &String)| {
+        // Our own CSV guards names from spreadsheets with an apostrophe.
+        let cell = cell.strip_prefix('\'').filter(|rest| rest.starts_with(FORMULA_STARTS)).unwrap_or(cell);
+        let (name, unit) = split_unit(cell);
+        let is_sequence = units.get(at).is_some_and(|unit| key(unit) == "sequence");
+        Heading {
+            name: if is_sequence { "sequence" } else { name }.to_owned(),
+            unit: units.get(at).and_then(|unit| parse_unit(unit)).or(unit),
+        }
+    };
+    Some((names.iter().enumerate().map(heading).collect(), taken))
+}
