@@ -132,7 +132,7 @@ pub fn headings(lines: &[Vec<u8>], layout: &Layout, columns: &Range<usize>) -> O
         let is_number = |cell: &String| layout.notation.parse(cell.as_bytes(), 0).is_number();
         // Channels may be numbered from 1, but a number after a word is more often a setting.
         let are_channels = cells[1..].iter().all(|cell| !is_number(cell) || cell.len() == 1 && cell != "0");
-        let is_setting = is_setting(&cells[0]) && cells.get(1).is_some_and(is_number);
+        let is_setting = is_setting(&cells[0]) && (cells[0].contains([':', '=']) || cells.get(1).is_some_and(is_number));
         2 * cells.iter().filter(|cell| !cell.is_empty()).count() >= cells.len()
             && !is_number(&cells[0])
             && are_channels
