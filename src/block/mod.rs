@@ -20,19 +20,23 @@ pub use pins::{Pin, Role};
 use crate::error::{Error, Result};
 use crate::trace::{Spectrum, Trace};
 
-/// What a subcircuit is to be modelled as.
+/// What a model stands for.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub enum Kind {
     Opamp,
+    /// Made from a recording, and never from a subcircuit.
+    Source,
 }
 
 impl Kind {
+    /// Those that a subcircuit can be.
     pub const ALL: [Self; 1] = [Self::Opamp];
 
     pub fn word(self) -> &'static str {
         match self {
             Self::Opamp => "opamp",
+            Self::Source => "source",
         }
     }
 
@@ -40,6 +44,7 @@ impl Kind {
     fn roles(self) -> &'static [Role] {
         match self {
             Self::Opamp => &[Role::InPlus, Role::InMinus, Role::Out],
+            Self::Source => &[Role::Plus, Role::Minus],
         }
     }
 }

@@ -18,6 +18,9 @@ pub enum Role {
     CurrentOut,
     Phi1,
     Phi2,
+    /// The two pins of a source.
+    Plus,
+    Minus,
     /// Held at this voltage.
     Volts(f64),
     /// This current flows into it.
@@ -25,7 +28,7 @@ pub enum Role {
     Open,
 }
 
-const WORDS: [(&str, Role, &str); 9] = [
+const WORDS: [(&str, Role, &str); 11] = [
     ("in+", Role::InPlus, "non-inverting input"),
     ("in-", Role::InMinus, "inverting input"),
     ("in", Role::In, "input"),
@@ -34,6 +37,8 @@ const WORDS: [(&str, Role, &str); 9] = [
     ("iout", Role::CurrentOut, "current output"),
     ("phi1", Role::Phi1, "sampling clock"),
     ("phi2", Role::Phi2, "holding clock"),
+    ("plus", Role::Plus, "output"),
+    ("minus", Role::Minus, "its return"),
     ("nc", Role::Open, "not connected"),
 ];
 
@@ -69,8 +74,7 @@ impl FromStr for Role {
             Some((volts, "" | "V" | "v")) => Ok(Self::Volts(volts)),
             Some((amperes, "A" | "a")) => Ok(Self::Amperes(amperes)),
             _ => Err(format!(
-                "`{word}` is not a role ({}), a voltage such as -2.5, or a current such as 5uA",
-                WORDS.map(|entry| entry.0).join(" ")
+                "`{word}` is not a role (in+, in-, out, nc), a voltage such as -2.5, or a current such as 5uA"
             )),
         }
     }

@@ -103,6 +103,7 @@ pub fn lift(netlist: &Netlist, name: &str, terminal: &Terminal) -> Result<Circui
             &missing.hint(format!("going on without it, since all that `{name}` uses is defined elsewhere")),
         );
     }
+    netlist.unused_temperature().inspect(|warning| terminal.warning(warning));
     Ok(circuit)
 }
 
@@ -121,6 +122,12 @@ pub struct SimulatorFlags {
 }
 
 impl SimulatorFlags {
+    /// Nothing if the user named no ngspice, and there is none to be started.
+    pub fn start_if_present(&self) -> Result<Option<Ngspice>> {
+        let is_present = self.ngspice.is_some() || Ngspice::is_on_path();
+        is_present.then(|| self.start()).transpose()
+    }
+
     pub fn start(&self) -> Result<Ngspice> {
         let cores = std::thread::available_parallelism().map_or(1, NonZero::get);
         let jobs = self.jobs.map_or(cores, |jobs| jobs.get().into());

@@ -8,6 +8,7 @@ mod inspect;
 mod results;
 mod terminal;
 mod verify;
+mod wave;
 
 use std::process::ExitCode;
 
@@ -36,6 +37,7 @@ struct Cli {
 #[derive(Subcommand)]
 enum Command {
     Compile(compile::Args),
+    Wave(wave::Args),
     Emit(emit::Args),
     Verify(verify::Args),
     Inspect(inspect::Args),
@@ -58,6 +60,7 @@ pub fn run() -> ExitCode {
     let terminal = Terminal::new();
     let result = match &cli.command {
         Command::Compile(args) => compile::run(args, &terminal),
+        Command::Wave(args) => wave::run(args, &terminal),
         Command::Emit(args) => emit::run(args),
         Command::Inspect(args) => inspect::run(args, &terminal),
         Command::Convert(args) => convert::run(args, &terminal),

@@ -69,7 +69,12 @@ pub fn finished(
                 outcome.speed_up.map_or(String::new(), |ratio| format!("{ratio:.1}x")),
             ]
         });
-        text += &(columns([["bench", "error", "speed-up"].map(String::from)].into_iter().chain(rows)) + "\n");
+        let is_timed = verification.outcomes.iter().any(|outcome| outcome.speed_up.is_some());
+        text += &(columns(
+            [["bench", "error", if is_timed { "speed-up" } else { "" }].map(String::from)]
+                .into_iter()
+                .chain(rows),
+        ) + "\n");
     }
     if !verification.figures.is_empty() {
         let rows = verification.figures.iter().map(|figure| {

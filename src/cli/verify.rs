@@ -5,7 +5,8 @@ use std::path::PathBuf;
 use super::args::{self, LimitFlags, NetlistFlags, SimulatorFlags, TemplateFlags};
 use super::terminal::Terminal;
 use super::{Finished, results};
-use crate::error::Result;
+use crate::block::Kind;
+use crate::error::{Error, Result};
 use crate::model::Model;
 use crate::netlist::Netlist;
 use crate::verify::{self, Tools};
@@ -39,6 +40,13 @@ pub struct Args {
 
 pub fn run(args: &Args, terminal: &Terminal) -> Result<Finished> {
     let model = Model::load(&args.model)?;
+    if model.kind == Kind::Source {
+        return Err(Error::new(format!(
+            "`{}` is a source, so it has no circuit to be run beside",
+            model.name
+        ))
+        .hint("`macromod wave` verifies it against its recording"));
+    }
     // The circuit is set up as it was for the compile, unless the flags say otherwise.
     let mut options = args.reading.options();
     options.parameters.splice(..0, model.origin.parameters.iter().cloned());

@@ -1,6 +1,9 @@
-//! The main job: a subcircuit in, a verified model out.
+//! The jobs that make a model: from a subcircuit, or from a recording.
 
 mod opamp;
+mod wave;
+
+pub use wave::{Tolerance, WaveJob, wave};
 
 use crate::block::{self, Harness, Kind};
 use crate::error::Result;
@@ -33,6 +36,7 @@ pub fn compile(job: &Job, tools: &Tools) -> Result<(Model, Verification)> {
     let harness = Harness::new(job.name, &job.pins)?;
     let (model, verification) = match job.kind {
         Kind::Opamp => opamp::compile(job, &harness, tools)?,
+        Kind::Source => unreachable!("no pins make a source"),
     };
     Ok((Model { evidence: verification.evidence(), ..model }, verification))
 }

@@ -2,6 +2,8 @@
 
 use std::fmt;
 
+use crate::equations::Repetition;
+
 /// PSpice stops reading a line at 132 columns, and TINA's editor is happier with fewer.
 const COLUMNS: usize = 80;
 
@@ -42,6 +44,15 @@ impl Dialect {
             Self::VhdlAms => ("vhdl-ams", "vhd", "--", "    "),
         };
         Quirks { word, ending, comment, continuation }
+    }
+
+    pub(super) fn repetition(self) -> Repetition {
+        match self {
+            // ngspice 39 drops the corners of a repeating PWL, and TINA is not known to have one.
+            Self::Ngspice | Self::Pspice => Repetition::Pulses,
+            Self::Ltspice => Repetition::Either,
+            Self::VerilogA | Self::VhdlAms => Repetition::Tables,
+        }
     }
 
     pub(crate) fn word(self) -> &'static str {

@@ -1,5 +1,6 @@
 //! The comment that opens every file: what it models, its pins, its range and its error.
 
+use crate::block::Kind;
 use crate::model::Model;
 use crate::text::plain;
 use crate::units::literal;
@@ -28,9 +29,21 @@ pub fn lines(model: &Model, ports: &[String]) -> Vec<String> {
         model.origin.celsius.map(|celsius| ("temperature".to_owned(), format!("{} C", literal(celsius))));
     section("Valid range:", ranges.chain(celsius).chain(model.origin.parameters.iter().cloned()).collect());
 
+    let is_source = model.kind == Kind::Source;
+    let parameters = [
+        ("gain = 1", "multiplies the waveform"),
+        ("offset = 0", "is then added to it"),
+        ("delay = 0", "seconds before it starts; not negative"),
+        ("rate = 1", "2 plays it twice as fast"),
+    ];
+    section(
+        "Parameters:",
+        parameters.iter().filter(|_| is_source).map(|row| (row.0.to_owned(), row.1.to_owned())).collect(),
+    );
+
     let evidence = &model.evidence;
-    let title =
-        format!("Error of the ngspice form, in {}, on benches not used in the fit:", evidence.simulator);
+    let against = if is_source { "against the recorded cycle" } else { "on benches not used in the fit" };
+    let title = format!("Error of the ngspice form, in {}, {against}:", evidence.simulator);
     section(&title, evidence.checks.iter().map(|check| (check.name.clone(), check.score.text())).collect());
     if evidence.checks.is_empty() {
         lines.extend([String::new(), "Its error has NOT been measured.".to_owned()]);

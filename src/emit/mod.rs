@@ -4,7 +4,7 @@ mod dialect;
 mod header;
 mod names;
 #[cfg(test)]
-pub(crate) mod tests;
+mod tests;
 mod view;
 
 use std::error::Error as _;

@@ -1,11 +1,13 @@
 //! Every dialect against its snapshot, and against the built-in integrator in a real tool.
 //! `scripts/fetch-tools` provides the tools; without them these tests fail.
 
+mod sources;
+
 use std::process::Command;
 
 use super::*;
 use crate::block::Role;
-use crate::equations::{Connection, integrate, lower};
+use crate::equations::{Connection, Repetition, integrate, lower};
 use crate::testing::folder_with;
 use crate::trace::Trace;
 
@@ -27,15 +29,23 @@ fn run(tool: &str, arguments: &[&str], folder: &Path) {
 }
 
 /// The voltage of the node `out` in a deck of `cards`, with `model` in it in a simulated dialect.
-pub(crate) fn simulate(model: &Model, dialect: Dialect, cards: &str) -> Trace {
+fn simulate(model: &Model, dialect: Dialect, cards: &str) -> Trace {
     let folder = folder_with(&[("model", &text(model, dialect))]);
     let (name, pins) = (&model.name, (0..model.pins.len()).map(|pin| format!("p{pin} ")).collect::<String>());
     let (tool, mode, definition) = match dialect {
         Dialect::VerilogA => {
             run("openvaf-r", &["model", "-o", "model.osdi"], folder.path());
             let module = names::model(name, dialect);
-            let wrapper =
-                format!(".model compiled {module}\n.subckt {name} {pins}\nn1 {pins} compiled\n.ends");
+            let (defaults, passed) = match model.kind {
+                crate::block::Kind::Source => (
+                    "gain=1 offset=0 delay=0 rate=1",
+                    "gain={gain} offset={offset} delay={delay} rate={rate}",
+                ),
+                _ => ("", ""),
+            };
+            let wrapper = format!(
+                ".model compiled {module}\n.subckt {name} {pins} {defaults}\nn1 {pins} compiled {passed}\n.ends"
+            );
             ("ngspice-osdi", "", format!(".control\npre_osdi model.osdi\n.endc\n{wrapper}"))
         }
         Dialect::Ltspice => ("ngspice", "lta", ".include model".to_owned()),
@@ -51,7 +61,7 @@ pub(crate) fn simulate(model: &Model, dialect: Dialect, cards: &str) -> Trace {
     Trace { x: plot.signals[0].real.clone(), y: plot.signals[1].real.clone() }
 }
 
-pub(crate) fn analyse_vhdl(model: &Model) {
+fn analyse_vhdl(model: &Model) {
     let package = include_str!("../../fixtures/vhdl/electrical_systems.vhd");
     // The package stands in `work`, since a library named ieee would hide GHDL's own.
     let own = text(model, Dialect::VhdlAms).replace("ieee.electrical_systems", "work.electrical_systems");
@@ -59,8 +69,7 @@ pub(crate) fn analyse_vhdl(model: &Model) {
     run("ghdl", &["-s", "--ams", "--std=08", "model.vhd"], folder.path());
 }
 
-pub(crate) const SIMULATED: [Dialect; 4] =
-    [Dialect::Ngspice, Dialect::Ltspice, Dialect::Pspice, Dialect::VerilogA];
+const SIMULATED: [Dialect; 4] = [Dialect::Ngspice, Dialect::Ltspice, Dialect::Pspice, Dialect::VerilogA];
 
 #[test]
 fn each_dialect_matches_its_snapshot_in_eighty_columns_of_ascii() {
@@ -103,7 +112,8 @@ fn the_simulated_dialects_agree_with_the_integrator() {
         };
         let (nodes, connections): (Vec<_>, Vec<_>) = model.pins.iter().map(|pin| wire(pin.role)).unzip();
         let times: Vec<f64> = (0..=12_000).map(|step| f64::from(step) * 1e-9).collect();
-        let wanted = integrate(&lower(&model), &connections, &times).unwrap().remove(output);
+        let wanted =
+            integrate(&lower(&model, Repetition::Either), &connections, &times).unwrap().remove(output);
         assert!(wanted.swing() > 0.6 * top);
         let cards = format!(
             "vt top 0 {top}\nvi in 0 pwl({points})\nx1 {} {}\nrl out 0 {ohms}\ncl out 0 {farads}\n.tran 1n 12u",

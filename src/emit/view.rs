@@ -6,7 +6,7 @@ use std::collections::BTreeSet;
 use serde::Serialize;
 
 use super::{Dialect, header, names};
-use crate::equations::{self, Equations, Law, lower};
+use crate::equations::{self, Equations, Law, Shape, lower};
 use crate::error::{Error, Result};
 use crate::model::Model;
 use crate::table::Table;
@@ -21,6 +21,7 @@ pub struct View {
     header: Vec<String>,
     ports: Vec<Port>,
     signals: Vec<Signal>,
+    sources: Vec<Source>,
     branches: Vec<Branch>,
     /// Every voltage between pins that a term reads.
     voltages: BTreeSet<Probe>,
@@ -39,6 +40,16 @@ struct Signal {
     name: String,
     time_constant: Option<String>,
     sum: Sum,
+}
+
+#[derive(Serialize)]
+struct Source {
+    name: String,
+    period: String,
+    /// Each as SPICE orders them: initial, pulsed, delay, rise, fall, width.
+    pulses: Vec<[String; 6]>,
+    table: Option<TableForms>,
+    limits: Option<[String; 2]>,
 }
 
 #[derive(Serialize)]
@@ -93,6 +104,8 @@ struct Line {
     x: String,
     y: String,
     slope: String,
+    /// Where its segment ends.
+    until: String,
 }
 
 /// `gain * function(argument - x, 0)`, where the function is `min` or `max`.
@@ -119,7 +132,7 @@ struct Builder<'a> {
 
 impl View {
     pub fn new(model: &Model, dialect: Dialect) -> Result<Self> {
-        let equations = lower(model);
+        let equations = lower(model, dialect.repetition());
         let ports = names::ports(&model.pins, &model.name, dialect);
         let builder = Builder {
             equations: &equations,
@@ -134,6 +147,7 @@ impl View {
         };
         let signals: Vec<_> = equations.signals.iter().map(signal).collect();
         let branches: Vec<_> = equations.branches.iter().map(|branch| builder.branch(branch)).collect();
+        let sources = equations.sources.iter().map(|source| builder.source(source)).collect();
         if builder.overflowed.get() {
             return Err(Error::new(format!("the numbers in model `{}` overflow", model.name))
                 .hint("the model file is damaged: make it again"));
@@ -151,6 +165,7 @@ impl View {
             tables: sums.flat_map(|sum| &sum.terms).filter(|term| term.table.is_some()).cloned().collect(),
             voltages: builder.voltages.take(),
             signals,
+            sources,
             branches,
         })
     }
@@ -177,6 +192,10 @@ impl Builder<'_> {
                     name,
                 }
             }
+            equations::Probe::Source(index) => {
+                let name = format!("s_{}", self.equations.sources[index].name);
+                Probe { kind: "signal", plus: name.clone(), minus: None, name }
+            }
             equations::Probe::Across(plus, minus) => {
                 let name = format!("v_{}_{}", plus + 1, minus.map_or(0, |pin| pin + 1));
                 let found = Probe {
@@ -191,11 +210,40 @@ impl Builder<'_> {
         }
     }
 
+    fn source(&self, source: &equations::Source) -> Source {
+        // Times are differences of times on a grid: put them back on it.
+        let quantum = crate::fit::periodic::Periodic::quantum(source.period);
+        let time = |seconds: f64| (seconds / quantum).round() * quantum;
+        let (pulses, table) = match &source.shape {
+            Shape::Pulses(pulses) => (&pulses[..], None),
+            Shape::Table(table) => (&[][..], Some(self.table(table))),
+        };
+        let listed = pulses.iter().map(|p| {
+            [p.initial, p.pulsed, time(p.delay), time(p.rise), time(p.fall), time(p.width)]
+                .map(|value| self.number(value))
+        });
+        Source {
+            name: format!("s_{}", source.name),
+            period: self.number(source.period),
+            pulses: listed.collect(),
+            table,
+            limits: source.limits.map(|(low, high)| [self.number(low), self.number(high)]),
+        }
+    }
+
     fn branch(&self, branch: &equations::Branch) -> Branch {
         let (kind, value, sum) = match &branch.law {
             Law::Current(sum) => ("current", None, Some(self.sum(&branch.name, sum))),
             Law::Farads(farads) => ("capacitor", Some(self.number(*farads)), None),
             Law::Ohms(ohms) => ("resistor", Some(self.number(*ohms)), None),
+            &Law::Generator { is_current, gain, of, level } => {
+                let sum = equations::Sum { constant: level, terms: vec![equations::Term::Linear(gain, of)] };
+                (
+                    if is_current { "current_generator" } else { "voltage_generator" },
+                    None,
+                    Some(self.sum(&branch.name, &sum)),
+                )
+            }
         };
         let port = |pin: usize| self.ports[pin].clone();
         Branch {
@@ -255,7 +303,12 @@ impl Builder<'_> {
 
     fn line(&self, table: &Table, segment: usize) -> Line {
         let (x, y) = table.points()[segment.max(1)];
-        Line { x: self.number(x), y: self.number(y), slope: self.number(table.slope(segment)) }
+        Line {
+            x: self.number(x),
+            y: self.number(y),
+            slope: self.number(table.slope(segment)),
+            until: self.number(table.points()[segment + 1].0),
+        }
     }
 
     fn tree(&self, table: &Table, segments: std::ops::Range<usize>) -> Tree {

@@ -14,6 +14,8 @@ const NEWTON_ITERATIONS: usize = 30;
 const MOST_HALVINGS: u32 = 24;
 /// The operating point is approached in time, by steps that grow between these, in seconds.
 const SETTLING: (f64, f64) = (1e-15, 1e9);
+/// The conductance behind a voltage source, in siemens.
+const STIFF_SOURCE: f64 = 1e6;
 const MOST_SETTLING_STEPS: usize = 5000;
 
 /// What the outside does to a pin.
@@ -90,8 +92,12 @@ impl<'a> System<'a> {
         let columns = |probe: Probe| match probe {
             Probe::Signal(index) => ends(Some(pins + index), None),
             Probe::Across(plus, minus) => ends(Some(plus), minus),
+            Probe::Source(_) => ends(None, None),
         };
-        let read = |probe: Probe| columns(probe).map(|(column, sign)| sign * x[column]).sum::<f64>();
+        let read = |probe: Probe| match probe {
+            Probe::Source(index) => self.equations.sources[index].at(time),
+            _ => columns(probe).map(|(column, sign)| sign * x[column]).sum::<f64>(),
+        };
         let mut add = |row: usize, sign: f64, sum: &Sum| {
             force[row] += sign * sum.constant;
             for term in &sum.terms {
@@ -130,11 +136,15 @@ impl<'a> System<'a> {
             for (pin, sign) in ends(branch.from, branch.to)
                 .filter(|end| matches!(self.connections[end.0], Connection::Loaded { .. }))
             {
-                match &branch.law {
-                    Law::Current(sum) => add(pin, -sign, sum),
-                    Law::Ohms(ohms) => {
-                        let other = if sign > 0.0 { branch.to } else { branch.from };
-                        add(pin, -1.0, &linear(0.0, &[(1.0 / ohms, Probe::Across(pin, other))]));
+                let own = Probe::Across(pin, if sign > 0.0 { branch.to } else { branch.from });
+                match branch.law {
+                    Law::Current(ref sum) => add(pin, -sign, sum),
+                    Law::Ohms(ohms) => add(pin, -1.0, &linear(0.0, &[(1.0 / ohms, own)])),
+                    Law::Generator { is_current: true, gain, of, level } => {
+                        add(pin, sign, &linear(level, &[(gain, of)]))
+                    }
+                    Law::Generator { gain, of, level, .. } => {
+                        add(pin, sign * STIFF_SOURCE, &linear(level, &[(gain, of), (-sign, own)]))
                     }
                     Law::Farads(_) => {}
                 }

@@ -9,6 +9,7 @@
 
 use std::collections::{BTreeMap, HashMap};
 
+use super::timed::{Repetition, lower_periodic};
 use super::{Branch, Equations, Law, Probe, Signal, Sum, Term, Terminal};
 use crate::fit::{Element, Mix, Network, Node, ONE};
 use crate::model::{Body, Model};
@@ -18,9 +19,10 @@ use crate::model::{Body, Model};
 /// with a conductance that they then take away; that only helps if it lowers the gain.
 const STATE_SCALE: f64 = 1e-5;
 
-pub fn lower(model: &Model) -> Equations {
+pub fn lower(model: &Model, repetition: Repetition) -> Equations {
     match &model.body {
         Body::Network(network) => lower_network(network),
+        Body::Periodic(source) => lower_periodic(source, repetition),
     }
 }
 

@@ -5,9 +5,11 @@
 
 mod integrate;
 mod lower;
+mod timed;
 
 pub use integrate::{Connection, integrate};
 pub use lower::lower;
+pub use timed::{Repetition, Shape, Source};
 
 use crate::table::Table;
 
@@ -18,6 +20,7 @@ pub type Terminal = Option<usize>;
 pub struct Equations {
     /// An algebraic signal uses only states and the signals before it.
     pub signals: Vec<Signal>,
+    pub sources: Vec<Source>,
     pub branches: Vec<Branch>,
 }
 
@@ -43,6 +46,14 @@ pub enum Law {
     Current(Sum),
     Farads(f64),
     Ohms(f64),
+    /// `level + gain * of`, in volts across it or in amperes out of `from`. An instance can
+    /// scale and shift it, and delay and speed up the sources.
+    Generator {
+        is_current: bool,
+        gain: f64,
+        of: Probe,
+        level: f64,
+    },
 }
 
 #[derive(Debug, Clone, Default)]
@@ -61,6 +72,7 @@ pub enum Term {
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Probe {
     Signal(usize),
+    Source(usize),
     /// The voltage of a pin over a terminal.
     Across(usize, Terminal),
 }

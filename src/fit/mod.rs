@@ -4,5 +4,6 @@
 mod least_squares;
 pub mod mmgsd;
 mod network;
+pub mod periodic;
 
 pub use network::{Element, Mix, Network, Node, ONE, Sense};

@@ -15,6 +15,7 @@ pub use evidence::{CheckResult, Evidence, FigurePair, Score};
 use crate::block::{Kind, Pin};
 use crate::error::{Error, Place, Result};
 use crate::fit::Network;
+use crate::fit::periodic::Periodic;
 use crate::units::engineering;
 
 pub const FORMAT: u64 = 1;
@@ -66,6 +67,7 @@ pub struct Range {
 #[serde(rename_all = "snake_case")]
 pub enum Body {
     Network(Network),
+    Periodic(Periodic),
 }
 
 impl Range {
@@ -103,9 +105,10 @@ impl Model {
     /// One line that says what it is.
     pub fn summary(&self) -> String {
         let what = match self.kind {
-            Kind::Opamp => "an op amp",
+            Kind::Opamp => "behavioural model of an op amp",
+            Kind::Source => "periodic source",
         };
-        format!("behavioural model of {what}, fitted to {} by {}", self.origin.file, self.method)
+        format!("{what}, fitted to {} by {}", self.origin.file, self.method)
     }
 
     pub fn load(path: &Path) -> Result<Self> {
@@ -155,6 +158,8 @@ impl Model {
         }
         match &self.body {
             Body::Network(network) => network.fault(self.pins.len()),
+            Body::Periodic(_) if self.pins.len() != 2 => Some("a source has two pins".to_owned()),
+            Body::Periodic(source) => source.fault(),
         }
     }
 

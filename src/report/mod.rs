@@ -16,7 +16,11 @@ const GRADES: [(f64, &str); 2] = [(2.0, "good"), (5.0, "fair")];
 /// One word for a model, and the reason for it.
 pub fn verdict(evidence: &crate::model::Evidence) -> (&'static str, String) {
     match evidence.worst() {
-        None => ("unknown", "no waveform was compared".to_owned()),
+        None => (
+            "unknown",
+            if evidence.checks.is_empty() { "it was not verified" } else { "no waveform was compared" }
+                .to_owned(),
+        ),
         Some((name, error)) if error.is_infinite() => {
             ("poor", format!("the model did not converge on \"{name}\""))
         }
@@ -36,6 +40,7 @@ pub fn render(model: &Model, verification: &Verification) -> Result<String> {
         "tool": model.tool,
         "simulator": verification.simulator,
         "grade": grade,
+    "is_source": model.kind == crate::block::Kind::Source,
         "reason": reason,
         "checks": verification.outcomes.iter().map(check).collect::<Vec<_>>(),
         "figures": verification.figures.iter().map(|figure| json!({"name": figure.name, "values": figure.texts()})).collect::<Vec<_>>(),

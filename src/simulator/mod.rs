@@ -14,6 +14,8 @@ use crate::error::{Error, Result};
 use crate::netlist::Lifted;
 use process::Ending;
 
+/// On Windows plain `ngspice` opens a window.
+const PROGRAM: &str = if cfg!(windows) { "ngspice_con.exe" } else { "ngspice" };
 const OLDEST_VERSION: u32 = 39;
 /// Printing a version takes milliseconds; this allows for a cold network drive.
 const VERSION_TIME_LIMIT: Duration = Duration::from_secs(20);
@@ -57,13 +59,17 @@ impl From<Error> for Failure {
 }
 
 impl Ngspice {
+    pub fn is_on_path() -> bool {
+        std::env::split_paths(&std::env::var_os("PATH").unwrap_or_default())
+            .any(|folder| folder.join(PROGRAM).is_file())
+    }
+
     /// Check that `program`, or else `ngspice` on the PATH, is a supported ngspice.
     pub fn find(program: Option<&Path>, jobs: usize, time_limit: Duration) -> Result<Self> {
-        // On Windows plain `ngspice` opens a window.
-        let program = program.unwrap_or(Path::new(if cfg!(windows) { "ngspice_con" } else { "ngspice" }));
+        let (is_named, program) = (program.is_some(), program.unwrap_or(Path::new(PROGRAM)));
         // Jobs run in their own folders, where a relative path would point nowhere.
         let program = match program.components().count() {
-            1 if !program.is_file() => program.to_owned(),
+            1 if !(is_named && program.is_file()) => program.to_owned(),
             _ => std::path::absolute(program).unwrap_or_else(|_| program.to_owned()),
         };
         let mut found = Self { program, jobs, time_limit, version: 0 };

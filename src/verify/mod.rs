@@ -4,12 +4,14 @@
 mod compare;
 mod lab;
 mod opamp;
+mod source;
 
 pub use compare::{Curves, Outcome, error_curve};
 pub use lab::SpiceLab;
 pub use opamp::verify_opamp;
+pub use source::verify_source;
 
-use crate::block::{Bench, Check, Harness, Kind, Lab};
+use crate::block::{Bench, Check, Harness, Lab};
 use crate::emit::{Dialect, Templates};
 use crate::error::{Error, Result};
 use crate::model::{Evidence, FigurePair, Model};
@@ -71,9 +73,7 @@ pub fn on_standard_benches(model: &Model, circuit: &Circuit, tools: &Tools) -> R
     check_pins(model, circuit)?;
     let harness = Harness::new(&model.name, &model.pins)?;
     let lab = tools.circuit_lab(circuit);
-    match model.kind {
-        Kind::Opamp => verify_opamp(model, &crate::block::opamp::probe(&harness, &lab)?, &lab, tools),
-    }
+    verify_opamp(model, &crate::block::opamp::probe(&harness, &lab)?, &lab, tools)
 }
 
 /// Run the user's own deck with the circuit in it, and then with the model.

@@ -4,7 +4,7 @@ use super::compare::{self, waveform_score};
 use super::{Tools, Verification};
 use crate::block::opamp::{MINUS, OUT, PLUS, Part, checks, figures, step_bench};
 use crate::block::{Lab, Role};
-use crate::equations::{Connection, integrate, lower};
+use crate::equations::{Connection, Repetition, integrate, lower};
 use crate::error::Result;
 use crate::model::{FigurePair, Model, Score};
 use crate::trace::Trace;
@@ -55,8 +55,12 @@ fn disagreement(model: &Model, part: &Part, lab: &impl Lab) -> Result<Option<f64
         _ => Connection::Loaded { siemens: 1e-12, farads: fixture.capacitance, amperes: 0.0 },
     };
     let connections: Vec<_> = model.pins.iter().map(|pin| connect(pin.role)).collect();
-    Ok(match integrate(&lower(model), &connections, &out.x).map(|pins| waveform_score(&pins[output], out)) {
-        Ok(Score::Waveform { rms, .. }) => Some(rms),
-        _ => None,
-    })
+    Ok(
+        match integrate(&lower(model, Repetition::Either), &connections, &out.x)
+            .map(|pins| waveform_score(&pins[output], out))
+        {
+            Ok(Score::Waveform { rms, .. }) => Some(rms),
+            _ => None,
+        },
+    )
 }

@@ -7,3 +7,4 @@ mod opamps;
 #[cfg(unix)]
 mod simulator;
 mod support;
+mod waves;
