@@ -9,10 +9,10 @@ pub struct Compatibility {
     pub hspice: bool,
 }
 
-/// Functions that plain ngspice lacks or, like `limit`, evaluates differently.
-const PSPICE_FUNCTIONS: [&str; 4] = ["if", "limit", "pwrs", "stp"];
+/// Functions that plain ngspice lacks, with their least arguments. Its own `limit` has two.
+const PSPICE_FUNCTIONS: [(&str, usize); 4] = [("if", 1), ("limit", 3), ("pwrs", 1), ("stp", 1)];
 const PSPICE_MODEL_TYPES: [&str; 2] = ["vswitch", "iswitch"];
-const LTSPICE_FUNCTIONS: [&str; 2] = ["uplim", "dnlim"];
+const LTSPICE_FUNCTIONS: [(&str, usize); 2] = [("uplim", 1), ("dnlim", 1)];
 const LTSPICE_PARAMETERS: [&str; 5] = ["tol", "pwr", "mfg", "vfwd", "vrev"];
 
 impl Compatibility {
@@ -25,10 +25,13 @@ impl Compatibility {
             let text = card.text.to_lowercase();
             let tokens = card.tokens();
             let sets = |name: &&str| tokens.windows(2).any(|pair| pair[0].is(name) && pair[1].is("="));
-            let calls = |name: &&str| {
-                text.match_indices(*name).any(|(at, _)| {
+            let calls = |&(name, least): &(&str, usize)| {
+                text.match_indices(name).any(|(at, _)| {
                     !text[..at].ends_with(|c: char| c.is_alphanumeric() || "_.".contains(c))
-                        && text[at + name.len()..].trim_start().starts_with('(')
+                        && text[at + name.len()..]
+                            .trim_start()
+                            .strip_prefix('(')
+                            .is_some_and(|rest| has_arguments(rest, least))
                 })
             };
             let model_type = tokens.get(2).filter(|_| tokens[0].is(".model")).map(|token| token.lower());
@@ -63,4 +66,13 @@ impl Compatibility {
         let letters: String = modes.iter().filter(|mode| mode.0).map(|mode| mode.1).collect();
         (!letters.is_empty()).then(|| letters + "a")
     }
+}
+
+/// Whether a call has at least `least` arguments; `rest` follows its opening bracket.
+fn has_arguments(rest: &str, least: usize) -> bool {
+    let depths = rest.chars().scan(0, |depth, c| {
+        *depth += i32::from(c == '(') - i32::from(c == ')');
+        (*depth >= 0).then_some((c, *depth))
+    });
+    depths.filter(|&mark| mark == (',', 0)).take(least - 1).count() == least - 1
 }

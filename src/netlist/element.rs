@@ -65,11 +65,48 @@ pub fn reference<'a>(tree: &Tree, scope: usize, card: &'a Card) -> Option<Refere
     })
 }
 
-/// The card as ngspice reads it: CDL's marks removed, and micro as `u`.
+/// LTspice's `4k7` and HSPICE's `2x` (mega), of which ngspice would read only `4k` and `2`.
+pub fn plain_number(word: &str) -> Option<String> {
+    let word = word.to_lowercase().replace(['µ', 'μ'], "u");
+    if let Some(number) = word.strip_suffix('x') {
+        return number.parse::<f64>().ok().filter(|value| value.is_finite()).map(|_| format!("{number}meg"));
+    }
+    let is_digit = |c: char| c.is_ascii_digit();
+    let suffix = word.trim_matches(is_digit);
+    let (whole, fraction) = word.split_once(suffix)?;
+    // Longer runs of digits are part numbers, such as 1n914.
+    let is_value = ["p", "n", "u", "m", "r", "k", "meg"].contains(&suffix)
+        && (1..=3).contains(&whole.len())
+        && (1..=2).contains(&fraction.len());
+    is_value.then(|| format!("{whole}.{fraction}{}", suffix.replace('r', "")))
+}
+
+/// The card as ngspice reads it: CDL's marks removed, and other dialects' numbers made plain.
 pub fn spelling(card: &Card) -> String {
     let mut text = card.text.clone();
-    for token in card.tokens().iter().rev() {
+    let (tokens, is_passive) = (card.tokens(), "rcl".contains(card.letter()));
+    for (at, token) in tokens.iter().enumerate().rev() {
         let lower = token.lower();
+        let is_value = is_passive && at == 3 || at > 0 && tokens[at - 1].is("=");
+        if let Some(number) = is_value.then(|| plain_number(token.text)).flatten() {
+            text.replace_range(token.span(), &number);
+            continue;
+        }
+        // `tc=a,b` gives both temperature coefficients.
+        if let [name, equals, first, second, after @ ..] = &tokens[at..]
+            && is_passive
+            && name.is("tc")
+            && equals.is("=")
+            && !after.first().is_some_and(|next| next.is("="))
+        {
+            let pair = format!("tc1={} tc2={}", first.text, second.text);
+            if text.get(token.start..second.span().end) == card.text.get(token.start..second.span().end)
+                && !card.text[token.start..second.start].contains('(')
+            {
+                text.replace_range(token.start..second.span().end, &pair);
+            }
+            continue;
+        }
         let replacement = match token.text.strip_prefix("$[").and_then(|name| name.strip_suffix(']')) {
             Some(model) => model,
             None if lower == "$w" || lower == "$l" => &token.text[1..],

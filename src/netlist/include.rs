@@ -24,6 +24,8 @@ pub struct Expansion {
     pub files: Vec<PathBuf>,
     /// The sections that the first file defines.
     pub sections: Vec<String>,
+    /// Commands that set the temperature, which like all commands are not obeyed.
+    pub temperature_commands: Vec<Card>,
     parsed: HashMap<PathBuf, Arc<Vec<Card>>>,
     /// The files, with their sections, that are being read.
     open: Vec<(PathBuf, Option<String>)>,
@@ -62,7 +64,7 @@ impl Expansion {
             None => {
                 let text = crate::text::read(path, MAX_FILE_BYTES)?;
                 let cards = card::split(&Arc::new(Source { path: path.to_owned(), text }), titled);
-                let cards = Arc::new(without_commands(cards, titled)?);
+                let cards = Arc::new(without_commands(cards, titled, &mut self.temperature_commands)?);
                 self.files.push(path.to_owned());
                 self.parsed.insert(identity.clone(), cards.clone());
                 cards
@@ -113,7 +115,7 @@ impl Expansion {
 }
 
 /// Drop `.control` blocks and, in a top-level deck, what follows `.end` or `.alter`.
-fn without_commands(cards: Vec<Card>, top_level: bool) -> Result<Vec<Card>> {
+fn without_commands(cards: Vec<Card>, top_level: bool, temperatures: &mut Vec<Card>) -> Result<Vec<Card>> {
     let mut kept = Vec::new();
     let mut open_block = None;
     for card in cards {
@@ -121,6 +123,9 @@ fn without_commands(cards: Vec<Card>, top_level: bool) -> Result<Vec<Card>> {
         let keyword = card.keyword();
         if open_block.is_some() {
             open_block = open_block.filter(|_| !keyword.starts_with(".endc"));
+            if card.tokens().windows(2).any(|pair| pair[0].is("temp") && pair[1].is("=")) {
+                temperatures.push(card);
+            }
         } else if keyword.starts_with(".control") {
             open_block = Some(card);
         } else if top_level && (keyword == ".end" || keyword == ".alter") {

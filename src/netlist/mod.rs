@@ -51,6 +51,7 @@ pub struct Netlist {
     pub files: Vec<PathBuf>,
     /// The `.lib` sections of the netlist itself, which are read only on request.
     sections: Vec<String>,
+    temperature_commands: Vec<card::Card>,
 }
 
 /// A subcircuit that can be simulated on its own.
@@ -79,6 +80,7 @@ impl Netlist {
             temperature: options.temperature,
             files: expansion.files,
             sections: expansion.sections,
+            temperature_commands: expansion.temperature_commands,
         })
     }
 
@@ -101,6 +103,22 @@ impl Netlist {
     pub fn missing_files(&self) -> Vec<Error> {
         let missing = self.items().filter(|(_, item)| matches!(item.kind, Kind::Missing));
         missing.map(|(_, item)| lift::missing_file(&item.card)).collect()
+    }
+
+    /// A warning if the deck asks for a temperature that is not used, and the user chose none.
+    pub fn unused_temperature(&self) -> Option<Error> {
+        let is_list = |card: &&card::Card| {
+            let numbers = card.tokens().iter().filter(|word| self.tree.evaluate(word.text).is_ok()).count();
+            card.keyword().starts_with(".temp") && numbers > 1
+        };
+        let settings = self.items().filter(|(_, item)| matches!(item.kind, Kind::Setting));
+        let listed = settings.map(|(_, item)| &item.card).find(is_list);
+        let warning = match (listed, self.temperature_commands.first()) {
+            (Some(card), _) => card.error("only the first of these temperatures is used"),
+            (None, Some(card)) => card.error("commands are never run, so this temperature is not used"),
+            (None, None) => return None,
+        };
+        self.temperature.is_none().then(|| warning.hint("choose the temperature with --temp CELSIUS"))
     }
 
     /// The name of the one subcircuit that no other one uses.

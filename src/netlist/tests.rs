@@ -68,12 +68,39 @@ fn the_compatibility_mode_follows_the_text() {
     for (card, mode) in [
         ("r1 p 0 {modif(1)}", None),
         ("e1 p 0 value={IF (v(p)>0, 1, 0)}", Some("psa")),
+        ("r1 p 0 {limit(max(1,2),0)}", None),
+        ("r1 p 0 {limit(1,0,2)}", Some("psa")),
         ("r1 p $N_0001 1", Some("psa")),
         ("r1 p 0 1k tol=1 pwr=0.1", Some("lta")),
         (".model n.1 nmos wmax=1\nm1 p p 0 0 n nf=2", Some("hsa")),
     ] {
         let circuit = lift(&[("a.cir", &format!(".subckt a p\n{card}\n.ends"))], "a").unwrap();
         assert_eq!(circuit.lifted.compatibility.ngbehavior().as_deref(), mode, "{card}");
+    }
+}
+
+#[test]
+fn numbers_that_ngspice_would_misread_are_made_plain() {
+    for (card, wanted) in [
+        ("r1 p 4k7 4k7", "r1 p 4k7 4.7k"),
+        ("r1 p 0 2R2 tc=1m,2u", "r1 p 0 2.2 tc1=1m tc2=2u"),
+        ("r1 p 0 0.19X tc=1m m=2", "r1 p 0 0.19meg tc=1m m=2"),
+        ("c1 p 0 c=1µ5 pn=1n914", "c1 p 0 c=1.5u pn=1n914"),
+        (".param r=1Meg5", ".param r={1.5meg}"),
+    ] {
+        let circuit = lift(&[("a.cir", &format!(".subckt a p\n{card}\n.ends"))], "a").unwrap();
+        assert_eq!(circuit.lifted.text.lines().nth(1), Some(wanted));
+    }
+}
+
+#[test]
+fn a_temperature_that_is_not_used_is_reported() {
+    for (text, line) in
+        [("*\n.temp -40 27", Some(2)), (".control\n\noption temp=85\n.endc", Some(3)), (".temp 85", None)]
+    {
+        let folder = folder_with(&[("a.cir", text)]);
+        let netlist = Netlist::read(&folder.path().join("a.cir"), &Options::default()).unwrap();
+        assert_eq!(netlist.unused_temperature().map(|warning| warning.place().unwrap().line), line);
     }
 }
 

@@ -114,6 +114,11 @@ pub fn assignments(text: &str) -> Vec<Assignment<'_>> {
     let assignment = |(index, &(name, equals)): (usize, &(usize, usize))| {
         let end = heads.get(index + 1).map_or(text.len(), |next| tokens[next.0].start);
         let mut value = text[tokens[equals].span().end..end].trim().trim_end_matches(',').trim_end();
+        if let Some((before, _)) =
+            value.rsplit_once(' ').filter(|parts| parts.1.eq_ignore_ascii_case("params:"))
+        {
+            value = before.trim_end();
+        }
         if tokens[equals].depth > 0 && index + 1 == heads.len() {
             value = value.strip_suffix(')').unwrap_or(value).trim_end();
         }

@@ -55,6 +55,9 @@ pub(super) fn explain(job: &Job, status: ExitStatus, log: &str, wrote_results: b
     let ending = if status.success() { "no results".to_owned() } else { status.to_string() };
     let error = Error::new(format!("ngspice failed ({ending}) while {}: {}", job.label, quote(&lines)));
     Some(Failure::Fatal(match job.definitions.culprit(&lines.join("\n")) {
+        Some(place) if lower.contains("undefined parameter") => {
+            error.at(place).hint("define it with `.param`, or give it with --param NAME=VALUE")
+        }
         Some(place) => error.at(place).hint("correct this card so that ngspice accepts it"),
         None => {
             error.hint("check that ngspice runs the circuit by itself, or choose another with --ngspice PATH")

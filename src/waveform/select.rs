@@ -58,7 +58,9 @@ pub fn find(signals: &[Signal], word: &str) -> Result<usize> {
     let all: Vec<_> =
         signals.iter().enumerate().map(|(index, signal)| meanings(word, index, signal)).collect();
     let matches = |way: usize| (0..all.len()).filter(|&index| all[index][way]).collect::<Vec<_>>();
-    match (0..4).map(matches).find(|found| !found.is_empty()).as_deref() {
+    // Where channels are named by numbers, a number that is not among them means no column.
+    let ways = if signals.iter().any(|signal| signal.name.parse::<usize>().is_ok()) { 3 } else { 4 };
+    match (0..ways).map(matches).find(|found| !found.is_empty()).as_deref() {
         Some(&[only]) => Ok(only),
         Some(several) => {
             let numbers: Vec<_> = several.iter().map(|index| (index + 1).to_string()).collect();

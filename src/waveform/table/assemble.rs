@@ -1,7 +1,7 @@
 //! Blocks to plots: give each its axis, then part steps and curves, and join what belongs together.
 
 use super::blocks::Block;
-use super::header::{HORIZONTAL_UNITS, INTERVAL, LENGTH, NAMES, RATE, START, VERTICAL_UNITS};
+use super::header::{HORIZONTAL_UNITS, INTERVAL, LENGTH, NAMES, RATE, SEGMENTS, START, VERTICAL_UNITS};
 use super::unit::parse_unit;
 use crate::error::{Error, Result};
 use crate::trace::median;
@@ -20,6 +20,9 @@ pub fn plots(blocks: Vec<Block>, options: &Options, found: &mut Waveforms) -> Re
     let mut plots: Vec<Plot> = Vec::new();
     for block in blocks {
         let (claimed, rows) = (block.settings.number(LENGTH, block.notation), block.rows);
+        let segment = (block.settings.number(SEGMENTS, block.notation).zip(claimed))
+            .filter(|&(count, length)| count > 1.0 && length >= 1.0 && count * length == rows as f64)
+            .map(|(_, length)| length as usize);
         let (plot, filled) = with_axis(block, options)?;
         if let Some(claimed) = claimed.filter(|&claimed| claimed > rows as f64 + 2.0 && plots.is_empty()) {
             let message = format!("the header promises {claimed} rows, but the table ends after {rows}");
@@ -28,11 +31,18 @@ pub fn plots(blocks: Vec<Block>, options: &Options, found: &mut Waveforms) -> Re
             );
         }
         for curve in curves(plot, &filled, found) {
-            for step in steps(curve) {
-                match plots.last_mut().filter(|last| adds_columns_to(last, &step)) {
-                    Some(last) => last.signals.extend(step.signals.into_iter().skip(1)),
-                    None => plots.push(step),
+            let steps = steps(curve, segment);
+            let first = plots.len().checked_sub(steps.len());
+            let joins = |&first: &usize| {
+                plots[first..].iter().zip(&steps).all(|(plot, step)| adds_columns_to(plot, step))
+            };
+            match first.filter(joins) {
+                Some(first) => {
+                    for (plot, step) in plots[first..].iter_mut().zip(steps) {
+                        plot.signals.extend(step.signals.into_iter().skip(1));
+                    }
                 }
+                None => plots.extend(steps),
             }
         }
     }
@@ -82,12 +92,25 @@ fn with_axis(block: Block, options: &Options) -> Result<(Plot, Vec<usize>)> {
         let usual_step = || median(signal.real.windows(2).take(1000).map(|pair| pair[1] - pair[0]));
         rows > 1 && interval.is_some_and(|interval| (usual_step() / interval - 1.0).abs() < 0.05)
     };
+    // A sweep's results may be times or frequencies too, as in `Vdd (V), Settling time (us)`.
+    let is_swept_before = |later: &Signal| {
+        let (rises, falls) = (first.real.is_sorted_by(|a, b| a < b), first.real.is_sorted_by(|a, b| a > b));
+        let named = unit_by_name(&later.name);
+        rows > 1
+            && (rises || falls)
+            && !is_counter
+            && !is_axis(first)
+            && !first.name.is_empty()
+            && named != "s"
+            && (named.is_empty() || !first.unit.is_empty())
+    };
     let chosen = match &options.axis {
         Some(word) => {
             let names: Vec<_> = columns.iter().map(|column| Signal::new(&*column.0.name, "")).collect();
             Some(find(&names, word)?)
         }
-        None => columns.iter().position(|column| is_axis(&column.0)).or(keeps_time(first).then_some(0)),
+        None => (columns.iter().position(|column| is_axis(&column.0) && !is_swept_before(&column.0)))
+            .or(keeps_time(first).then_some(0)),
     };
     if options.sample_rate.is_some() && chosen.is_some_and(|at| columns[at].0.unit == "s") {
         return Err(Error::new("--sample-rate was given, but the table has a time column")
@@ -122,7 +145,9 @@ fn with_axis(block: Block, options: &Options) -> Result<(Plot, Vec<usize>)> {
         .first()
         .and_then(|word| parse_unit(word))
         .filter(|unit| unit.power == 0);
-    if axis.0.unit.is_empty() && options.axis.is_none() {
+    // Tektronix heads the axis of a spectrum `TIME` too.
+    let is_spectrum = horizontal.is_some_and(|unit| unit.base == "Hz");
+    if (axis.0.unit.is_empty() || is_spectrum) && options.axis.is_none() {
         horizontal
             .map_or(if keeps_time(&axis.0) { "s" } else { "" }, |unit| unit.base)
             .clone_into(&mut axis.0.unit);
@@ -135,13 +160,19 @@ fn with_axis(block: Block, options: &Options) -> Result<(Plot, Vec<usize>)> {
     axis.0.imaginary.clear();
     let (names, units) = (settings.words(NAMES), settings.words(VERTICAL_UNITS));
     let count = columns.len();
+    let are_alike = count > 1 && columns.iter().all(|column| column.0.name == columns[0].0.name);
     for (at, (signal, ..)) in columns.iter_mut().enumerate() {
         let has_no_header = signal.name.is_empty()
+            || are_alike
             || axis.2 == 0 && chosen.is_none() && settings.words(&NAMES[..1]).len() == count;
         if has_no_header && names.len() == count {
             names[at].clone_into(&mut signal.name);
         }
-        if let Some(unit) = units.get(at).and_then(|word| parse_unit(word)).filter(|_| signal.unit.is_empty())
+        // Siglent writes `CH1:V`.
+        if let Some(unit) = units
+            .get(at)
+            .and_then(|word| parse_unit(word.rsplit(':').next()?))
+            .filter(|_| signal.unit.is_empty())
         {
             unit.base.clone_into(&mut signal.unit);
             signal
@@ -184,6 +215,9 @@ fn curves(mut plot: Plot, filled: &[usize], found: &mut Waveforms) -> Vec<Plot> 
         {
             (x.name, y.name) = ("X".to_owned(), name.to_owned());
         }
+        if matches!(&own[..], [x, re, im] if x.unit == "Hz" && re.name == im.name && re.name.contains('(')) {
+            own[1].imaginary = own.remove(2).real;
+        }
         // A row with an axis value and nothing else, as scopes leave at the end, is no sample.
         let points = filled.iter().skip(usize::from(period > 1)).copied().max().unwrap_or(0);
         if points < filled[0] && points > 0 && found.warnings.len() < crate::waveform::MAX_WARNINGS {
@@ -207,11 +241,14 @@ fn curves(mut plot: Plot, filled: &[usize], found: &mut Waveforms) -> Vec<Plot> 
     filled.chunks(period).map(curve).filter(|curve| curve.points > 0).collect()
 }
 
-/// Part a plot wherever its axis starts again.
-fn steps(plot: Plot) -> Vec<Plot> {
+/// Part a plot wherever its axis starts again, or into a scope's segments of a stated length.
+fn steps(plot: Plot, segment: Option<usize>) -> Vec<Plot> {
     let mut restarts = Restarts::default();
-    let starts: Vec<usize> =
-        (0..plot.points).filter(|&row| restarts.at(plot.signals[0].real[row]) || row == 0).collect();
+    let is_start = |&row: &usize| match segment {
+        Some(length) => row.is_multiple_of(length),
+        None => restarts.at(plot.signals[0].real[row]) || row == 0,
+    };
+    let starts: Vec<usize> = (0..plot.points).filter(is_start).collect();
     // Unsorted x-y data comes back to its first value by chance; true steps all run one way.
     let axis = &plot.signals[0].real;
     let last = &axis[starts[starts.len() - 1]..];
@@ -254,7 +291,7 @@ fn names(plot: &Plot) -> impl Iterator<Item = &String> {
 fn adds_columns_to(plot: &Plot, next: &Plot) -> bool {
     plot.signals[0].real == next.signals[0].real
         && next.signals.len() > 1
-        && !names(next).skip(1).eq(names(plot).skip(1))
+        && !names(plot).skip(1).any(|name| *name == next.signals[1].name)
 }
 
 /// Plots with the same signals are steps. Those with others, on one kind of axis, are curves.

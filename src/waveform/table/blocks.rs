@@ -66,16 +66,22 @@ pub fn read(
                     && !reader.blocks.last().is_some_and(|block| block.places.contains(&cell.0)))
                 .then_some(cell.0)
             };
-            last_row = Some((number, reader.cells.len(), reader.cells.iter().enumerate().find_map(beside)));
+            // A date or a time of day, as against a setting that stands beside the first rows.
+            let is_stamp = |column: usize| {
+                layout.split(line).nth(column).and_then(<[u8]>::first).is_some_and(u8::is_ascii_digit)
+            };
+            let text_column = reader.cells.iter().enumerate().find_map(beside);
+            last_row =
+                Some((number, reader.cells.len(), text_column.map(|column| (column, is_stamp(column)))));
         }
     }
     let Reader { mut blocks, found, text, text_lines, .. } = reader;
     let (Some(block), Some((row_number, width, text_column))) = (blocks.last_mut(), last_row) else {
         return Ok(blocks);
     };
-    if let Some(column) = text_column
-        .filter(|&column| column < block.places.start && (block.rows > 20 || block.places.start < 2))
-    {
+    if let Some((column, _)) = text_column.filter(|&(column, is_stamp)| {
+        column < block.places.start && (is_stamp || block.rows > 20 || block.places.start < 2)
+    }) {
         let warning =
             line_error(&found.path, row_number, format!("column {} holds text, and is left out", column + 1));
         found.warnings.push(warning.hint("if it is the time, write it in seconds, or give --sample-rate"));
@@ -294,6 +300,11 @@ impl Reader<'_> {
     fn after_text(&mut self, mut places: Range<usize>) -> Result<()> {
         let (text, numbers) = (std::mem::take(&mut self.text), std::mem::take(&mut self.text_lines));
         let mut named = header::headings(&text, self.layout, &places);
+        // A delimiter at the end of a row opens no column, if the header has none for it.
+        let shorter = places.start..places.end - 1;
+        if named.is_none() && !shorter.is_empty() && self.cells.get(shorter.end) == Some(&Cell::Empty) {
+            named = header::headings(&text, self.layout, &shorter).inspect(|_| places = shorter.clone());
+        }
         let is_remark =
             |line: &Vec<u8>| line.trim_ascii_start().first().is_some_and(|mark| b"#%;*/!".contains(mark));
         if let Some(last) = self.blocks.last().filter(|last| last.places.end >= places.end) {
@@ -319,6 +330,15 @@ impl Reader<'_> {
         if step.is_some() {
             let inherited = self.blocks.last().map(|last| (last.headings.clone(), 0));
             named = header::headings(&text[..text.len() - 1], self.layout, &places).or(inherited);
+        }
+        // A family of curves is headed by its parameter's values, which make no names.
+        let is_family_header = |line: &Vec<u8>| {
+            let cells: Vec<_> =
+                self.layout.split(line).map(|cell| self.layout.notation.parse(cell, 0)).collect();
+            cells.len() == places.len() && cells.len() > 2 && cells[1..].iter().all(|cell| cell.is_number())
+        };
+        if named.is_none() && text.len() == 1 && is_family_header(&text[0]) {
+            leave_out(numbers[0], self.found);
         }
         let (headings, taken) = named
             .filter(|found| found.0.len() == places.len())
@@ -349,7 +369,7 @@ impl Reader<'_> {
             label: title
                 .map(|line| crate::text::decode(line).split_whitespace().collect::<Vec<_>>().join(" "))
                 .unwrap_or_default(),
-            settings: Settings(text.iter().map(|line| self.layout.texts(line)).collect()),
+            settings: Settings(text.iter().map(|line| self.layout.setting_texts(line)).collect()),
             notation: self.layout.notation,
             rows: 0,
             origins: Vec::new(),

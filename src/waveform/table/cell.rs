@@ -37,6 +37,12 @@ impl Cell {
 const GAPS: [&str; 14] =
     ["na", "n/a", "#n/a", "null", "none", "-", "--", "---", "?", "∞", "-∞", "#value!", "#div/0!", "#num!"];
 
+/// SCPI instruments write 9.9e37 for an overload and 9.91e37 for no number.
+#[inline]
+fn is_reading(value: f64) -> bool {
+    value.is_finite() && !(9.9e37..=9.91e37).contains(&value.abs())
+}
+
 #[derive(Debug, Clone, Copy)]
 pub struct Notation {
     pub decimal: Decimal,
@@ -51,7 +57,7 @@ impl Notation {
             && shift == 0
             && let Ok(value) = fast_float2::parse::<f64, _>(cell)
         {
-            return if value.is_finite() { Cell::Real(value) } else { Cell::Gap };
+            return if is_reading(value) { Cell::Real(value) } else { Cell::Gap };
         }
         self.parse_slowly(crate::text::decode(cell).trim(), shift)
     }
@@ -61,7 +67,7 @@ impl Notation {
         if text.is_empty() {
             return Cell::Empty;
         }
-        if GAPS.contains(&lower.as_str()) || lower.parse::<f64>().is_ok_and(|value| !value.is_finite()) {
+        if GAPS.contains(&lower.as_str()) || lower.parse::<f64>().is_ok_and(|value| !is_reading(value)) {
             return Cell::Gap;
         }
         let plain = |part: &str| fast_float2::parse::<f64, _>(part.trim()).ok();
@@ -114,7 +120,7 @@ impl Notation {
         };
         // One decimal conversion, so that 1.5 under `ms` is exactly 1.5e-3.
         let value = factor * format!("{mantissa}e{}", exponent + power).parse::<f64>().ok()?;
-        Some(if value.is_finite() {
+        Some(if is_reading(value) {
             Cell::Real(if text.starts_with('-') { -value } else { value })
         } else {
             Cell::Gap

@@ -30,6 +30,7 @@ pub const RATE: &[&str] = &["samplerate", "samplingrate", "samplefrequency", "sa
 pub const START: &[&str] = &["start", "hoffset", "xorigin", "xorg", "xstart", "t0", "starttime", "x0"];
 pub const LENGTH: &[&str] =
     &["recordlength", "segmentsize", "nrofsamples", "numberofpoints", "blocksize", "points", "samples"];
+pub const SEGMENTS: &[&str] = &["segments"];
 pub const NAMES: &[&str] = &["tracename", "source", "channel"];
 pub const VERTICAL_UNITS: &[&str] = &["verticalunits", "verticalunit", "vunit", "yunits", "yunit"];
 pub const HORIZONTAL_UNITS: &[&str] = &["horizontalunits", "horizontalunit", "hunit", "xunits", "xunit"];
@@ -132,7 +133,8 @@ pub fn headings(lines: &[Vec<u8>], layout: &Layout, columns: &Range<usize>) -> O
         let is_number = |cell: &String| layout.notation.parse(cell.as_bytes(), 0).is_number();
         // Channels may be numbered from 1, but a number after a word is more often a setting.
         let are_channels = cells[1..].iter().all(|cell| !is_number(cell) || cell.len() == 1 && cell != "0");
-        let is_setting = is_setting(&cells[0]) && (cells[0].contains([':', '=']) || cells.get(1).is_some_and(is_number));
+        let is_setting =
+            is_setting(&cells[0]) && (cells[0].contains([':', '=']) || cells.get(1).is_some_and(is_number));
         2 * cells.iter().filter(|cell| !cell.is_empty()).count() >= cells.len()
             && !is_number(&cells[0])
             && are_channels
@@ -152,7 +154,7 @@ pub fn headings(lines: &[Vec<u8>], layout: &Layout, columns: &Range<usize>) -> O
     let heading = |(at, cell): (usize, &String)| {
         // Our own CSV guards names from spreadsheets with an apostrophe.
         let cell = cell.strip_prefix('\'').filter(|rest| rest.starts_with(FORMULA_STARTS)).unwrap_or(cell);
-        let (name, unit) = split_unit(cell);
+        let (name, unit) = split_unit(cell.strip_suffix(":,").unwrap_or(cell));
         let is_sequence = units.get(at).is_some_and(|unit| key(unit) == "sequence");
         Heading {
             name: if is_sequence { "sequence" } else { name }.to_owned(),

@@ -39,6 +39,15 @@ impl Layout {
     pub fn texts(&self, line: &[u8]) -> Vec<String> {
         texts(line, self.delimiter)
     }
+
+    /// The cells of a line of settings. One column of numbers does not show how those are parted.
+    pub fn setting_texts(&self, line: &[u8]) -> Vec<String> {
+        let parts = |&at: &usize| b",;\t".contains(&line[at]);
+        match (1..line.len()).find(parts) {
+            Some(at) if self.columns.end == 1 && !line[at - 1].is_ascii_digit() => texts(line, line[at]),
+            _ => self.texts(line),
+        }
+    }
 }
 
 /// The cells of a line of names that is parted otherwise than the numbers under it.
@@ -120,6 +129,7 @@ pub fn detect(path: &Path, head: &[u8], options: &Options) -> Result<Layout> {
         return Err(Error::new(format!("{} is a binary file of no known format", path.display()))
             .hint("export it as CSV or as a SPICE raw file; docs/input-formats.md lists what is read"));
     }
+    super::foreign::refuse(path, &text)?;
     let lines: Vec<&[u8]> = text.split(['\n', '\r']).take(SAMPLE_LINES).map(str::as_bytes).collect();
     let decimals = options.decimal.map_or(vec![Decimal::Point, Decimal::Comma], |decimal| vec![decimal]);
     let mut best: Option<(usize, Layout)> = None;
@@ -150,7 +160,7 @@ pub fn detect(path: &Path, head: &[u8], options: &Options) -> Result<Layout> {
             Some((_, cell)) if layout.delimiter == b';' && !cell.contains('.') => layout.notation = other,
             Some((index, cell)) => {
                 let message =
-                    format!("the comma in `{cell}` could mark decimals, or could part thousands or cells");
+                    format!("the mark in `{cell}` could mark decimals, or could part thousands or cells");
                 return Err(line_error(path, index + 1, message)
                     .hint("say which with --decimal comma or --decimal point"));
             }
@@ -187,7 +197,7 @@ fn judge(lines: &[&[u8]], delimiter: u8, notation: Notation) -> (usize, Range<us
     )
 }
 
-/// A line, and a cell of it, whose comma reads as well one way as the other.
+/// A line, and a cell of it, whose comma or point reads as well one way as the other.
 fn doubt(lines: &[&[u8]], layout: &Layout, reads_as_well: bool) -> Option<(usize, String)> {
     let is_row = |line: &[u8]| {
         layout
@@ -202,7 +212,11 @@ fn doubt(lines: &[&[u8]], layout: &Layout, reads_as_well: bool) -> Option<(usize
         .rfind(|line| !line.trim_ascii().is_empty())
         .map(|line| layout.texts(line).len());
     // Under too few names, whole numbers in pairs may be decimals that nobody quoted.
-    let is_bare = |line: &[u8]| !line.contains(&b'.') && layout.split(line).count() == layout.columns.end;
+    let is_bare = |line: &[u8]| {
+        let has_exponent = |cell: &[u8]| cell.iter().any(|byte| byte.eq_ignore_ascii_case(&b'e'));
+        let is_two_numbers = layout.columns.end == 2 && layout.split(line).next().is_some_and(has_exponent);
+        !line.contains(&b'.') && !is_two_numbers && layout.split(line).count() == layout.columns.end
+    };
     if layout.delimiter == b','
         && names.is_some_and(|names| names < layout.columns.end && 2 * names >= layout.columns.end)
         && rows.clone().all(|(_, line)| is_bare(line))
@@ -210,7 +224,10 @@ fn doubt(lines: &[&[u8]], layout: &Layout, reads_as_well: bool) -> Option<(usize
         return Some((first, crate::text::decode(row)));
     }
     let has_thousands = |cell: &String| {
-        cell.contains(',') && ungrouped(cell.trim_start_matches(['-', '+']), Decimal::Point).is_some()
+        let is_grouped = |decimal| ungrouped(cell.trim_start_matches(['-', '+']), decimal).is_some();
+        // Semicolons hint at a locale in which the point parts thousands.
+        cell.contains(',') && is_grouped(Decimal::Point)
+            || layout.delimiter == b';' && cell.contains('.') && is_grouped(Decimal::Comma)
     };
     rows.find_map(|(index, line)| Some((index, layout.texts(line).into_iter().find(has_thousands)?)))
         .filter(|_| reads_as_well)

@@ -7,6 +7,7 @@
 mod assemble;
 mod blocks;
 mod cell;
+mod foreign;
 mod header;
 mod layout;
 mod unit;

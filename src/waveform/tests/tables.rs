@@ -2,7 +2,19 @@ use super::*;
 
 /// Who writes it, a file, and what it holds.
 #[rustfmt::skip]
-pub const MAKERS: [(&str, &str, &str); 24] = [
+pub const MAKERS: [(&str, &str, &str); 33] = [
+    ("wrdata, nested sweep", " 0 1 0 5\n 1 2 1 6\n 2 2 2 6\n 0 3 0 7\n 1 4 1 8\n 2 4 2 8\n",
+     "column 1/: 0 1 2; column 2/: 1 2 2; column 4/: 5 6 6 | column 1/: 0 1 2; column 2/: 3 4 4; column 4/: 7 8 8"),
+    ("wrdata, appended", "time a time b\n0 1 0 5\n1 2 1 6\ntime a time b\n0 3 0 7\n1 4 1 8\n",
+     "time/s: 0 1; a/: 1 2; b/: 5 6 | time/s: 0 1; a/: 3 4; b/: 7 8"),
+    ("wrdata, complex", "frequency v(out) v(out)\n1 2 3\n10 4 5\n", "frequency/Hz: 1 10; v(out)/V: 2+3j 4+5j"),
+    ("a sweep of times", "Vdd (V),Rise time (s),Freq (Hz)\n2,5,10\n3,4,20\n", "Vdd/V: 2 3; Rise time/s: 5 4; Freq/Hz: 10 20"),
+    ("Keysight, values only", "Points:,2\nXInc:,0.5\nXOrg:,-1\nYUnits:,Volt\nData:,\n0.1\n0.2\n", "time/s: -1 -0.5; Data/V: 0.1 0.2"),
+    ("LeCroy, segments", "Segments,2,SegmentSize,2\nTime,Ampl\n-1.5,1\n0.5,2\n-1.25,3\n0.75,4\n",
+     "Time/s: -1.5 0.5; Ampl/: 1 2 | Time/s: -1.25 0.75; Ampl/: 3 4"),
+    ("Siglent, two channels", "Source,CH1,CH2\nVertical Units,CH1:V,CH2:A\nSecond,Value,Value\n0,1,2\n1,3,4\n", "Second/s: 0 1; CH1/V: 1 3; CH2/A: 2 4"),
+    ("Tektronix spectrum", "Horizontal Units,Hz\nTIME,MATH\n0,1\n100,2\n", "TIME/Hz: 0 100; MATH/: 1 2"),
+    ("remarks only", "#size=2\n0,1\n1e-3,2\n", "column 1/: 0 0.001; column 2/: 1 2"),
     ("Rigol, counted", "X,CH1,Start,Increment,\nSequence,Volt,-1e0,5e-1\n0,1.5,\n1,2.5,\n2,3.5,\n", "time/s: -1 -0.5 0; CH1/V: 1.5 2.5 3.5"),
     ("Rigol, timed", ",CH1\nSecond,Volt\n-1.0,1.5, \n0.0,2.5, \n", "time/s: -1 0; CH1/V: 1.5 2.5"),
     ("Rigol DHO", "CH1V,CH2V,t0 =-1.0e+00,tInc = 5.0e-01,\n1.5,9,,\n0.5,8,,\n", "time/s: -1 -0.5; CH1V/: 1.5 0.5; CH2V/: 9 8"),
@@ -97,6 +109,7 @@ fn an_ambiguous_table_names_the_flag_that_settles_it() {
     for (text, flag, options, wanted) in [
         ("t\tv\n1\t1,250\n2\t3,500\n", "--decimal", with(comma, None), "t/s: 1 2; v/: 1.25 3.5"),
         ("t\tv\n1\t1,250\n2\t3,500\n", "--decimal", with(point, None), "t/s: 1 2; v/: 1250 3500"),
+        ("f;g\n1.000;14\n10.000;11\n", "--decimal", with(comma, None), "f/: 1000 10000; g/: 14 11"),
         ("f,g\n1M,1\n", "--suffixes", with(None, Some(Suffixes::Si)), "f/: 1000000; g/: 1"),
         ("f,g\n1M,1\n", "--suffixes", with(None, Some(Suffixes::Spice)), "f/: 0.001; g/: 1"),
         ("level\n1,5\n2,25\n", "--decimal", with(comma, None), "row/: 0 1; level/: 1.5 2.25"),
@@ -116,6 +129,7 @@ fn a_flaw_is_reported_with_its_line_wherever_it_is() {
             (",1,", ",NaN,"),
             (",1,", ",oops,"),
             (",2.5", ",inf"),
+            (",2.5", ",-9.9E+37"),
             (&rows[at][..2], "n/a,"),
             (&rows[at][..2], "ca 1,"),
         ] {
@@ -159,6 +173,8 @@ fn what_is_out_of_order_missing_or_cut_is_said() {
         ("time,a,b\n0,1,\n1,2,\n".to_owned(), "`b` holds no numbers"),
         ("time,a\n0,1\noverload\n1,2\n".to_owned(), "line 3 is not a row"),
         ("Record Length,9\ntime,a\n0,1\n".to_owned(), "promises 9 rows"),
+        ("Date,Time,a,b\n2024-01-01,12:00:00,1,5\n2024-01-01,12:00:01,2,6\n".to_owned(), "holds text"),
+        ("Vds,1.0,1.5\n0,0,0\n0.5,1,2\n".to_owned(), "line 1 is not a row"),
         ("when,a,b\n10:00:01,1,2\n10:00:02,2,3\n".to_owned(), "column 1 holds text"),
     ] {
         assert!(read(&text).warnings.iter().any(|warning| warning.message().contains(words)), "{text}");
@@ -190,4 +206,22 @@ fn the_user_can_give_the_axis() {
         show(&read_with("a,b\n5,1\n4,2\n", &with(None, Some(4.0))).unwrap().plots),
         "time/s: 0 0.25; a/: 5 4; b/: 1 2"
     );
+}
+
+#[test]
+fn a_number_means_a_channel_where_channels_are_numbered() {
+    let text = "x-axis,1,3\nsecond,Volt,Volt\n0,10,30\n1,11,31\n";
+    assert_eq!(select(text, &signals(&["3"])).unwrap(), "x-axis/s: 0 1; 3/V: 30 31");
+    assert!(select(text, &signals(&["2"])).unwrap_err().message().contains("no signal `2`"));
+}
+
+#[test]
+fn files_of_other_kinds_are_named() {
+    for (text, kind) in [
+        ("Version 4\nSHEET 1 880 680\nWIRE 1 2 3 4\n", "schematic"),
+        ("simulator lang=spectre\nr1 (a b) resistor r=1k\n", "Spectre"),
+        ("# MHz S DB R 50\n1 -10 5\n2 -11 6\n", "Touchstone"),
+    ] {
+        assert!(read_with(text, &Options::default()).unwrap_err().message().contains(kind), "{text}");
+    }
 }

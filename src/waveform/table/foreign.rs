@@ -1,0 +1,26 @@
+//! Text files that hold numbers but are no tables, and would be misread as one.
+
+use std::path::Path;
+
+use crate::error::{Error, Result};
+
+pub fn refuse(path: &Path, text: &str) -> Result<()> {
+    let starts = |word: &str| text.lines().any(|line| line.trim_start().starts_with(word));
+    let is_touchstone_options = |line: &str| {
+        let line = line.to_lowercase();
+        matches!(
+            line.split_whitespace().collect::<Vec<_>>()[..],
+            ["#", "hz" | "khz" | "mhz" | "ghz", "s" | "y" | "z" | "g" | "h", "db" | "ma" | "ri", ..]
+        )
+    };
+    let (kind, hint) = if text.starts_with("Version 4") && starts("SHEET ") {
+        ("an LTspice schematic", "save its netlist with View > SPICE Netlist, and give that")
+    } else if starts("simulator lang=spectre") {
+        ("a netlist in Spectre's syntax", "export it as SPICE or CDL")
+    } else if text.lines().any(is_touchstone_options) {
+        ("a Touchstone file", "export it as CSV, with a unit in each column's name")
+    } else {
+        return Ok(());
+    };
+    Err(Error::new(format!("{} is {kind}, which macromod does not read", path.display())).hint(hint))
+}
