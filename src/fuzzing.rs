@@ -19,7 +19,7 @@ pub fn waveform(start: &[u8], bytes: &[u8]) {
         let input = Input::new(Path::new(""), Cursor::new([start, bytes].concat()));
         let selection = Selection { skip_bad_rows, step: Some(1), ..Selection::default() };
         if let Ok(plot) = input.and_then(|input| input.read(&options)?.select(&selection)) {
-            waveform::write_csv(&plot, &mut std::io::sink()).expect("a sink takes anything");
+            waveform::write_csv(&plot.signals, &mut std::io::sink()).expect("a sink takes anything");
         }
     }
 }

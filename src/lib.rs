@@ -46,6 +46,8 @@ mod equations;
 
 mod emit;
 
+mod flow;
+
 // The steps that span stages.
 mod cli;
 mod compile;

@@ -40,6 +40,18 @@ impl Table {
         self.points[segment].1 + self.slope(segment) * (x - self.points[segment].0)
     }
 
+    /// The same, but flat beyond its ends.
+    pub fn held(&self) -> Self {
+        let (first, last) = (self.points[0], self.points[self.points.len() - 1]);
+        let span = last.0 - first.0;
+        Self::new(
+            [(first.0 - span, first.1)]
+                .into_iter()
+                .chain(self.points.iter().copied())
+                .chain([(last.0 + span, last.1)]),
+        )
+    }
+
     /// The table through the changed points. `change` may mirror `x`, but not fold it.
     pub fn transform(&self, change: impl Fn(f64, f64) -> (f64, f64)) -> Self {
         let mut points: Vec<_> = self.points.iter().map(|&(x, y)| change(x, y)).collect();

@@ -4,7 +4,7 @@ use std::fmt::Write;
 
 use serde::{Deserialize, Serialize};
 
-use super::{Pin, Role};
+use super::{Kind, Pin, Role};
 use crate::error::{Error, Result};
 use crate::trace::bounds;
 use crate::units::literal;
@@ -27,7 +27,7 @@ pub struct Harness {
 }
 
 impl Harness {
-    pub fn new(name: &str, pins: &[Pin]) -> Result<Self> {
+    pub fn new(name: &str, kind: Kind, pins: &[Pin]) -> Result<Self> {
         let held = pins.iter().filter_map(|pin| match pin.role {
             Role::Volts(volts) => Some(volts),
             _ => None,
@@ -36,11 +36,16 @@ impl Harness {
             (low, high) if low < high => (low, high),
             (low, high) => (low.min(0.0), high.max(0.0)),
         };
-        if top <= bottom {
+        // A static block may be passive.
+        if top <= bottom && kind != Kind::Static {
             return Err(Error::new(format!("no pin of `{name}` is held at a supply voltage"))
                 .hint("give the supplies as numbers in --pins, as in --pins=in+,in-,out,5,0"));
         }
         Ok(Self { name: name.to_owned(), pins: pins.to_vec(), top, bottom })
+    }
+
+    pub fn pin(&self, role: Role) -> Option<usize> {
+        self.pins.iter().position(|pin| pin.role == role)
     }
 
     pub fn span(&self) -> f64 {
@@ -94,8 +99,20 @@ impl Harness {
     /// The instance, the sources, and a `.save` of what they draw. The supply is wider by
     /// `excess` volts about its middle; other held pins move with the nearer rail.
     pub fn cards(&self, excess: f64) -> String {
+        self.sources(excess) + &self.instance("xmm", &[])
+    }
+
+    /// An instance, with some of the bench's nodes replaced by others.
+    pub fn instance(&self, name: &str, moved: &[(&str, &str)]) -> String {
+        let own =
+            (0..self.pins.len()).filter(|&index| !self.pins[index].global).map(|index| self.node(index));
+        let place =
+            |node: String| moved.iter().find(|pair| pair.0 == node).map_or(node, |pair| pair.1.to_owned());
+        format!("{name} {} {}\n", own.map(place).collect::<Vec<_>>().join(" "), self.name)
+    }
+
+    pub fn sources(&self, excess: f64) -> String {
         let mut cards = String::new();
-        let mut instance = String::new();
         for (index, pin) in self.pins.iter().enumerate() {
             let node = self.node(index);
             let _ = match pin.role {
@@ -110,10 +127,7 @@ impl Harness {
                 Role::Open => writeln!(cards, "rmm_pin{index} {node} 0 1e12"),
                 _ => Ok(()),
             };
-            if !pin.global {
-                let _ = write!(instance, " {node}");
-            }
         }
-        format!("{cards}xmm{instance} {}\n", self.name)
+        cards
     }
 }

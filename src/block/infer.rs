@@ -8,7 +8,12 @@ use crate::progress::Progress;
 use crate::units::round_to;
 
 /// Names that leave no doubt, in lower case and without underscores.
-const NAMES: [(Role, &[&str]); 4] = [
+const NAMES: [(Role, &[&str]); 9] = [
+    (Role::In, &["in", "input"]),
+    (Role::CurrentIn, &["iin"]),
+    (Role::CurrentOut, &["iout"]),
+    (Role::Phi1, &["phi1"]),
+    (Role::Phi2, &["phi2"]),
     (
         Role::InPlus,
         &["in+", "+in", "inp", "vin+", "vinp", "vip", "ip", "inplus", "plus", "noninv", "ninv", "inpos"],
@@ -93,15 +98,11 @@ fn guess(circuit: &Circuit) -> Vec<Option<Role>> {
 }
 
 fn settle_kind(roles: &[Role], asked: Option<Kind>, progress: &dyn Progress) -> Result<Kind> {
-    let signals: Vec<_> =
-        roles.iter().filter(|role| !matches!(role, Role::Volts(_) | Role::Amperes(_) | Role::Open)).collect();
-    let suits = |kind: &Kind| {
-        signals.len() == kind.roles().len() && kind.roles().iter().all(|role| signals.contains(&role))
-    };
+    let signals: Vec<_> = roles.iter().filter(|role| role.is_signal()).collect();
     let list =
         |roles: &mut dyn Iterator<Item = &Role>| roles.map(Role::to_string).collect::<Vec<_>>().join(", ");
     let candidates = asked.map_or(Kind::ALL.to_vec(), |kind| vec![kind]);
-    match candidates.iter().filter(|kind| suits(kind)).collect::<Vec<_>>()[..] {
+    match candidates.iter().filter(|kind| kind.suits(roles)).collect::<Vec<_>>()[..] {
         [&kind] => {
             if asked.is_none() {
                 progress.note(&format!("from the pins' roles: --as {}", kind.word()));
@@ -110,7 +111,12 @@ fn settle_kind(roles: &[Role], asked: Option<Kind>, progress: &dyn Progress) -> 
         }
         [] => {
             let needs = candidates.iter().map(|kind| {
-                format!("--as {} needs one each of {}", kind.word(), list(&mut kind.roles().iter()))
+                let choices: Vec<_> = kind
+                    .roles()
+                    .iter()
+                    .map(|choice| list(&mut choice.iter()).replace(", ", " or "))
+                    .collect();
+                format!("--as {} needs one each of {}", kind.word(), choices.join(", "))
             });
             let have =
                 if signals.is_empty() { "none".to_owned() } else { list(&mut signals.iter().copied()) };

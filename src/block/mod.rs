@@ -4,8 +4,11 @@
 
 mod harness;
 mod infer;
+pub mod memoryless;
 pub mod opamp;
 mod pins;
+mod ports;
+pub mod sampled;
 mod stimulus;
 
 use std::collections::HashMap;
@@ -16,6 +19,7 @@ use serde::{Deserialize, Serialize};
 pub use harness::{Harness, Rails};
 pub use infer::{Request, assign};
 pub use pins::{Pin, Role};
+pub use ports::{Curves, Ports, Setup};
 
 use crate::error::{Error, Result};
 use crate::trace::{Spectrum, Trace};
@@ -25,27 +29,41 @@ use crate::trace::{Spectrum, Trace};
 #[serde(rename_all = "lowercase")]
 pub enum Kind {
     Opamp,
-    /// Made from a recording, and never from a subcircuit.
+    Static,
+    Sampled,
+    /// This and the next are made from data, and never from a subcircuit.
     Source,
+    Curve,
 }
 
 impl Kind {
     /// Those that a subcircuit can be.
-    pub const ALL: [Self; 1] = [Self::Opamp];
+    pub const ALL: [Self; 3] = [Self::Opamp, Self::Static, Self::Sampled];
 
     pub fn word(self) -> &'static str {
         match self {
             Self::Opamp => "opamp",
+            Self::Static => "static",
+            Self::Sampled => "sampled",
             Self::Source => "source",
+            Self::Curve => "curve",
         }
     }
 
-    /// The roles that exactly one pin each must have.
-    fn roles(self) -> &'static [Role] {
+    /// For each signal pin that it must have, the roles that the pin may take.
+    fn roles(self) -> &'static [&'static [Role]] {
         match self {
-            Self::Opamp => &[Role::InPlus, Role::InMinus, Role::Out],
-            Self::Source => &[Role::Plus, Role::Minus],
+            Self::Opamp => &[&[Role::InPlus], &[Role::InMinus], &[Role::Out]],
+            Self::Static | Self::Curve => &[&[Role::In, Role::CurrentIn], &[Role::Out, Role::CurrentOut]],
+            Self::Sampled => &[&[Role::CurrentIn], &[Role::CurrentOut], &[Role::Phi1], &[Role::Phi2]],
+            Self::Source => &[&[Role::Plus], &[Role::Minus]],
         }
+    }
+
+    /// Whether these are just its signal pins, beside any that are held or left open.
+    pub fn suits(self, roles: &[Role]) -> bool {
+        roles.iter().filter(|role| role.is_signal()).count() == self.roles().len()
+            && self.roles().iter().all(|choice| choice.iter().any(|role| roles.contains(role)))
     }
 }
 

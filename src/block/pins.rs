@@ -54,6 +54,10 @@ pub struct Pin {
 }
 
 impl Role {
+    pub fn is_signal(self) -> bool {
+        !matches!(self, Self::Volts(_) | Self::Amperes(_) | Self::Open)
+    }
+
     pub fn description(self) -> String {
         match self {
             Self::Volts(volts) => format!("held at {}", engineering(volts, "V")),
@@ -74,7 +78,7 @@ impl FromStr for Role {
             Some((volts, "" | "V" | "v")) => Ok(Self::Volts(volts)),
             Some((amperes, "A" | "a")) => Ok(Self::Amperes(amperes)),
             _ => Err(format!(
-                "`{word}` is not a role (in+, in-, out, nc), a voltage such as -2.5, or a current such as 5uA"
+                "`{word}` is not a role (in+, in-, in, out, iin, iout, phi1, phi2, nc), a voltage such as -2.5, or a current such as 5uA"
             )),
         }
     }

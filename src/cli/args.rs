@@ -7,10 +7,10 @@ use std::time::Duration;
 use super::terminal::Terminal;
 use crate::emit::Templates;
 use crate::error::Result;
+use crate::fit::wavelet::{self, Companding, LEAST_BASES, MOST_BASES};
 use crate::netlist::{self, Circuit, Netlist};
 use crate::simulator::Ngspice;
 use crate::units::parse_quantity;
-use crate::waveform::{self, Decimal, Input, Keep, Plot, Selection, Suffixes};
 
 type Parsed<T> = std::result::Result<T, String>;
 
@@ -28,6 +28,13 @@ pub fn positive(text: &str) -> Parsed<f64> {
 /// `1%` or `1`, as 1.
 pub fn per_cent(text: &str) -> Parsed<f64> {
     positive(text.trim().trim_end_matches('%'))
+}
+
+pub fn range(text: &str) -> Parsed<(f64, f64)> {
+    let (low, high) = text.split_once(':').ok_or("expected LO:HI, such as -2:2")?;
+    let (low, high) = (number(low)?, number(high)?);
+    let is_sound = high - low > 1e-6 * low.abs().max(1e-12) && high - low < 1e30;
+    if is_sound { Ok((low, high)) } else { Err("the first number must be well below the second".to_owned()) }
 }
 
 /// A value parser for a fixed set of words.
@@ -157,78 +164,48 @@ pub struct LimitFlags {
     pub max_error: Option<f64>,
 }
 
-pub fn file_name(path: &Path) -> String {
-    path.file_name().unwrap_or_default().to_string_lossy().into_owned()
-}
-
 #[derive(clap::Args)]
-#[command(next_help_heading = "Waveform files")]
-pub struct FormatFlags {
-    /// What marks decimals, where a table leaves that open
-    #[arg(long, value_parser = one_of(vec![("point", Decimal::Point), ("comma", Decimal::Comma)]))]
-    decimal: Option<Decimal>,
-    /// Whether `1M` in a table is milli (spice) or mega (si)
-    #[arg(long, value_parser = one_of(vec![("spice", Suffixes::Spice), ("si", Suffixes::Si)]))]
-    suffixes: Option<Suffixes>,
-    /// The column of a table that is its axis [default: the time, the frequency, or the first]
-    #[arg(long, value_name = "SIGNAL", conflicts_with = "sample_rate")]
-    axis: Option<String>,
-    /// Samples a second, for a table that has no time
-    #[arg(long, value_name = "HZ", value_parser = positive)]
-    sample_rate: Option<f64>,
-    /// Leave out, with a warning, rows with gaps or out of order, and a cut end
-    #[arg(long)]
-    skip_bad_rows: bool,
+#[command(next_help_heading = "Wavelets")]
+pub struct WaveletFlags {
+    /// The largest relative error of the curve [default: 0.1% for --as static, else 0.5%]
+    #[arg(long, value_name = "PER_CENT", value_parser = per_cent)]
+    tolerance: Option<f64>,
+    /// Use this many bases, whatever the error
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(LEAST_BASES as i64..=MOST_BASES as i64))]
+    bases: Option<u16>,
+    /// How the input is warped; auto keeps the smallest model that meets the tolerance
+    #[arg(long, value_name = "KIND", default_value = "auto",
+          value_parser = one_of(Companding::ALL.map(|kind| (kind.word(), Choice(Some(kind)))).into_iter().chain([("auto", Choice(None))]).collect()))]
+    companding: Choice,
 }
 
-impl FormatFlags {
-    pub fn options(&self, keep: Keep) -> waveform::Options {
-        let &Self { decimal, suffixes, sample_rate, skip_bad_rows, .. } = self;
-        waveform::Options { keep, decimal, suffixes, axis: self.axis.clone(), sample_rate, skip_bad_rows }
+/// Clap would take a bare `Option` for a flag that may be left out.
+#[derive(Clone, Copy)]
+struct Choice(Option<Companding>);
+
+impl WaveletFlags {
+    pub fn are_given(&self) -> bool {
+        self.tolerance.is_some() || self.bases.is_some() || self.companding.0.is_some()
     }
-}
 
-#[derive(clap::Args)]
-#[command(next_help_heading = "Waveform files")]
-pub struct DataFlags {
-    /// Which of several analyses: its number, or part of its name
-    #[arg(long)]
-    plot: Option<String>,
-    /// Which step of a stepped analysis, from 1
-    #[arg(long, value_name = "N")]
-    step: Option<usize>,
-    /// Start at this value of the axis
-    #[arg(long, value_name = "X", value_parser = number, allow_hyphen_values = true)]
-    from: Option<f64>,
-    /// End at this value of the axis
-    #[arg(long, value_name = "X", value_parser = number, allow_hyphen_values = true)]
-    to: Option<f64>,
-    #[command(flatten)]
-    format: FormatFlags,
-}
-
-impl DataFlags {
-    pub fn selection(&self, signals: &[String]) -> Selection {
-        let &Self { step, from, to, .. } = self;
-        let (plot, signals) = (self.plot.clone(), signals.to_vec());
-        Selection {
-            plot,
-            step,
-            signals,
-            from,
-            to,
-            skip_bad_rows: self.format.skip_bad_rows,
-            ..Selection::default()
+    pub fn options(&self, default_per_cent: f64) -> wavelet::Options {
+        wavelet::Options {
+            tolerance: (self.tolerance.unwrap_or(default_per_cent) / 100.0).clamp(1e-9, 1.0),
+            bases: self.bases.map(usize::from),
+            companding: self.companding.0,
         }
     }
+}
 
-    /// The plot that `selection` picks from a file; its warnings are shown.
-    pub fn load(&self, path: &Path, selection: &Selection, terminal: &Terminal) -> Result<Plot> {
-        let keep =
-            if selection.signals.is_empty() { Keep::All } else { Keep::Named(selection.signals.clone()) };
-        let mut waveforms = Input::open(path)?.read(&self.format.options(keep))?;
-        let plot = waveforms.select(selection);
-        waveforms.warnings.iter().for_each(|warning| terminal.warning(warning));
-        plot
-    }
+/// A file's name as a word that every dialect takes; `prefix` goes before one that is none.
+pub fn name_after(path: &Path, prefix: &str) -> String {
+    let stem = path.file_stem().unwrap_or_default().to_string_lossy().into_owned();
+    let parts: Vec<_> =
+        stem.split(|c: char| !c.is_ascii_alphanumeric()).filter(|part| !part.is_empty()).collect();
+    let name = parts.join("_");
+    if name.starts_with(|c: char| c.is_ascii_alphabetic()) { name } else { format!("{prefix}{name}") }
+}
+
+pub fn file_name(path: &Path) -> String {
+    path.file_name().unwrap_or_default().to_string_lossy().into_owned()
 }

@@ -3,11 +3,11 @@
 use std::path::{Path, PathBuf};
 
 use super::Finished;
-use super::args::DataFlags;
+use super::data::DataFlags;
 use super::terminal::Terminal;
 use crate::error::{Error, Result};
 use crate::output::Destination;
-use crate::waveform::write_csv;
+use crate::waveform::{Signal, write_csv};
 
 /// Write a waveform file of any format as plain CSV, in base units
 #[derive(clap::Args)]
@@ -26,18 +26,30 @@ pub struct Args {
 }
 
 pub fn run(args: &Args, terminal: &Terminal) -> Result<Finished> {
-    let Some(name) = args.out.file_name().and_then(|name| name.to_str()).map(str::to_owned) else {
-        return Err(Error::new(format!("{} does not name a file", args.out.display()))
+    to_csv(&args.out, [&args.file], || {
+        Ok(args.data.load(&args.file, &args.data.selection(&args.signals), terminal)?.signals)
+    })
+}
+
+/// Write signals of one length to `out`, which may be none of `inputs`.
+pub fn to_csv<'a>(
+    out: &Path,
+    inputs: impl IntoIterator<Item = &'a PathBuf>,
+    signals: impl FnOnce() -> Result<Vec<Signal>>,
+) -> Result<Finished> {
+    let Some(name) = out.file_name().and_then(|name| name.to_str()).map(str::to_owned) else {
+        return Err(Error::new(format!("{} does not name a file", out.display()))
             .hint("give -o a name such as out.csv"));
     };
-    let destination = Destination::new(args.out.parent().unwrap_or(Path::new("")), [&args.file]);
+    let destination = Destination::new(out.parent().unwrap_or(Path::new("")), inputs);
     destination.check([&name])?;
-    let plot = args.data.load(&args.file, &args.data.selection(&args.signals), terminal)?;
-    let path = destination.stream(&name, |out| write_csv(&plot, out))?;
-    let names: Vec<_> = plot.signals.iter().map(|signal| signal.name.as_str()).collect();
+    let signals = signals()?;
+    let points = signals[0].real.len();
+    let path = destination.stream(&name, |out| write_csv(&signals, out))?;
+    let names: Vec<_> = signals.iter().map(|signal| signal.name.as_str()).collect();
     Ok(Finished {
-        text: format!("wrote {}: {} row(s) of {} signal(s)\n", path.display(), plot.points, names.len()),
-        json: serde_json::json!({"files": [path.display().to_string()], "points": plot.points, "signals": names}),
+        text: format!("wrote {}: {} row(s) of {} signal(s)\n", path.display(), points, names.len()),
+        json: serde_json::json!({"files": [path.display().to_string()], "points": points, "signals": names}),
         shortfall: None,
     })
 }

@@ -6,7 +6,8 @@ use std::path::PathBuf;
 use serde_json::{Value, json};
 
 use super::Finished;
-use super::args::{FormatFlags, NetlistFlags};
+use super::args::NetlistFlags;
+use super::data::FormatFlags;
 use super::results::columns;
 use super::terminal::Terminal;
 use crate::error::Result;

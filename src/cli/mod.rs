@@ -3,9 +3,12 @@
 mod args;
 mod compile;
 mod convert;
+mod data;
 mod emit;
+mod fit;
 mod inspect;
 mod results;
+mod simulate;
 mod terminal;
 mod verify;
 mod wave;
@@ -37,7 +40,10 @@ struct Cli {
 #[derive(Subcommand)]
 enum Command {
     Compile(compile::Args),
+    #[command(subcommand)]
+    Fit(fit::Family),
     Wave(wave::Args),
+    Simulate(simulate::Args),
     Emit(emit::Args),
     Verify(verify::Args),
     Inspect(inspect::Args),
@@ -61,6 +67,8 @@ pub fn run() -> ExitCode {
     let result = match &cli.command {
         Command::Compile(args) => compile::run(args, &terminal),
         Command::Wave(args) => wave::run(args, &terminal),
+        Command::Fit(family) => fit::run(family, &terminal),
+        Command::Simulate(args) => simulate::run(args, &terminal),
         Command::Emit(args) => emit::run(args),
         Command::Inspect(args) => inspect::run(args, &terminal),
         Command::Convert(args) => convert::run(args, &terminal),

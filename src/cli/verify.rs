@@ -40,12 +40,12 @@ pub struct Args {
 
 pub fn run(args: &Args, terminal: &Terminal) -> Result<Finished> {
     let model = Model::load(&args.model)?;
-    if model.kind == Kind::Source {
+    if !Kind::ALL.contains(&model.kind) {
         return Err(Error::new(format!(
-            "`{}` is a source, so it has no circuit to be run beside",
+            "`{}` was made from data, so it has no circuit to be run beside",
             model.name
         ))
-        .hint("`macromod wave` verifies it against its recording"));
+        .hint("the command that made it verifies it against that data"));
     }
     // The circuit is set up as it was for the compile, unless the flags say otherwise.
     let mut options = args.reading.options();

@@ -2,16 +2,16 @@
 
 use std::path::PathBuf;
 
-use super::args::{self, DataFlags, LimitFlags, SimulatorFlags, TemplateFlags, one_of};
+use super::args::{self, LimitFlags, SimulatorFlags, TemplateFlags, one_of};
+use super::data::DataFlags;
 use super::terminal::Terminal;
 use super::{Finished, results};
 use crate::compile::{Tolerance, WaveJob, wave};
-use crate::error::{Error, Result, nearest};
+use crate::error::Result;
 use crate::fit::periodic::{Rule, Style};
 use crate::model::{Body, Model, Origin, check_name};
 use crate::output::Destination;
 use crate::progress::Progress;
-use crate::trace::Trace;
 use crate::verify::{Tools, Verification, verify_source};
 use crate::waveform::Selection;
 
@@ -72,19 +72,8 @@ fn tolerance(text: &str) -> std::result::Result<Tolerance, String> {
     parsed.map_err(|why| format!("{why}; try 1% of the swing, or a value such as 5m"))
 }
 
-/// The file's name as a word that every dialect takes.
-fn default_name(args: &Args) -> String {
-    let stem = args.data.file_stem().unwrap_or_default().to_string_lossy().into_owned();
-    let name = stem
-        .split(|c: char| !c.is_ascii_alphanumeric())
-        .filter(|part| !part.is_empty())
-        .collect::<Vec<_>>()
-        .join("_");
-    if name.starts_with(|c: char| c.is_ascii_alphabetic()) { name } else { format!("wave{name}") }
-}
-
 pub fn run(args: &Args, terminal: &Terminal) -> Result<Finished> {
-    let name = args.name.clone().unwrap_or_else(|| default_name(args));
+    let name = args.name.clone().unwrap_or_else(|| args::name_after(&args.data, "wave"));
     check_name(&name)?;
     if args.no_limiter && args.style != Style::Owbm {
         terminal.warn("--no-limiter changes nothing: only --style owbm has a limiter");
@@ -95,21 +84,7 @@ pub fn run(args: &Args, terminal: &Terminal) -> Result<Finished> {
 
     let selection =
         Selection { with_neighbours: true, in_time: true, ..args.reading.selection(args.signal.as_slice()) };
-    let mut plot = args.reading.load(&args.data, &selection, terminal)?;
-    let record = match &mut plot.signals[..] {
-        [time, signal] if signal.imaginary.is_empty() => {
-            Trace { x: std::mem::take(&mut time.real), y: std::mem::take(&mut signal.real) }
-        }
-        [_] | [_, _] => {
-            return Err(Error::new("the signal must be real, and not the time itself")
-                .hint("choose another with --signal"));
-        }
-        all => {
-            let names = nearest("", all[1..].iter().map(|signal| signal.name.as_str()), 12);
-            return Err(Error::new(format!("{} holds more than one signal", args.data.display()))
-                .hint(format!("choose with --signal: {names}")));
-        }
-    };
+    let record = args.reading.record(&args.data, &selection, "--signal", terminal)?;
     let job = WaveJob {
         name: &name,
         record: &record,

@@ -1,12 +1,15 @@
 //! The jobs that make a model: from a subcircuit, or from a recording.
 
+mod curves;
 mod opamp;
 mod wave;
 
+pub use curves::{Fitted, from_data, setup};
 pub use wave::{Tolerance, WaveJob, wave};
 
 use crate::block::{self, Harness, Kind};
 use crate::error::Result;
+use crate::fit::wavelet;
 use crate::model::{Body, Evidence, FORMAT, Model, Origin, Range, TOOL};
 use crate::netlist::Circuit;
 use crate::verify::{Tools, Verification};
@@ -30,13 +33,16 @@ pub struct Job<'a> {
     pub pins: Vec<block::Pin>,
     pub origin: Origin,
     pub method: Method,
+    pub wavelets: wavelet::Options,
 }
 
 pub fn compile(job: &Job, tools: &Tools) -> Result<(Model, Verification)> {
-    let harness = Harness::new(job.name, &job.pins)?;
-    let (model, verification) = match job.kind {
-        Kind::Opamp => opamp::compile(job, &harness, tools)?,
-        Kind::Source => unreachable!("no pins make a source"),
+    let harness = Harness::new(job.name, job.kind, &job.pins)?;
+    let (model, verification) = match (job.kind, &job.origin.setup) {
+        (Kind::Opamp, _) => opamp::compile(job, &harness, tools)?,
+        (Kind::Static, Some(setup)) => curves::memoryless(job, &harness, setup, tools)?,
+        (Kind::Sampled, Some(setup)) => curves::sampled(job, &harness, setup, tools)?,
+        _ => unreachable!("no pins make another kind, and these have a setup"),
     };
     Ok((Model { evidence: verification.evidence(), ..model }, verification))
 }

@@ -137,10 +137,11 @@ fn cycle(job: &WaveJob, progress: &dyn Progress) -> Result<Cycle> {
     };
     if let Some(found) = &repeats {
         progress.note(&format!(
-            "found a period of {} s ({}), over {} cycles",
+            "found a period of {} s ({}), over {} cycles that differ from their mean by {:.0} % rms",
             literal(period),
             engineering(1.0 / period, "Hz"),
-            found.starts.len()
+            found.starts.len(),
+            100.0 * (1.0 - found.explained).max(0.0).sqrt()
         ));
     }
     let start = match (job.from, job.period) {
@@ -148,6 +149,12 @@ fn cycle(job: &WaveJob, progress: &dyn Progress) -> Result<Cycle> {
         (None, None) => Cycle::quiet_start(&record, period, job.tolerance.of(&record)),
         _ => from,
     };
+    if job.from.is_none() && start != 0.0 {
+        progress.note(&format!(
+            "the source starts as the record does at {} s; --from chooses another start",
+            literal(round_to(start, 9))
+        ));
+    }
     let cycle = if job.average {
         let later = record.points().filter(|point| point.0 > start);
         let even = Even::new(&[(start, record.at(start))].into_iter().chain(later).collect());

@@ -5,5 +5,7 @@ mod least_squares;
 pub mod mmgsd;
 mod network;
 pub mod periodic;
+mod polyline;
+pub mod wavelet;
 
 pub use network::{Element, Mix, Network, Node, ONE, Sense};

@@ -12,7 +12,7 @@ use serde::{Deserialize, Serialize};
 
 pub use evidence::{CheckResult, Evidence, FigurePair, Score};
 
-use crate::block::{Kind, Pin};
+use crate::block::{Kind, Pin, Setup};
 use crate::error::{Error, Place, Result};
 use crate::fit::Network;
 use crate::fit::periodic::Periodic;
@@ -52,6 +52,9 @@ pub struct Origin {
     pub parameters: Vec<(String, String)>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub celsius: Option<f64>,
+    /// Of a static or a sampled block.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub setup: Option<Setup>,
 }
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -106,7 +109,10 @@ impl Model {
     pub fn summary(&self) -> String {
         let what = match self.kind {
             Kind::Opamp => "behavioural model of an op amp",
+            Kind::Static => "behavioural model of a static block",
+            Kind::Sampled => "behavioural model of a clocked current cell",
             Kind::Source => "periodic source",
+            Kind::Curve => "static curve",
         };
         format!("{what}, fitted to {} by {}", self.origin.file, self.method)
     }
@@ -155,6 +161,14 @@ impl Model {
         }
         if self.pins.iter().all(|pin| pin.global) {
             return Some("it has no pins".to_owned());
+        }
+        if !self.kind.suits(&self.pins.iter().map(|pin| pin.role).collect::<Vec<_>>()) {
+            return Some("its pins do not suit its kind".to_owned());
+        }
+        let is_set_up =
+            |setup: Setup| setup.range.0 < setup.range.1 && setup.clock.is_none_or(|clock| clock > 0.0);
+        if matches!(self.kind, Kind::Static | Kind::Sampled) && !self.origin.setup.is_some_and(is_set_up) {
+            return Some("its setup is missing or wrong".to_owned());
         }
         match &self.body {
             Body::Network(network) => network.fault(self.pins.len()),

@@ -83,8 +83,9 @@ pub fn error_curve(reference: &Trace, model: &Trace) -> Trace {
     x.into_iter().map(|x| (x, model.at(x) - reference.at(x))).collect()
 }
 
+/// In per cent of the swing, however small that is beside the level.
 pub fn waveform_score(reference: &Trace, model: &Trace) -> Score {
-    score_against(reference, model, LEAST_SWING)
+    score_against(reference, model, 0.0)
 }
 
 fn score_against(reference: &Trace, model: &Trace, least_swing: f64) -> Score {
@@ -114,5 +115,17 @@ fn response_score(reference: &Spectrum, model: &Spectrum) -> Score {
     Score::Response {
         decibels: round_to(decibels, SCORE_DIGITS),
         degrees: round_to(radians.to_degrees(), SCORE_DIGITS),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_large_level_does_not_hide_an_error() {
+        let [reference, model] =
+            [0.0, 1e-4].map(|miss| Trace { x: vec![0.0, 1.0], y: vec![1e3 + miss, 1e3 + 1e-3 + miss] });
+        assert_eq!(waveform_score(&reference, &model), Score::Waveform { rms: 10.0, peak: 10.0 });
     }
 }

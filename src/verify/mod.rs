@@ -2,16 +2,20 @@
 //! trained on.
 
 mod compare;
+mod curves;
 mod lab;
 mod opamp;
 mod source;
 
 pub use compare::{Curves, Outcome, error_curve};
+pub use curves::{verify_cell, verify_curve, verify_static};
 pub use lab::SpiceLab;
 pub use opamp::verify_opamp;
 pub use source::verify_source;
 
-use crate::block::{Bench, Check, Harness, Lab};
+use crate::block::memoryless::Memoryless;
+use crate::block::sampled::Cell;
+use crate::block::{Bench, Check, Harness, Kind, Lab};
 use crate::emit::{Dialect, Templates};
 use crate::error::{Error, Result};
 use crate::model::{Evidence, FigurePair, Model};
@@ -71,9 +75,19 @@ fn check_pins(model: &Model, circuit: &Circuit) -> Result<()> {
 /// Probe `circuit` afresh, and run the standard checks for its kind on it and on `model`.
 pub fn on_standard_benches(model: &Model, circuit: &Circuit, tools: &Tools) -> Result<Verification> {
     check_pins(model, circuit)?;
-    let harness = Harness::new(&model.name, &model.pins)?;
+    let harness = Harness::new(&model.name, model.kind, &model.pins)?;
     let lab = tools.circuit_lab(circuit);
-    verify_opamp(model, &crate::block::opamp::probe(&harness, &lab)?, &lab, tools)
+    match (model.kind, &model.origin.setup) {
+        (Kind::Static, Some(setup)) => {
+            let block = Memoryless::new(&harness, setup);
+            verify_static(model, &block, &block.measure(&lab)?.0, &lab, tools)
+        }
+        (Kind::Sampled, Some(setup)) => {
+            let cell = Cell::new(&harness, setup);
+            verify_cell(model, &cell, &cell.measure(&lab)?, &lab, tools)
+        }
+        _ => verify_opamp(model, &crate::block::opamp::probe(&harness, &lab)?, &lab, tools),
+    }
 }
 
 /// Run the user's own deck with the circuit in it, and then with the model.

@@ -1,15 +1,15 @@
-//! A plot as plain CSV: one row of names, then numbers in base units that read back exactly.
+//! Signals as plain CSV: one row of names, then numbers in base units that read back exactly.
 
 use std::io::Write;
 
-use super::Plot;
+use super::Signal;
 
 /// A spreadsheet takes a cell that starts with one of these for a formula.
 pub const FORMULA_STARTS: [char; 4] = ['=', '+', '-', '@'];
 
-pub fn write_csv(plot: &Plot, out: &mut dyn Write) -> std::io::Result<()> {
+pub fn write_csv(signals: &[Signal], out: &mut dyn Write) -> std::io::Result<()> {
     let mut columns = Vec::new();
-    for signal in &plot.signals {
+    for signal in signals {
         let name = signal.name.replace(char::is_control, " ");
         let name = name.trim();
         if signal.imaginary.is_empty() {
@@ -27,7 +27,7 @@ pub fn write_csv(plot: &Plot, out: &mut dyn Write) -> std::io::Result<()> {
     names.flush()?;
     drop(names);
     let (mut digits, mut line) = (ryu::Buffer::new(), Vec::new());
-    for row in 0..plot.points {
+    for row in 0..signals[0].real.len() {
         line.clear();
         for (_, values) in &columns {
             line.extend_from_slice(digits.format(values[row]).as_bytes());

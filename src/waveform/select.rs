@@ -74,6 +74,13 @@ pub fn find(signals: &[Signal], word: &str) -> Result<usize> {
     }
 }
 
+impl Signal {
+    /// Whether `word` can mean this signal, which is a plot's first.
+    pub fn is_meant_as_axis(&self, word: &str) -> bool {
+        could_mean(word, 0, self)
+    }
+}
+
 impl Waveforms {
     /// The number that `--plot` knows each plot by; the steps of one analysis share it.
     pub fn plot_numbers(&self) -> Vec<usize> {

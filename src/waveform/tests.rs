@@ -99,7 +99,7 @@ proptest! {
     #[test]
     fn what_is_written_reads_back_exactly(plot in plots()) {
         let mut csv = Vec::new();
-        write_csv(&plot, &mut csv).unwrap();
+        write_csv(&plot.signals, &mut csv).unwrap();
         prop_assert!(!csv.split(|byte| b",\n".contains(byte)).take(2).any(|name| name.starts_with(b"=")));
         for bytes in [csv, simulators::raw(&plot, "real", simulators::ascii), simulators::raw(&plot, "real", simulators::doubles)] {
             prop_assert_eq!(&read(bytes).plots[0].signals, &plot.signals);
@@ -117,7 +117,7 @@ proptest! {
             let selection = Selection { plot: Some("1".into()), step: Some(1), skip_bad_rows: lenient, ..Selection::default() };
             if let Ok(plot) = found.clone().select(&selection).or_else(|_| found.select(&Selection::default())) {
                 prop_assert!(plot.signals.iter().all(|signal| signal.real.len() == plot.points && signal.real.iter().all(|value| value.is_finite())));
-                write_csv(&plot, &mut Vec::new()).unwrap();
+                write_csv(&plot.signals, &mut Vec::new()).unwrap();
             }
         }
     }

@@ -1,6 +1,7 @@
 //! Which of a cycle's samples become knots.
 
 use super::{Cycle, Periodic};
+use crate::fit::polyline::fewest;
 use crate::trace::{Trace, bounds};
 use crate::units::round_to;
 
@@ -31,7 +32,7 @@ impl Cycle {
         closed.y[0] += self.seam() / 2.0;
         closed.y[last] = closed.y[0];
         let chosen = match rule {
-            Rule::Optimal => fewest(&closed, tolerance),
+            Rule::Optimal => fewest(&closed, |_| tolerance, SEARCH_WORK),
             Rule::Paper => sparsest(&closed, tolerance, |stride| by_bands(&closed, stride)),
             Rule::Uniform => {
                 sparsest(&closed, tolerance, |stride| (0..last).step_by(stride).chain([last]).collect())
@@ -67,54 +68,6 @@ impl Cycle {
         knots.retain(|knot| knot.0 < self.period() - 3.5 * quantum);
         knots
     }
-}
-
-/// A shortest path from the first sample to the last, where a step is a line that passes within
-/// `tolerance` of every sample that it skips. Of equally short paths, the one with least squares.
-///
-/// The search goes level by level. On a long record only some samples of each level are tried,
-/// the farthest among them: the tolerance still holds, and the count is near the least.
-fn fewest(trace: &Trace, tolerance: f64) -> Vec<usize> {
-    const UNSEEN: usize = usize::MAX;
-    let (x, y, n) = (&trace.x, &trace.y, trace.x.len());
-    let beam = (SEARCH_WORK / n).max(8);
-    // For each sample: its level, the knot before it, and the squared error up to it.
-    let mut reached = vec![(UNSEEN, 0, 0.0); n];
-    reached[0].0 = 0;
-    let mut frontier = vec![0];
-    while reached[n - 1].0 == UNSEEN {
-        let mut next = Vec::new();
-        for &from in &frontier {
-            let (level, _, so_far) = reached[from];
-            // The slopes that are still allowed, and the sums that give any line's squared error.
-            let (mut low, mut high) = (f64::NEG_INFINITY, f64::INFINITY);
-            let (mut xx, mut xy, mut yy) = (0.0, 0.0, 0.0);
-            for to in from + 1..n {
-                let (run, rise) = (x[to] - x[from], y[to] - y[from]);
-                let (slope, slack) = (rise / run, tolerance / run);
-                if (low..=high).contains(&slope) && reached[to].0 > level {
-                    let squares = so_far + yy - 2.0 * slope * xy + slope * slope * xx;
-                    if reached[to].0 == UNSEEN {
-                        next.push(to);
-                    }
-                    if reached[to].0 == UNSEEN || squares < reached[to].2 {
-                        reached[to] = (level + 1, from, squares);
-                    }
-                }
-                (low, high) = (low.max(slope - slack), high.min(slope + slack));
-                (xx, xy, yy) = (xx + run * run, xy + run * rise, yy + rise * rise);
-                if low > high {
-                    break;
-                }
-            }
-        }
-        next.sort_unstable_by(|a, b| b.cmp(a));
-        frontier = next.iter().copied().step_by(next.len().div_ceil(beam)).collect();
-    }
-    let mut path: Vec<usize> =
-        std::iter::successors(Some(n - 1), |&at| (at > 0).then(|| reached[at].1)).collect();
-    path.reverse();
-    path
 }
 
 /// The peak and the rms (the paper's eq. 6) of the error of the lines through `chosen`.

@@ -12,6 +12,7 @@ use crate::trace::{Trace, median};
 /// An uneven record is resampled at its usual step, but to no more points than this.
 const MOST_SAMPLES: usize = 1 << 21;
 const LEAST_LAG: usize = 3;
+const MOST_IN_PATTERN: usize = 4;
 /// Multiples of the period match as well as it does: the shortest lag this near the best wins.
 /// Jitter can put a multiple well ahead by chance, so each further candidate may be further off.
 const NEARLY_BEST: [f64; 4] = [0.9, 0.6, 0.6, 0.3];
@@ -39,7 +40,8 @@ pub struct Repeats {
     pub period: f64,
     /// The time at which each cycle starts; the last may be incomplete.
     pub starts: Vec<f64>,
-    explained: f64,
+    /// The share of the cycles' variance that their mean explains.
+    pub explained: f64,
 }
 
 impl Even {
@@ -92,10 +94,23 @@ impl Even {
             if found.explained
                 >= if found.starts.len() < FEW_CYCLES.0 { FEW_CYCLES.1 } else { LEAST_EXPLAINED }
             {
-                return Some(found);
+                return Some(self.whole_pattern(found));
             }
         }
         None
+    }
+
+    /// Unlike cycles that take turns make one longer cycle, which repeats far better.
+    fn whole_pattern(&self, found: Repeats) -> Repeats {
+        let unexplained = 1.0 - found.explained;
+        // Edges that fall between samples make cycles differ by this much.
+        if unexplained < 2.0 * self.step / found.period + 1e-3 {
+            return found;
+        }
+        let mut longer = (2..=MOST_IN_PATTERN)
+            .filter(|count| found.starts.len() >= 3 * count)
+            .map(|count| self.track(count as f64 * found.period));
+        longer.find(|longer| 1.0 - longer.explained < 0.1 * unexplained).unwrap_or(found)
     }
 
     /// Follow cycles of about `period` seconds, each to where it best matches the first.

@@ -60,6 +60,13 @@ fn noise_and_single_events_have_no_period() {
 }
 
 #[test]
+fn pulses_that_take_turns_are_one_cycle() {
+    let height = |time: f64| if time % 1000.0 < 500.0 { 0.7 } else { 1.0 };
+    let record = sampled(5000, 1.0, |time| if time % 500.0 < 100.0 { height(time) } else { 0.0 });
+    assert!((Even::new(&record).repeats().unwrap().period - 1000.0).abs() < 0.1);
+}
+
+#[test]
 fn averaging_aligns_cycles_of_unequal_length() {
     let mut random = fastrand::Rng::with_seed(2);
     let peaks: Vec<f64> = (0..40).map(|k| 30.0 + 100.0 * f64::from(k) + 12.0 * random.f64()).collect();

@@ -1,0 +1,119 @@
+//! The flags that say how a waveform file is read, and what is taken from it.
+
+use std::path::Path;
+
+use super::args::{number, one_of, positive};
+use super::terminal::Terminal;
+use crate::error::{Error, Result, nearest};
+use crate::trace::Trace;
+use crate::units::engineering;
+use crate::waveform::{self, Decimal, Input, Keep, Plot, Selection, Suffixes};
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Waveform files")]
+pub struct FormatFlags {
+    /// What marks decimals, where a table leaves that open
+    #[arg(long, value_parser = one_of(vec![("point", Decimal::Point), ("comma", Decimal::Comma)]))]
+    decimal: Option<Decimal>,
+    /// Whether `1M` in a table is milli (spice) or mega (si)
+    #[arg(long, value_parser = one_of(vec![("spice", Suffixes::Spice), ("si", Suffixes::Si)]))]
+    suffixes: Option<Suffixes>,
+    /// The column of a table that is its axis [default: the time, the frequency, or the first]
+    #[arg(long, value_name = "SIGNAL", conflicts_with = "sample_rate")]
+    axis: Option<String>,
+    /// Samples a second, for a table that has no time
+    #[arg(long, value_name = "HZ", value_parser = positive)]
+    sample_rate: Option<f64>,
+    /// Leave out, with a warning, rows with gaps or out of order, and a cut end
+    #[arg(long)]
+    skip_bad_rows: bool,
+}
+
+impl FormatFlags {
+    pub fn options(&self, keep: Keep) -> waveform::Options {
+        let &Self { decimal, suffixes, sample_rate, skip_bad_rows, .. } = self;
+        waveform::Options { keep, decimal, suffixes, axis: self.axis.clone(), sample_rate, skip_bad_rows }
+    }
+}
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Waveform files")]
+pub struct DataFlags {
+    /// Which of several analyses: its number, or part of its name
+    #[arg(long)]
+    plot: Option<String>,
+    /// Which step of a stepped analysis, from 1
+    #[arg(long, value_name = "N")]
+    step: Option<usize>,
+    /// Start at this value of the axis
+    #[arg(long, value_name = "X", value_parser = number, allow_hyphen_values = true)]
+    from: Option<f64>,
+    /// End at this value of the axis
+    #[arg(long, value_name = "X", value_parser = number, allow_hyphen_values = true)]
+    to: Option<f64>,
+    #[command(flatten)]
+    format: FormatFlags,
+}
+
+impl DataFlags {
+    pub fn selection(&self, signals: &[String]) -> Selection {
+        let &Self { step, from, to, .. } = self;
+        let (plot, signals) = (self.plot.clone(), signals.to_vec());
+        Selection {
+            plot,
+            step,
+            signals,
+            from,
+            to,
+            skip_bad_rows: self.format.skip_bad_rows,
+            ..Selection::default()
+        }
+    }
+
+    /// The one real signal that `selection` picks, against the axis. `flag` names it.
+    pub fn record(
+        &self,
+        path: &Path,
+        selection: &Selection,
+        flag: &str,
+        terminal: &Terminal,
+    ) -> Result<Trace> {
+        match &mut self.load(path, selection, terminal)?.signals[..] {
+            [time, signal] if signal.imaginary.is_empty() => {
+                Ok(Trace { x: std::mem::take(&mut time.real), y: std::mem::take(&mut signal.real) })
+            }
+            [_] | [_, _] => Err(Error::new("the signal must be real, and not the time itself")
+                .hint(format!("choose another with {flag}"))),
+            all => {
+                let names = nearest("", all[1..].iter().map(|signal| signal.name.as_str()), 12);
+                Err(Error::new(format!("{} holds more than one signal", path.display()))
+                    .hint(format!("choose with {flag}: {names}")))
+            }
+        }
+    }
+
+    /// The plot that `selection` picks from a file; its warnings are shown.
+    pub fn load(&self, path: &Path, selection: &Selection, terminal: &Terminal) -> Result<Plot> {
+        let keep =
+            if selection.signals.is_empty() { Keep::All } else { Keep::Named(selection.signals.clone()) };
+        let mut waveforms = Input::open(path)?.read(&self.format.options(keep))?;
+        let plot = waveforms.select(selection);
+        waveforms.warnings.iter().for_each(|warning| terminal.warning(warning));
+        plot
+    }
+}
+
+/// The whole multiples of a clock's period that lie within a record.
+pub fn ticks(record: &Trace, clock: f64) -> Result<Vec<f64>> {
+    const MOST: f64 = 1e8;
+    let (first, last) = ((record.x[0] * clock - 1e-6).ceil(), (record.end() * clock + 1e-6).floor());
+    if !(0.0..MOST).contains(&(last - first)) {
+        let span = engineering(record.end() - record.x[0], "s");
+        return Err(Error::new(format!(
+            "a record of {span} holds no tick, or over 100 million, of a clock of {}",
+            engineering(clock, "Hz")
+        ))
+        .hint("check the clock, and the unit of the time column"));
+    }
+    Ok((0..=(last - first) as usize).map(|k| (first + k as f64) / clock).collect())
+}

@@ -1,0 +1,85 @@
+//! The checks of static blocks, clocked cells, and curves that were fitted to data.
+
+use super::compare::{self, Curves as Plotted, Outcome, waveform_score};
+use super::{Tools, Verification};
+use crate::block::memoryless::Memoryless;
+use crate::block::sampled::Cell;
+use crate::block::{Bench, Curves, Lab, Readings};
+use crate::error::Result;
+use crate::model::{CheckResult, Model, Score};
+use crate::trace::Trace;
+use crate::units::literal;
+
+/// Of the points that were held back, about this many at most are run.
+const MOST_POINTS: usize = 1000;
+
+pub fn verify_static(
+    model: &Model,
+    block: &Memoryless,
+    curves: &Curves,
+    circuit: &impl Lab,
+    tools: &Tools,
+) -> Result<Verification> {
+    Ok(tools
+        .verification(compare::run(&block.checks(curves), circuit, &tools.model_lab(model)?)?, Vec::new()))
+}
+
+pub fn verify_cell(
+    model: &Model,
+    cell: &Cell,
+    curves: &Curves,
+    circuit: &impl Lab,
+    tools: &Tools,
+) -> Result<Verification> {
+    let checks = cell.checks(curves);
+    let benches: Vec<_> = checks.iter().map(|check| check.0.bench.clone()).collect();
+    let pairs = circuit
+        .run("verifying", &benches)?
+        .into_iter()
+        .zip(tools.model_lab(model)?.run("verifying", &benches)?);
+    let outcomes = checks.iter().zip(pairs).map(|((check, phase), (circuit, model))| {
+        let sampled = |mut readings: Readings| {
+            readings.traces.values_mut().for_each(|trace| *trace = cell.samples(trace, *phase));
+            readings
+        };
+        compare::outcome(check, circuit.ok().map(sampled), model.ok().map(sampled))
+    });
+    Ok(tools.verification(outcomes.collect::<Result<_>>()?, Vec::new()))
+}
+
+/// `held_back` rises in `x`. Each of its points is a corner of a source, where ngspice must step.
+pub fn verify_curve(model: &Model, held_back: &Trace, tools: &Tools) -> Result<Verification> {
+    let wanted: Trace = held_back.points().step_by(held_back.x.len().div_ceil(MOST_POINTS)).collect();
+    let corners: String =
+        wanted.x.iter().enumerate().map(|(k, &x)| format!("\n+ {k} {}", literal(x))).collect();
+    let cards = format!(
+        "vmm mm_in 0 pwl({corners})\nxmm mm_in mm_out {}\n.save v(mm_out)\n.tran 1 {}",
+        model.name,
+        wanted.x.len()
+    );
+    let readings =
+        tools.model_lab(model)?.run("verifying", &[Bench { name: "points".to_owned(), cards }])?.remove(0);
+    let output = readings.as_ref().ok().map(|readings| readings.trace("v(mm_out)")).transpose()?;
+    let found = output.map(|output| Trace {
+        x: wanted.x.clone(),
+        y: (0..wanted.x.len()).map(|k| output.at(k as f64)).collect(),
+    });
+    // Each point counts alike, and as a flat step, so that no error is averaged with its neighbour's.
+    let steps = |trace: &Trace| {
+        trace
+            .y
+            .iter()
+            .zip(0..)
+            .flat_map(|(&y, k)| [(f64::from(k), y), (f64::from(k) + 0.999, y)])
+            .collect::<Trace>()
+    };
+    let result = CheckResult {
+        name: "held-back points".to_owned(),
+        description: format!("{} points that were left out of the fit, with their noise", wanted.x.len()),
+        score: found
+            .as_ref()
+            .map_or(Score::ModelFailed, |found| waveform_score(&steps(&wanted), &steps(found))),
+    };
+    let curves = found.map_or(Plotted::None, |found| Plotted::Waveforms([wanted, found]));
+    Ok(tools.verification(vec![Outcome { result, speed_up: None, curves, units: ["V", "V"] }], Vec::new()))
+}
