@@ -15,13 +15,14 @@ from typing import Any
 import numpy as np
 
 TOLERANCE = "2%"
-SIMULATED_SECONDS = 60
+SIMULATED_SECONDS = 20
+LONG_RUN = 2.0
 
 
 def seconds_of(*command: object) -> float:
-    """Return the least of three runs' wall times."""
-    runs = []
-    for _ in range(3):
+    """Return the least of three runs' wall times, or that of one long run."""
+    runs: list[float] = []
+    while len(runs) < 3 and sum(runs) < LONG_RUN:
         start = time.perf_counter()
         subprocess.run([str(word) for word in command], check=True, capture_output=True)
         runs.append(time.perf_counter() - start)
@@ -62,7 +63,7 @@ class Bench:
                 print(f"{name:7} {rule:8} {row}", flush=True)
 
     def styles(self, words: list[object]) -> None:
-        lengths = (30, 300, 3000)
+        lengths = (10, 100, 1000)
         print(f"\nngspice seconds for the ECG over {lengths} periods")
         for style in ("owbm", "rwbm", "hats", "unrolled"):
             made = self.wave(*words, "--style", "hats" if style == "unrolled" else style)

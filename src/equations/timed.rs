@@ -10,6 +10,9 @@ use crate::trace::bounds;
 const LIMITED_SWING: f64 = 100.0;
 /// An edge takes at most this share of the segments beside it.
 const LONGEST_EDGE: f64 = 0.2;
+/// Oblique sources finish handing over this share of the period early. A pulse that ends within a
+/// ten-millionth of its next start can stop ngspice 39 with "breakpoint in the past".
+const REST: f64 = 3e-7;
 
 /// What a dialect can do with a waveform that repeats.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
@@ -80,9 +83,12 @@ impl Source {
 /// one before fades out, and it ends `edges.1` early to do the same for the next.
 pub fn oblique(from: (f64, f64), to: (f64, f64), period: f64, edges: (f64, f64)) -> [Pulse; 2] {
     let (end, again) = (to.0 - edges.1, from.0 + period);
+    let quantum = Periodic::quantum(period);
+    let rest = |edge: f64| ((REST * period).min(edge / 2.0) / quantum).floor() * quantum;
+    let (fading, faded) = (again - edges.0, again - rest(edges.0));
     [
-        Pulse::through(from.1, to.1, [from.0, end, again - edges.0, again]),
-        Pulse::through(0.0, -to.1, [end, to.0, again - edges.0, again]),
+        Pulse::through(from.1, to.1, [from.0, end, fading, faded]),
+        Pulse::through(0.0, -to.1, [end, to.0 - rest(edges.1), fading, faded]),
     ]
 }
 
@@ -148,6 +154,12 @@ fn edges(body: &Periodic, knots: &[(f64, f64)], unit: f64) -> Vec<f64> {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn an_oblique_source_rests_before_it_starts_again() {
+        let [pulse, _] = oblique((0.2, 1.0), (0.5, 2.5), 3.0, (1e-4, 1e-4));
+        assert!(3.0 - (pulse.rise + pulse.width + pulse.fall) > 2e-7 * pulse.width);
+    }
 
     /// The paper's figure 6: 1 V at 0.2 s to 2.5 V at 0.5 s, every 3 s.
     #[test]
