@@ -27,15 +27,13 @@ const CREASE_MEMORY: f64 = 0.8;
 
 /// The relative error beyond which an experiment counts by its rms, not by its square.
 const SOFTENING: f64 = 0.004;
-/// And beyond which it counts only by its logarithm.
-const HOPELESS: f64 = 0.3;
 
 /// An experiment's share of the cost, and that share's derivative. A run that the graph cannot
-/// follow, or cannot follow yet, must not pull it away from those that it can.
+/// follow, or cannot follow yet, must not pull it away from those that it can. A softer
+/// cost than this lets a poor first guess give up on the hardest runs for good.
 fn softened(squares: f64) -> (f64, f64) {
     let root = (squares + SOFTENING * SOFTENING).sqrt();
-    let beyond = (root - SOFTENING) / HOPELESS;
-    (2.0 * SOFTENING * HOPELESS * beyond.ln_1p(), SOFTENING / (root * (1.0 + beyond)))
+    (2.0 * SOFTENING * (root - SOFTENING), SOFTENING / root)
 }
 
 /// Half the Gauss-Newton curvature of the cost, and half its gradient.
