@@ -125,7 +125,7 @@ pub fn run(Family::Wavelet(args): &Family, terminal: &Terminal) -> Result<Finish
     finished.text.insert_str(0, &line);
     finished.json["sum"] = serde_json::json!({
         "is_used": expansion.stand_in.is_none(),
-    "bases": expansion.bases(),
+        "bases": expansion.bases(),
         "companding": expansion.companding.word(),
         "numbers": expansion.numbers(),
         "max_relative_error": 100.0 * largest,

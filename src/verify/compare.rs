@@ -3,7 +3,7 @@
 use crate::block::{Check, Lab, Readings};
 use crate::error::Result;
 use crate::model::{CheckResult, Score};
-use crate::trace::{Spectrum, Trace};
+use crate::trace::{Spectrum, Trace, largest};
 use crate::units::round_to;
 
 /// A signal with less swing than this share of its level is judged against its level.
@@ -29,13 +29,23 @@ pub struct Outcome {
 }
 
 pub fn run(checks: &[Check], circuit: &impl Lab, model: &impl Lab) -> Result<Vec<Outcome>> {
+    run_and_read(checks, circuit, model, |_, readings| readings)
+}
+
+/// `read` turns what the check at an index saved into what is compared.
+pub fn run_and_read(
+    checks: &[Check],
+    circuit: &impl Lab,
+    model: &impl Lab,
+    read: impl Fn(usize, Readings) -> Readings,
+) -> Result<Vec<Outcome>> {
     let benches: Vec<_> = checks.iter().map(|check| check.bench.clone()).collect();
     let pairs = circuit.run("verifying", &benches)?.into_iter().zip(model.run("verifying", &benches)?);
-    checks
-        .iter()
-        .zip(pairs)
-        .map(|(check, (circuit, model))| outcome(check, circuit.ok(), model.ok()))
-        .collect()
+    let compare = |(at, (circuit, model))| {
+        let [circuit, model] = [circuit, model].map(|run: Result<_>| run.ok().map(|found| read(at, found)));
+        outcome(&checks[at], circuit, model)
+    };
+    pairs.enumerate().map(compare).collect()
 }
 
 pub fn outcome(check: &Check, circuit: Option<Readings>, model: Option<Readings>) -> Result<Outcome> {
@@ -90,14 +100,14 @@ pub fn waveform_score(reference: &Trace, model: &Trace) -> Score {
 
 fn score_against(reference: &Trace, model: &Trace, least_swing: f64) -> Score {
     let error = error_curve(reference, model);
-    let largest = |trace: &Trace| trace.y.iter().fold(0.0, |most: f64, value| most.max(value.abs()));
     let swing = reference.swing();
-    let scale = if swing > least_swing * largest(reference) { swing } else { largest(reference).max(1e-12) };
+    let scale =
+        if swing > least_swing * largest(&reference.y) { swing } else { largest(&reference.y).max(1e-12) };
     let pairs = error.points().zip(error.points().skip(1));
     let integral: f64 = pairs.map(|((x0, a), (x1, b))| (x1 - x0) * (a * a + a * b + b * b) / 3.0).sum();
     let rms =
-        if error.x.len() > 1 { (integral / (error.end() - error.x[0])).sqrt() } else { largest(&error) };
-    let [rms, peak] = [rms, largest(&error)].map(|value| round_to(100.0 * value / scale, SCORE_DIGITS));
+        if error.x.len() > 1 { (integral / (error.end() - error.x[0])).sqrt() } else { largest(&error.y) };
+    let [rms, peak] = [rms, largest(&error.y)].map(|value| round_to(100.0 * value / scale, SCORE_DIGITS));
     if rms.is_finite() && peak.is_finite() { Score::Waveform { rms, peak } } else { Score::ModelFailed }
 }
 

@@ -31,20 +31,13 @@ pub fn verify_cell(
     circuit: &impl Lab,
     tools: &Tools,
 ) -> Result<Verification> {
-    let checks = cell.checks(curves);
-    let benches: Vec<_> = checks.iter().map(|check| check.0.bench.clone()).collect();
-    let pairs = circuit
-        .run("verifying", &benches)?
-        .into_iter()
-        .zip(tools.model_lab(model)?.run("verifying", &benches)?);
-    let outcomes = checks.iter().zip(pairs).map(|((check, phase), (circuit, model))| {
-        let sampled = |mut readings: Readings| {
-            readings.traces.values_mut().for_each(|trace| *trace = cell.samples(trace, *phase));
-            readings
-        };
-        compare::outcome(check, circuit.ok().map(sampled), model.ok().map(sampled))
-    });
-    Ok(tools.verification(outcomes.collect::<Result<_>>()?, Vec::new()))
+    let (checks, phases): (Vec<_>, Vec<_>) = cell.checks(curves).into_iter().unzip();
+    let sampled = |at: usize, mut readings: Readings| {
+        readings.traces.values_mut().for_each(|trace| *trace = cell.samples(trace, phases[at]));
+        readings
+    };
+    let outcomes = compare::run_and_read(&checks, circuit, &tools.model_lab(model)?, sampled)?;
+    Ok(tools.verification(outcomes, Vec::new()))
 }
 
 /// `held_back` rises in `x`. Each of its points is a corner of a source, where ngspice must step.

@@ -15,11 +15,11 @@ pub use basis::COARSE as LEAST_BASES;
 use super::polyline::thinned;
 use crate::error::{Error, Result};
 use crate::table::Table;
-use crate::trace::{Trace, bounds};
+use crate::trace::{Trace, bounds, largest};
 use basis::{Basis, CELLS};
 use companding::Compander;
 use points::{Points, Scale};
-use select::{select, worst};
+use select::select;
 
 pub const MOST_BASES: usize = 300;
 const LEAST_INPUTS: usize = 4;
@@ -128,7 +128,7 @@ pub fn fit(samples: &Trace, options: &Options) -> Expansion {
     let attempt = |companding, compander: Compander| {
         let places: Vec<f64> = points.curve.x.iter().map(|&x| compander.at(x)).collect();
         let found = select(&places, &points, goal, most);
-        let (miss, tolerance) = (worst(&found.misses), options.tolerance);
+        let (miss, tolerance) = (largest(&found.misses), options.tolerance);
         Expansion {
             companding,
             compander,
@@ -188,7 +188,8 @@ fn slopes(curve: &Trace) -> Trace {
 
 /// The line through the error's peaks, with the highest as 1.
 fn envelope(x: &[f64], errors: &[f64]) -> Trace {
-    let size = |k: usize| errors[k].abs() / worst(errors).max(f64::MIN_POSITIVE);
+    let highest = largest(errors).max(f64::MIN_POSITIVE);
+    let size = |k: usize| errors[k].abs() / highest;
     let is_peak = |&k: &usize| {
         k == 0 || k == x.len() - 1 || errors[k].abs() >= errors[k - 1].abs().max(errors[k + 1].abs())
     };
@@ -237,7 +238,7 @@ impl Expansion {
     /// The largest relative error at `samples`, and the mean of its square.
     pub fn errors(&self, samples: &Trace) -> (f64, f64) {
         let errors: Vec<f64> = samples.points().map(|(x, y)| (self.at(x) - y) / self.scale.at(y)).collect();
-        (worst(&errors), errors.iter().map(|error| error * error).sum::<f64>() / errors.len() as f64)
+        (largest(&errors), errors.iter().map(|error| error * error).sum::<f64>() / errors.len() as f64)
     }
 
     pub fn method(&self) -> String {

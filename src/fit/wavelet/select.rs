@@ -2,6 +2,7 @@
 
 use super::basis::{Basis, CELLS, COARSE};
 use super::points::Points;
+use crate::trace::largest;
 
 const LEVELS: u32 = 20;
 /// A wavelet is offered only if each cell under it holds this many points to pin it down.
@@ -42,10 +43,6 @@ fn subtract(from: &mut [f64], times: f64, values: &[f64]) {
     from.iter_mut().zip(values).for_each(|(entry, value)| *entry -= times * value);
 }
 
-pub fn worst(misses: &[f64]) -> f64 {
-    misses.iter().fold(0.0, |most, miss| miss.abs().max(most))
-}
-
 fn columns(places: &[f64], points: &Points, misses: &[f64]) -> Vec<Column> {
     let column = |basis: Basis, start: usize, end: usize| {
         let values: Vec<f64> = (start..end).map(|k| basis.at(places[k]) / points.allowed[k]).collect();
@@ -83,7 +80,7 @@ pub fn select(places: &[f64], points: &Points, goal: f64, most: usize) -> Select
     // The QR factors of the chosen columns, and the right-hand side.
     let (mut q, mut r, mut right) = (Vec::<Vec<f64>>::new(), Vec::<Vec<f64>>::new(), Vec::new());
     let (mut chosen, mut coarse) = (Vec::new(), 0..COARSE);
-    while chosen.len() < most && (!coarse.is_empty() || worst(&misses) > goal) {
+    while chosen.len() < most && (!coarse.is_empty() || largest(&misses) > goal) {
         let is_new = |&at: &usize| columns[at].new > LEAST_NEW * columns[at].square;
         let gain = |at: usize| columns[at].along.powi(2) / columns[at].new;
         let best = || (COARSE..columns.len()).filter(is_new).max_by(|&a, &b| gain(a).total_cmp(&gain(b)));

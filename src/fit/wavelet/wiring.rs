@@ -4,7 +4,7 @@ use crate::block::{Curves, Ports};
 use crate::fit::polyline::thinned;
 use crate::fit::{Element, Mix, Network, Node, ONE, Sense};
 use crate::table::Table;
-use crate::trace::{Trace, bounds};
+use crate::trace::{Trace, bounds, largest};
 
 /// The signal that holds the fitted curve, in the units of the block's input and output.
 pub const TRANSFER: &str = "transfer";
@@ -43,7 +43,7 @@ fn product(a: &str, b: &str) -> Node {
 }
 
 fn size(values: &[f64]) -> f64 {
-    values.iter().fold(1e-15, |most, value| value.abs().max(most))
+    largest(values).max(1e-15)
 }
 
 /// A side curve of `of`; a constant where that will do.
