@@ -5,28 +5,16 @@ MLII against seconds; the EEG is any one channel, of which two seconds are taken
 """
 
 import json
-import subprocess
 import sys
 import tempfile
-import time
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from common import result, seconds_of
 
 TOLERANCE = "2%"
 SIMULATED_SECONDS = 20
-LONG_RUN = 2.0
-
-
-def seconds_of(*command: object) -> float:
-    """Return the least of three runs' wall times, or that of one long run."""
-    runs: list[float] = []
-    while len(runs) < 3 and sum(runs) < LONG_RUN:
-        start = time.perf_counter()
-        subprocess.run([str(word) for word in command], check=True, capture_output=True)
-        runs.append(time.perf_counter() - start)
-    return min(runs)
 
 
 class Bench:
@@ -34,9 +22,8 @@ class Bench:
         self.macromod, self.folder = macromod, folder
 
     def wave(self, *words: object) -> Any:  # noqa: ANN401 (JSON)
-        command = [self.macromod, "wave", *words, "--tolerance", TOLERANCE, "--name", "gen", "--json"]
-        done = subprocess.run([*map(str, command), "-o", self.folder], check=True, capture_output=True)
-        return json.loads(done.stdout)
+        flags = ("--tolerance", TOLERANCE, "--name", "gen", "-o", self.folder)
+        return result(self.macromod, "wave", *words, *flags)
 
     def simulate(self, period: float, stop: float, cards: str = "") -> float:
         """Time the last source that was made, or else `cards`."""

@@ -81,6 +81,15 @@ impl Error {
         self
     }
 
+    /// Name the file, where a command reads several and the message does not say which.
+    pub(crate) fn about(mut self, path: &Path) -> Self {
+        let shown = path.display().to_string();
+        if self.0.place.is_none() && !self.0.message.contains(&shown) {
+            self.0.message += &format!(" in {shown}");
+        }
+        self
+    }
+
     pub(crate) fn hint(mut self, hint: impl Into<String>) -> Self {
         self.0.hint = Some(hint.into());
         self

@@ -2,6 +2,9 @@
 
 use nalgebra::Complex;
 
+/// Fewer samples than this cannot tell noise from shape.
+const LEAST_FOR_NOISE: usize = 50;
+
 /// `y` against a rising `x`. Neither is empty, and `x` may repeat a value.
 #[derive(Debug, Clone, Default, PartialEq)]
 pub struct Trace<T = f64> {
@@ -51,6 +54,31 @@ impl Trace {
         Some(a.0 + (b.0 - a.0) * (level - a.1) / (b.1 - a.1))
     }
 
+    /// The rms of its noise, from how each sample's distance to its neighbours' line changes, which a smooth curve hardly
+    /// does. The median keeps corners out of it.
+    pub fn noise(&self) -> f64 {
+        if self.x.len() < LEAST_FOR_NOISE {
+            return 0.0;
+        }
+        let off_line = |(x, y): (&[f64], &[f64])| {
+            let share = if x[2] > x[0] { (x[1] - x[0]) / (x[2] - x[0]) } else { 0.5 };
+            (y[1] - y[0] - share * (y[2] - y[0])) / (1.0 + share * share + (1.0 - share).powi(2)).sqrt()
+        };
+        let distances: Vec<f64> = self.x.windows(3).zip(self.y.windows(3)).map(off_line).collect();
+        // For white noise the change's median is 1.23 standard deviations.
+        median(distances.windows(2).map(|pair| (pair[1] - pair[0]).abs())) / 1.23
+    }
+
+    /// The integral over `x`.
+    pub fn area(&self) -> f64 {
+        self.points().zip(self.points().skip(1)).map(|(a, b)| (b.0 - a.0) * (a.1 + b.1) / 2.0).sum()
+    }
+
+    /// The samples whose `x` lies from `from` to `to`.
+    pub fn between(&self, from: f64, to: f64) -> Self {
+        self.points().filter(|point| (from..=to).contains(&point.0)).collect()
+    }
+
     /// Peak to peak.
     pub fn swing(&self) -> f64 {
         let (low, high) = bounds(self.y.iter().copied());
@@ -68,6 +96,11 @@ pub fn bounds(values: impl IntoIterator<Item = f64>) -> (f64, f64) {
 /// The greatest magnitude.
 pub fn largest(values: &[f64]) -> f64 {
     values.iter().fold(0.0, |most, value| value.abs().max(most))
+}
+
+/// The root of the mean square; zero for no values.
+pub fn rms(values: &[f64]) -> f64 {
+    (values.iter().map(|value| value * value).sum::<f64>() / values.len().max(1) as f64).sqrt()
 }
 
 /// The middle value of a list that is not empty.

@@ -36,8 +36,8 @@ impl Harness {
             (low, high) if low < high => (low, high),
             (low, high) => (low.min(0.0), high.max(0.0)),
         };
-        // A static block may be passive.
-        if top <= bottom && kind != Kind::Static {
+        // A static block may be passive, and a driver a bare switch.
+        if top <= bottom && !matches!(kind, Kind::Static | Kind::Driver) {
             return Err(Error::new(format!("no pin of `{name}` is held at a supply voltage"))
                 .hint("give the supplies as numbers in --pins, as in --pins=in+,in-,out,5,0"));
         }

@@ -126,9 +126,10 @@ fn settle_kind(roles: &[Role], asked: Option<Kind>, progress: &dyn Progress) -> 
                     needs.collect::<Vec<_>>().join("; ")
                 )))
         }
-        ref several => Err(Error::new("these pins suit more than one kind of block").hint(format!(
-            "choose with --as {}",
-            several.iter().map(|kind| kind.word()).collect::<Vec<_>>().join(" or --as ")
-        ))),
+        // Nothing in its pins tells a driver from a static block.
+        _ => {
+            progress.note("from the pins' roles: --as static; a digital output needs --as driver");
+            Ok(Kind::Static)
+        }
     }
 }

@@ -2,6 +2,7 @@
 //!
 //! Benches are text. A [`Lab`], which the caller supplies, runs them.
 
+pub mod driver;
 mod harness;
 mod infer;
 pub mod memoryless;
@@ -20,6 +21,7 @@ pub use harness::{Harness, Rails};
 pub use infer::{Request, assign};
 pub use pins::{Pin, Role};
 pub use ports::{Curves, Ports, Setup};
+pub use stimulus::Stimulus;
 
 use crate::error::{Error, Result};
 use crate::trace::{Spectrum, Trace};
@@ -31,14 +33,17 @@ pub enum Kind {
     Opamp,
     Static,
     Sampled,
-    /// This and the next are made from data, and never from a subcircuit.
+    Driver,
+    /// This and the rest are made from data, and never from a subcircuit.
     Source,
     Curve,
+    Port,
+    System,
 }
 
 impl Kind {
     /// Those that a subcircuit can be.
-    pub const ALL: [Self; 3] = [Self::Opamp, Self::Static, Self::Sampled];
+    pub const ALL: [Self; 4] = [Self::Opamp, Self::Driver, Self::Static, Self::Sampled];
 
     pub fn word(self) -> &'static str {
         match self {
@@ -47,6 +52,9 @@ impl Kind {
             Self::Sampled => "sampled",
             Self::Source => "source",
             Self::Curve => "curve",
+            Self::Driver => "driver",
+            Self::Port => "port",
+            Self::System => "system",
         }
     }
 
@@ -56,13 +64,16 @@ impl Kind {
             Self::Opamp => &[&[Role::InPlus], &[Role::InMinus], &[Role::Out]],
             Self::Static | Self::Curve => &[&[Role::In, Role::CurrentIn], &[Role::Out, Role::CurrentOut]],
             Self::Sampled => &[&[Role::CurrentIn], &[Role::CurrentOut], &[Role::Phi1], &[Role::Phi2]],
+            Self::Driver | Self::Port | Self::System => &[&[Role::In], &[Role::Out]],
             Self::Source => &[&[Role::Plus], &[Role::Minus]],
         }
     }
 
     /// Whether these are just its signal pins, beside any that are held or left open.
     pub fn suits(self, roles: &[Role]) -> bool {
-        roles.iter().filter(|role| role.is_signal()).count() == self.roles().len()
+        let inputs = roles.iter().filter(|&&role| role == Role::In).count();
+        let further_inputs = if self == Self::System { inputs.saturating_sub(1) } else { 0 };
+        roles.iter().filter(|role| role.is_signal()).count() == self.roles().len() + further_inputs
             && self.roles().iter().all(|choice| choice.iter().any(|role| roles.contains(role)))
     }
 }
@@ -131,6 +142,12 @@ pub struct Check {
     /// The unit of the swept quantity.
     pub axis_unit: &'static str,
     pub is_supply: bool,
+}
+
+impl Check {
+    pub fn in_time(bench: Bench, description: String, probe: &str) -> Self {
+        Self { bench, description, probe: probe.to_owned(), axis_unit: "s", is_supply: false }
+    }
 }
 
 /// A datasheet figure. It has no value where the part does not show it.

@@ -53,6 +53,12 @@ pub struct Pin {
     pub global: bool,
 }
 
+impl Pin {
+    pub fn new((name, role): (&str, Role)) -> Self {
+        Self { name: name.to_owned(), role, global: false }
+    }
+}
+
 impl Role {
     pub fn is_signal(self) -> bool {
         !matches!(self, Self::Volts(_) | Self::Amperes(_) | Self::Open)

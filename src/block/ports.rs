@@ -15,7 +15,7 @@ pub(super) const FINE: &str = ".options reltol=1e-5 vntol=1e-8 abstol=1e-13\n";
 pub struct Setup {
     /// Of the input, in volts or amperes.
     pub range: (f64, f64),
-    /// The voltage at which a current output is held.
+    /// The voltage at which a current output is held, or to which a driver's load pulls it up.
     pub bias: Option<f64>,
     /// In hertz.
     pub clock: Option<f64>,

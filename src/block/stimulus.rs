@@ -36,6 +36,23 @@ impl Stimulus {
         self.ramp(centre, edge)
     }
 
+    /// `steps` levels that cover `range` evenly, in a mixed order. `timing` gives each step's edge
+    /// and hold from a random number between 0 and 1.
+    pub fn multilevel(range: (f64, f64), steps: usize, timing: impl Fn(f64) -> (f64, f64)) -> Self {
+        let mut random = fastrand::Rng::with_seed(7);
+        let mut order: Vec<usize> = (0..steps).collect();
+        random.shuffle(&mut order);
+        let middle = (range.0 + range.1) / 2.0;
+        let levels = order.iter().map(|&k| range.0 + (range.1 - range.0) * k as f64 / (steps - 1) as f64);
+        let mut stimulus = Self::at(middle);
+        stimulus.hold(timing(0.5).1);
+        for level in levels.chain([middle]) {
+            let (edge, hold) = timing(random.f64());
+            stimulus.ramp(level, edge).hold(hold);
+        }
+        stimulus
+    }
+
     /// The value of a `V` or `I` card.
     pub fn source(&self) -> String {
         if self.0.x.len() == 1 {

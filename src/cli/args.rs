@@ -6,7 +6,8 @@ use std::time::Duration;
 
 use super::terminal::Terminal;
 use crate::emit::Templates;
-use crate::error::Result;
+use crate::error::{Error, Result};
+use crate::fit::port;
 use crate::fit::wavelet::{self, Companding, LEAST_BASES, MOST_BASES};
 use crate::netlist::{self, Circuit, Netlist};
 use crate::simulator::Ngspice;
@@ -135,12 +136,17 @@ impl SimulatorFlags {
         is_present.then(|| self.start()).transpose()
     }
 
-    pub fn start(&self) -> Result<Ngspice> {
+    /// Size the pool of fitting threads. Returns the number of jobs.
+    pub fn start_threads(&self) -> usize {
         let cores = std::thread::available_parallelism().map_or(1, NonZero::get);
         let jobs = self.jobs.map_or(cores, |jobs| jobs.get().into());
         // Fails only if the pool is already there, and then that one serves.
         let _ = rayon::ThreadPoolBuilder::new().num_threads(jobs.min(cores)).build_global();
-        Ngspice::find(self.ngspice.as_deref(), jobs, self.timeout)
+        jobs
+    }
+
+    pub fn start(&self) -> Result<Ngspice> {
+        Ngspice::find(self.ngspice.as_deref(), self.start_threads(), self.timeout)
     }
 }
 
@@ -165,13 +171,13 @@ pub struct LimitFlags {
 }
 
 #[derive(clap::Args)]
-#[command(next_help_heading = "Wavelets")]
+#[command(next_help_heading = "Fit")]
 pub struct WaveletFlags {
     /// The largest relative error of the curve [default: 0.1% for --as static, else 0.5%]
     #[arg(long, value_name = "PER_CENT", value_parser = per_cent)]
     tolerance: Option<f64>,
-    /// Use this many bases, whatever the error
-    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(LEAST_BASES as i64..=MOST_BASES as i64))]
+    /// Use this many wavelets whatever the error, or for a driver this many Gaussians
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(..=MOST_BASES as i64))]
     bases: Option<u16>,
     /// How the input is warped; auto keeps the smallest model that meets the tolerance
     #[arg(long, value_name = "KIND", default_value = "auto",
@@ -188,12 +194,32 @@ impl WaveletFlags {
         self.tolerance.is_some() || self.bases.is_some() || self.companding.0.is_some()
     }
 
-    pub fn options(&self, default_per_cent: f64) -> wavelet::Options {
-        wavelet::Options {
+    /// The count of a driver's Gaussians, which is all that these flags can set for one.
+    pub fn gaussians(&self) -> Result<Option<usize>> {
+        if self.tolerance.is_some() || self.companding.0.is_some() {
+            return Err(
+                Error::new("--tolerance and --companding do nothing for a driver").hint("leave them out")
+            );
+        }
+        match self.bases.map(usize::from) {
+            Some(bases) if bases > port::MOST_BASES => {
+                Err(Error::new(format!("--bases {bases} is too many for a driver"))
+                    .hint(format!("give up to {}; three or fewer are usual", port::MOST_BASES)))
+            }
+            bases => Ok(bases),
+        }
+    }
+
+    pub fn options(&self, default_per_cent: f64) -> Result<wavelet::Options> {
+        if self.bases.is_some_and(|bases| usize::from(bases) < LEAST_BASES) {
+            return Err(Error::new(format!("a curve needs at least {LEAST_BASES} bases"))
+                .hint("raise --bases, or leave it out"));
+        }
+        Ok(wavelet::Options {
             tolerance: (self.tolerance.unwrap_or(default_per_cent) / 100.0).clamp(1e-9, 1.0),
             bases: self.bases.map(usize::from),
             companding: self.companding.0,
-        }
+        })
     }
 }
 

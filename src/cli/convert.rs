@@ -47,9 +47,8 @@ pub fn to_csv<'a>(
     let points = signals[0].real.len();
     let path = destination.stream(&name, |out| write_csv(&signals, out))?;
     let names: Vec<_> = signals.iter().map(|signal| signal.name.as_str()).collect();
-    Ok(Finished {
-        text: format!("wrote {}: {} row(s) of {} signal(s)\n", path.display(), points, names.len()),
-        json: serde_json::json!({"files": [path.display().to_string()], "points": points, "signals": names}),
-        shortfall: None,
-    })
+    Ok(Finished::new(
+        format!("wrote {}: {} row(s) of {} signal(s)\n", path.display(), points, names.len()),
+        serde_json::json!({"files": [path.display().to_string()], "points": points, "signals": names}),
+    ))
 }

@@ -7,7 +7,7 @@ use super::terminal::Terminal;
 use crate::error::{Error, Result, nearest};
 use crate::trace::Trace;
 use crate::units::engineering;
-use crate::waveform::{self, Decimal, Input, Keep, Plot, Selection, Suffixes};
+use crate::waveform::{self, Decimal, Input, Keep, Plot, Selection, Signal, Suffixes};
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Waveform files")]
@@ -90,6 +90,33 @@ impl DataFlags {
                     .hint(format!("choose with {flag}: {names}")))
             }
         }
+    }
+
+    /// The time, and then the real signal that each of `words` means; no two may mean the same.
+    pub fn in_time(&self, path: &Path, words: &[String], terminal: &Terminal) -> Result<Vec<Signal>> {
+        let selection = Selection { in_time: true, ..self.selection(words) };
+        let signals = self.load(path, &selection, terminal).map_err(|error| error.about(path))?.signals;
+        if signals.len() <= words.len() || signals.iter().any(|signal| !signal.imaginary.is_empty()) {
+            return Err(Error::new(format!(
+                "in {}, each signal must be real, and none the time itself",
+                path.display()
+            ))
+            .hint("`macromod inspect` lists the signals"));
+        }
+        for (k, signal) in signals.iter().enumerate().skip(1) {
+            if let Some(twin) =
+                signals[1..k].iter().position(|other| other.name == signal.name && other.real == signal.real)
+            {
+                return Err(Error::new(format!(
+                    "`{}` and `{}` are the same signal of {}",
+                    words[twin],
+                    words[k - 1],
+                    path.display()
+                ))
+                .hint("give each flag a signal of its own; `macromod inspect` lists them"));
+            }
+        }
+        Ok(signals)
     }
 
     /// The plot that `selection` picks from a file; its warnings are shown.

@@ -35,5 +35,5 @@ pub fn run(args: &Args) -> Result<Finished> {
         .collect::<Result<_>>()?;
     let files = Destination::new(&args.out, templates.files.iter().chain([&args.model])).write(&texts)?;
     let json = serde_json::json!({"name": model.name, "files": results::paths(&files)});
-    Ok(Finished { text: results::written(&files), json, shortfall: None })
+    Ok(Finished::new(results::written(&files), json))
 }

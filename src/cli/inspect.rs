@@ -44,7 +44,7 @@ pub fn run(args: &Args, terminal: &Terminal) -> Result<Finished> {
             waveforms(&found)
         }
     };
-    Ok(Finished { text, json, shortfall: None })
+    Ok(Finished::new(text, json))
 }
 
 fn netlist(summary: &Summary) -> (String, Value) {

@@ -7,8 +7,10 @@ mod data;
 mod emit;
 mod fit;
 mod inspect;
+mod product;
 mod results;
 mod simulate;
+mod stimulus;
 mod terminal;
 mod verify;
 mod wave;
@@ -43,6 +45,7 @@ enum Command {
     #[command(subcommand)]
     Fit(fit::Family),
     Wave(wave::Args),
+    Stimulus(stimulus::Args),
     Simulate(simulate::Args),
     Emit(emit::Args),
     Verify(verify::Args),
@@ -56,6 +59,14 @@ struct Finished {
     json: serde_json::Value,
     /// Why the model is not good enough, if it is not.
     shortfall: Option<String>,
+    /// The files that a model was made from.
+    inputs: Vec<std::path::PathBuf>,
+}
+
+impl Finished {
+    fn new(text: String, json: serde_json::Value) -> Self {
+        Self { text, json, shortfall: None, inputs: Vec::new() }
+    }
 }
 
 /// Run the `macromod` command with the arguments of this process.
@@ -69,6 +80,7 @@ pub fn run() -> ExitCode {
         Command::Wave(args) => wave::run(args, &terminal),
         Command::Fit(family) => fit::run(family, &terminal),
         Command::Simulate(args) => simulate::run(args, &terminal),
+        Command::Stimulus(args) => stimulus::run(args),
         Command::Emit(args) => emit::run(args),
         Command::Inspect(args) => inspect::run(args, &terminal),
         Command::Convert(args) => convert::run(args, &terminal),

@@ -1,37 +1,13 @@
-//! What the commands that make or check a model write and print.
+//! What the commands that make or check a model print.
 
 use std::path::PathBuf;
 
 use serde_json::json;
 
 use super::Finished;
-use crate::emit::{Dialect, Templates};
-use crate::error::Result;
-use crate::model::{Model, file_stem};
-use crate::output::Destination;
+use crate::model::Model;
 use crate::report;
 use crate::verify::Verification;
-
-/// The saved model, one file for each dialect, and the report.
-pub fn file_names(model_name: &str) -> Vec<String> {
-    let stem = file_stem(model_name);
-    let dialects = Dialect::ALL.map(|dialect| dialect.file_name(model_name));
-    [format!("{stem}.model.json")].into_iter().chain(dialects).chain([format!("{stem}.html")]).collect()
-}
-
-pub fn write(
-    model: &Model,
-    verification: &Verification,
-    templates: &Templates,
-    destination: &Destination,
-) -> Result<Vec<PathBuf>> {
-    let dialects = Dialect::ALL.map(|dialect| templates.render(model, dialect));
-    let texts =
-        [Ok(model.to_json())].into_iter().chain(dialects).chain([report::render(model, verification)]);
-    destination.write(
-        &file_names(&model.name).into_iter().zip(texts.collect::<Result<Vec<_>>>()?).collect::<Vec<_>>(),
-    )
-}
 
 /// Rows as aligned columns.
 pub fn columns<const N: usize>(rows: impl IntoIterator<Item = [String; N]>) -> String {
@@ -39,7 +15,11 @@ pub fn columns<const N: usize>(rows: impl IntoIterator<Item = [String; N]>) -> S
     let widths: [usize; N] =
         std::array::from_fn(|k| rows.iter().map(|row| row[k].chars().count()).max().unwrap_or(0).min(60));
     let line = |row: &[String; N]| {
-        row.iter().zip(widths).map(|(cell, width)| format!("{cell:width$}  ")).collect::<String>()
+        row.iter()
+            .zip(widths)
+            .filter(|cell| cell.1 > 0)
+            .map(|(cell, width)| format!("{cell:width$}  "))
+            .collect::<String>()
     };
     rows.iter().map(|row| format!("{}\n", line(row).trim_end())).collect()
 }
@@ -67,13 +47,20 @@ pub fn finished(
                 outcome.result.name.clone(),
                 outcome.result.score.text(),
                 outcome.speed_up.map_or(String::new(), |ratio| format!("{ratio:.1}x")),
+                outcome.baseline.map_or(String::new(), |baseline| baseline.1.text()),
             ]
         });
         let is_timed = verification.outcomes.iter().any(|outcome| outcome.speed_up.is_some());
         text += &(columns(
-            [["bench", "error", if is_timed { "speed-up" } else { "" }].map(String::from)]
-                .into_iter()
-                .chain(rows),
+            [[
+                "bench",
+                "error",
+                if is_timed { "speed-up" } else { "" },
+                verification.baseline().unwrap_or(""),
+            ]
+            .map(String::from)]
+            .into_iter()
+            .chain(rows),
         ) + "\n");
     }
     if !verification.figures.is_empty() {
@@ -86,7 +73,7 @@ pub fn finished(
     text += &format!("{}{}: {grade}; {reason}\n", written(files), model.name);
 
     let checks = verification.outcomes.iter().map(|outcome| {
-        json!({"name": outcome.result.name, "description": outcome.result.description, "score": outcome.result.score, "speed_up": outcome.speed_up})
+        json!({"name": outcome.result.name, "description": outcome.result.description, "score": outcome.result.score, "speed_up": outcome.speed_up, "baseline": outcome.baseline.map(|baseline| baseline.1)})
     });
     let json = json!({
         "name": model.name,
@@ -104,5 +91,5 @@ pub fn finished(
         (None, Some(_)) => Some(format!("--max-error cannot be judged: {reason}")),
         _ => None,
     };
-    Finished { text, json, shortfall }
+    Finished { shortfall, ..Finished::new(text, json) }
 }

@@ -2,17 +2,17 @@
 
 use std::path::PathBuf;
 
-use super::args::{self, LimitFlags, SimulatorFlags, TemplateFlags, one_of};
+use super::Finished;
+use super::args::{self, SimulatorFlags, one_of};
 use super::data::DataFlags;
+use super::product::NamedOutputFlags;
 use super::terminal::Terminal;
-use super::{Finished, results};
 use crate::compile::{Tolerance, WaveJob, wave};
 use crate::error::Result;
 use crate::fit::periodic::{Rule, Style};
-use crate::model::{Body, Model, Origin, check_name};
-use crate::output::Destination;
+use crate::model::{Body, Origin};
 use crate::progress::Progress;
-use crate::verify::{Tools, Verification, verify_source};
+use crate::verify::verify_source;
 use crate::waveform::Selection;
 
 /// Turn a recording into a periodic source, and write it in every dialect
@@ -47,16 +47,8 @@ pub struct Args {
     /// Make a current source, which drives out of its pin `plus`
     #[arg(long)]
     current: bool,
-    /// The subcircuit's name [default: the file's]
-    #[arg(long, help_heading = "Output")]
-    name: Option<String>,
-    /// The folder for the model's files
-    #[arg(short, long = "out", value_name = "DIR", help_heading = "Output")]
-    out: PathBuf,
     #[command(flatten)]
-    limit: LimitFlags,
-    #[command(flatten)]
-    templates: TemplateFlags,
+    output_flags: NamedOutputFlags,
     #[command(flatten)]
     reading: DataFlags,
     #[command(flatten)]
@@ -73,20 +65,15 @@ fn tolerance(text: &str) -> std::result::Result<Tolerance, String> {
 }
 
 pub fn run(args: &Args, terminal: &Terminal) -> Result<Finished> {
-    let name = args.name.clone().unwrap_or_else(|| args::name_after(&args.data, "wave"));
-    check_name(&name)?;
+    let product = args.output_flags.open(&args.data, "wave", [&args.data])?;
     if args.no_limiter && args.style != Style::Owbm {
         terminal.warn("--no-limiter changes nothing: only --style owbm has a limiter");
     }
-    let templates = args.templates.load()?;
-    let destination = Destination::new(&args.out, templates.files.iter().chain([&args.data]));
-    destination.check(&results::file_names(&name))?;
-
     let selection =
         Selection { with_neighbours: true, in_time: true, ..args.reading.selection(args.signal.as_slice()) };
     let record = args.reading.record(&args.data, &selection, "--signal", terminal)?;
     let job = WaveJob {
-        name: &name,
+        name: &product.name,
         record: &record,
         origin: Origin { file: args::file_name(&args.data), ..Origin::default() },
         from: selection.from,
@@ -101,25 +88,12 @@ pub fn run(args: &Args, terminal: &Terminal) -> Result<Finished> {
     };
     let (model, cycle) = wave(&job, terminal)?;
     let Body::Periodic(body) = &model.body else { unreachable!("`wave` makes a periodic body") };
-    let verification = match args.simulator.start_if_present()? {
-        Some(ngspice) => verify_source(
-            &model,
-            body,
-            &cycle.trace,
-            &Tools { ngspice: &ngspice, templates: &templates, progress: terminal },
-        )?,
-        None => {
-            terminal.warn("ngspice was not found, so the files were not verified");
-            Verification::default()
-        }
-    };
+    let verification = product.verify_if_able(&args.simulator, terminal, |tools| {
+        verify_source(&model, body, &cycle.trace, tools)
+    })?;
     let (period, knots) = (body.period, body.knots.len());
-    let model = Model { evidence: verification.evidence(), ..model };
-    let files = results::write(&model, &verification, &templates, &destination)?;
-    let mut finished = results::finished(&model, &verification, &files, args.limit.max_error);
-    finished
-        .text
-        .insert_str(0, &format!("period {}; {}\n\n", crate::units::engineering(period, "s"), model.method));
+    let headline = format!("period {}; {}", crate::units::engineering(period, "s"), model.method);
+    let mut finished = product.write(model, &verification, Some(headline))?;
     (finished.json["period"], finished.json["knots"]) = (period.into(), knots.into());
     Ok(finished)
 }

@@ -6,7 +6,7 @@ use crate::block::sampled::Cell;
 use crate::block::{Curves, Harness, Kind, Pin, Ports, Role, Setup};
 use crate::error::{Error, Result};
 use crate::fit::wavelet::{self, Expansion, Options, wiring};
-use crate::model::{Body, Evidence, FORMAT, Model, Origin, Range, TOOL};
+use crate::model::{Body, Model, Origin, Range};
 use crate::progress::Progress;
 use crate::trace::{Trace, bounds};
 use crate::units::engineering;
@@ -43,6 +43,9 @@ pub fn setup(
         None if harness.pin(Role::CurrentIn).is_some() => {
             return Err(missing("the range of the input current", "--range=-50u:50u"));
         }
+        None if harness.span() <= 0.0 && kind == Kind::Driver => {
+            return Err(missing("a supply, or the logic levels of its input", "--range=0:5"));
+        }
         None if harness.span() <= 0.0 => return Err(missing("the range of the input", "--range=-2:2")),
         None => {
             progress.note(&format!("from the supplies: --range={}:{}", harness.bottom, harness.top));
@@ -51,12 +54,19 @@ pub fn setup(
     };
     match (kind, clock) {
         (Kind::Sampled, None) => return Err(missing("the clock's frequency", "--clock 200k")),
-        (Kind::Static, Some(_)) => {
-            return Err(Error::new("a static block has no clock").hint("leave --clock out"));
+        (Kind::Static | Kind::Driver, Some(_)) => {
+            return Err(Error::new(format!("a {} block has no clock", kind.word())).hint("leave --clock out"));
         }
         _ => {}
     }
     let bias = match (harness.pin(Role::CurrentOut), bias) {
+        _ if kind == Kind::Driver => {
+            let top = bias.unwrap_or(if harness.span() > 0.0 { harness.top } else { range.1 });
+            if top <= harness.bottom {
+                return Err(missing("a load voltage above its negative rail", "--bias 5"));
+            }
+            bias
+        }
         (None, Some(_)) => {
             return Err(
                 Error::new("--bias is for a current output").hint("leave it out, or call the pin iout")
@@ -174,15 +184,9 @@ pub fn from_data(
         ));
     }
     let table = expansion.table();
-    let pin = |name: &str, role| Pin { name: name.to_owned(), role, global: false };
+    let pins = [("in", Role::In), ("out", Role::Out)].map(Pin::new).to_vec();
     let model = Model {
-        format: FORMAT,
-        tool: TOOL.to_owned(),
-        name: name.to_owned(),
-        kind: Kind::Curve,
-        method: expansion.method(),
         origin,
-        pins: vec![pin("in", Role::In), pin("out", Role::Out)],
         valid_range: vec![
             Range::new("input", expansion.range, "V"),
             Range::new("output", bounds(table.points().iter().map(|point| point.1)), "V"),
@@ -190,8 +194,7 @@ pub fn from_data(
         not_modelled: [BEYOND_RANGE, "delay", "loading; both pins carry the data's numbers as volts"]
             .map(String::from)
             .to_vec(),
-        body: Body::Network(wiring::curve(table)),
-        evidence: Evidence::default(),
+        ..Model::new(name, Kind::Curve, expansion.method(), pins, Body::Network(wiring::curve(table)))
     };
     Ok(Fitted { model, expansion, held_back: part(true) })
 }

@@ -2,15 +2,17 @@
 
 mod curves;
 mod opamp;
+mod ports;
 mod wave;
 
 pub use curves::{Fitted, from_data, setup};
+pub use ports::{FittedPort, PortJob, from_records};
 pub use wave::{Tolerance, WaveJob, wave};
 
 use crate::block::{self, Harness, Kind};
 use crate::error::Result;
 use crate::fit::wavelet;
-use crate::model::{Body, Evidence, FORMAT, Model, Origin, Range, TOOL};
+use crate::model::{Body, Model, Origin, Range};
 use crate::netlist::Circuit;
 use crate::verify::{Tools, Verification};
 
@@ -34,6 +36,8 @@ pub struct Job<'a> {
     pub origin: Origin,
     pub method: Method,
     pub wavelets: wavelet::Options,
+    /// Of a driver; without it, held-back data choose.
+    pub gaussians: Option<usize>,
 }
 
 pub fn compile(job: &Job, tools: &Tools) -> Result<(Model, Verification)> {
@@ -42,6 +46,7 @@ pub fn compile(job: &Job, tools: &Tools) -> Result<(Model, Verification)> {
         (Kind::Opamp, _) => opamp::compile(job, &harness, tools)?,
         (Kind::Static, Some(setup)) => curves::memoryless(job, &harness, setup, tools)?,
         (Kind::Sampled, Some(setup)) => curves::sampled(job, &harness, setup, tools)?,
+        (Kind::Driver, Some(setup)) => ports::compile(job, &harness, setup, tools)?,
         _ => unreachable!("no pins make another kind, and these have a setup"),
     };
     Ok((Model { evidence: verification.evidence(), ..model }, verification))
@@ -51,17 +56,10 @@ impl Job<'_> {
     /// The model before it is verified.
     fn model(&self, method: &str, body: Body, valid_range: Vec<Range>, not_modelled: &[&str]) -> Model {
         Model {
-            format: FORMAT,
-            tool: TOOL.to_owned(),
-            name: self.name.to_owned(),
-            kind: self.kind,
-            method: method.to_owned(),
             origin: self.origin.clone(),
-            pins: self.pins.clone(),
             valid_range,
             not_modelled: not_modelled.iter().map(|&text| text.to_owned()).collect(),
-            body,
-            evidence: Evidence::default(),
+            ..Model::new(self.name, self.kind, method.to_owned(), self.pins.clone(), body)
         }
     }
 }

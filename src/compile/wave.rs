@@ -3,7 +3,7 @@
 use crate::block::{Kind, Pin, Role};
 use crate::error::{Error, Result};
 use crate::fit::periodic::{Cycle, EDGE_SHARE, Even, Periodic, Rule, Style};
-use crate::model::{Body, Evidence, FORMAT, Model, Origin, Range, TOOL};
+use crate::model::{Body, Model, Origin, Range};
 use crate::progress::Progress;
 use crate::trace::{Trace, bounds};
 use crate::units::{engineering, literal, round_to};
@@ -203,25 +203,19 @@ fn model(job: &WaveJob, body: Periodic, unit: &str) -> Model {
         Rule::Paper => "the OWBM paper's",
         Rule::Uniform => "evenly spaced",
     };
-    let pin = |name: &str, role| Pin { name: name.to_owned(), role, global: false };
+    let method = format!(
+        "{} knots, {rule} for a tolerance of {}",
+        body.knots.len(),
+        engineering(body.tolerance, unit)
+    );
+    let pins = [("plus", Role::Plus), ("minus", Role::Minus)].map(Pin::new).to_vec();
     Model {
-        format: FORMAT,
-        tool: TOOL.to_owned(),
-        name: job.name.to_owned(),
-        kind: Kind::Source,
-        method: format!(
-            "{} knots, {rule} for a tolerance of {}",
-            body.knots.len(),
-            engineering(body.tolerance, unit)
-        ),
         origin: job.origin.clone(),
-        pins: vec![pin("plus", Role::Plus), pin("minus", Role::Minus)],
         valid_range: vec![
             Range::new("one period", (0.0, body.period), "s"),
             Range::new("output", bounds(body.knots.iter().map(|knot| knot.1)), unit),
         ],
         not_modelled,
-        body: Body::Periodic(body),
-        evidence: Evidence::default(),
+        ..Model::new(job.name, Kind::Source, method, pins, Body::Periodic(body))
     }
 }

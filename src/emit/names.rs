@@ -10,6 +10,8 @@ const OWN_PREFIXES: [&str; 5] = ["s_", "v_", "i_", "f_", "mm_"];
 
 const SPICE_RESERVED: &str = "gnd time temp temper hertz params pi e";
 const VERILOG_RESERVED: &str = include_str!("reserved/verilog-ams.txt");
+/// The access functions of `disciplines.vams` that are all in capitals.
+const UPPER_CASE_RESERVED: [&str; 5] = ["V", "I", "Q", "F", "MMF"];
 const VHDL_RESERVED: &str = include_str!("reserved/vhdl-ams.txt");
 
 fn is_reserved(name: &str, dialect: Dialect) -> bool {
@@ -38,7 +40,11 @@ pub fn model(name: &str, dialect: Dialect) -> String {
         // Verilog can escape names too, but OpenVAF then drops their last character.
         Dialect::VerilogA if !is_free(name, dialect) => match tame().replace(['.', '+', '-'], "_") {
             word if word.starts_with(|c: char| c.is_ascii_digit()) => format!("_{word}"),
-            word if is_reserved(&word, dialect) => format!("{word}_model"),
+            // Keywords are in lower case, and simulators that read SPICE ignore case.
+            word if is_reserved(&word, dialect) => match word.to_uppercase() {
+                upper if UPPER_CASE_RESERVED.contains(&upper.as_str()) => format!("{word}_model"),
+                upper => upper,
+            },
             word => word,
         },
         Dialect::VhdlAms if !is_free(name, dialect) => format!("\\{}\\", tame()),

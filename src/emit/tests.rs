@@ -2,6 +2,7 @@
 //! `scripts/fetch-tools` provides the tools; without them these tests fail.
 
 mod curves;
+mod drivers;
 mod sources;
 
 use std::process::Command;

@@ -27,6 +27,7 @@ pub struct View {
     voltages: BTreeSet<Probe>,
     /// Every term that is a table.
     tables: Vec<Term>,
+    has_gaussians: bool,
 }
 
 #[derive(Serialize)]
@@ -76,6 +77,8 @@ struct Term {
     gain: Option<String>,
     of: Probe,
     times: Option<Probe>,
+    /// A Gaussian's arguments; the first is also `of`.
+    axes: Vec<Probe>,
     table: Option<TableForms>,
 }
 
@@ -162,6 +165,7 @@ impl View {
                 .zip(&model.pins)
                 .map(|(name, pin)| Port { name: name.clone(), global: pin.global })
                 .collect(),
+            has_gaussians: sums.clone().flat_map(|sum| &sum.terms).any(|term| !term.axes.is_empty()),
             tables: sums.flat_map(|sum| &sum.terms).filter(|term| term.table.is_some()).cloned().collect(),
             voltages: builder.voltages.take(),
             signals,
@@ -264,13 +268,16 @@ impl Builder<'_> {
                 equations::Term::Product(gain, of, times) => {
                     ("product", Some(*gain), of, Some(self.probe(*times)), None)
                 }
+                equations::Term::Gaussian(gain, axes) => ("gaussian", Some(*gain), &axes[0], None, None),
             };
+            let axes = if let equations::Term::Gaussian(_, axes) = term { &axes[..] } else { &[] };
             Term {
                 name: format!("{owner}_t{}", index + 1),
                 kind,
                 gain: gain.map(|gain| self.number(gain)),
                 of: self.probe(*of),
                 times,
+                axes: axes.iter().map(|&axis| self.probe(axis)).collect(),
                 table,
             }
         };

@@ -119,6 +119,12 @@ impl<'a> System<'a> {
                             slope(b, gain * read(a));
                             gain * read(a) * read(b)
                         }
+                        Term::Gaussian(gain, ref axes) => {
+                            let value =
+                                gain * (-axes.iter().map(|&axis| read(axis).powi(2)).sum::<f64>()).exp();
+                            axes.iter().for_each(|&axis| slope(axis, -2.0 * read(axis) * value));
+                            value
+                        }
                     };
             }
         };

@@ -51,6 +51,7 @@ impl Gathered {
             Term::Linear(weight, probe) => Term::Linear(gain * weight, *probe),
             Term::Table(table, probe) => Term::Table(table.transform(|x, y| (x, gain * y)), *probe),
             Term::Product(weight, a, b) => Term::Product(gain * weight, *a, *b),
+            Term::Gaussian(weight, axes) => Term::Gaussian(gain * weight, axes.clone()),
         }));
     }
 
@@ -168,6 +169,10 @@ impl<'a> Lowering<'a> {
                 let ((a, a_gain), (b, b_gain)) = (self.node(a), self.node(b));
                 bent(Term::Product(a_gain * b_gain, Probe::Signal(a), Probe::Signal(b)))
             }
+            Node::Gaussian(axes) => bent(Term::Gaussian(
+                1.0,
+                axes.iter().map(|axis| Probe::Signal(self.own_node(axis))).collect(),
+            )),
         })
     }
 
@@ -177,9 +182,17 @@ impl<'a> Lowering<'a> {
         if let ([Term::Linear(gain, Probe::Signal(signal))], 0.0) = (&sum.terms[..], sum.constant) {
             return (*signal, *gain);
         }
-        let index = self.equations.signals.len();
+        (self.own_node(name), 1.0)
+    }
+
+    /// A signal that is just this value.
+    fn own_node(&mut self, name: &'a str) -> usize {
+        if let Some(index) = self.equations.signals.iter().position(|signal| signal.name == name) {
+            return index;
+        }
+        let (index, sum) = (self.equations.signals.len(), self.values[name].sum());
         self.equations.signals.push(Signal { name: name.to_owned(), time_constant: None, sum });
         self.values.insert(name, Gathered::signal(index));
-        (index, 1.0)
+        index
     }
 }

@@ -67,6 +67,8 @@ pub enum Term {
     Linear(f64, Probe),
     Table(Table, Probe),
     Product(f64, Probe, Probe),
+    /// A gain times `exp(-(a² + b² + ..))`.
+    Gaussian(f64, Vec<Probe>),
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]

@@ -1,11 +1,13 @@
 //! Recorded behaviour to a fitted network. Nothing here touches a file, a process or the
 //! terminal.
 
+mod gear;
 mod least_squares;
 pub mod mmgsd;
 mod network;
 pub mod periodic;
 mod polyline;
+pub mod port;
 pub mod wavelet;
 
-pub use network::{Element, Mix, Network, Node, ONE, Sense};
+pub use network::{Element, Mix, Network, Node, ONE, SAVED_DIGITS, Sense, mix};

@@ -7,12 +7,22 @@ use std::collections::{BTreeMap, HashSet};
 use serde::{Deserialize, Serialize};
 
 use crate::table::Table;
+use crate::units::round_to;
 
 /// The name of the constant 1 in a [`Mix`].
 pub const ONE: &str = "one";
 
 /// A weighted sum of signals, by name.
 pub type Mix = BTreeMap<String, f64>;
+
+/// Significant digits that are saved: far finer than any fit, and short enough to read.
+pub const SAVED_DIGITS: usize = 7;
+
+/// The mix of these terms as it is saved: rounded, and without zeros.
+pub fn mix<'a>(terms: impl IntoIterator<Item = (&'a str, f64)>) -> Mix {
+    let kept = terms.into_iter().filter(|term| term.1 != 0.0);
+    kept.map(|(name, gain)| (name.to_owned(), round_to(gain, SAVED_DIGITS))).collect()
+}
 
 /// A pin by its index; `None` is ground.
 type Terminal = Option<usize>;
@@ -40,6 +50,8 @@ pub enum Node {
         table: Table,
     },
     Product(String, String),
+    /// `exp(-(a² + b² + ..))` of these signals.
+    Gaussian(Vec<String>),
 }
 
 /// A weighted sum of pin voltages, plus a constant.
@@ -76,6 +88,7 @@ impl Node {
             Self::State { rate: mix, .. } | Self::Mix(mix) => mix.keys().map(String::as_str).collect(),
             Self::Map { of, .. } => vec![of],
             Self::Product(a, b) => vec![a, b],
+            Self::Gaussian(axes) => axes.iter().map(String::as_str).collect(),
         }
     }
 }
@@ -92,6 +105,23 @@ impl Element {
 impl Network {
     pub fn add(&mut self, name: &str, node: Node) {
         self.signals.push((name.to_owned(), node));
+    }
+
+    /// Add a weighted sum of terminals' voltages, plus a constant.
+    pub fn sense(&mut self, name: &str, weights: &[(Terminal, f64)], constant: f64) {
+        let mut pins = BTreeMap::new();
+        for (pin, weight) in weights.iter().filter_map(|&(pin, weight)| Some((pin?, weight))) {
+            *pins.entry(pin).or_default() += weight;
+        }
+        self.add(name, Node::Sense(Sense { pins: pins.into_iter().collect(), constant }));
+    }
+
+    pub fn map(&mut self, name: &str, of: &str, table: Table) {
+        self.add(name, Node::Map { of: of.to_owned(), table });
+    }
+
+    pub fn product(&mut self, name: &str, a: &str, b: &str) {
+        self.add(name, Node::Product(a.to_owned(), b.to_owned()));
     }
 
     pub fn connect(&mut self, name: &str, from: Terminal, to: Terminal, element: Element) {
@@ -156,6 +186,7 @@ impl Network {
                 Node::Sense(sense) if sense.pins.iter().any(|pin| pin.0 >= pin_count) => {
                     return Some(format!("`{name}` senses a pin that does not exist"));
                 }
+                Node::Gaussian(axes) if axes.is_empty() => return Some(format!("`{name}` has no argument")),
                 _ => known.insert(name),
             };
         }

@@ -52,7 +52,7 @@ pub struct Origin {
     pub parameters: Vec<(String, String)>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub celsius: Option<f64>,
-    /// Of a static or a sampled block.
+    /// Of a static block, a sampled block or a driver.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub setup: Option<Setup>,
 }
@@ -105,12 +105,31 @@ pub fn file_stem(name: &str) -> String {
 }
 
 impl Model {
+    /// One with no origin, range or evidence yet.
+    pub fn new(name: &str, kind: Kind, method: String, pins: Vec<Pin>, body: Body) -> Self {
+        Self {
+            format: FORMAT,
+            tool: TOOL.to_owned(),
+            name: name.to_owned(),
+            kind,
+            method,
+            origin: Origin::default(),
+            pins,
+            valid_range: Vec::new(),
+            not_modelled: Vec::new(),
+            body,
+            evidence: Evidence::default(),
+        }
+    }
+
     /// One line that says what it is.
     pub fn summary(&self) -> String {
         let what = match self.kind {
             Kind::Opamp => "behavioural model of an op amp",
             Kind::Static => "behavioural model of a static block",
             Kind::Sampled => "behavioural model of a clocked current cell",
+            Kind::Driver | Kind::Port => "behavioural model of a digital output",
+            Kind::System => "black-box model",
             Kind::Source => "periodic source",
             Kind::Curve => "static curve",
         };
@@ -167,7 +186,9 @@ impl Model {
         }
         let is_set_up =
             |setup: Setup| setup.range.0 < setup.range.1 && setup.clock.is_none_or(|clock| clock > 0.0);
-        if matches!(self.kind, Kind::Static | Kind::Sampled) && !self.origin.setup.is_some_and(is_set_up) {
+        if matches!(self.kind, Kind::Static | Kind::Sampled | Kind::Driver)
+            && !self.origin.setup.is_some_and(is_set_up)
+        {
             return Some("its setup is missing or wrong".to_owned());
         }
         match &self.body {

@@ -42,6 +42,7 @@ pub fn render(model: &Model, verification: &Verification) -> Result<String> {
         "grade": grade,
     "is_source": model.kind == crate::block::Kind::Source,
         "reason": reason,
+        "baseline": verification.baseline(),
         "checks": verification.outcomes.iter().map(check).collect::<Vec<_>>(),
         "figures": verification.figures.iter().map(|figure| json!({"name": figure.name, "values": figure.texts()})).collect::<Vec<_>>(),
         "ranges": model.valid_range.iter().map(|range| [range.quantity.clone(), range.span_text()]).collect::<Vec<_>>(),
@@ -81,6 +82,7 @@ fn check(outcome: &Outcome) -> Value {
         "description": outcome.result.description,
         "error": outcome.result.score.text(),
         "speed_up": outcome.speed_up.map(|ratio| format!("{ratio:.1}")),
+        "baseline": outcome.baseline.map(|baseline| baseline.1.text()),
         "charts": charts,
     })
 }

@@ -3,7 +3,7 @@
 use crate::block::{Check, Lab, Readings};
 use crate::error::Result;
 use crate::model::{CheckResult, Score};
-use crate::trace::{Spectrum, Trace, largest};
+use crate::trace::{Spectrum, Trace, largest, rms};
 use crate::units::round_to;
 
 /// A signal with less swing than this share of its level is judged against its level.
@@ -26,6 +26,28 @@ pub struct Outcome {
     pub curves: Curves,
     /// Of the axis and of the signal.
     pub units: [&'static str; 2],
+    /// A simpler model's name, and its score here.
+    pub baseline: Option<(&'static str, Score)>,
+}
+
+impl Outcome {
+    /// Of a model against a record; `found` is none where it did not converge.
+    pub fn against_record(
+        name: &str,
+        description: String,
+        score: impl FnOnce(&Trace, &Trace) -> Score,
+        (wanted, found): (Trace, Option<Trace>),
+        units: [&'static str; 2],
+    ) -> Self {
+        let score = found.as_ref().map_or(Score::ModelFailed, |found| score(&wanted, found));
+        Self {
+            result: CheckResult { name: name.to_owned(), description, score },
+            speed_up: None,
+            curves: found.map_or(Curves::None, |found| Curves::Waveforms([wanted, found])),
+            units,
+            baseline: None,
+        }
+    }
 }
 
 pub fn run(checks: &[Check], circuit: &impl Lab, model: &impl Lab) -> Result<Vec<Outcome>> {
@@ -57,9 +79,7 @@ pub fn outcome(check: &Check, circuit: Option<Readings>, model: Option<Readings>
             let speed_up = Some(circuit.seconds / model.seconds);
             if circuit.spectra.is_empty() {
                 let pair = [circuit.trace(probe)?, model.trace(probe)?].map(rising);
-                // A supply current that hardly moves is still mostly quiescent current.
-                let least_swing = if check.is_supply { 1.0 } else { LEAST_SWING };
-                (score_against(&pair[0], &pair[1], least_swing), Curves::Waveforms(pair), speed_up)
+                (score_against(&pair[0], &pair[1], least_swing(check)), Curves::Waveforms(pair), speed_up)
             } else {
                 let pair = [circuit.spectrum(probe)?.clone(), model.spectrum(probe)?.clone()];
                 (response_score(&pair[0], &pair[1]), Curves::Responses(pair), speed_up)
@@ -71,7 +91,20 @@ pub fn outcome(check: &Check, circuit: Option<Readings>, model: Option<Readings>
         speed_up,
         curves,
         units: [check.axis_unit, if probe.starts_with("i(") { "A" } else { "V" }],
+        baseline: None,
     })
+}
+
+/// Another model's score on a check, against the waveform that `outcome` has of the circuit.
+pub fn rescore(outcome: &Outcome, check: &Check, other: Option<Readings>) -> Result<Option<Score>> {
+    let Curves::Waveforms([reference, _]) = &outcome.curves else { return Ok(None) };
+    let Some(other) = other else { return Ok(Some(Score::ModelFailed)) };
+    Ok(Some(score_against(reference, other.trace(&check.probe)?, least_swing(check))))
+}
+
+/// A supply current that hardly moves is still mostly quiescent current.
+fn least_swing(check: &Check) -> f64 {
+    if check.is_supply { 1.0 } else { LEAST_SWING }
 }
 
 /// A sweep that runs backwards, or several in a row, is compared point by point.
@@ -98,16 +131,24 @@ pub fn waveform_score(reference: &Trace, model: &Trace) -> Score {
     score_against(reference, model, 0.0)
 }
 
+/// In per cent of `swing`, for curves on one axis: each sample counts alike, and nothing lies between them.
+pub fn sample_score(reference: &Trace, model: &Trace, swing: f64) -> Score {
+    let errors: Vec<f64> = model.y.iter().zip(&reference.y).map(|(found, wanted)| found - wanted).collect();
+    scored(rms(&errors), largest(&errors), swing.max(1e-30))
+}
+
 fn score_against(reference: &Trace, model: &Trace, least_swing: f64) -> Score {
     let error = error_curve(reference, model);
-    let swing = reference.swing();
-    let scale =
-        if swing > least_swing * largest(&reference.y) { swing } else { largest(&reference.y).max(1e-12) };
     let pairs = error.points().zip(error.points().skip(1));
     let integral: f64 = pairs.map(|((x0, a), (x1, b))| (x1 - x0) * (a * a + a * b + b * b) / 3.0).sum();
     let rms =
         if error.x.len() > 1 { (integral / (error.end() - error.x[0])).sqrt() } else { largest(&error.y) };
-    let [rms, peak] = [rms, largest(&error.y)].map(|value| round_to(100.0 * value / scale, SCORE_DIGITS));
+    let (swing, level) = (reference.swing(), largest(&reference.y));
+    scored(rms, largest(&error.y), if swing > least_swing * level { swing } else { level.max(1e-12) })
+}
+
+fn scored(rms: f64, peak: f64, scale: f64) -> Score {
+    let [rms, peak] = [rms, peak].map(|value| round_to(100.0 * value / scale, SCORE_DIGITS));
     if rms.is_finite() && peak.is_finite() { Score::Waveform { rms, peak } } else { Score::ModelFailed }
 }
 

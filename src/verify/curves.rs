@@ -1,12 +1,12 @@
 //! The checks of static blocks, clocked cells, and curves that were fitted to data.
 
-use super::compare::{self, Curves as Plotted, Outcome, waveform_score};
-use super::{Tools, Verification};
+use super::compare::{self, Outcome, sample_score};
+use super::{Tools, Verification, replay};
 use crate::block::memoryless::Memoryless;
 use crate::block::sampled::Cell;
 use crate::block::{Bench, Curves, Lab, Readings};
 use crate::error::Result;
-use crate::model::{CheckResult, Model, Score};
+use crate::model::Model;
 use crate::trace::Trace;
 use crate::units::literal;
 
@@ -50,29 +50,18 @@ pub fn verify_curve(model: &Model, held_back: &Trace, tools: &Tools) -> Result<V
         model.name,
         wanted.x.len()
     );
-    let readings =
-        tools.model_lab(model)?.run("verifying", &[Bench { name: "points".to_owned(), cards }])?.remove(0);
-    let output = readings.as_ref().ok().map(|readings| readings.trace("v(mm_out)")).transpose()?;
+    let output = replay::outputs(model, &[Bench { name: "points".to_owned(), cards }], tools)?.remove(0);
     let found = output.map(|output| Trace {
         x: wanted.x.clone(),
         y: (0..wanted.x.len()).map(|k| output.at(k as f64)).collect(),
     });
-    // Each point counts alike, and as a flat step, so that no error is averaged with its neighbour's.
-    let steps = |trace: &Trace| {
-        trace
-            .y
-            .iter()
-            .zip(0..)
-            .flat_map(|(&y, k)| [(f64::from(k), y), (f64::from(k) + 0.999, y)])
-            .collect::<Trace>()
-    };
-    let result = CheckResult {
-        name: "held-back points".to_owned(),
-        description: format!("{} points that were left out of the fit, with their noise", wanted.x.len()),
-        score: found
-            .as_ref()
-            .map_or(Score::ModelFailed, |found| waveform_score(&steps(&wanted), &steps(found))),
-    };
-    let curves = found.map_or(Plotted::None, |found| Plotted::Waveforms([wanted, found]));
-    Ok(tools.verification(vec![Outcome { result, speed_up: None, curves, units: ["V", "V"] }], Vec::new()))
+    let description = format!("{} points that were left out of the fit, with their noise", wanted.x.len());
+    let outcome = Outcome::against_record(
+        "held-back points",
+        description,
+        |wanted, found| sample_score(wanted, found, wanted.swing()),
+        (wanted, found),
+        ["V", "V"],
+    );
+    Ok(tools.verification(vec![outcome], Vec::new()))
 }

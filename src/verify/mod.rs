@@ -3,25 +3,29 @@
 
 mod compare;
 mod curves;
+mod driver;
 mod lab;
 mod opamp;
+mod replay;
 mod source;
 
 pub use compare::{Curves, Outcome, error_curve};
 pub use curves::{verify_cell, verify_curve, verify_static};
+pub use driver::{PortRecord, verify_driver, verify_port};
 pub use lab::SpiceLab;
 pub use opamp::verify_opamp;
 pub use source::verify_source;
 
 use crate::block::memoryless::Memoryless;
 use crate::block::sampled::Cell;
-use crate::block::{Bench, Check, Harness, Kind, Lab};
+use crate::block::{Bench, Check, Figure, Harness, Kind, Lab};
 use crate::emit::{Dialect, Templates};
 use crate::error::{Error, Result};
 use crate::model::{Evidence, FigurePair, Model};
 use crate::netlist::{Circuit, Netlist};
 use crate::progress::Progress;
 use crate::simulator::Ngspice;
+use crate::units::round_to;
 
 /// What every step that simulates needs.
 pub struct Tools<'a> {
@@ -39,6 +43,11 @@ pub struct Verification {
 }
 
 impl Verification {
+    /// The name of the simpler model that was run beside it, if one was.
+    pub fn baseline(&self) -> Option<&'static str> {
+        self.outcomes.iter().find_map(|outcome| Some(outcome.baseline?.0))
+    }
+
     pub fn evidence(&self) -> Evidence {
         let checks = self.outcomes.iter().map(|outcome| outcome.result.clone()).collect();
         Evidence { simulator: self.simulator.clone(), checks, figures: self.figures.clone() }
@@ -57,6 +66,18 @@ impl<'a> Tools<'a> {
     fn verification(&self, outcomes: Vec<Outcome>, figures: Vec<FigurePair>) -> Verification {
         Verification { simulator: format!("ngspice {}", self.ngspice.version), outcomes, figures }
     }
+}
+
+fn figure_pairs(circuit: Vec<Figure>, model: Vec<Figure>) -> Vec<FigurePair> {
+    let rounded =
+        |value: Option<f64>| value.filter(|value| value.is_finite()).map(|value| round_to(value, 4));
+    let pair = |(circuit, model): (Figure, Figure)| FigurePair {
+        name: circuit.name.to_owned(),
+        unit: circuit.unit.to_owned(),
+        circuit: rounded(circuit.value),
+        model: rounded(model.value),
+    };
+    circuit.into_iter().zip(model).map(pair).collect()
 }
 
 fn check_pins(model: &Model, circuit: &Circuit) -> Result<()> {
@@ -85,6 +106,9 @@ pub fn on_standard_benches(model: &Model, circuit: &Circuit, tools: &Tools) -> R
         (Kind::Sampled, Some(setup)) => {
             let cell = Cell::new(&harness, setup);
             verify_cell(model, &cell, &cell.measure(&lab)?, &lab, tools)
+        }
+        (Kind::Driver, Some(setup)) => {
+            verify_driver(model, None, &crate::block::driver::probe(&harness, setup, &lab)?, &lab, tools)
         }
         _ => verify_opamp(model, &crate::block::opamp::probe(&harness, &lab)?, &lab, tools),
     }

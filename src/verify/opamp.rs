@@ -1,14 +1,13 @@
 //! An op amp's checks and datasheet figures, for circuit and model side by side.
 
 use super::compare::{self, waveform_score};
-use super::{Tools, Verification};
+use super::{Tools, Verification, figure_pairs};
 use crate::block::opamp::{MINUS, OUT, PLUS, Part, checks, figures, step_bench};
 use crate::block::{Lab, Role};
 use crate::equations::{Connection, Repetition, integrate, lower};
 use crate::error::Result;
-use crate::model::{FigurePair, Model, Score};
+use crate::model::{Model, Score};
 use crate::trace::Trace;
-use crate::units::round_to;
 
 /// Two integrators on the same steps agree far better than this, in per cent rms.
 const AGREEMENT: f64 = 0.5;
@@ -16,21 +15,13 @@ const AGREEMENT: f64 = 0.5;
 pub fn verify_opamp(model: &Model, part: &Part, circuit: &impl Lab, tools: &Tools) -> Result<Verification> {
     let lab = tools.model_lab(model)?;
     let outcomes = compare::run(&checks(part), circuit, &lab)?;
-    let rounded =
-        |value: Option<f64>| value.filter(|value| value.is_finite()).map(|value| round_to(value, 4));
-    let pairs =
-        figures(part, circuit)?.into_iter().zip(figures(part, &lab)?).map(|(circuit, model)| FigurePair {
-            name: circuit.name.to_owned(),
-            unit: circuit.unit.to_owned(),
-            circuit: rounded(circuit.value),
-            model: rounded(model.value),
-        });
+    let pairs = figure_pairs(figures(part, circuit)?, figures(part, &lab)?);
     if let Some(rms) = disagreement(model, part, &lab)?.filter(|&rms| rms > AGREEMENT) {
         tools.progress.warn(&format!(
             "ngspice's run of the model differs from its equations by {rms} % rms, so the other dialects may not share the errors stated"
         ));
     }
-    Ok(tools.verification(outcomes, pairs.collect()))
+    Ok(tools.verification(outcomes, pairs))
 }
 
 /// Only the ngspice text is checked against the circuit. Its errors hold for the other dialects

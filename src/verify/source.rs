@@ -1,11 +1,11 @@
 //! A periodic source, run in ngspice into a load, against the cycle that it was made from.
 
-use super::compare::{Curves, Outcome, waveform_score};
-use super::{Tools, Verification};
-use crate::block::{Bench, Lab};
+use super::compare::{Outcome, waveform_score};
+use super::{Tools, Verification, replay};
+use crate::block::Bench;
 use crate::error::Result;
 use crate::fit::periodic::{Periodic, Style};
-use crate::model::{CheckResult, Model, Score};
+use crate::model::{Model, Score};
 use crate::trace::Trace;
 use crate::units::{literal, round_to};
 
@@ -31,13 +31,11 @@ pub fn verify_source(model: &Model, body: &Periodic, cycle: &Trace, tools: &Tool
     let (step, stop) = (literal(body.period / STEPS), literal(body.period * f64::from(last)));
     let cards =
         format!("xmm mm_out 0 {}\nrmm mm_out 0 {ohms}\n.save v(mm_out)\n.tran {step} {stop}", model.name);
-    let readings =
-        tools.model_lab(model)?.run("verifying", &[Bench { name: "periods".to_owned(), cards }])?.remove(0);
-    let output = readings.as_ref().ok().map(|readings| readings.trace("v(mm_out)")).transpose()?;
+    let output = replay::outputs(model, &[Bench { name: "periods".to_owned(), cards }], tools)?.remove(0);
 
     let outcome = |number: u32| {
         let start = body.period * f64::from(number - 1);
-        let found = output.map(|output| {
+        let found = output.as_ref().map(|output| {
             let inside = output
                 .points()
                 .map(|(time, value)| (time - start, value))
@@ -48,16 +46,13 @@ pub fn verify_source(model: &Model, body: &Periodic, cycle: &Trace, tools: &Tool
                 .chain([(body.period, output.at(start + body.period))])
                 .collect::<Trace>()
         });
-        Outcome {
-            result: CheckResult {
-                name: format!("period {number}"),
-                description: format!("into {ohms} ohm, against the recorded cycle"),
-                score: found.as_ref().map_or(Score::ModelFailed, |found| waveform_score(cycle, found)),
-            },
-            speed_up: None,
-            curves: found.map_or(Curves::None, |found| Curves::Waveforms([cycle.clone(), found])),
-            units: ["s", if body.current { "A" } else { "V" }],
-        }
+        Outcome::against_record(
+            &format!("period {number}"),
+            format!("into {ohms} ohm, against the recorded cycle"),
+            waveform_score,
+            (cycle.clone(), found),
+            ["s", if body.current { "A" } else { "V" }],
+        )
     };
     let outcomes = vec![outcome(first), outcome(last)];
     let allowed = round_to(100.0 * body.tolerance / cycle.swing(), 3);

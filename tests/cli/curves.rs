@@ -3,25 +3,9 @@
 use std::fmt::Write;
 use std::process::Command;
 
-use serde_json::Value;
-
-use crate::support::Scratch;
+use crate::support::{Scratch, rms, rows};
 
 const CELL: &str = "cells/cells.cir --subckt memory --pins=iin,iout,phi1,phi2,5,0";
-
-fn rms(result: &Value, bench: &str) -> f64 {
-    let check = result["checks"].as_array().unwrap().iter().find(|check| check["name"] == bench).unwrap();
-    check["score"]["waveform"]["rms"].as_f64().unwrap()
-}
-
-fn rows(scratch: &Scratch, name: &str) -> Vec<Vec<f64>> {
-    scratch
-        .read(name)
-        .lines()
-        .skip(1)
-        .map(|row| row.split(',').map(|cell| cell.parse().unwrap()).collect())
-        .collect()
-}
 
 #[test]
 fn static_blocks_of_every_kind_compile_and_verify_again() {

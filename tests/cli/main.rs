@@ -2,6 +2,7 @@
 
 mod bad_circuits;
 mod curves;
+mod drivers;
 mod files;
 mod models;
 mod opamps;

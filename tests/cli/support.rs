@@ -75,3 +75,20 @@ fn copy(from: &Path, to: &Path) {
         }
     }
 }
+
+/// Of a bench in a JSON result, in per cent.
+pub fn rms(result: &serde_json::Value, bench: &str) -> f64 {
+    let check = result["checks"].as_array().unwrap().iter().find(|check| check["name"] == bench).unwrap();
+    check["score"]["waveform"]["rms"].as_f64().unwrap()
+}
+
+/// The numbers of a CSV file.
+pub fn rows(scratch: &Scratch, name: &str) -> Vec<Vec<f64>> {
+    scratch
+        .read(name)
+        .lines()
+        .filter(|line| !line.starts_with('#'))
+        .skip(1)
+        .map(|row| row.split(',').map(|cell| cell.parse().unwrap()).collect())
+        .collect()
+}

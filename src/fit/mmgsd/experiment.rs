@@ -6,10 +6,9 @@ use std::f64::consts::TAU;
 use nalgebra::{Complex, SMatrix, SVector};
 
 use super::program::{Closure, MAX_STATES, Point, Program, States};
+use crate::fit::gear::gear;
 use crate::fit::least_squares::NormalEquations;
 
-/// The two-step rule is unstable if steps grow faster than 1 + sqrt(2) times.
-const MOST_STEP_GROWTH: f64 = 2.4;
 /// In tolerances, how far a curve may move in one step: a straight edge still needs steps on it,
 /// because fast states respond to its slope.
 const LONGEST_MOVE: f64 = 100.0;
@@ -204,23 +203,6 @@ impl Experiment {
             }
         }
         Some(cost)
-    }
-}
-
-/// The weights of the newest, last and older value in the derivative at the last of `times`,
-/// and the factor that extrapolates the last change.
-fn gear(times: &[f64]) -> ([f64; 3], f64) {
-    let step = times[times.len() - 1] - times[times.len() - 2];
-    match times {
-        [older, last, _] if step <= MOST_STEP_GROWTH * (last - older) => {
-            let ratio = step / (last - older);
-            (
-                [(1.0 + 2.0 * ratio) / (1.0 + ratio), -(1.0 + ratio), ratio * ratio / (1.0 + ratio)]
-                    .map(|weight| weight / step),
-                ratio,
-            )
-        }
-        _ => ([1.0 / step, -1.0 / step, 0.0], 0.0),
     }
 }
 

@@ -1,11 +1,8 @@
 //! A network whose numbers are parameters: the thing that is refined.
 
 use super::shape::Shape;
-use crate::fit::{Mix, Node};
+use crate::fit::{Mix, Node, SAVED_DIGITS};
 use crate::units::round_to;
-
-/// Significant digits that are saved: far finer than any fit, and short enough to read.
-pub const SAVED_DIGITS: usize = 7;
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Freedom {

@@ -4,7 +4,8 @@
 //! move by factors, so thresholds keep their order and a monotone map stays monotone, and a
 //! slope of a microsiemens can sit beside one of a siemens.
 
-use super::graph::{Parameter, SAVED_DIGITS};
+use super::graph::Parameter;
+use crate::fit::SAVED_DIGITS;
 use crate::table::Table;
 use crate::units::round_to;
 

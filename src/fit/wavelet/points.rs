@@ -7,8 +7,6 @@ const MOST_POINTS: usize = 1000;
 const MOST_NOISY_POINTS: usize = 256;
 /// A wider gap, as a share of the range, is bridged, so that no basis swings freely in it.
 const WIDEST_GAP: f64 = 1.0 / 256.0;
-/// Fewer samples than this cannot tell noise from shape.
-const LEAST_FOR_NOISE: usize = 50;
 /// A point may miss by this many standard deviations of its noise, besides the tolerance.
 const NOISE_ALLOWANCE: f64 = 4.0;
 /// The papers' alpha: the share of the largest value that keeps a relative error finite at zero.
@@ -47,7 +45,7 @@ pub struct Points {
 impl Points {
     /// `samples` rise in `x`, which is not constant.
     pub fn new(samples: &Trace, tolerance: f64) -> Self {
-        let (scale, noise) = (Scale::of(samples), noise(samples));
+        let (scale, noise) = (Scale::of(samples), samples.noise());
         let (low, span) = (samples.x[0], samples.end() - samples.x[0]);
         let is_noisy = noise > 0.1 * tolerance * scale.swing;
         let size = samples.x.len().div_ceil(if is_noisy { MOST_NOISY_POINTS } else { MOST_POINTS });
@@ -100,19 +98,4 @@ fn bridge(curve: &Trace, k: usize, share: f64) -> f64 {
     let (left, right) = (bend(secant(k.saturating_sub(1))), bend(secant((k + 1).min(curve.x.len() - 2))));
     let slope = own + (1.0 - share) * ((1.0 - share) * left - share * right);
     curve.y[k] + share * (curve.x[k + 1] - curve.x[k]) * slope
-}
-
-/// From how each sample's distance to its neighbours' line changes, which a smooth curve hardly
-/// does. The median keeps corners out of it.
-fn noise(samples: &Trace) -> f64 {
-    if samples.x.len() < LEAST_FOR_NOISE {
-        return 0.0;
-    }
-    let off_line = |(x, y): (&[f64], &[f64])| {
-        let share = if x[2] > x[0] { (x[1] - x[0]) / (x[2] - x[0]) } else { 0.5 };
-        (y[1] - y[0] - share * (y[2] - y[0])) / (1.0 + share * share + (1.0 - share).powi(2)).sqrt()
-    };
-    let distances: Vec<f64> = samples.x.windows(3).zip(samples.y.windows(3)).map(off_line).collect();
-    // For white noise the change's median is 1.23 standard deviations.
-    median(distances.windows(2).map(|pair| (pair[1] - pair[0]).abs())) / 1.23
 }

@@ -1,10 +1,10 @@
 //! The published op amp model: open loop, second order, scheduled on the inverting input.
 
 use super::structure::Scales;
-use super::wiring::{connect_pins, mix, senses};
+use super::wiring::{connect_pins, senses};
 use crate::block::opamp::{Part, Recording, Training};
 use crate::fit::mmgsd::recursive::{Settings, estimate};
-use crate::fit::{Network, Node};
+use crate::fit::{Network, Node, mix};
 
 /// `recording` is evenly sampled. The paper's model has only an output voltage; here it drives
 /// the pin through the part's output conductance, and the other pins draw what they should.
@@ -23,7 +23,7 @@ pub fn fit_as_published(part: &Part, training: &Training, recording: &Recording)
     );
     let scales = Scales::of(part);
     let conductance = scales.conductances.1;
-    network.add("current", Node::Mix(mix([(&output, conductance), ("out", -conductance)])));
+    network.add("current", Node::Mix(mix([(output.as_str(), conductance), ("out", -conductance)])));
     connect_pins(&mut network, part, training, scales.current, None);
     network
 }

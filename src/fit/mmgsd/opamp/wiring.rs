@@ -6,8 +6,8 @@ use super::structure::Scales;
 use crate::block::opamp::{Part, Port, Training};
 use crate::block::{Rails, Role};
 use crate::fit::least_squares::NormalEquations;
-use crate::fit::mmgsd::graph::{Graph, SAVED_DIGITS, Unit};
-use crate::fit::{Element, Mix, Network, Node, ONE, Sense};
+use crate::fit::mmgsd::graph::{Graph, Unit};
+use crate::fit::{Element, Network, Node, ONE, SAVED_DIGITS, mix};
 use crate::table::Table;
 use crate::trace::Spectrum;
 use crate::units::round_to;
@@ -25,14 +25,6 @@ const IDLE_OHMS: f64 = 1e9;
 /// A supply current that a straight line gives within this share needs no table.
 const SUPPLY_TOLERANCE: f64 = 0.02;
 
-pub fn mix<const N: usize>(terms: [(&str, f64); N]) -> Mix {
-    terms
-        .into_iter()
-        .filter(|term| term.1 != 0.0)
-        .map(|(name, gain)| (name.to_owned(), round_to(gain, SAVED_DIGITS)))
-        .collect()
-}
-
 pub fn pin_of(part: &Part, role: Role) -> Option<usize> {
     part.harness.pins.iter().position(|pin| pin.role == role)
 }
@@ -44,14 +36,10 @@ pub fn senses(part: &Part) -> Network {
     let [plus, minus, out] = [Role::InPlus, Role::InMinus, Role::Out].map(|role| pin_of(part, role));
     let rest = part.centre() + part.harness.span() / 2.0;
     let mut network = Network::default();
-    let mut sense = |name, weights: &[(Option<usize>, f64)], constant| {
-        let pins = weights.iter().filter_map(|&(pin, weight)| Some((pin?, weight))).collect();
-        network.add(name, Node::Sense(Sense { pins, constant }));
-    };
-    sense("difference", &[(plus, 1.0), (minus, -1.0)], 0.0);
-    sense("common", &[(plus, 0.5), (minus, 0.5), (negative, -1.0)], -rest);
-    sense("excess", &[(positive, 1.0), (negative, -1.0)], -part.harness.span());
-    sense("out", &[(out, 1.0), (negative, -1.0)], -rest);
+    network.sense("difference", &[(plus, 1.0), (minus, -1.0)], 0.0);
+    network.sense("common", &[(plus, 0.5), (minus, 0.5), (negative, -1.0)], -rest);
+    network.sense("excess", &[(positive, 1.0), (negative, -1.0)], -part.harness.span());
+    network.sense("out", &[(out, 1.0), (negative, -1.0)], -rest);
     network
 }
 

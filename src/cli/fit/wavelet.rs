@@ -1,29 +1,23 @@
-//! `macromod fit`.
+//! `macromod fit wavelet`.
 
 use std::path::PathBuf;
 
-use super::args::{self, LimitFlags, SimulatorFlags, TemplateFlags, WaveletFlags};
-use super::data::{DataFlags, ticks};
-use super::terminal::Terminal;
-use super::{Finished, results};
+use crate::cli::Finished;
+use crate::cli::args::{self, SimulatorFlags, WaveletFlags};
+use crate::cli::data::{DataFlags, ticks};
+use crate::cli::product::NamedOutputFlags;
+use crate::cli::terminal::Terminal;
 use crate::compile::{Fitted, from_data};
 use crate::error::{Error, Result};
-use crate::model::{Model, Origin, check_name};
-use crate::output::Destination;
+use crate::model::Origin;
 use crate::progress::Progress;
 use crate::trace::Trace;
 use crate::units::round_to;
-use crate::verify::{Tools, Verification, verify_curve};
+use crate::verify::{Verification, verify_curve};
 use crate::waveform::Selection;
 
 /// In per cent.
 const TOLERANCE: f64 = 0.5;
-
-/// Fit a model to recorded data
-#[derive(clap::Subcommand)]
-pub enum Family {
-    Wavelet(Args),
-}
 
 /// Fit a static curve to x-y points, and write it in every dialect
 #[derive(clap::Args)]
@@ -48,16 +42,8 @@ pub struct Args {
     output_at: f64,
     #[command(flatten)]
     wavelets: WaveletFlags,
-    /// The subcircuit's name [default: the file's]
-    #[arg(long, help_heading = "Output")]
-    name: Option<String>,
-    /// The folder for the model's files
-    #[arg(short, long = "out", value_name = "DIR", help_heading = "Output")]
-    out: PathBuf,
     #[command(flatten)]
-    limit: LimitFlags,
-    #[command(flatten)]
-    templates: TemplateFlags,
+    output_flags: NamedOutputFlags,
     #[command(flatten)]
     reading: DataFlags,
     #[command(flatten)]
@@ -88,41 +74,26 @@ fn samples(args: &Args, terminal: &Terminal) -> Result<Trace> {
         .collect())
 }
 
-pub fn run(Family::Wavelet(args): &Family, terminal: &Terminal) -> Result<Finished> {
-    let name = args.name.clone().unwrap_or_else(|| args::name_after(&args.data, "curve"));
-    check_name(&name)?;
-    let templates = args.templates.load()?;
-    let destination = Destination::new(&args.out, templates.files.iter().chain([&args.data]));
-    destination.check(&results::file_names(&name))?;
-    let samples = samples(args, terminal)?;
-    let ngspice = args.simulator.start_if_present()?;
+pub fn run(args: &Args, terminal: &Terminal) -> Result<Finished> {
+    let product = args.output_flags.open(&args.data, "curve", [&args.data])?;
+    let (options, samples) = (args.wavelets.options(TOLERANCE)?, samples(args, terminal)?);
     let origin = Origin { file: args::file_name(&args.data), ..Origin::default() };
+    args.simulator.start_threads();
     let Fitted { model, expansion, held_back } =
-        from_data(&name, origin, &samples, &args.wavelets.options(TOLERANCE), terminal)?;
-    let verification = match &ngspice {
-        Some(ngspice) if !held_back.x.is_empty() => {
-            verify_curve(&model, &held_back, &Tools { ngspice, templates: &templates, progress: terminal })?
-        }
-        _ => {
-            let why = if ngspice.is_none() {
-                "ngspice was not found"
-            } else {
-                "there are too few points to hold any back"
-            };
-            terminal.warn(&format!("{why}, so the files were not verified"));
-            Verification::default()
-        }
+        from_data(&product.name, origin, &samples, &options, terminal)?;
+    let verification = if held_back.x.is_empty() {
+        terminal.warn("there are too few points to hold any back, so the files were not verified");
+        Verification::default()
+    } else {
+        product.verify_if_able(&args.simulator, terminal, |tools| verify_curve(&model, &held_back, tools))?
     };
-    let model = Model { evidence: verification.evidence(), ..model };
-    let files = results::write(&model, &verification, &templates, &destination)?;
-    let mut finished = results::finished(&model, &verification, &files, args.limit.max_error);
     let (largest, mean_square) = expansion.errors(&samples);
-    let line = format!(
-        "{}; the largest relative error at a sample, noise included, is {} %\n\n",
+    let headline = format!(
+        "{}; the largest relative error at a sample, noise included, is {} %",
         model.method,
         round_to(100.0 * largest, 3)
     );
-    finished.text.insert_str(0, &line);
+    let mut finished = product.write(model, &verification, Some(headline))?;
     finished.json["sum"] = serde_json::json!({
         "is_used": expansion.stand_in.is_none(),
         "bases": expansion.bases(),

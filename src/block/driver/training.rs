@@ -1,0 +1,137 @@
+//! The runs that a driver's model is fitted to.
+
+use super::{Driver, IN, OUT, Port, Records, Switching, crossings};
+use crate::block::{Bench, Harness, Lab, Readings, Stimulus};
+use crate::error::Result;
+use crate::trace::Trace;
+use crate::units::literal;
+
+/// Currents are fitted, and under the trapezoidal rule those of capacitors ring.
+const CAREFUL: &str = ".options method=gear reltol=1e-4\n";
+const LEVELS: usize = 40;
+/// The multilevel source goes beyond each rail by this share of the swing.
+const BEYOND: f64 = 0.5;
+/// The input's edges in the run that shows their effect, as multiples of the usual one, and how
+/// far the input goes from its threshold to its level.
+pub(super) const INPUT_EDGES: [(f64, f64); 6] =
+    [(1.0, 1.0), (0.3, 1.0), (2.5, 1.0), (5.0, 1.0), (10.0, 1.0), (2.0, 0.65)];
+
+impl Driver<'_> {
+    /// The standard loads of IBIS, and lighter ones: ohms in units of the port's own, and the
+    /// share of the swing that they lead to.
+    fn loads(&self) -> Vec<(f64, f64)> {
+        match self.drives {
+            [true, true] => vec![(1.0, 0.0), (1.0, 1.0), (1.0, 0.5), (4.0, 0.0), (4.0, 1.0), (20.0, 0.5)],
+            _ => {
+                let far = self.termination();
+                vec![(1.0, far), (2.5, far), (6.0, far), (20.0, far), (2.0, 0.5)]
+            }
+        }
+    }
+
+    fn run(&self, name: &str, input: &Stimulus, load: &str, length: f64) -> Bench {
+        self.bench(name, input, 0.0, &format!("{load}{CAREFUL}{}", self.transient(length)))
+    }
+
+    fn state_bench(&self, high: bool) -> Bench {
+        let (fast, slow) =
+            (self.transition[0].min(self.transition[1]), self.transition[0].max(self.transition[1]));
+        let source =
+            Stimulus::multilevel((-BEYOND * self.top, (1.0 + BEYOND) * self.top), LEVELS, |chance| {
+                let edge = 0.5 * fast * (4.0 * slow / fast).powf(chance);
+                (edge, 2.5 * edge.max(fast))
+            });
+        let input = Stimulus::at(self.input.level(high));
+        self.run("one state", &input, &self.resistor(self.ohms, &source), source.0.end())
+    }
+
+    /// A strong source reaches as far as a line's reflections do, and a weak one finds the levels at light loads.
+    fn curve_benches(&self, high: bool) -> [Bench; 3] {
+        [0.25, 8.0, 1000.0].map(|share| {
+            let sweep = self.sweep("vmm_far", (-0.75 * self.top, 2.0 * self.top), 500.0);
+            let rest = format!("{}.options reltol=1e-5\n{sweep}", self.tied(share * self.ohms, 0.0));
+            self.bench("output sweep", &Stimulus::at(self.input.level(high)), 0.0, &rest)
+        })
+    }
+
+    fn switching_bench(&self, (share, far): (f64, f64)) -> Bench {
+        let bit = self.hold() / 2.0;
+        let input = self.pulses(self.edge, [self.hold(), self.hold(), bit, bit, bit]);
+        let mut load = self.tied(share * self.ohms, far);
+        if share > 10.0 && self.drives == [true; 2] {
+            load += &format!(
+                "cmm_load mm_load 0 {}\n",
+                literal(0.5 * self.transition[0].min(self.transition[1]) / self.ohms)
+            );
+        }
+        self.run("switching", &input, &load, input.0.end())
+    }
+
+    fn slow_input_bench(&self) -> Bench {
+        let mut input = Stimulus::at(self.input.level(false));
+        input.hold(0.1 * self.hold());
+        for (slowness, reach) in INPUT_EDGES {
+            for high in [true, false] {
+                let level = self.input.level(high);
+                let threshold = self.input.thresholds[usize::from(level > self.input.threshold())];
+                input.ramp(threshold + reach * (level - threshold), slowness * self.edge).hold(self.hold());
+            }
+        }
+        self.run("slow inputs", &input, &self.tied(self.ohms, self.termination()), input.0.end())
+    }
+
+    fn port(&self, readings: &Readings) -> Result<Port> {
+        let Trace { x: time, y: volts } = self.over_rail(readings, OUT)?;
+        Ok(Port { time, volts, amperes: readings.trace("i(vmm_out)")?.y.clone() })
+    }
+
+    fn switching(&self, readings: &Readings) -> Result<Switching> {
+        let supply =
+            self.supply_pin().map(|pin| readings.trace(&Harness::source_current(pin))).transpose()?;
+        Ok(Switching {
+            input: self.over_rail(readings, IN)?,
+            port: self.port(readings)?,
+            supply: supply.map(|trace| trace.map(|amperes| -amperes).y),
+        })
+    }
+
+    /// The charge that the third rise and fall of the slow inputs take, beyond the DC current.
+    fn input_capacitance(&self, readings: &Readings) -> Result<f64> {
+        let (volts, current) = (self.over_rail(readings, IN)?, readings.trace("i(vmm_in)")?);
+        let steady = |volts: f64| self.input.curve.as_ref().map_or(0.0, |curve| curve.at(volts));
+        let charging: Trace = current
+            .points()
+            .zip(&volts.y)
+            .map(|((time, out), &volts)| (time, -out - steady(volts)))
+            .collect();
+        let (low, high) = self.input.levels;
+        let half = 0.51 * INPUT_EDGES[2].0 * self.edge;
+        let edges = crossings(&volts, (low + high) / 2.0, 0.0).into_iter().skip(4).take(2);
+        let charges = edges.map(|(time, rises)| {
+            charging.between(time - half, time + half).area() * if rises { 1.0 } else { -1.0 }
+        });
+        Ok((charges.sum::<f64>() / (2.0 * (high - low))).max(0.0))
+    }
+
+    pub fn record(&self, lab: &impl Lab) -> Result<Records> {
+        let mut benches = vec![self.slow_input_bench(), self.state_bench(false), self.state_bench(true)];
+        benches.extend([false, true].into_iter().flat_map(|high| self.curve_benches(high)));
+        benches.extend(self.loads().into_iter().map(|load| self.switching_bench(load)));
+        let runs = lab.run("training", &benches)?.into_iter().collect::<Result<Vec<_>>>()?;
+        let curve = |sweeps: &[Readings]| -> Result<Trace> {
+            let ports = sweeps.iter().map(|run| self.port(run)).collect::<Result<Vec<_>>>()?;
+            let mut points: Vec<_> =
+                ports.into_iter().flat_map(|port| port.volts.into_iter().zip(port.amperes)).collect();
+            points.sort_by(|a, b| a.0.total_cmp(&b.0));
+            points.dedup_by(|next, kept| next.0 - kept.0 < 1e-5 * self.top);
+            Ok(points.into_iter().collect())
+        };
+        Ok(Records {
+            input: super::Input { farads: self.input_capacitance(&runs[0])?, ..self.input.clone() },
+            slow_inputs: Some(self.switching(&runs[0])?),
+            states: [self.port(&runs[1])?, self.port(&runs[2])?],
+            curves: Some([curve(&runs[3..6])?, curve(&runs[6..9])?]),
+            switchings: runs[9..].iter().map(|run| self.switching(run)).collect::<Result<_>>()?,
+        })
+    }
+}

@@ -1,0 +1,22 @@
+//! `macromod fit`: one file for each family.
+
+mod port;
+mod wavelet;
+
+use super::Finished;
+use super::terminal::Terminal;
+use crate::error::Result;
+
+/// Fit a model to recorded data
+#[derive(clap::Subcommand)]
+pub enum Family {
+    Port(port::Args),
+    Wavelet(wavelet::Args),
+}
+
+pub fn run(family: &Family, terminal: &Terminal) -> Result<Finished> {
+    match family {
+        Family::Port(args) => port::run(args, terminal),
+        Family::Wavelet(args) => wavelet::run(args, terminal),
+    }
+}

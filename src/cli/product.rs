@@ -1,0 +1,114 @@
+//! The output flags of every command that makes a model, and the files that it then writes.
+
+use std::path::{Path, PathBuf};
+
+use super::args::{self, LimitFlags, SimulatorFlags, TemplateFlags};
+use super::terminal::Terminal;
+use super::{Finished, results};
+use crate::emit::{Dialect, Templates};
+use crate::error::Result;
+use crate::model::{Model, check_name, file_stem};
+use crate::output::Destination;
+use crate::progress::Progress;
+use crate::report;
+use crate::verify::{Tools, Verification};
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Output")]
+pub struct OutputFlags {
+    /// The folder for the model's files
+    #[arg(short, long = "out", value_name = "DIR")]
+    pub out: PathBuf,
+    #[command(flatten)]
+    limit: LimitFlags,
+    #[command(flatten)]
+    templates: TemplateFlags,
+}
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Output")]
+pub struct NamedOutputFlags {
+    /// The subcircuit's name [default: the file's]
+    #[arg(long)]
+    name: Option<String>,
+    #[command(flatten)]
+    output: OutputFlags,
+}
+
+/// Where a model is to go, checked before the work starts.
+pub struct Product {
+    pub name: String,
+    pub templates: Templates,
+    destination: Destination,
+    inputs: Vec<PathBuf>,
+    max_error: Option<f64>,
+}
+
+/// The saved model, one file for each dialect, and the report.
+pub fn file_names(model_name: &str) -> Vec<String> {
+    let stem = file_stem(model_name);
+    let dialects = Dialect::ALL.map(|dialect| dialect.file_name(model_name));
+    [format!("{stem}.model.json")].into_iter().chain(dialects).chain([format!("{stem}.html")]).collect()
+}
+
+impl OutputFlags {
+    pub fn open<'a>(&self, name: &str, inputs: impl IntoIterator<Item = &'a PathBuf>) -> Result<Product> {
+        check_name(name)?;
+        let templates = self.templates.load()?;
+        let inputs: Vec<PathBuf> = inputs.into_iter().cloned().chain(templates.files.clone()).collect();
+        let destination = Destination::new(&self.out, &inputs);
+        destination.check(&file_names(name))?;
+        Ok(Product { name: name.to_owned(), templates, destination, inputs, max_error: self.limit.max_error })
+    }
+}
+
+impl NamedOutputFlags {
+    /// Unless it is named, the model is called after `file`, with `prefix` before a name that is no word.
+    pub fn open<'a>(
+        &self,
+        file: &Path,
+        prefix: &str,
+        inputs: impl IntoIterator<Item = &'a PathBuf>,
+    ) -> Result<Product> {
+        self.output.open(&self.name.clone().unwrap_or_else(|| args::name_after(file, prefix)), inputs)
+    }
+}
+
+impl Product {
+    /// Run `verify` if there is an ngspice; say so if there is none.
+    pub fn verify_if_able(
+        &self,
+        simulator: &SimulatorFlags,
+        terminal: &Terminal,
+        verify: impl FnOnce(&Tools) -> Result<Verification>,
+    ) -> Result<Verification> {
+        match simulator.start_if_present()? {
+            Some(ngspice) => {
+                verify(&Tools { ngspice: &ngspice, templates: &self.templates, progress: terminal })
+            }
+            None => {
+                terminal.warn("ngspice was not found, so the files were not verified");
+                Ok(Verification::default())
+            }
+        }
+    }
+
+    /// Write the model's files, with what `verification` found. `headline` opens the printed result.
+    pub fn write(
+        self,
+        model: Model,
+        verification: &Verification,
+        headline: Option<String>,
+    ) -> Result<Finished> {
+        let model = Model { evidence: verification.evidence(), ..model };
+        let dialects = Dialect::ALL.map(|dialect| self.templates.render(&model, dialect));
+        let texts =
+            [Ok(model.to_json())].into_iter().chain(dialects).chain([report::render(&model, verification)]);
+        let named: Vec<_> =
+            file_names(&model.name).into_iter().zip(texts.collect::<Result<Vec<_>>>()?).collect();
+        let files = self.destination.write(&named)?;
+        let mut finished = results::finished(&model, verification, &files, self.max_error);
+        headline.inspect(|line| finished.text.insert_str(0, &format!("{line}\n\n")));
+        Ok(Finished { inputs: self.inputs, ..finished })
+    }
+}

@@ -1,0 +1,280 @@
+//! The two states that tell the weights how long ago the input switched.
+//!
+//! ```text
+//! d(delay)/dt = push(input) - wall(delay)     runs from -1 to 1 and stops; slow edges push less
+//! gate        = 1 once delay is past 0
+//! d(phase)/dt = pace(gate - phase)            an RC, with one time constant for each direction
+//! ```
+//!
+//! `delay` takes up the dead time, and swallows a pulse that is too short. `phase` spans the
+//! output's edge. An edge can enter the first while the last is still in the second, as in a real chain.
+//!
+//! A saturated bipolar transistor turns off sooner the more current it carries. For such a port,
+//! the pull-down's current hastens `delay` on its way up.
+
+use rayon::prelude::*;
+
+use super::records::load_conductance;
+use crate::block::driver::{Input, Records, Response, Switching, crossings};
+use crate::error::{Error, Result};
+use crate::table::Table;
+use crate::trace::{Trace, bounds, median};
+
+/// Between its stops `delay` leaks this share, so that it has one DC solution; far less where it must remember.
+const LEAK: (f64, f64) = (0.02, 1e-7);
+/// The gate opens over this much of `delay` on each side of zero; less if the dead time is long.
+const GATE: f64 = 0.06;
+/// The dead time is this share of the time to the output's first move, within these shares of the
+/// whole edge. `delay` needs twice the dead time before it is ready for the next edge.
+const DEAD: f64 = 0.75;
+const DEAD_BOUNDS: (f64, f64) = (0.02, 0.35);
+/// The output has settled after this many of the time constants of `phase`.
+const SETTLING: f64 = 5.0;
+/// What is tried for each direction, the usual value first: the share of the way to the input's
+/// level at which the push is full; its power law up to there; and how many times as steep as the
+/// push is strong the wall is that `delay` starts from. A soft wall lets it start before the threshold.
+const SHAPES: [&[f64]; 3] =
+    [&[0.6, 0.1, 0.2, 0.4, 0.8, 0.95], &[1.0, 0.25, 0.4, 0.6, 1.5, 2.2], &[8.0, 3.0, 1.5, 0.7]];
+/// A load with less than this share of the strongest one's conductance settles at its own pace.
+const LIGHT: f64 = 0.15;
+
+/// When the output moves, over all loads. Pairs are (falling, rising).
+pub struct Edges {
+    onset: [f64; 2],
+    pub settled: [f64; 2],
+    pub transition: f64,
+    pub levels: (f64, f64),
+    /// How much faster `delay` rises, less 1, against the current out of the port.
+    haste: Option<Table>,
+}
+
+/// Each input edge of a record: its time, whether the output rises, and how it does.
+pub fn responses(run: &Switching, input: &Input) -> Vec<(f64, bool, Option<Response>)> {
+    let (threshold, output) = (input.threshold(), run.port.voltage());
+    let margin = 0.3 * (threshold - input.levels.0).min(input.levels.1 - threshold);
+    let edges = crossings(&run.input, threshold, margin);
+    let response = |(k, &(start, rises)): (usize, &(f64, bool))| {
+        let end = edges.get(k + 1).map_or(output.end(), |next| start + 0.95 * (next.0 - start));
+        (start, rises != input.inverts, Response::of(&output, start, end))
+    };
+    edges.iter().enumerate().map(response).collect()
+}
+
+impl Edges {
+    pub fn of(records: &Records) -> Result<Self> {
+        let strongest = bounds(records.switchings.iter().map(|run| load_conductance(&run.port))).1;
+        let (mut onset, mut settled, mut transition) = ([f64::INFINITY; 2], [0.0f64; 2], f64::INFINITY);
+        let mut levels = Vec::new();
+        for run in &records.switchings {
+            let is_light = load_conductance(&run.port) < LIGHT * strongest;
+            let all = responses(run, &records.input);
+            for side in 0..2 {
+                // The first edge each way: later ones may be cut short.
+                let Some(edge) =
+                    all.iter().filter(|edge| usize::from(edge.1) == side).find_map(|edge| edge.2)
+                else {
+                    continue;
+                };
+                levels.extend([edge.before, edge.after]);
+                if !is_light {
+                    onset[side] = onset[side].min(edge.onset);
+                    settled[side] = settled[side].max(edge.settled);
+                    transition = transition.min(edge.transition);
+                }
+            }
+        }
+        if settled.contains(&0.0) {
+            return Err(Error::new("the port never switches both ways into its strongest load").hint(
+                "each switching record needs a rising and a falling edge, each followed until it has settled",
+            ));
+        }
+        Ok(Self { onset, settled, transition, levels: bounds(levels), haste: None })
+    }
+
+    /// The same with a storage time that falls with the load's current, if the records show one.
+    pub fn with_storage(&self, records: &Records) -> Option<Self> {
+        let rising = |run: &Switching| {
+            let (start, _, edge) = responses(run, &records.input).into_iter().find(|edge| edge.1)?;
+            let current = Trace { x: run.port.time.clone(), y: run.port.amperes.clone() };
+            let before =
+                current.between(start - edge?.middle, start).y.into_iter().chain([current.at(start)]);
+            Some((median(before).min(0.0), edge?))
+        };
+        let mut edges: Vec<(f64, Response)> = records.switchings.iter().filter_map(rising).collect();
+        edges.sort_by(|a, b| a.0.total_cmp(&b.0));
+        let (heaviest, lightest) = (*edges.first()?, *edges.last()?);
+        let start = |edge: &Response| (edge.middle - edge.transition / 2.0).max(0.5 * edge.middle);
+        if start(&lightest.1) - start(&heaviest.1) < 1.5 * heaviest.1.transition {
+            return None;
+        }
+        edges.dedup_by(|next, kept| next.0 - kept.0 < -0.02 * heaviest.0);
+        let lead = heaviest.1.transition.min(0.7 * start(&heaviest.1));
+        let mut longest = 0.0;
+        let dead = |(amperes, edge): &(f64, Response)| {
+            longest = f64::max(longest, start(edge) - lead);
+            (*amperes, longest)
+        };
+        let dead: Vec<(f64, f64)> = edges.iter().map(dead).collect();
+        let after = edges
+            .iter()
+            .zip(&dead)
+            .map(|(edge, dead)| (edge.1.settled - dead.1).min(lead + 4.0 * heaviest.1.transition));
+        Some(Self {
+            onset: [self.onset[0], longest],
+            settled: [self.settled[0], longest + after.fold(2.0 * lead, f64::max)],
+            haste: Some(
+                Table::try_from(
+                    dead.iter().map(|&(amperes, dead)| (amperes, longest / dead - 1.0)).collect::<Vec<_>>(),
+                )
+                .ok()?
+                .held(),
+            ),
+            ..*self
+        })
+    }
+}
+
+#[derive(Debug, Clone)]
+pub struct Timer {
+    /// Rates are in units of one over these seconds.
+    pub unit: f64,
+    pub push: Table,
+    pub wall: Table,
+    pub gate: Table,
+    pub pace: Table,
+    /// As in [`Edges`].
+    pub haste: Option<Table>,
+}
+
+/// One from each of [`SHAPES`].
+type Shape = [f64; 3];
+
+impl Timer {
+    fn new(input: &Input, edges: &Edges, shapes: [Shape; 2]) -> Self {
+        let mut dead = [0, 1].map(|side| {
+            (DEAD * edges.onset[side])
+                .clamp(DEAD_BOUNDS.0 * edges.settled[side], DEAD_BOUNDS.1 * edges.settled[side])
+        });
+        if edges.haste.is_some() {
+            dead[1] = edges.onset[1];
+        }
+        let time_constants = [0, 1].map(|side| (edges.settled[side] - dead[side]) / SETTLING);
+        let unit = (dead[0] * dead[1]).sqrt();
+        // At rest `delay` lies a little way into the wall, which helps it out again.
+        let rates = (0..20).fold(dead.map(|seconds| unit / seconds), |rates: [f64; 2], _| {
+            let in_wall = |side: usize, ratio: f64| ratio.ln_1p() / (ratio * shapes[side][2]);
+            [0, 1].map(|side| (1.0 + in_wall(side, rates[1 - side] / rates[side])) * unit / dead[side])
+        });
+        let gate = GATE * (2.0 * time_constants[0] / dead[0]).min(2.0 * time_constants[1] / dead[1]).min(1.0);
+        let mut push = Vec::new();
+        for (side, sign) in [(0, -1.0), (1, 1.0)] {
+            let (level, [full_at, power, _]) = (input.level(side == 1), shapes[side]);
+            let threshold = input.thresholds[usize::from(level > input.threshold())];
+            let point = |share: f64| {
+                (
+                    threshold + share * full_at * (level - threshold),
+                    sign * rates[side] * share.min(1.0).powf(power),
+                )
+            };
+            push.extend([0.0, 0.05, 0.15, 0.35, 0.65, 1.0, 2.0].map(point));
+        }
+        push.sort_by(|a, b| a.0.total_cmp(&b.0));
+        let leak =
+            rates[0].min(rates[1]) * if input.thresholds[0] < input.thresholds[1] { LEAK.1 } else { LEAK.0 };
+        Self {
+            unit,
+            push: Table::new(push),
+            wall: Table::new([
+                (-2.0, -shapes[1][2] * rates[0]),
+                (-1.0, -leak),
+                (1.0, leak),
+                (2.0, shapes[0][2] * rates[1]),
+            ]),
+            gate: Table::new([(-gate, 0.0), (gate, 1.0)]).held(),
+            pace: Table::new([
+                (-1.0, -unit / time_constants[0]),
+                (0.0, 0.0),
+                (1.0, unit / time_constants[1]),
+            ]),
+            haste: edges.haste.clone(),
+        }
+    }
+
+    pub fn fit(records: &Records, edges: &Edges) -> Self {
+        let (input, mut shapes) = (&records.input, [SHAPES.map(|choices| choices[0]); 2]);
+        let Some(run) = &records.slow_inputs else { return Self::new(input, edges, shapes) };
+        let output = run.port.voltage();
+        let half = (bounds(output.y.iter().copied()).0 + bounds(output.y.iter().copied()).1) / 2.0;
+        let measured = crossings(&output, half, 0.2 * output.swing());
+        // The gate must lead the output by the same time after every edge as after the first.
+        let misfit = |shapes: [Shape; 2]| {
+            let gates = Self::new(input, edges, shapes).run(run).0.into_iter().map(|at| at.0);
+            let opened = crossings(&run.port.time.iter().copied().zip(gates).collect(), 0.5, 0.2);
+            let leads: Vec<f64> =
+                opened.iter().zip(&measured).map(|(gate, output)| output.0 - gate.0).collect();
+            // The slower the edge, the less its error counts.
+            let square = |(k, lead): (usize, &f64)| {
+                ((lead - leads[k % 2]) / edges.settled[1 - k % 2]).powi(2) / (1 + k * k / 16) as f64
+            };
+            if opened.len() < measured.len() {
+                f64::INFINITY
+            } else {
+                leads.iter().enumerate().map(square).sum::<f64>()
+            }
+        };
+        for (side, which) in (0..2 * 2 * SHAPES.len()).map(|turn| (turn % 2, turn / 2 % SHAPES.len())) {
+            let trial = |&value: &f64| {
+                let mut trial = shapes;
+                trial[side][which] = value;
+                // A soft wall also remembers the last bit for longer, so it must earn its place.
+                (misfit(trial) * (1.0 + 0.2 / trial[side][2]), trial)
+            };
+            let trials: Vec<_> = SHAPES[which].par_iter().map(trial).collect();
+            shapes = trials.into_iter().min_by(|a, b| a.0.total_cmp(&b.0)).map_or(shapes, |best| best.1);
+        }
+        Self::new(input, edges, shapes)
+    }
+
+    /// The gate and the phase at each of a record's samples, from rest; and the delay.
+    pub fn run(&self, run: &Switching) -> (Vec<(f64, f64)>, Vec<f64>) {
+        const MOST_STEPS: f64 = 4000.0;
+        let time = &run.port.time;
+        let inputs: Vec<f64> = time.iter().map(|&time| run.input.at(time)).collect();
+        let mut delay = self.wall.transform(|delay, rate| (rate, delay)).at(self.push.at(inputs[0]));
+        let mut phase = self.gate.at(delay);
+        let most_haste = self.haste.as_ref().map_or(0.0, |haste| haste.points()[0].1);
+        let fastest = self
+            .wall
+            .slope(0)
+            .max(self.wall.slope(2) * (1.0 + most_haste))
+            .max(4.0 * self.pace.slope(0).max(self.pace.slope(1)));
+        let rates = |input: f64, amperes: f64, delay: f64, phase: f64| {
+            let net = self.push.at(input) - self.wall.at(delay);
+            // The model reads the pull-down's curve, which is at its largest once the output has risen.
+            let haste = self
+                .haste
+                .as_ref()
+                .map_or(0.0, |haste| if phase > 0.5 { most_haste } else { haste.at(amperes) });
+            (net + haste * net.max(0.0), self.pace.at(self.gate.at(delay) - phase))
+        };
+        let sample = |k: usize| {
+            let earlier = k.saturating_sub(1);
+            let length = (time[k] - time[earlier]) / self.unit;
+            let steps = (2.0 * length * fastest).ceil().clamp(1.0, MOST_STEPS);
+            let step = (length / steps).min(1.0 / fastest);
+            for done in 0..steps as usize {
+                let input = inputs[earlier] + (inputs[k] - inputs[earlier]) * (done as f64 + 0.5) / steps;
+                let first = rates(input, run.port.amperes[k], delay, phase);
+                let middle = rates(
+                    input,
+                    run.port.amperes[k],
+                    delay + step / 2.0 * first.0,
+                    phase + step / 2.0 * first.1,
+                );
+                (delay, phase) = (delay + step * middle.0, phase + step * middle.1);
+            }
+            ((self.gate.at(delay), phase.clamp(0.0, 1.0)), delay)
+        };
+        (0..time.len()).map(sample).unzip()
+    }
+}

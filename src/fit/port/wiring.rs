@@ -1,0 +1,206 @@
+//! A fitted port as a network on its pins.
+
+use super::PortModel;
+use super::course::Course;
+use crate::fit::polyline::thinned;
+use crate::fit::{Element, Network, Node, ONE, SAVED_DIGITS, mix};
+use crate::table::Table;
+use crate::trace::largest;
+use crate::units::round_to;
+
+/// Both sides of a timer's equation are multiplied by this. With a chip's own tiny charges, a
+/// simulator would leave the timer out of its step control, and could step over an edge.
+const TIMER_SCALE: f64 = 1e3;
+/// Keeps a pin from floating, and gives an open output a level.
+const IDLE_OHMS: f64 = 1e9;
+/// Less than this is the simulator's own leakage.
+const LEAST_AMPERES: f64 = 1e-9;
+
+/// Where the port's pins are. A rail of `None` is ground.
+pub struct Terminals {
+    pub input: usize,
+    pub output: usize,
+    pub negative: Option<usize>,
+    /// The positive rail and its voltage over the negative one, if the port has one.
+    pub positive: Option<(Option<usize>, f64)>,
+    /// The other pins, each with its resistance to the negative rail if that is known.
+    pub idle: Vec<(usize, Option<f64>)>,
+}
+
+fn saved(table: &Table) -> Table {
+    table.transform(|x, y| (round_to(x, SAVED_DIGITS + 2), round_to(y, SAVED_DIGITS + 2)))
+}
+
+/// `falling(phase) + gate * (rising - falling)(phase)`, as the signal `name`.
+fn add_course(network: &mut Network, name: &str, Course([falling, rising]): &Course) {
+    if falling == rising {
+        return network.map(name, "phase", saved(falling));
+    }
+    let mut knots: Vec<f64> = falling.points().iter().chain(rising.points()).map(|point| point.0).collect();
+    knots.sort_by(f64::total_cmp);
+    let change = Table::new(knots.into_iter().map(|phase| (phase, rising.at(phase) - falling.at(phase))));
+    let [on_fall, on_rise, gated] = ["falling", "change", "rising"].map(|part| format!("{name}_{part}"));
+    network.map(&on_fall, "phase", saved(&falling.held()));
+    network.map(&on_rise, "phase", saved(&change.held()));
+    network.product(&gated, "gate", &on_rise);
+    network.add(name, Node::Mix(mix([(on_fall.as_str(), 1.0), (&gated, 1.0)])));
+}
+
+/// The port's voltage less its own low-pass, as the signal `fastNUMBER`.
+fn add_filter(network: &mut Network, number: &str, time_constant: f64) {
+    let (slow, fast) = (format!("slow{number}"), format!("fast{number}"));
+    network.add(&fast, Node::Mix(mix([("over_low", 1.0), (&slow, -1.0)])));
+    network.add(&slow, Node::State { time_constant, rate: mix([(fast.as_str(), 1.0)]) });
+}
+
+impl PortModel {
+    fn add_timer(&self, network: &mut Network) {
+        let timer = &self.timer;
+        let time_constant = round_to(TIMER_SCALE * timer.unit, SAVED_DIGITS);
+        network.map("push", "logic", saved(&timer.push));
+        network.map("wall", "delay", saved(&timer.wall));
+        network.add("net", Node::Mix(mix([("push", 1.0), ("wall", -1.0)])));
+        let hastened = timer.haste.as_ref().map(|_| ("hastened", TIMER_SCALE));
+        network.add(
+            "delay",
+            Node::State { time_constant, rate: mix([("net", TIMER_SCALE)].into_iter().chain(hastened)) },
+        );
+        network.map("gate", "delay", saved(&timer.gate));
+        network.add("gap", Node::Mix(mix([("gate", 1.0), ("phase", -1.0)])));
+        network.map("pace", "gap", saved(&timer.pace));
+        network.add("phase", Node::State { time_constant, rate: mix([("pace", TIMER_SCALE)]) });
+    }
+
+    /// A state's current before it is weighted, as the signal `name`. `level` is the port's
+    /// voltage, as that state's rail sees it. Returns whether there is any.
+    fn add_submodel(&self, network: &mut Network, state: usize, name: &str, level: &str) -> bool {
+        let mut parts = Vec::new();
+        if let Some(table) = &self.stages.pulls[state] {
+            parts.push((format!("{name}_curve"), 1.0));
+            network.map(&parts[0].0, level, saved(table));
+        }
+        for (number, &filter) in (1..).zip(&self.submodels.filters) {
+            let (fast, mut bells) = (format!("fast{number}"), Vec::new());
+            for term in
+                self.submodels.terms.iter().filter(|term| term.state == state && term.filter == filter)
+            {
+                let Some((centre, width)) = term.bell else {
+                    parts.push((fast.clone(), -term.siemens));
+                    continue;
+                };
+                let bell = format!("{name}_bell{number}_{}", bells.len() + 1);
+                let axis = format!("{bell}_axis");
+                network.add(&axis, Node::Mix(mix([(level, 1.0 / width), (ONE, -centre / width)])));
+                network.add(&bell, Node::Gaussian(vec![axis]));
+                bells.push((bell, -term.siemens));
+            }
+            if !bells.is_empty() {
+                let (gain, current) = (format!("{name}_gain{number}"), format!("{name}_dynamic{number}"));
+                network.add(&gain, Node::Mix(mix(bells.iter().map(|bell| (bell.0.as_str(), bell.1)))));
+                network.product(&current, &gain, &fast);
+                parts.push((current, 1.0));
+            }
+        }
+        network.add(name, Node::Mix(mix(parts.iter().map(|part| (part.0.as_str(), part.1)))));
+        !parts.is_empty()
+    }
+
+    pub fn network(&self, pins: &Terminals) -> Network {
+        let (input, output, negative) = (Some(pins.input), Some(pins.output), pins.negative);
+        let (positive, span) = pins.positive.unwrap_or((negative, 0.0));
+        let share = self.input.supply_share;
+        let mut network = Network::default();
+        network.sense("logic", &[(input, 1.0), (negative, share - 1.0), (positive, -share)], share * span);
+        network.sense("over_low", &[(output, 1.0), (negative, -1.0)], 0.0);
+        network.sense("over_high", &[(output, 1.0), (positive, -1.0)], span);
+        self.add_timer(&mut network);
+        for (number, &time_constant) in (1..).zip(&self.submodels.filters) {
+            add_filter(&mut network, &number.to_string(), time_constant);
+        }
+
+        for (state, name, level, rail) in
+            [(0, "low", "over_low", negative), (1, "high", "over_high", positive)]
+        {
+            let [weight, driven, clamp] = ["weight", "driven", "clamp"].map(|part| format!("{name}_{part}"));
+            let mut parts = Vec::new();
+            if self.add_submodel(&mut network, state, name, level) {
+                add_course(&mut network, &weight, &self.weights.states[state]);
+                network.product(&driven, &weight, name);
+                parts.push((driven.as_str(), 1.0));
+            }
+            if let Some(table) = &self.stages.clamps[state] {
+                network.map(&clamp, level, saved(table));
+                parts.push((&clamp, 1.0));
+            }
+            if let Some(course) = self.weights.feed.as_ref().filter(|_| state == 0) {
+                add_course(&mut network, "feed", course);
+                parts.push(("feed", 1.0));
+            }
+            if let Some((time_constant, course)) = self.weights.miller.as_ref().filter(|_| state == 0) {
+                add_filter(&mut network, "0", *time_constant);
+                add_course(&mut network, "miller_gain", course);
+                network.product("miller", "miller_gain", "fast0");
+                parts.push(("miller", -1.0));
+            }
+            if !parts.is_empty() {
+                network.connect(["pull_down", "pull_up"][state], rail, output, Element::Current(mix(parts)));
+            }
+        }
+        if let Some(haste) = &self.timer.haste {
+            network.map("haste", "low_curve", saved(haste));
+            network.map("upward", "net", Table::new([(-1.0, 0.0), (0.0, 0.0), (1.0, 1.0)]));
+            network.product("hastened", "haste", "upward");
+        }
+        if let Some((early, course)) = self.supply.as_ref().and_then(|supply| supply.through.as_ref()) {
+            network.map("early", "delay", saved(&early.held()));
+            add_course(&mut network, "through", course);
+            network.connect(
+                "supply",
+                positive,
+                negative,
+                Element::Current(mix([("early", 1.0), ("through", 1.0)])),
+            );
+        }
+        self.connect_passives(&mut network, pins);
+        network.trim();
+        network
+    }
+
+    fn connect_passives(&self, network: &mut Network, pins: &Terminals) {
+        let (input, output, negative) = (Some(pins.input), Some(pins.output), pins.negative);
+        let upper = self.supply.as_ref().map_or(0.0, |supply| supply.farads);
+        for (name, pin, rail, farads) in [
+            ("output_capacitance", output, negative, self.submodels.farads - upper),
+            ("upper_capacitance", output, pins.positive.and_then(|rail| rail.0), upper),
+            ("input_capacitance", input, negative, self.input.farads),
+        ] {
+            if farads > 0.0 {
+                network.connect(name, pin, rail, Element::Farads(round_to(farads, 4)));
+            }
+        }
+        network.connect("output_leak", output, negative, Element::Ohms(IDLE_OHMS));
+        network.connect("input_leak", input, negative, Element::Ohms(IDLE_OHMS));
+        if let Some(curve) = self.input.curve.as_ref().filter(|curve| largest(&curve.y) > LEAST_AMPERES) {
+            // It must rise throughout, or a weak source could find two operating points.
+            let rising = curve.points().scan(f64::MIN, |most, (volts, amperes)| {
+                *most = amperes.max(*most);
+                Some((volts, *most))
+            });
+            let floor = 1e-3 * largest(&curve.y);
+            network.sense("input", &[(input, 1.0), (negative, -1.0)], 0.0);
+            network.map("drawn", "input", thinned(&rising.collect(), |amperes| floor + 0.01 * amperes.abs()));
+            network.connect("input_bias", input, negative, Element::Current(mix([("drawn", 1.0)])));
+        }
+        for &(pin, ohms) in &pins.idle {
+            let ohms = ohms
+                .filter(|ohms| ohms.is_finite())
+                .map_or(IDLE_OHMS, |ohms| ohms.abs().clamp(1.0, IDLE_OHMS));
+            network.connect(
+                &format!("pin{}", pin + 1),
+                Some(pin),
+                negative,
+                Element::Ohms(round_to(ohms, 4)),
+            );
+        }
+    }
+}

@@ -1,0 +1,97 @@
+//! The checks of a digital output: beside its circuit, or against records of it.
+
+use super::compare::{self, Outcome};
+use super::{Tools, Verification, figure_pairs, replay};
+use crate::block::driver::{Driver, Port};
+use crate::block::{Bench, Lab, Role, Stimulus};
+use crate::error::Result;
+use crate::model::Model;
+use crate::trace::Trace;
+use crate::units::{engineering, literal};
+
+const BASELINE: &str = "plain tables";
+
+/// `plain` is the same port without its Gaussians.
+pub fn verify_driver(
+    model: &Model,
+    plain: Option<&Model>,
+    driver: &Driver,
+    circuit: &impl Lab,
+    tools: &Tools,
+) -> Result<Verification> {
+    let (checks, lab) = (driver.checks(), tools.model_lab(model)?);
+    let mut outcomes = compare::run(&checks, circuit, &lab)?;
+    if let Some(plain) = plain {
+        let benches: Vec<_> = checks.iter().map(|check| check.bench.clone()).collect();
+        let runs = tools.model_lab(plain)?.run("verifying", &benches)?;
+        for ((outcome, check), run) in outcomes.iter_mut().zip(&checks).zip(runs) {
+            outcome.baseline = compare::rescore(outcome, check, run.ok())?.map(|score| (BASELINE, score));
+        }
+    }
+    Ok(tools.verification(outcomes, figure_pairs(driver.figures(circuit)?, driver.figures(&lab)?)))
+}
+
+/// A record of a port that its model was not fitted to.
+pub struct PortRecord {
+    pub name: String,
+    pub input: Trace,
+    pub port: Port,
+}
+
+/// Each record's load is replaced by `ohms` and a source that make the real port do what it did.
+/// `swing` is the logic swing, beside which a record of one state may hardly move.
+pub fn verify_port(
+    model: &Model,
+    plain: Option<&Model>,
+    records: &[PortRecord],
+    (ohms, swing): (f64, f64),
+    tools: &Tools,
+) -> Result<Verification> {
+    let node = |role: Role| match role {
+        Role::In => "mm_in",
+        Role::Out => "mm_out",
+        Role::Volts(volts) if volts > 0.0 => "mm_supply",
+        _ => "0",
+    };
+    let nodes: Vec<_> = model.pins.iter().map(|pin| node(pin.role)).collect();
+    let supply =
+        model.pins.iter().map(|pin| if let Role::Volts(volts) = pin.role { volts } else { 0.0 }).sum();
+    let replayed = |record: &PortRecord| {
+        let Port { time, volts, amperes } = &record.port;
+        let shifted =
+            |trace: &Trace| replay::shortened(&trace.points().map(|(x, y)| (x - time[0], y)).collect());
+        let far =
+            Trace { x: time.clone(), y: volts.iter().zip(amperes).map(|(v, i)| v - ohms * i).collect() };
+        let wanted = shifted(&record.port.voltage());
+        let cards = format!(
+            "xmm {} {}\nvmm_supply mm_supply 0 {}\nvmm_in mm_in 0 {}\nrmm mm_out mm_far {}\nvmm_far mm_far 0 {}\n.save {}\n.tran {} {}",
+            nodes.join(" "),
+            model.name,
+            literal(supply),
+            Stimulus(shifted(&record.input)).source(),
+            literal(ohms),
+            Stimulus(shifted(&far)).source(),
+            replay::OUTPUT,
+            literal(wanted.end() / wanted.x.len() as f64),
+            literal(wanted.end())
+        );
+        let description = format!(
+            "a record that was not fitted, with its noise, played back through {}",
+            engineering(ohms, "ohm")
+        );
+        replay::Replay {
+            bench: Bench { name: record.name.clone(), cards },
+            description,
+            swing: wanted.swing().max(swing),
+            wanted,
+        }
+    };
+    let replays: Vec<_> = records.iter().map(replayed).collect();
+    let mut outcomes: Vec<Outcome> = replay::run(model, &replays, tools)?;
+    if let Some(plain) = plain {
+        for (outcome, other) in outcomes.iter_mut().zip(replay::run(plain, &replays, tools)?) {
+            outcome.baseline = Some((BASELINE, other.result.score));
+        }
+    }
+    Ok(tools.verification(outcomes, Vec::new()))
+}
