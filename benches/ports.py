@@ -55,9 +55,8 @@ def main(macromod: str, folder: Path) -> None:
     signals = ("--input", "CH1", "--output", "CH2", "--far-end", "CH3", "--series", 50, "--bases", 8)
     command = (macromod, "fit", "port", "--low", low, "--high", high, "--switching", *loads, *signals)
     # With no PATH there is no ngspice, so nothing is verified.
-    print(
-        f"A fit from records, with no simulation: {seconds_of(*command, '-o', folder, env={'PATH': ''}):.2f} s"
-    )
+    seconds = seconds_of(*command, "-o", folder, env={"PATH": ""})
+    print(f"A fit from records, with no simulation: {seconds:.2f} s")
 
 
 if __name__ == "__main__":

@@ -23,9 +23,9 @@ need_build_tools() {
   command -v ngspice >/dev/null || apt_install ngspice
 }
 
-# Install Python packages into .tools/python (git-ignored), and put its programs on the PATH.
+# Install Python packages into .tools/python or .tools/$environment (git-ignored), and put its programs on the PATH.
 need_python() {
-  local folder=$root/.tools/python
+  local folder=$root/.tools/${environment:-python}
   python3 -c 'import ensurepip' 2>/dev/null || apt_install python3-venv
   [ -x "$folder/bin/pip" ] || python3 -m venv "$folder"
   say "installing with pip into $folder: $*"

@@ -52,6 +52,7 @@ mod flow;
 mod cli;
 mod compile;
 mod report;
+mod simulate;
 mod verify;
 
 use std::path::Path;

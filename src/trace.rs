@@ -37,6 +37,10 @@ impl<T> FromIterator<(f64, T)> for Trace<T> {
 }
 
 impl Trace {
+    pub fn steady(value: f64) -> Self {
+        Self { x: vec![0.0], y: vec![value] }
+    }
+
     /// The value at `x`; the end values hold outside the samples.
     pub fn at(&self, x: f64) -> f64 {
         let right = self.x.partition_point(|&sample| sample <= x);

@@ -26,6 +26,11 @@ pub fn positive(text: &str) -> Parsed<f64> {
         .and_then(|value| if value > 0.0 { Ok(value) } else { Err("it must be more than zero".to_owned()) })
 }
 
+pub fn not_negative(text: &str) -> Parsed<f64> {
+    number(text)
+        .and_then(|value| if value >= 0.0 { Ok(value) } else { Err("it cannot be negative".to_owned()) })
+}
+
 /// `1%` or `1`, as 1.
 pub fn per_cent(text: &str) -> Parsed<f64> {
     positive(text.trim().trim_end_matches('%'))

@@ -52,7 +52,7 @@ pub struct BlockFlags {
     #[arg(long, value_name = "WORD,...", value_delimiter = ',', allow_hyphen_values = true)]
     pins: Option<Vec<Role>>,
     /// `recursive` is the MMGSD paper's own estimator, for comparison
-    #[arg(long, default_value = "refined", value_parser = one_of(vec![("refined", Method::Refined), ("recursive", Method::Recursive)]))]
+    #[arg(long, default_value = "refined", value_parser = one_of(Method::WORDS.to_vec()))]
     method: Method,
     /// The input's range, in volts or amperes; a driver's logic levels [default: the supplies]
     #[arg(long, value_name = "LO:HI", value_parser = args::range, allow_hyphen_values = true, help_heading = "Drivers, static and sampled blocks")]

@@ -5,6 +5,7 @@ use std::path::Path;
 use super::args::{number, one_of, positive};
 use super::terminal::Terminal;
 use crate::error::{Error, Result, nearest};
+use crate::fit::system::Record;
 use crate::trace::Trace;
 use crate::units::engineering;
 use crate::waveform::{self, Decimal, Input, Keep, Plot, Selection, Signal, Suffixes};
@@ -121,13 +122,39 @@ impl DataFlags {
 
     /// The plot that `selection` picks from a file; its warnings are shown.
     pub fn load(&self, path: &Path, selection: &Selection, terminal: &Terminal) -> Result<Plot> {
-        let keep =
-            if selection.signals.is_empty() { Keep::All } else { Keep::Named(selection.signals.clone()) };
+        self.load_with(path, selection, None, terminal)
+    }
+
+    /// The same, with the signal `optional` as its last if the file has one of that name.
+    pub fn load_with(
+        &self,
+        path: &Path,
+        selection: &Selection,
+        optional: Option<&String>,
+        terminal: &Terminal,
+    ) -> Result<Plot> {
+        let mut selection = selection.clone();
+        let named = || Keep::Named(selection.signals.iter().chain(optional).cloned().collect());
+        let keep = if selection.signals.is_empty() { Keep::All } else { named() };
         let mut waveforms = Input::open(path)?.read(&self.format.options(keep))?;
-        let plot = waveforms.select(selection);
+        selection.signals.extend(optional.filter(|word| waveforms.has_signal(word)).cloned());
+        let plot = waveforms.select(&selection);
         waveforms.warnings.iter().for_each(|warning| terminal.warning(warning));
         plot
     }
+}
+
+/// `columns` are the time and then the inputs. Of rows with one time, as a simulator writes at a
+/// step, the last is kept.
+pub fn record(mut columns: Vec<Vec<f64>>, mut output: Vec<f64>) -> Record {
+    if columns[0].windows(2).any(|pair| pair[0] >= pair[1]) {
+        let keep: Vec<bool> = columns[0].windows(2).map(|pair| pair[0] < pair[1]).chain([true]).collect();
+        for values in columns.iter_mut().chain([&mut output]) {
+            let mut kept = keep.iter();
+            values.retain(|_| kept.next() == Some(&true));
+        }
+    }
+    Record { time: columns.remove(0), inputs: columns, output }
 }
 
 /// The whole multiples of a clock's period that lie within a record.

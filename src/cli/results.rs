@@ -39,7 +39,7 @@ pub fn finished(
     max_error: Option<f64>,
 ) -> Finished {
     let evidence = verification.evidence();
-    let (grade, reason) = report::verdict(&evidence);
+    let (grade, reason) = report::verdict(&evidence, model.kind);
     let mut text = String::new();
     if !verification.outcomes.is_empty() {
         let rows = verification.outcomes.iter().map(|outcome| {

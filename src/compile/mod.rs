@@ -3,10 +3,12 @@
 mod curves;
 mod opamp;
 mod ports;
+mod system;
 mod wave;
 
 pub use curves::{Fitted, from_data, setup};
 pub use ports::{FittedPort, PortJob, from_records};
+pub use system::{FittedSystem, SystemJob, black_box};
 pub use wave::{Tolerance, WaveJob, wave};
 
 use crate::block::{self, Harness, Kind};
@@ -24,6 +26,10 @@ pub enum Method {
     Refined,
     /// The MMGSD paper's recursive estimator.
     Recursive,
+}
+
+impl Method {
+    pub const WORDS: [(&str, Self); 2] = [("refined", Self::Refined), ("recursive", Self::Recursive)];
 }
 
 /// A subcircuit whose pins are understood.

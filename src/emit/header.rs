@@ -43,7 +43,10 @@ pub fn lines(model: &Model, ports: &[String]) -> Vec<String> {
 
     let evidence = &model.evidence;
     let against = if is_source { "against the recorded cycle" } else { "on benches not used in the fit" };
-    let title = format!("Error of the ngspice form, in {}, {against}:", evidence.simulator);
+    let title = match model.kind {
+        Kind::System => "Free-run error on rows not used in the fit:".to_owned(),
+        _ => format!("Error of the ngspice form, in {}, {against}:", evidence.simulator),
+    };
     section(&title, evidence.checks.iter().map(|check| (check.name.clone(), check.score.text())).collect());
     if evidence.checks.is_empty() {
         lines.extend([String::new(), "Its error has NOT been measured.".to_owned()]);

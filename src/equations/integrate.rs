@@ -12,6 +12,9 @@ use crate::units::engineering;
 const NEWTON_ITERATIONS: usize = 30;
 /// A step that does not converge is halved, up to this many times.
 const MOST_HALVINGS: u32 = 24;
+/// A step is also halved, up to this many times, while that moves a state by more than this.
+const FINEST: u32 = 14;
+const TOLERANCE: f64 = 1e-4;
 /// The operating point is approached in time, by steps that grow between these, in seconds.
 const SETTLING: (f64, f64) = (1e-15, 1e9);
 /// The conductance behind a voltage source, in siemens.
@@ -24,7 +27,7 @@ pub enum Connection {
     /// Forces it to `volts`, plus a share of another pin's voltage.
     Driven { volts: Trace, follows: Option<(usize, f64)> },
     /// A load to ground, and a current fed into the pin.
-    Loaded { siemens: f64, farads: f64, amperes: f64 },
+    Loaded { siemens: f64, farads: f64, amperes: Trace },
 }
 
 /// `mass * dx/dt = force(x, t)`, where `x` is the pin voltages and then the signals.
@@ -167,8 +170,8 @@ impl<'a> System<'a> {
                         &linear(volts.at(time), &[(-1.0, own), (share, Probe::Across(leader, None))]),
                     );
                 }
-                Connection::Loaded { siemens, amperes, .. } => {
-                    add(pin, 1.0, &linear(amperes, &[(-siemens, own)]))
+                Connection::Loaded { siemens, ref amperes, .. } => {
+                    add(pin, 1.0, &linear(amperes.at(time), &[(-siemens, own)]))
                 }
             }
         }
@@ -204,13 +207,24 @@ impl<'a> System<'a> {
         None
     }
 
+    /// One step if two halves agree with it, or else each half in the same way.
     fn advance(&self, last: &Solution, from: f64, to: f64, halvings: u32) -> Option<Solution> {
-        self.solve(last, to, 2.0 / (to - from), &last.force).or_else(|| {
-            let middle = (from + to) / 2.0;
-            let half =
-                (halvings < MOST_HALVINGS).then(|| self.advance(last, from, middle, halvings + 1))??;
-            self.advance(&half, middle, to, halvings + 1)
-        })
+        let (middle, step) = ((from + to) / 2.0, |last: &Solution, from: f64, to: f64| {
+            self.solve(last, to, 2.0 / (to - from), &last.force)
+        });
+        let halves = step(last, from, middle).and_then(|half| step(&half, middle, to));
+        let is_near = |(whole, halves): (&Solution, &Solution)| {
+            let is_close = |k: usize| {
+                self.mass[(k, k)] == 0.0
+                    || (whole.x[k] - halves.x[k]).abs() <= TOLERANCE * (1.0 + halves.x[k].abs())
+            };
+            halvings >= FINEST || (0..whole.x.len()).all(is_close)
+        };
+        if step(last, from, to).as_ref().zip(halves.as_ref()).is_some_and(is_near) {
+            return halves;
+        }
+        let half = (halvings < MOST_HALVINGS).then(|| self.advance(last, from, middle, halvings + 1))??;
+        self.advance(&half, middle, to, halvings + 1)
     }
 }
 

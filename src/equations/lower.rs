@@ -22,6 +22,7 @@ const STATE_SCALE: f64 = 1e-5;
 pub fn lower(model: &Model, repetition: Repetition) -> Equations {
     match &model.body {
         Body::Network(network) => lower_network(network),
+        Body::System(system) => lower_network(&system.network()),
         Body::Periodic(source) => lower_periodic(source, repetition),
     }
 }

@@ -8,6 +8,7 @@ mod network;
 pub mod periodic;
 mod polyline;
 pub mod port;
+pub mod system;
 pub mod wavelet;
 
 pub use network::{Element, Mix, Network, Node, ONE, SAVED_DIGITS, Sense, mix};

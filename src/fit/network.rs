@@ -18,6 +18,9 @@ pub type Mix = BTreeMap<String, f64>;
 /// Significant digits that are saved: far finer than any fit, and short enough to read.
 pub const SAVED_DIGITS: usize = 7;
 
+/// Behind an output that is to be an ideal source.
+const IDEAL_SIEMENS: f64 = 1e3;
+
 /// The mix of these terms as it is saved: rounded, and without zeros.
 pub fn mix<'a>(terms: impl IntoIterator<Item = (&'a str, f64)>) -> Mix {
     let kept = terms.into_iter().filter(|term| term.1 != 0.0);
@@ -128,6 +131,19 @@ impl Network {
         if from != to {
             self.branches.push(Branch { name: name.to_owned(), from, to, element });
         }
+    }
+
+    /// Make the pin after the `inputs` carry a signal as its voltage over ground, whatever its load.
+    pub fn drive_last_pin(&mut self, signal: &str, inputs: usize) {
+        self.sense("output", &[(Some(inputs), 1.0)], 0.0);
+        self.connect(
+            "drive",
+            Some(inputs),
+            None,
+            Element::Current(mix([("output", IDEAL_SIEMENS), (signal, -IDEAL_SIEMENS)])),
+        );
+        (0..inputs)
+            .for_each(|pin| self.connect(&format!("leak{}", pin + 1), Some(pin), None, Element::Ohms(1e12)));
     }
 
     /// Remove the signals that no branch depends on.

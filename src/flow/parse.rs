@@ -49,7 +49,7 @@ fn assignment(line: &str) -> Option<(&str, Option<&str>, Terms<'_>)> {
 fn transfer(path: &Path) -> Result<Table> {
     let signals = match Model::load(path)?.body {
         Body::Network(network) => network.signals,
-        Body::Periodic(_) => Vec::new(),
+        Body::Periodic(_) | Body::System(_) => Vec::new(),
     };
     match signals.into_iter().find(|signal| signal.0 == TRANSFER) {
         Some((_, Node::Map { table, .. })) => Ok(table),

@@ -12,10 +12,11 @@ use serde::{Deserialize, Serialize};
 
 pub use evidence::{CheckResult, Evidence, FigurePair, Score};
 
-use crate::block::{Kind, Pin, Setup};
+use crate::block::{Kind, Pin, Role, Setup};
 use crate::error::{Error, Place, Result};
 use crate::fit::Network;
 use crate::fit::periodic::Periodic;
+use crate::fit::system::System;
 use crate::units::engineering;
 
 pub const FORMAT: u64 = 1;
@@ -52,6 +53,9 @@ pub struct Origin {
     pub parameters: Vec<(String, String)>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub celsius: Option<f64>,
+    /// The recorded signals that it was fitted to: its inputs, and then its output.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub signals: Vec<String>,
     /// Of a static block, a sampled block or a driver.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub setup: Option<Setup>,
@@ -71,6 +75,7 @@ pub struct Range {
 pub enum Body {
     Network(Network),
     Periodic(Periodic),
+    System(System),
 }
 
 impl Range {
@@ -195,6 +200,13 @@ impl Model {
             Body::Network(network) => network.fault(self.pins.len()),
             Body::Periodic(_) if self.pins.len() != 2 => Some("a source has two pins".to_owned()),
             Body::Periodic(source) => source.fault(),
+            Body::System(system) => {
+                let roles = std::iter::repeat_n(Role::In, system.inputs.len()).chain([Role::Out]);
+                let suits = roles.eq(self.pins.iter().map(|pin| pin.role));
+                system
+                    .fault()
+                    .or((!suits).then(|| "its pins are not its inputs and then its output".to_owned()))
+            }
         }
     }
 

@@ -4,17 +4,21 @@ mod plot;
 
 use serde_json::{Value, json};
 
+use crate::block::Kind;
 use crate::error::{Error, Result};
-use crate::model::Model;
+use crate::model::{Evidence, Model};
 use crate::trace::{Spectrum, Trace};
 use crate::verify::{Curves, Outcome, Verification, error_curve};
 use plot::{Axis, Chart};
 
 /// The worst rms errors, in per cent, up to which a model is called good, and fair.
 const GRADES: [(f64, &str); 2] = [(2.0, "good"), (5.0, "fair")];
+/// A black box is allowed this share of those: its records are like noise, whose swing is large beside its rms.
+const BLACK_BOX_SHARE: f64 = 0.5;
 
 /// One word for a model, and the reason for it.
-pub fn verdict(evidence: &crate::model::Evidence) -> (&'static str, String) {
+pub fn verdict(evidence: &Evidence, kind: Kind) -> (&'static str, String) {
+    let share = if kind == Kind::System { BLACK_BOX_SHARE } else { 1.0 };
     match evidence.worst() {
         None => (
             "unknown",
@@ -25,14 +29,14 @@ pub fn verdict(evidence: &crate::model::Evidence) -> (&'static str, String) {
             ("poor", format!("the model did not converge on \"{name}\""))
         }
         Some((name, error)) => (
-            GRADES.iter().find(|grade| error <= grade.0).map_or("poor", |grade| grade.1),
+            GRADES.iter().find(|grade| error <= share * grade.0).map_or("poor", |grade| grade.1),
             format!("the worst error is {} % rms, on \"{name}\"", crate::units::round_to(error, 2)),
         ),
     }
 }
 
 pub fn render(model: &Model, verification: &Verification) -> Result<String> {
-    let (grade, reason) = verdict(&model.evidence);
+    let (grade, reason) = verdict(&model.evidence, model.kind);
     let nodes: Vec<_> = model.pins.iter().filter(|pin| !pin.global).map(|pin| pin.name.as_str()).collect();
     let context = json!({
         "name": model.name,
@@ -40,7 +44,7 @@ pub fn render(model: &Model, verification: &Verification) -> Result<String> {
         "tool": model.tool,
         "simulator": verification.simulator,
         "grade": grade,
-    "is_source": model.kind == crate::block::Kind::Source,
+    "is_source": model.kind == Kind::Source,
         "reason": reason,
         "baseline": verification.baseline(),
         "checks": verification.outcomes.iter().map(check).collect::<Vec<_>>(),

@@ -8,6 +8,7 @@ mod lab;
 mod opamp;
 mod replay;
 mod source;
+mod system;
 
 pub use compare::{Curves, Outcome, error_curve};
 pub use curves::{verify_cell, verify_curve, verify_static};
@@ -15,6 +16,7 @@ pub use driver::{PortRecord, verify_driver, verify_port};
 pub use lab::SpiceLab;
 pub use opamp::verify_opamp;
 pub use source::verify_source;
+pub use system::{Prediction, verify_system};
 
 use crate::block::memoryless::Memoryless;
 use crate::block::sampled::Cell;

@@ -41,9 +41,11 @@ fn disagreement(model: &Model, part: &Part, lab: &impl Lab) -> Result<Option<f64
                 .collect();
             Connection::Driven { volts, follows: Some((output, fixture.feedback)) }
         }
-        Role::Volts(volts) => Connection::Driven { volts: Trace::from_iter([(0.0, volts)]), follows: None },
-        Role::Amperes(amperes) => Connection::Loaded { siemens: 0.0, farads: 0.0, amperes },
-        _ => Connection::Loaded { siemens: 1e-12, farads: fixture.capacitance, amperes: 0.0 },
+        Role::Volts(volts) => Connection::Driven { volts: Trace::steady(volts), follows: None },
+        Role::Amperes(amperes) => {
+            Connection::Loaded { siemens: 0.0, farads: 0.0, amperes: Trace::steady(amperes) }
+        }
+        _ => Connection::Loaded { siemens: 1e-12, farads: fixture.capacitance, amperes: Trace::steady(0.0) },
     };
     let connections: Vec<_> = model.pins.iter().map(|pin| connect(pin.role)).collect();
     Ok(

@@ -2,7 +2,13 @@
 
 use std::io::Write;
 
+use rayon::prelude::*;
+
 use super::Signal;
+
+/// Rows are turned into text in blocks, this many blocks at a time.
+const BLOCK_ROWS: usize = 2048;
+const BATCH: usize = 16;
 
 /// A spreadsheet takes a cell that starts with one of these for a formula.
 pub const FORMULA_STARTS: [char; 4] = ['=', '+', '-', '@'];
@@ -26,16 +32,26 @@ pub fn write_csv(signals: &[Signal], out: &mut dyn Write) -> std::io::Result<()>
     names.write_record(columns.iter().map(|column| &column.0))?;
     names.flush()?;
     drop(names);
-    let (mut digits, mut line) = (ryu::Buffer::new(), Vec::new());
-    for row in 0..signals[0].real.len() {
-        line.clear();
-        for (_, values) in &columns {
-            line.extend_from_slice(digits.format(values[row]).as_bytes());
-            line.push(b',');
+    let text = |first: usize| {
+        let (mut digits, mut text) = (ryu::Buffer::new(), Vec::new());
+        for row in first..signals[0].real.len().min(first + BLOCK_ROWS) {
+            for (_, values) in &columns {
+                text.extend_from_slice(digits.format(values[row]).as_bytes());
+                text.push(b',');
+            }
+            text.pop();
+            text.push(b'\n');
         }
-        line.pop();
-        line.push(b'\n');
-        out.write_all(&line)?;
+        text
+    };
+    let firsts: Vec<usize> = (0..signals[0].real.len()).step_by(BLOCK_ROWS).collect();
+    for batch in firsts.chunks(BATCH) {
+        batch
+            .par_iter()
+            .map(|&first| text(first))
+            .collect::<Vec<_>>()
+            .iter()
+            .try_for_each(|text| out.write_all(text))?;
     }
     Ok(())
 }

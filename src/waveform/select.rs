@@ -90,6 +90,10 @@ impl Waveforms {
         self.plots.iter().scan(0, count).collect()
     }
 
+    pub fn has_signal(&self, word: &str) -> bool {
+        self.plots.iter().any(|plot| find(&plot.signals, word).is_ok())
+    }
+
     /// The axis and the chosen signals. What was done on the way is added to `warnings`.
     pub fn select(&mut self, selection: &Selection) -> Result<Plot> {
         let mut plot = self.choose(selection)?;

@@ -1,6 +1,7 @@
 //! `macromod fit`: one file for each family.
 
 mod port;
+mod system;
 mod wavelet;
 
 use super::Finished;
@@ -10,12 +11,16 @@ use crate::error::Result;
 /// Fit a model to recorded data
 #[derive(clap::Subcommand)]
 pub enum Family {
+    Mmgsd(system::Mmgsd),
+    Rbf(system::Rbf),
     Port(port::Args),
     Wavelet(wavelet::Args),
 }
 
 pub fn run(family: &Family, terminal: &Terminal) -> Result<Finished> {
     match family {
+        Family::Mmgsd(args) => system::mmgsd(args, terminal),
+        Family::Rbf(args) => system::rbf(args, terminal),
         Family::Port(args) => port::run(args, terminal),
         Family::Wavelet(args) => wavelet::run(args, terminal),
     }

@@ -124,7 +124,11 @@ pub fn run(args: &Args, terminal: &Terminal) -> Result<Finished> {
     args.simulator.start_threads();
     let job = PortJob {
         name: &product.name,
-        origin: Origin { file: args::file_name(named_after), ..Origin::default() },
+        origin: Origin {
+            file: args::file_name(named_after),
+            signals: vec![args.input.clone(), args.output.clone()],
+            ..Origin::default()
+        },
         states: [state(low)?, state(high)?],
         switchings: args.switchings(&args.switching, terminal)?,
         checks: args.switchings(&args.check, terminal)?,

@@ -77,7 +77,11 @@ fn samples(args: &Args, terminal: &Terminal) -> Result<Trace> {
 pub fn run(args: &Args, terminal: &Terminal) -> Result<Finished> {
     let product = args.output_flags.open(&args.data, "curve", [&args.data])?;
     let (options, samples) = (args.wavelets.options(TOLERANCE)?, samples(args, terminal)?);
-    let origin = Origin { file: args::file_name(&args.data), ..Origin::default() };
+    let origin = Origin {
+        file: args::file_name(&args.data),
+        signals: vec![args.input.clone(), args.output.clone()],
+        ..Origin::default()
+    };
     args.simulator.start_threads();
     let Fitted { model, expansion, held_back } =
         from_data(&product.name, origin, &samples, &options, terminal)?;

@@ -20,10 +20,8 @@ fn the_simulated_dialects_of_a_port_agree_with_the_integrator() {
         let farads = bit / 2000.0;
         let connect = |role| match role {
             Role::In => Connection::Driven { volts: input.clone(), follows: None },
-            Role::Volts(volts) => {
-                Connection::Driven { volts: Trace::from_iter([(0.0, volts)]), follows: None }
-            }
-            _ => Connection::Loaded { siemens: 0.01, farads, amperes: 0.01 * top },
+            Role::Volts(volts) => Connection::Driven { volts: Trace::steady(volts), follows: None },
+            _ => Connection::Loaded { siemens: 0.01, farads, amperes: Trace::steady(0.01 * top) },
         };
         let connections: Vec<_> = model.pins.iter().map(|pin| connect(pin.role)).collect();
         let times: Vec<f64> = (0..=4400).map(|step| f64::from(step) * bit / 2000.0).collect();

@@ -110,8 +110,8 @@ fn steps_tables_and_currents_agree_with_the_integrator() {
             [(Dialect::Ngspice, Repetition::Pulses), (Dialect::VerilogA, Repetition::Tables)]
         {
             let found = simulate(&model, dialect, &deck(&body, 0.01, 3));
-            let load = Connection::Loaded { siemens: 1.0, farads: 0.0, amperes: 0.0 };
-            let ground = Connection::Driven { volts: Trace::from_iter([(0.0, 0.0)]), follows: None };
+            let load = Connection::Loaded { siemens: 1.0, farads: 0.0, amperes: Trace::steady(0.0) };
+            let ground = Connection::Driven { volts: Trace::steady(0.0), follows: None };
             let wanted = integrate(&lower(&model, repetition), &[load, ground], &found.x).unwrap().remove(0);
             let error = found
                 .points()

@@ -52,7 +52,7 @@ impl Companding {
     }
 }
 
-#[derive(Debug, Clone, Copy)]
+#[derive(Debug, Clone, Copy, Default)]
 pub struct Options {
     /// The largest relative error, as a fraction.
     pub tolerance: f64,
@@ -88,9 +88,7 @@ pub fn not_a_function() -> Error {
     Error::new(
         "the output is no function of the input: it depends on the way there, as with hysteresis or lag",
     )
-    .hint(
-        "fit one direction of a slow sweep; memory is for `fit mmgsd` or `fit rbf`, which this version lacks",
-    )
+    .hint("fit one direction of a slow sweep; for a block with memory, use `fit mmgsd` or `fit rbf`")
 }
 
 /// Refuse samples, in the order in which they were taken, that make no curve.

@@ -12,7 +12,6 @@ pub const TRANSFER: &str = "transfer";
 const SIDE_TOLERANCE: f64 = 0.005;
 /// A current input's voltage rises by at least this over its range, so that it tells the current.
 const LEAST_INPUT_VOLTS: f64 = 1e-3;
-const IDEAL_SIEMENS: f64 = 1e3;
 /// A cell's time constant while it tracks, as a share of the clock's period.
 const TRACKING: f64 = 1.0 / 200.0;
 /// It forgets this much more slowly than it tracks; that gives it an operating point.
@@ -62,14 +61,7 @@ pub fn curve(transfer: Table) -> Network {
     let mut network = Network::default();
     network.add("input", sense(0, 0.0));
     network.add(TRANSFER, map("input", transfer));
-    network.add("output", sense(1, 0.0));
-    network.connect(
-        "drive",
-        Some(1),
-        None,
-        Element::Current(mix([("output", IDEAL_SIEMENS), (TRANSFER, -IDEAL_SIEMENS)])),
-    );
-    network.connect("leak", Some(0), None, Element::Ohms(1e12));
+    network.drive_last_pin(TRANSFER, 1);
     network
 }
 

@@ -1,0 +1,253 @@
+//! A black box: from records of its inputs and its output.
+
+use std::ops::Range as Rows;
+
+use crate::block::{Kind, Pin, Role};
+use crate::error::{Error, Result};
+use crate::fit::Network;
+use crate::fit::mmgsd::recursive::{Settings, estimate};
+use crate::fit::system::{self, Family, Options, Part, Record, Scale, System, parts};
+use crate::model::{Body, Model, Origin, Range};
+use crate::progress::Progress;
+use crate::simulate::{self, Surroundings};
+use crate::trace::{Trace, bounds, median, rms};
+use crate::verify::Prediction;
+
+const LEAST_ROWS: usize = 200;
+const LEAST_ROWS_A_RECORD: usize = 40;
+/// An output of which a model leaves more than this share, by rms, does not come from the inputs.
+const UNRELATED: f64 = 0.93;
+/// A check record's first rows, this many at most, give the states that it starts from.
+const START_ROWS: usize = 50;
+/// The share of its record that the paper's estimator is given.
+const RECURSIVE_SHARE: f64 = 0.85;
+
+pub struct SystemJob<'a> {
+    pub name: &'a str,
+    /// Its `signals` are the inputs' names, and then the output's.
+    pub origin: Origin,
+    pub records: Vec<Record>,
+    /// Each with its file's name; for the error alone.
+    pub checks: Vec<(String, Record)>,
+    pub options: Options,
+    /// Use the MMGSD paper's own estimator.
+    pub recursive: bool,
+}
+
+/// A model before it is verified, and its free runs on rows that it was not fitted to.
+pub struct FittedSystem {
+    pub model: Model,
+    pub predictions: Vec<Prediction>,
+}
+
+fn check(job: &SystemJob) -> Result<()> {
+    let rows: usize = job.records.iter().map(|record| record.time.len()).sum();
+    let shortest = job
+        .records
+        .iter()
+        .chain(job.checks.iter().map(|check| &check.1))
+        .map(|record| record.time.len())
+        .min()
+        .unwrap_or(0);
+    if rows < LEAST_ROWS || shortest < LEAST_ROWS_A_RECORD {
+        return Err(Error::new(format!(
+            "too few rows: {} with times of their own",
+            if rows < LEAST_ROWS { rows } else { shortest }
+        ))
+        .hint(format!(
+            "a fit needs {LEAST_ROWS} in all and {LEAST_ROWS_A_RECORD} in each record; thousands are better"
+        )));
+    }
+    let (names, inputs) = (&job.origin.signals, job.records[0].inputs.len());
+    let signal =
+        |k: usize| job.records.iter().map(move |record| record.inputs.get(k).unwrap_or(&record.output));
+    for (k, name) in names.iter().enumerate() {
+        let scale = Scale::of(signal(k));
+        if !(scale.spread > 1e-9 * scale.mean.abs() && (1e-100..1e100).contains(&scale.spread)) {
+            let (what, hint) = match k < inputs {
+                true => {
+                    ("input", "leave it out of --input, or record with it moving over the range that matters")
+                }
+                false => ("output", "check --output, and that the input is large enough to move it"),
+            };
+            return Err(Error::new(format!(
+                "the {what} `{name}` is constant, or too large or small to be a signal"
+            ))
+            .hint(hint));
+        }
+        if let Some(twin) = (0..k).find(|&other| signal(other).eq(signal(k))) {
+            return Err(Error::new(format!("`{}` and `{name}` hold the same numbers", names[twin]))
+                .hint("give --input and --output signals that differ"));
+        }
+    }
+    Ok(())
+}
+
+impl SystemJob<'_> {
+    fn model(&self, method: String, body: Body) -> Model {
+        let (names, inputs) = (&self.origin.signals, self.records[0].inputs.len());
+        let pins = names
+            .iter()
+            .enumerate()
+            .map(|(k, name)| Pin::new((name, if k < inputs { Role::In } else { Role::Out })));
+        let values = |k: usize| {
+            self.records
+                .iter()
+                .flat_map(move |record| record.inputs.get(k).unwrap_or(&record.output))
+                .copied()
+        };
+        let mut valid_range: Vec<_> =
+            names.iter().enumerate().map(|(k, name)| Range::new(name, bounds(values(k)), "V")).collect();
+        let step = median(self.records[0].time.windows(2).map(|pair| pair[1] - pair[0]));
+        valid_range.push(Range::new("frequency, at most", (0.0, 0.5 / step), "Hz"));
+        let not_modelled = [
+            "noise",
+            "frequencies and waveforms that the records lack",
+            "inputs far outside the range, where the maps level off",
+            "loading; the pins carry the data's numbers as volts",
+        ];
+        Model {
+            origin: self.origin.clone(),
+            valid_range,
+            not_modelled: not_modelled.map(String::from).to_vec(),
+            ..Model::new(self.name, Kind::System, method, pins.collect(), body)
+        }
+    }
+}
+
+fn method(system: &System, family: Family) -> String {
+    let counts: Vec<String> = system.maps.iter().map(|map| map.shape.bases().to_string()).collect();
+    let (name, bases) = if family == Family::Rbf { ("RBF", "Gaussians") } else { ("MMGSD", "thresholds") };
+    let maps = if counts.is_empty() {
+        "no map".to_owned()
+    } else {
+        format!("{} map(s) of {} {bases}", counts.len(), counts.join(" and "))
+    };
+    let delay = if system.delay() > 0.0 {
+        format!(", after a delay of {}", crate::units::engineering(system.delay(), "s"))
+    } else {
+        String::new()
+    };
+    format!("{name} with {} state(s) and {maps}{delay}", system.order())
+}
+
+/// A free run on a record, of which `rows` count.
+fn predict(
+    name: &str,
+    record: Record,
+    rows: Vec<Rows<usize>>,
+    [best, linear]: [(&System, Vec<f64>); 2],
+) -> Result<Prediction> {
+    let too_slow = || {
+        Error::new(format!("the time steps of {name} are far too long for the model"))
+            .hint("check the unit of its time column")
+    };
+    let mut prediction = Prediction { name: name.to_owned(), rows, ..Prediction::default() };
+    let from = Prediction::replayed(&record.time, &prediction.rows, Some(best.0)).start;
+    let mut states = Vec::new();
+    let keep = |row: usize, found: &[f64]| states.extend(found.iter().filter(|_| row == from));
+    prediction.output = best.0.respond(&record, Some(&best.1), keep).ok_or_else(too_slow)?;
+    prediction.linear = linear.0.respond(&record, Some(&linear.1), |_, _| ());
+    Ok(Prediction { record, states, ..prediction })
+}
+
+fn refined(mut job: SystemJob, progress: &dyn Progress) -> Result<FittedSystem> {
+    job.options.has_test = job.checks.is_empty();
+    let found = system::fit(&job.records, &job.options, progress);
+    let model = job.model(method(&found[0].0, job.options.family), Body::System(found[0].0.clone()));
+    let (count, mut predictions) = (job.records.len(), Vec::new());
+    for (index, record) in job.records.into_iter().enumerate().filter(|_| job.checks.is_empty()) {
+        let rows = parts(record.time.len(), true)
+            .filter(|block| block.1 == Part::Test)
+            .map(|block| block.0)
+            .collect();
+        let name = if count == 1 {
+            "held-back rows".to_owned()
+        } else {
+            format!("held-back rows of record {}", index + 1)
+        };
+        let started =
+            found.each_ref().map(|(system, starts)| (system, starts.get(index).cloned().unwrap_or_default()));
+        predictions.push(predict(&name, record, rows, started)?);
+    }
+    for (name, record) in job.checks {
+        let (rows, start) = (record.time.len(), START_ROWS.min(record.time.len() / 4));
+        let started =
+            found.each_ref().map(|(system, _)| (system, system::start_from(system, &record, start)));
+        predictions.push(predict(&name, record, vec![start..rows; 1], started)?);
+    }
+    Ok(FittedSystem { model, predictions })
+}
+
+fn as_published(mut job: SystemJob) -> Result<FittedSystem> {
+    if job.records.len() > 1 {
+        return Err(
+            Error::new("--method recursive takes one record").hint("give the longest, or leave --method out")
+        );
+    }
+    let record = &job.records[0];
+    let rows = if job.checks.is_empty() {
+        (RECURSIVE_SHARE * record.time.len() as f64) as usize
+    } else {
+        record.time.len()
+    };
+    let period = (record.time[rows - 1] - record.time[0]) / (rows - 1) as f64;
+    let even = |values: &Vec<f64>| {
+        let trace = Trace { x: record.time.clone(), y: values.clone() };
+        (0..rows).map(|k| trace.at(record.time[0] + k as f64 * period)).collect::<Vec<_>>()
+    };
+    let (inputs, output): (Vec<_>, _) = (record.inputs.iter().map(even).collect(), even(&record.output));
+    let usual = Settings::default();
+    let settings = Settings {
+        order: job.options.order.unwrap_or(usual.order),
+        intervals: job.options.bases.map_or(usual.intervals, |count| count + 1),
+    };
+    let models = estimate(&inputs.iter().map(Vec::as_slice).collect::<Vec<_>>(), &output, period, &settings);
+
+    let mut network = Network::default();
+    let names: Vec<String> = (1..=inputs.len()).map(|number| format!("u{number}")).collect();
+    names.iter().enumerate().for_each(|(pin, name)| network.sense(name, &[(Some(pin), 1.0)], 0.0));
+    let result =
+        models.realise(&mut network, &names.iter().map(String::as_str).collect::<Vec<_>>(), bounds(output));
+    network.drive_last_pin(&result, inputs.len());
+    let method = format!(
+        "MMGSD as published, of order {} with {} threshold(s)",
+        settings.order,
+        models.thresholds.len()
+    );
+    let model = job.model(method, Body::Network(network));
+    let own = job.checks.is_empty().then(|| ("held-back rows".to_owned(), job.records.remove(0), rows));
+    let checks = job
+        .checks
+        .into_iter()
+        .map(|(name, record)| (name, START_ROWS.min(record.time.len() / 4), record))
+        .map(|(name, from, record)| (name, record, from));
+    let run = |(name, record, from): (String, Record, usize)| {
+        let output = simulate::run(&model, &record, &Surroundings::default())?;
+        Ok(Prediction { name, rows: vec![from..output.len(); 1], record, output, ..Prediction::default() })
+    };
+    Ok(FittedSystem { predictions: own.into_iter().chain(checks).map(run).collect::<Result<_>>()?, model })
+}
+
+pub fn black_box(job: SystemJob, progress: &dyn Progress) -> Result<FittedSystem> {
+    check(&job)?;
+    if job.recursive {
+        return as_published(job);
+    }
+    let (names, scale) =
+        (job.origin.signals.clone(), Scale::of(job.records.iter().map(|record| &record.output)));
+    let is_own = job.checks.is_empty();
+    let fitted = refined(job, progress)?;
+    let errors: Vec<f64> = fitted.predictions.iter().flat_map(|found| found.errors(&found.output)).collect();
+    let own: Vec<f64> = fitted
+        .predictions
+        .iter()
+        .flat_map(|found| found.errors(&vec![scale.mean; found.output.len()]))
+        .collect();
+    if is_own && rms(&errors) > UNRELATED * rms(&own) && rms(&own) > 0.2 * scale.spread {
+        let (output, inputs) = names.split_last().expect("there is an output");
+        return Err(Error::new(format!("`{output}` seems unrelated to `{}`: on held-back rows no model does better than its mean", inputs.join("` and `")))
+            .hint("check that --input and --output are not exchanged, and that both were recorded together; give a long delay with --delay"));
+    }
+    Ok(fitted)
+}
