@@ -21,7 +21,9 @@ mod error;
 pub mod fuzzing;
 mod interrupt;
 mod output;
+mod parallel;
 mod progress;
+mod store;
 mod table;
 #[cfg(test)]
 mod testing;
@@ -49,8 +51,10 @@ mod emit;
 mod flow;
 
 // The steps that span stages.
+mod build;
 mod cli;
 mod compile;
+mod faults;
 mod report;
 mod simulate;
 mod verify;

@@ -5,6 +5,17 @@ use std::path::{Path, PathBuf};
 
 use crate::error::{Error, Result};
 
+/// Starts the name of a file until it is whole.
+const STAGED: &str = ".macromod-";
+
+/// Remove the unfinished files of a run that was killed. No other may be writing in `folder`.
+pub fn remove_leftovers(folder: &Path) {
+    let entries = folder.read_dir().into_iter().flatten().flatten();
+    entries
+        .filter(|entry| entry.file_name().to_string_lossy().starts_with(STAGED))
+        .for_each(|entry| drop(std::fs::remove_file(entry.path())));
+}
+
 pub struct Destination {
     folder: PathBuf,
     inputs: Vec<PathBuf>,
@@ -73,9 +84,8 @@ impl Destination {
             std::fs::create_dir_all(&self.folder)?;
             // Made as any other file is, so that it gets the usual permissions.
             let create = |path: &Path| std::fs::File::create_new(path);
-            let mut file = tempfile::Builder::new()
-                .prefix(".macromod-")
-                .make_in(Path::new(".").join(&self.folder), create)?;
+            let mut file =
+                tempfile::Builder::new().prefix(STAGED).make_in(Path::new(".").join(&self.folder), create)?;
             let mut buffered = std::io::BufWriter::with_capacity(1 << 16, &mut file);
             fill(&mut buffered)?;
             buffered.flush()?;

@@ -29,6 +29,22 @@ impl<T: Copy> Trace<T> {
     }
 }
 
+impl Spectrum {
+    pub fn decibels(&self) -> Trace {
+        self.map(|value| 20.0 * value.norm().max(1e-30).log10())
+    }
+
+    /// The phase, without its jumps of a whole turn.
+    pub fn degrees(&self) -> Trace {
+        let unwrapped = |last: &mut f64, (hertz, value): (f64, Complex<f64>)| {
+            let degrees = value.arg().to_degrees();
+            *last = degrees + 360.0 * ((*last - degrees) / 360.0).round();
+            Some((hertz, *last))
+        };
+        self.points().scan(0.0, unwrapped).collect()
+    }
+}
+
 impl<T> FromIterator<(f64, T)> for Trace<T> {
     fn from_iter<I: IntoIterator<Item = (f64, T)>>(points: I) -> Self {
         let (x, y) = points.into_iter().unzip();
@@ -81,6 +97,19 @@ impl Trace {
     /// The samples whose `x` lies from `from` to `to`.
     pub fn between(&self, from: f64, to: f64) -> Self {
         self.points().filter(|point| (from..=to).contains(&point.0)).collect()
+    }
+
+    /// Only the lowest and the highest sample in each of `stretches` equal parts of its axis.
+    pub fn with_peaks_only(&self, stretches: usize) -> Self {
+        let (points, (low, high)) = (self.points().collect::<Vec<_>>(), bounds(self.x.iter().copied()));
+        let stretch = |point: &(f64, f64)| ((point.0 - low) / (high - low) * stretches as f64) as i64;
+        let extremes = |group: &[(f64, f64)]| {
+            let by_height = |a: &usize, b: &usize| group[*a].1.total_cmp(&group[*b].1);
+            let (lowest, highest) = ((0..group.len()).min_by(by_height), (0..group.len()).max_by(by_height));
+            let picked: std::collections::BTreeSet<usize> = lowest.into_iter().chain(highest).collect();
+            picked.into_iter().map(|at| group[at]).collect::<Vec<_>>()
+        };
+        points.chunk_by(|a, b| stretch(a) == stretch(b)).flat_map(extremes).collect()
     }
 
     /// Peak to peak.

@@ -5,12 +5,13 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use super::terminal::Terminal;
+use crate::compile::Tolerance;
 use crate::emit::Templates;
 use crate::error::{Error, Result};
 use crate::fit::port;
 use crate::fit::wavelet::{self, Companding, LEAST_BASES, MOST_BASES};
-use crate::netlist::{self, Circuit, Netlist};
-use crate::simulator::Ngspice;
+use crate::netlist::{self, Circuit, Netlist, Severity};
+use crate::simulator::{Cluster, Ngspice};
 use crate::units::parse_quantity;
 
 type Parsed<T> = std::result::Result<T, String>;
@@ -34,6 +35,16 @@ pub fn not_negative(text: &str) -> Parsed<f64> {
 /// `1%` or `1`, as 1.
 pub fn per_cent(text: &str) -> Parsed<f64> {
     positive(text.trim().trim_end_matches('%'))
+}
+
+/// A share of something, or an amount.
+pub fn tolerance(text: &str) -> Parsed<Tolerance> {
+    let parsed = if text.trim().ends_with('%') {
+        per_cent(text).map(Tolerance::PerCent)
+    } else {
+        positive(text).map(Tolerance::Absolute)
+    };
+    parsed.map_err(|why| format!("{why}; give a share such as 1%, or a value such as 5m"))
 }
 
 pub fn range(text: &str) -> Parsed<(f64, f64)> {
@@ -87,6 +98,9 @@ pub struct NetlistFlags {
     /// Set a parameter of the netlist or of the subcircuit
     #[arg(long = "param", value_name = "NAME=VALUE", value_parser = parameter)]
     parameters: Vec<(String, String)>,
+    /// Read this section wherever a `.lib FILE SECTION` card's file has it, as for a process corner
+    #[arg(long, value_name = "NAME")]
+    section: Option<String>,
     /// Simulate at this temperature [default: the deck's, or 27]
     #[arg(long, value_name = "CELSIUS", value_parser = celsius, allow_negative_numbers = true)]
     temp: Option<f64>,
@@ -103,6 +117,7 @@ impl NetlistFlags {
         netlist::Options {
             includes: self.includes.iter().map(include).collect(),
             parameters: self.parameters.clone(),
+            section: self.section.clone(),
             temperature: self.temp,
         }
     }
@@ -132,12 +147,36 @@ pub struct SimulatorFlags {
     /// Stop any one simulation after this long
     #[arg(long, value_name = "SECONDS", default_value = "120", value_parser = seconds)]
     timeout: Duration,
+    /// Run each simulation through this command, such as 'srun -n1'
+    #[arg(long, value_name = "COMMAND", value_parser = command_words)]
+    launcher: Option<Words>,
+    /// Where each simulation gets its folder [default: the temporary one; with --launcher, the current one]
+    #[arg(long, value_name = "DIR")]
+    job_folder: Option<PathBuf>,
+}
+
+/// Clap would take a bare `Vec` for a flag with several values.
+#[derive(Clone)]
+struct Words(String, Vec<String>);
+
+/// Split as a shell would, though none is run.
+fn command_words(text: &str) -> Parsed<Words> {
+    let mut words = shlex::split(text)
+        .filter(|words| !words.is_empty())
+        .ok_or("expected a program and its arguments, with any quotes closed")?;
+    // Jobs run in their own folders, where a relative path would point nowhere.
+    if let Some(path) =
+        std::path::absolute(&words[0]).ok().filter(|_| Path::new(&words[0]).components().count() > 1)
+    {
+        words[0] = path.to_string_lossy().into_owned();
+    }
+    Ok(Words(text.to_owned(), words))
 }
 
 impl SimulatorFlags {
     /// Nothing if the user named no ngspice, and there is none to be started.
     pub fn start_if_present(&self) -> Result<Option<Ngspice>> {
-        let is_present = self.ngspice.is_some() || Ngspice::is_on_path();
+        let is_present = self.ngspice.is_some() || self.launcher.is_some() || Ngspice::is_on_path();
         is_present.then(|| self.start()).transpose()
     }
 
@@ -151,7 +190,44 @@ impl SimulatorFlags {
     }
 
     pub fn start(&self) -> Result<Ngspice> {
-        Ngspice::find(self.ngspice.as_deref(), self.start_threads(), self.timeout)
+        let launcher = self.launcher.as_ref().map(|words| words.1.clone());
+        let folder = self.job_folder.clone().or(launcher.as_ref().map(|_| ".".into()));
+        Ngspice::find(
+            self.ngspice.as_deref(),
+            self.start_threads(),
+            self.timeout,
+            Cluster { launcher: launcher.unwrap_or_default(), folder },
+        )
+    }
+
+    /// The same flags, for another command.
+    pub fn words(&self) -> Vec<String> {
+        let shown = |path: &Option<PathBuf>| path.as_ref().map(|path| path.to_string_lossy().into_owned());
+        let flags = [
+            ("ngspice", shown(&self.ngspice)),
+            ("jobs", self.jobs.map(|jobs| jobs.to_string())),
+            ("timeout", Some(self.timeout.as_secs_f64().to_string())),
+            ("launcher", self.launcher.as_ref().map(|words| words.0.clone())),
+            ("job-folder", shown(&self.job_folder)),
+        ];
+        flags.into_iter().filter_map(|(flag, value)| Some(format!("--{flag}={}", value?))).collect()
+    }
+}
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Faults")]
+pub struct SeverityFlags {
+    /// The resistance of a short
+    #[arg(long, value_name = "OHMS", default_value = "1", value_parser = positive)]
+    short: f64,
+    /// The resistance of an open
+    #[arg(long, value_name = "OHMS", default_value = "100meg", value_parser = positive)]
+    open: f64,
+}
+
+impl SeverityFlags {
+    pub fn get(&self) -> Severity {
+        Severity { short_ohms: self.short, open_ohms: self.open }
     }
 }
 

@@ -3,11 +3,11 @@
 use std::path::PathBuf;
 
 use super::Finished;
-use super::args::{self, NetlistFlags, SimulatorFlags, WaveletFlags, one_of};
+use super::args::{self, NetlistFlags, SeverityFlags, SimulatorFlags, WaveletFlags, one_of};
 use super::product::OutputFlags;
 use super::terminal::Terminal;
 use crate::block::{self, Harness, Kind, Request, Role};
-use crate::compile::{Job, Method, compile, setup};
+use crate::compile::{Job, Method, Tolerance, compile, setup};
 use crate::error::{Error, Result};
 use crate::model::{Origin, check_name};
 use crate::netlist::{Circuit, Netlist};
@@ -29,6 +29,14 @@ pub struct Args {
     netlist: PathBuf,
     #[command(flatten)]
     block: BlockFlags,
+    /// Model the block with this fault in it; `macromod faults --list` names them
+    #[arg(long, value_name = "NAME", help_heading = "Faults")]
+    fault: Option<String>,
+    #[command(flatten)]
+    severity: SeverityFlags,
+    /// The model's name [default: the subcircuit's, with any fault after it]
+    #[arg(long, help_heading = "Output")]
+    name: Option<String>,
     #[command(flatten)]
     output: OutputFlags,
     #[command(flatten)]
@@ -51,6 +59,9 @@ pub struct BlockFlags {
     /// (-2.5), a current into it (-5.5uA), or nc [default: from the names and the deck's sources]
     #[arg(long, value_name = "WORD,...", value_delimiter = ',', allow_hyphen_values = true)]
     pins: Option<Vec<Role>>,
+    /// Scale every pin's voltage: to this supply from pin to pin, or to a share such as 90%
+    #[arg(long, value_name = "VOLTS", value_parser = args::tolerance)]
+    supply: Option<Tolerance>,
     /// `recursive` is the MMGSD paper's own estimator, for comparison
     #[arg(long, default_value = "refined", value_parser = one_of(Method::WORDS.to_vec()))]
     method: Method,
@@ -91,11 +102,24 @@ impl BlockFlags {
         command: String,
         terminal: &Terminal,
     ) -> Result<Job<'a>> {
-        let (kind, pins) = block::assign(
+        let (kind, mut pins) = block::assign(
             circuit,
             &Request { kind: self.kind, roles: self.pins.clone(), command },
             terminal,
         )?;
+        if let Some(supply) = self.supply {
+            let factor = match supply {
+                Tolerance::PerCent(per_cent) => per_cent / 100.0,
+                Tolerance::Absolute(volts) => volts / Harness::new(name, Kind::Opamp, &pins)?.span(),
+            };
+            for pin in &mut pins {
+                pin.role = if let Role::Volts(volts) = pin.role {
+                    Role::Volts(crate::units::round_to(factor * volts, 9))
+                } else {
+                    pin.role
+                };
+            }
+        }
         let has_curve_flags =
             self.range.is_some() || self.bias.or(self.clock).is_some() || self.wavelets.are_given();
         let setup = match kind {
@@ -127,21 +151,37 @@ impl BlockFlags {
     }
 }
 
+/// The circuit with a subcircuit that has the model's name, and any fault that it is of.
+pub fn as_modelled(circuit: Circuit, name: &str, origin: &Origin) -> Result<Circuit> {
+    match origin.subckt {
+        Some(_) => circuit
+            .with_copy(name, origin.fault.as_ref().map(|(fault, severity)| (fault.as_str(), *severity))),
+        None => Ok(circuit),
+    }
+}
+
 pub fn run(args: &Args, terminal: &Terminal) -> Result<Finished> {
     let options = args.reading.options();
     let netlist = Netlist::read(&args.netlist, &options)?;
     let (name, circuit) = args.block.lift(&netlist, terminal)?;
     let [path, subckt, out] =
         [&args.netlist.to_string_lossy(), name, &args.output.out.to_string_lossy()].map(shell_word);
-    let origin =
-        Origin { file: args::file_name(&args.netlist), parameters: options.parameters, ..Origin::default() };
-    let job = args.block.job(
-        name,
-        &circuit,
-        origin,
-        format!("macromod compile {path} --subckt {subckt} -o {out}"),
-        terminal,
-    )?;
+    let command = format!("macromod compile {path} --subckt {subckt} -o {out}");
+    let after = |fault: &String| {
+        format!("{name}_{}", fault.to_lowercase().replace(|c: char| !c.is_ascii_alphanumeric(), "_"))
+    };
+    let own_name = args.name.clone().or(args.fault.as_ref().map(after)).unwrap_or_else(|| name.to_owned());
+    check_name(&own_name)?;
+    let origin = Origin {
+        file: args::file_name(&args.netlist),
+        subckt: (!own_name.eq_ignore_ascii_case(name) || args.fault.is_some()).then(|| name.to_owned()),
+        fault: args.fault.clone().map(|fault| (fault, args.severity.get())),
+        section: options.section,
+        parameters: options.parameters,
+        ..Origin::default()
+    };
+    let (name, circuit) = (own_name.as_str(), as_modelled(circuit, &own_name, &origin)?);
+    let job = args.block.job(name, &circuit, origin, command, terminal)?;
     let product = args.output.open(name, &netlist.files)?;
     let tools =
         Tools { ngspice: &args.simulator.start()?, templates: &product.templates, progress: terminal };

@@ -53,7 +53,7 @@ pub struct DataFlags {
     #[arg(long, value_name = "X", value_parser = number, allow_hyphen_values = true)]
     to: Option<f64>,
     #[command(flatten)]
-    format: FormatFlags,
+    pub format: FormatFlags,
 }
 
 impl DataFlags {

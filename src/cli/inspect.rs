@@ -5,12 +5,12 @@ use std::path::PathBuf;
 
 use serde_json::{Value, json};
 
-use super::Finished;
 use super::args::NetlistFlags;
-use super::data::FormatFlags;
+use super::data::DataFlags;
 use super::results::columns;
 use super::terminal::Terminal;
-use crate::error::Result;
+use super::{Finished, svg};
+use crate::error::{Error, Result};
 use crate::model::Model;
 use crate::netlist::{Summary, is_netlist};
 use crate::units::{literal, round_to};
@@ -18,27 +18,44 @@ use crate::waveform::{Input, Keep, Signal, Waveforms};
 
 /// Show what a waveform file, a netlist or a model file holds
 #[derive(clap::Args)]
-#[command(after_help = "Example:\n  macromod inspect scope.csv")]
+#[command(
+    after_help = "Examples:\n  macromod inspect scope.csv\n  macromod inspect scope.csv --svg scope.svg"
+)]
 pub struct Args {
     /// Any file that macromod reads; its format is found from its content
-    file: PathBuf,
+    #[arg(required_unless_present = "svg")]
+    file: Option<PathBuf>,
+    /// Plot a waveform file, into this .svg file or else to standard output
+    #[arg(long, value_name = "FILE", help_heading = "Output")]
+    svg: Option<Option<PathBuf>>,
+    /// The signals to plot [default: the first twelve]
+    #[arg(long = "signal", value_name = "SIGNAL", num_args = 1.., requires = "svg", help_heading = "Output")]
+    signals: Vec<String>,
     #[command(flatten)]
-    format: FormatFlags,
+    data: DataFlags,
     #[command(flatten)]
     reading: NetlistFlags,
 }
 
 pub fn run(args: &Args, terminal: &Terminal) -> Result<Finished> {
-    let input = Input::open(&args.file)?;
+    let file = match (&args.file, &args.svg) {
+        (Some(file), None) => file,
+        (Some(file), Some(out)) => {
+            return svg::plot(file, out.as_deref(), &args.data, &args.signals, terminal);
+        }
+        (None, Some(Some(file))) => return svg::plot(file, None, &args.data, &args.signals, terminal),
+        _ => return Err(Error::new("no file is named").hint("write `macromod inspect DATA --svg PLOT.svg`")),
+    };
+    let input = Input::open(file)?;
     let (text, json) = match input.plain_start() {
         Some(start) if start.trim_start().starts_with('{') && start.contains("\"format\"") => {
-            let model = Model::load(&args.file)?;
+            let model = Model::load(file)?;
             let ports: Vec<_> = model.pins.iter().map(|pin| pin.name.clone()).collect();
             (crate::emit::description(&model, &ports).join("\n") + "\n", json!({"model": model}))
         }
-        Some(start) if is_netlist(&start) => netlist(&Summary::of(&args.file, &args.reading.options())?),
+        Some(start) if is_netlist(&start) => netlist(&Summary::of(file, &args.reading.options())?),
         _ => {
-            let found = input.read(&args.format.options(Keep::Ends))?;
+            let found = input.read(&args.data.format.options(Keep::Ends))?;
             let flaws = found.plots.iter().flat_map(|plot| &plot.flaws);
             found.warnings.iter().chain(flaws).for_each(|warning| terminal.warning(warning));
             waveforms(&found)

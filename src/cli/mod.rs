@@ -1,16 +1,20 @@
 //! The command line: parse, call the library, print. Nothing below it knows clap or the terminal.
 
 mod args;
+mod build;
 mod compile;
 mod convert;
 mod data;
 mod emit;
+mod faults;
 mod fit;
 mod inspect;
 mod product;
 mod results;
+mod shell;
 mod simulate;
 mod stimulus;
+mod svg;
 mod terminal;
 mod verify;
 mod wave;
@@ -29,7 +33,7 @@ const INTERRUPTED: u8 = 130;
 #[command(
     name = "macromod",
     version,
-    after_help = "Exit status: 0 done, 1 bad input or a failed step, 2 usage, 3 written but over --max-error."
+    after_help = "Each command's --help has an example. To start with:\n  macromod compile opamp.cir --pins=in+,in-,out,2.5,-2.5 -o out\n\nExit status: 0 done, 1 bad input or a failed step, 2 usage, 3 written but over --max-error."
 )]
 struct Cli {
     #[command(subcommand)]
@@ -49,23 +53,52 @@ enum Command {
     Simulate(simulate::Args),
     Emit(emit::Args),
     Verify(verify::Args),
+    Faults(faults::Args),
+    Build(build::Args),
     Inspect(inspect::Args),
     Convert(convert::Args),
+    Completions(shell::Completions),
+    Man(shell::Man),
 }
 
 /// What a command that ran to its end has to say.
 struct Finished {
     text: String,
     json: serde_json::Value,
-    /// Why the model is not good enough, if it is not.
-    shortfall: Option<String>,
+    shortfall: Option<Shortfall>,
     /// The files that a model was made from.
     inputs: Vec<std::path::PathBuf>,
+}
+
+/// Why a result is not good enough, and the exit status that says so.
+struct Shortfall {
+    reason: String,
+    status: u8,
 }
 
 impl Finished {
     fn new(text: String, json: serde_json::Value) -> Self {
         Self { text, json, shortfall: None, inputs: Vec::new() }
+    }
+}
+
+impl Cli {
+    fn dispatch(&self, terminal: &Terminal) -> crate::error::Result<Finished> {
+        match &self.command {
+            Command::Compile(args) => compile::run(args, terminal),
+            Command::Wave(args) => wave::run(args, terminal),
+            Command::Fit(family) => fit::run(family, terminal),
+            Command::Simulate(args) => simulate::run(args, terminal),
+            Command::Stimulus(args) => stimulus::run(args),
+            Command::Completions(args) => Ok(shell::completions(args)),
+            Command::Man(args) => shell::man(args),
+            Command::Emit(args) => emit::run(args),
+            Command::Inspect(args) => inspect::run(args, terminal),
+            Command::Convert(args) => convert::run(args, terminal),
+            Command::Verify(args) => verify::run(args, terminal),
+            Command::Faults(args) => faults::run(args, terminal),
+            Command::Build(args) => build::run(args, terminal),
+        }
     }
 }
 
@@ -75,17 +108,7 @@ pub fn run() -> ExitCode {
     // Without the handler Ctrl-C still stops the program, only less tidily.
     let _ = ctrlc::set_handler(|| crate::interrupt::stop(INTERRUPTED.into()));
     let terminal = Terminal::new();
-    let result = match &cli.command {
-        Command::Compile(args) => compile::run(args, &terminal),
-        Command::Wave(args) => wave::run(args, &terminal),
-        Command::Fit(family) => fit::run(family, &terminal),
-        Command::Simulate(args) => simulate::run(args, &terminal),
-        Command::Stimulus(args) => stimulus::run(args),
-        Command::Emit(args) => emit::run(args),
-        Command::Inspect(args) => inspect::run(args, &terminal),
-        Command::Convert(args) => convert::run(args, &terminal),
-        Command::Verify(args) => verify::run(args, &terminal),
-    };
+    let result = cli.dispatch(&terminal);
     let printed = result.and_then(|finished| {
         terminal.print(&if cli.json { format!("{:#}\n", finished.json) } else { finished.text })?;
         Ok(finished.shortfall)
@@ -94,8 +117,8 @@ pub fn run() -> ExitCode {
         _ if crate::interrupt::requested() => ExitCode::from(INTERRUPTED),
         Ok(None) => ExitCode::SUCCESS,
         Ok(Some(shortfall)) => {
-            terminal.error(&crate::error::Error::new(shortfall));
-            ExitCode::from(3)
+            terminal.error(&crate::error::Error::new(shortfall.reason));
+            ExitCode::from(shortfall.status)
         }
         Err(error) => {
             terminal.error(&error);

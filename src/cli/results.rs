@@ -4,10 +4,13 @@ use std::path::PathBuf;
 
 use serde_json::json;
 
-use super::Finished;
+use super::{Finished, Shortfall};
 use crate::model::Model;
 use crate::report;
 use crate::verify::Verification;
+
+/// The exit status of a model that was written, but is not good enough.
+const OVER_LIMIT: u8 = 3;
 
 /// Rows as aligned columns.
 pub fn columns<const N: usize>(rows: impl IntoIterator<Item = [String; N]>) -> String {
@@ -83,6 +86,12 @@ pub fn finished(
         "figures": verification.figures,
         "files": paths(files),
     });
+    let about_fault = |reason: String| match &model.origin.fault {
+        Some((fault, _)) => {
+            format!("the fault {fault} cannot be modelled within the error asked for: {reason}")
+        }
+        None => reason,
+    };
     let shortfall = match (evidence.worst(), max_error) {
         (Some((_, error)), _) if error.is_infinite() => Some(reason),
         (Some((_, error)), Some(limit)) if error > limit => {
@@ -91,5 +100,8 @@ pub fn finished(
         (None, Some(_)) => Some(format!("--max-error cannot be judged: {reason}")),
         _ => None,
     };
-    Finished { shortfall, ..Finished::new(text, json) }
+    Finished {
+        shortfall: shortfall.map(|reason| Shortfall { reason: about_fault(reason), status: OVER_LIMIT }),
+        ..Finished::new(text, json)
+    }
 }

@@ -12,6 +12,8 @@ use crate::progress::Progress;
 pub struct Terminal {
     /// Draws only where standard error is a terminal.
     spinner: ProgressBar,
+    /// Opens each message, where several models are made at once.
+    subject: String,
 }
 
 /// Names from a file must not be able to steer the terminal.
@@ -21,7 +23,16 @@ fn inert(text: &str) -> String {
 
 impl Terminal {
     pub fn new() -> Self {
-        Self { spinner: ProgressBar::new_spinner() }
+        Self { spinner: ProgressBar::new_spinner(), subject: String::new() }
+    }
+
+    pub fn about(&self, name: &str) -> Self {
+        Self { spinner: self.spinner.clone(), subject: format!("{name}: ") }
+    }
+
+    /// An error after which other work goes on.
+    pub fn problem(&self, error: &Error) {
+        self.report(Level::ERROR, error);
     }
 
     /// A reader that has gone, as `head` does, is no error.
@@ -46,7 +57,7 @@ impl Terminal {
     }
 
     fn report(&self, level: Level, error: &Error) {
-        let lines: Vec<_> = error.message().lines().map(inert).collect();
+        let lines: Vec<_> = format!("{}{}", self.subject, error.message()).lines().map(inert).collect();
         let mut group = annotate_snippets::Group::with_title(
             level.primary_title(lines.first().cloned().unwrap_or_default()),
         );
@@ -72,7 +83,7 @@ impl Progress for Terminal {
     fn status(&self, text: &str) {
         if !self.spinner.is_hidden() {
             self.spinner.enable_steady_tick(Duration::from_millis(120));
-            self.spinner.set_message(inert(text));
+            self.spinner.set_message(inert(&format!("{}{text}", self.subject)));
         }
     }
 

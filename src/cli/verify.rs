@@ -51,7 +51,15 @@ pub fn run(args: &Args, terminal: &Terminal) -> Result<Finished> {
     let mut options = args.reading.options();
     options.parameters.splice(..0, model.origin.parameters.iter().cloned());
     options.temperature = options.temperature.or(model.origin.celsius);
-    let circuit = args::lift(&Netlist::read(&args.against, &options)?, &model.name, terminal)?;
+    options.section = options.section.or(model.origin.section.clone());
+    let circuit = args::lift(
+        &Netlist::read(&args.against, &options)?,
+        model.origin.subckt.as_ref().unwrap_or(&model.name),
+        terminal,
+    )?;
+    let circuit = super::compile::as_modelled(circuit, &model.name, &model.origin)?;
+    // The bench may read no library of its own.
+    options.section = None;
     let deck = args.bench.as_ref().map(|path| Netlist::read(path, &options)).transpose()?;
     let tools =
         Tools { templates: &args.templates.load()?, ngspice: &args.simulator.start()?, progress: terminal };

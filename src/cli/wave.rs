@@ -31,7 +31,7 @@ pub struct Args {
     #[arg(long)]
     average: bool,
     /// The largest error: per cent of the swing (2%), or absolute (5m)
-    #[arg(long, default_value = "1%", value_parser = tolerance, allow_hyphen_values = true)]
+    #[arg(long, default_value = "1%", value_parser = args::tolerance, allow_hyphen_values = true)]
     tolerance: Tolerance,
     /// How the knots are chosen; `paper` is the OWBM paper's rule
     #[arg(long, default_value = "optimal", value_name = "RULE",
@@ -53,15 +53,6 @@ pub struct Args {
     reading: DataFlags,
     #[command(flatten)]
     simulator: SimulatorFlags,
-}
-
-fn tolerance(text: &str) -> std::result::Result<Tolerance, String> {
-    let parsed = if text.trim().ends_with('%') {
-        args::per_cent(text).map(Tolerance::PerCent)
-    } else {
-        args::positive(text).map(Tolerance::Absolute)
-    };
-    parsed.map_err(|why| format!("{why}; try 1% of the swing, or a value such as 5m"))
 }
 
 pub fn run(args: &Args, terminal: &Terminal) -> Result<Finished> {

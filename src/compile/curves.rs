@@ -122,7 +122,7 @@ pub fn memoryless(
     .concat();
     let model = job.model(&found.method(), body, valid_range(&block.ports, setup, &curves), &not_modelled);
     let verification = verify_static(&model, &block, &curves, &lab, tools)?;
-    Ok((model, verification))
+    Ok((model, Verification { companding: found.companding_curve(), ..verification }))
 }
 
 pub fn sampled(job: &Job, harness: &Harness, setup: &Setup, tools: &Tools) -> Result<(Model, Verification)> {
@@ -149,7 +149,7 @@ pub fn sampled(job: &Job, harness: &Harness, setup: &Setup, tools: &Tools) -> Re
         &[&own, &OF_CIRCUITS[..]].concat(),
     );
     let verification = verify_cell(&model, &cell, &curves, &lab, tools)?;
-    Ok((model, verification))
+    Ok((model, Verification { companding: found.companding_curve(), ..verification }))
 }
 
 /// A curve that was fitted to data, before it is verified.

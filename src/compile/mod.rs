@@ -12,7 +12,7 @@ pub use system::{FittedSystem, SystemJob, black_box};
 pub use wave::{Tolerance, WaveJob, wave};
 
 use crate::block::{self, Harness, Kind};
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::fit::wavelet;
 use crate::model::{Body, Model, Origin, Range};
 use crate::netlist::Circuit;
@@ -48,17 +48,31 @@ pub struct Job<'a> {
 
 pub fn compile(job: &Job, tools: &Tools) -> Result<(Model, Verification)> {
     let harness = Harness::new(job.name, job.kind, &job.pins)?;
-    let (model, verification) = match (job.kind, &job.origin.setup) {
-        (Kind::Opamp, _) => opamp::compile(job, &harness, tools)?,
-        (Kind::Static, Some(setup)) => curves::memoryless(job, &harness, setup, tools)?,
-        (Kind::Sampled, Some(setup)) => curves::sampled(job, &harness, setup, tools)?,
-        (Kind::Driver, Some(setup)) => ports::compile(job, &harness, setup, tools)?,
+    let made = match (job.kind, &job.origin.setup) {
+        (Kind::Opamp, _) if job.origin.fault.is_some() => opamp::compile_faulty(job, &harness, tools),
+        (Kind::Opamp, _) => opamp::compile(job, &harness, tools),
+        (Kind::Static, Some(setup)) => curves::memoryless(job, &harness, setup, tools),
+        (Kind::Sampled, Some(setup)) => curves::sampled(job, &harness, setup, tools),
+        (Kind::Driver, Some(setup)) => ports::compile(job, &harness, setup, tools),
         _ => unreachable!("no pins make another kind, and these have a setup"),
     };
+    let (model, verification) = made.map_err(|error| match &job.origin.fault {
+        Some((fault, _)) => Error::new(format!("the fault {fault} cannot be modelled: {}", error.message()))
+            .hint("check that the block compiles without --fault; `macromod faults` runs a faulty one at transistor level"),
+        None => error,
+    })?;
     Ok((Model { evidence: verification.evidence(), ..model }, verification))
 }
 
 impl Job<'_> {
+    /// All that its model depends on, beside the circuit.
+    pub fn settings(&self) -> String {
+        format!(
+            "{:?}",
+            (self.name, self.kind, &self.pins, &self.origin, self.method, &self.wavelets, self.gaussians)
+        )
+    }
+
     /// The model before it is verified.
     fn model(&self, method: &str, body: Body, valid_range: Vec<Range>, not_modelled: &[&str]) -> Model {
         Model {

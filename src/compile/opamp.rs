@@ -5,8 +5,9 @@ use crate::block::Harness;
 use crate::block::opamp::{self, FASTEST_EDGE, Part, SUPPLY_CHANGE};
 use crate::error::Result;
 use crate::fit::mmgsd::opamp::{fit, fit_as_published};
+use crate::fit::stuck;
 use crate::model::{Body, Model, Range};
-use crate::verify::{Tools, Verification, verify_opamp};
+use crate::verify::{STUCK, Tools, Verification, verify_opamp, verify_stuck};
 
 const NOT_MODELLED: [&str; 6] = [
     "noise",
@@ -16,6 +17,36 @@ const NOT_MODELLED: [&str; 6] = [
     "supply rejection above DC",
     "any effect of the bias and unused pins",
 ];
+
+/// A faulty op amp that still amplifies is kept as that if its rms error is no more than this, in per cent.
+const STILL_AN_AMPLIFIER: f64 = 2.0;
+
+/// The better of an amplifier's model and a stuck one's.
+pub fn compile_faulty(job: &Job, harness: &Harness, tools: &Tools) -> Result<(Model, Verification)> {
+    let lab = tools.circuit_lab(job.circuit);
+    let healthy = opamp::probe(&Harness { name: job.circuit.name.clone(), ..harness.clone() }, &lab)?;
+    let error =
+        |found: &(Model, Verification)| found.1.evidence().worst().map_or(f64::INFINITY, |worst| worst.1);
+    let amplifier = compile(job, harness, tools).ok();
+    if let Some(good) = amplifier.as_ref().filter(|found| error(found) <= STILL_AN_AMPLIFIER) {
+        return Ok(good.clone());
+    }
+    let body = Body::Network(stuck::network(
+        &opamp::measure_stuck(harness, healthy.centre(), &lab)?,
+        harness,
+        healthy.rails,
+    ));
+    let supply = vec![Range::new("supply, pin to pin", (harness.span(), harness.span()), "V")];
+    let model = job.model(
+        STUCK,
+        body,
+        supply,
+        &["noise", "temperature", "anything but DC", "how one input changes the other's effect"],
+    );
+    let verification = verify_stuck(&model, &healthy, &lab, tools)?;
+    let stuck = (model, verification);
+    Ok(amplifier.filter(|found| error(found) < error(&stuck)).unwrap_or(stuck))
+}
 
 pub fn compile(job: &Job, harness: &Harness, tools: &Tools) -> Result<(Model, Verification)> {
     let lab = tools.circuit_lab(job.circuit);

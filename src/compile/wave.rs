@@ -39,7 +39,7 @@ pub struct WaveJob<'a> {
 }
 
 impl Tolerance {
-    fn of(self, trace: &Trace) -> f64 {
+    pub fn of(self, trace: &Trace) -> f64 {
         match self {
             Self::PerCent(per_cent) => per_cent / 100.0 * trace.swing(),
             Self::Absolute(value) => value,

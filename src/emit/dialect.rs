@@ -59,6 +59,10 @@ impl Dialect {
         self.quirks().word
     }
 
+    pub(crate) fn comment(self) -> &'static str {
+        self.quirks().comment
+    }
+
     pub(crate) fn file_name(self, model_name: &str) -> String {
         format!("{}.{}", crate::model::file_stem(model_name), self.quirks().ending)
     }

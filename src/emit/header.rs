@@ -27,7 +27,14 @@ pub fn lines(model: &Model, ports: &[String]) -> Vec<String> {
     let ranges = model.valid_range.iter().map(|range| (range.quantity.clone(), range.span_text()));
     let celsius =
         model.origin.celsius.map(|celsius| ("temperature".to_owned(), format!("{} C", literal(celsius))));
-    section("Valid range:", ranges.chain(celsius).chain(model.origin.parameters.iter().cloned()).collect());
+    section(
+        "Valid range:",
+        ranges
+            .chain(celsius)
+            .chain(model.origin.section.iter().map(|name| ("library section".to_owned(), name.clone())))
+            .chain(model.origin.parameters.iter().cloned())
+            .collect(),
+    );
 
     let is_source = model.kind == Kind::Source;
     let parameters = [

@@ -14,6 +14,7 @@ use tera::{Context, Tera};
 
 pub use dialect::Dialect;
 pub use header::lines as description;
+pub use names::{model as model_name, ports as port_names};
 
 use crate::error::{Error, Result};
 use crate::model::Model;

@@ -4,6 +4,7 @@
 mod curves;
 mod drivers;
 mod sources;
+mod systems;
 
 use std::process::Command;
 
@@ -101,14 +102,15 @@ fn the_simulated_dialects_agree_with_the_integrator() {
         let input: Trace = input.into_iter().map(|(time, share)| (time, share * top)).collect();
         let points: String = input.points().map(|(time, volts)| format!(" {time} {volts}")).collect();
         let output = model.pins.iter().position(|pin| pin.role == Role::Out).unwrap();
-        let held = |volts| Connection::Driven { volts: Trace::from_iter([(0.0, volts)]), follows: None };
+        let held = |volts| Connection::Driven { volts: Trace::steady(volts), follows: None };
         let wire = |role| match role {
             Role::InPlus => ("in", Connection::Driven { volts: input.clone(), follows: None }),
-            Role::InMinus => (
-                "out",
-                Connection::Driven { volts: Trace::from_iter([(0.0, 0.0)]), follows: Some((output, 1.0)) },
-            ),
-            Role::Out => ("out", Connection::Loaded { siemens: 1.0 / ohms, farads, amperes: 0.0 }),
+            Role::InMinus => {
+                ("out", Connection::Driven { volts: Trace::steady(0.0), follows: Some((output, 1.0)) })
+            }
+            Role::Out => {
+                ("out", Connection::Loaded { siemens: 1.0 / ohms, farads, amperes: Trace::steady(0.0) })
+            }
             Role::Volts(volts) if volts > 0.0 => ("top", held(top)),
             _ => ("0", held(0.0)),
         };

@@ -8,6 +8,7 @@ mod network;
 pub mod periodic;
 mod polyline;
 pub mod port;
+pub mod stuck;
 pub mod system;
 pub mod wavelet;
 

@@ -17,6 +17,7 @@ use crate::error::{Error, Place, Result};
 use crate::fit::Network;
 use crate::fit::periodic::Periodic;
 use crate::fit::system::System;
+use crate::netlist::Severity;
 use crate::units::engineering;
 
 pub const FORMAT: u64 = 1;
@@ -48,6 +49,15 @@ pub struct Model {
 pub struct Origin {
     /// The file's name, without its folder.
     pub file: String,
+    /// The subcircuit, where the model has another name.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub subckt: Option<String>,
+    /// From `--fault`.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub fault: Option<(String, Severity)>,
+    /// From `--section`.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub section: Option<String>,
     /// From `--param`.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub parameters: Vec<(String, String)>,
@@ -138,7 +148,9 @@ impl Model {
             Kind::Source => "periodic source",
             Kind::Curve => "static curve",
         };
-        format!("{what}, fitted to {} by {}", self.origin.file, self.method)
+        let fault =
+            self.origin.fault.as_ref().map_or(String::new(), |fault| format!(" with the fault {}", fault.0));
+        format!("{what}{fault}, fitted to {} by {}", self.origin.file, self.method)
     }
 
     pub fn load(path: &Path) -> Result<Self> {

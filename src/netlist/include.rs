@@ -30,6 +30,10 @@ pub struct Expansion {
     /// The files, with their sections, that are being read.
     open: Vec<(PathBuf, Option<String>)>,
     inclusions: usize,
+    /// The section that replaces others, whether it has, and those that the files offer.
+    corner: Option<String>,
+    is_corner_used: bool,
+    offered: Vec<String>,
 }
 
 /// The file and the section that an `.include` or `.lib` card asks for.
@@ -56,6 +60,23 @@ pub fn target(card: &Card) -> Option<(&str, Option<&str>)> {
 }
 
 impl Expansion {
+    pub fn with_section(corner: Option<String>) -> Self {
+        Self { corner, ..Self::default() }
+    }
+
+    /// A corner that changed nothing would pass for one that was simulated.
+    pub fn check_section(&self) -> Result<()> {
+        let Some(corner) = self.corner.as_ref().filter(|_| !self.is_corner_used) else { return Ok(()) };
+        let offered = nearest(corner, self.offered.iter().map(String::as_str), 12);
+        Err(Error::new(format!(
+            "--section {corner}: no library that is read by a section has one of this name"
+        ))
+        .hint(match offered.is_empty() {
+            true => "the netlist needs a card `.lib FILE SECTION`, or give --include FILE:SECTION".to_owned(),
+            false => format!("they have: {offered}"),
+        }))
+    }
+
     /// Append a top-level file, or one section of it. `titled` allows it a title line.
     pub fn read(&mut self, path: &Path, section: Option<&str>, titled: bool) -> Result<()> {
         let identity = path.canonicalize().unwrap_or_else(|_| path.to_owned());
@@ -70,6 +91,16 @@ impl Expansion {
                 cards
             }
         };
+        // A section's own calls of further sections are part of it, and stay as they are.
+        let corner = self
+            .corner
+            .clone()
+            .filter(|_| section.is_some() && self.open.iter().all(|open| open.1.is_none()));
+        let names = || sections(&cards).into_iter().map(|section| section.0);
+        self.offered.extend(corner.iter().flat_map(|_| names()).map(str::to_owned));
+        let corner = corner.filter(|corner| names().any(|name| name.eq_ignore_ascii_case(corner)));
+        self.is_corner_used |= corner.is_some();
+        let section = corner.as_deref().or(section);
         let key = (identity, section.map(str::to_lowercase));
         if let Some(first) = self.open.iter().position(|open| *open == key) {
             let name =

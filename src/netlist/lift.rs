@@ -20,6 +20,10 @@ use crate::units::literal;
 const CIRCUIT_OPTIONS: [&str; 10] =
     ["scale", "temp", "tnom", "defl", "defw", "defad", "defas", "wnflag", "rshunt", "cshunt"];
 
+/// Options that tune how the user's own bench is solved, and so belong to it.
+const SOLVER_OPTIONS: [&str; 10] =
+    ["reltol", "abstol", "vntol", "chgtol", "trtol", "gmin", "itl1", "itl2", "itl4", "maxord"];
+
 /// Netlist text that stands alone: no includes, commands or analyses of the user's.
 #[derive(Debug, Clone, Default)]
 pub struct Lifted {
@@ -36,6 +40,20 @@ impl Lifted {
     /// Text that already stands alone, such as an emitted model.
     pub fn from_text(text: String) -> Self {
         Self { text, ..Self::default() }
+    }
+
+    /// The unit of what its analysis sweeps; none for a DC sweep, which may be of anything.
+    pub fn axis_unit(&self) -> &'static str {
+        let text = format!("\n{}", self.text.to_lowercase());
+        [("\n.tran", "s"), ("\n.ac", "Hz")]
+            .iter()
+            .find(|entry| text.contains(entry.0))
+            .map_or("", |entry| entry.1)
+    }
+
+    /// The same after its text has been edited.
+    pub fn with_text(&self, text: String) -> Self {
+        Self { text, ..self.clone() }
     }
 
     /// These definitions, and then a bench that uses them.
@@ -247,7 +265,15 @@ impl<'a> Lifter<'a> {
             for option in assignments(&card.text) {
                 match (option.name.to_lowercase().as_str(), value(option.value)) {
                     ("temp", Some(celsius)) => lifted.temperature = Some(celsius),
-                    (name, Some(number)) if CIRCUIT_OPTIONS.contains(&name) => {
+                    ("method", _)
+                        if self.replaced.is_some() && option.value.to_lowercase().starts_with("gear") =>
+                    {
+                        lifted.text += ".option method=gear\n";
+                    }
+                    (name, Some(number))
+                        if CIRCUIT_OPTIONS.contains(&name)
+                            || self.replaced.is_some() && SOLVER_OPTIONS.contains(&name) =>
+                    {
                         let _ = writeln!(lifted.text, ".option {name}={}", literal(number));
                     }
                     _ => {}

@@ -7,8 +7,10 @@ mod card;
 mod compatibility;
 mod element;
 mod expression;
+mod fault;
 mod include;
 mod lift;
+mod outline;
 mod summary;
 #[cfg(test)]
 mod tests;
@@ -18,7 +20,9 @@ mod tree;
 use std::path::{Path, PathBuf};
 
 pub use bias::Bias;
+pub use fault::{Fault, Severity};
 pub use lift::Lifted;
+pub use outline::Outline;
 pub use summary::{Summary, is_netlist};
 
 use crate::error::{Error, Place, Result, nearest};
@@ -38,6 +42,8 @@ pub struct Options {
     pub includes: Vec<(PathBuf, Option<String>)>,
     /// Names and expressions that replace or add to its parameters.
     pub parameters: Vec<(String, String)>,
+    /// Read in place of the section that a `.lib` card asks for, where its file has this one.
+    pub section: Option<String>,
     /// In degrees Celsius.
     pub temperature: Option<f64>,
 }
@@ -69,11 +75,12 @@ pub struct Circuit {
 
 impl Netlist {
     pub fn read(path: &Path, options: &Options) -> Result<Self> {
-        let mut expansion = include::Expansion::default();
+        let mut expansion = include::Expansion::with_section(options.section.clone());
         expansion.read(path, None, true)?;
         for (path, section) in &options.includes {
             expansion.read(path, section.as_deref(), false)?;
         }
+        expansion.check_section()?;
         let tree = Tree::build(expansion.cards, &options.parameters)?;
         Ok(Self {
             tree,

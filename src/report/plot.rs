@@ -22,6 +22,18 @@ pub enum Axis<'a> {
     Frequency,
 }
 
+/// For curves that are not a reference and its model; told apart also by those who confuse red and green.
+pub const COLOURS: [RGBColor; 4] =
+    [RGBColor(0, 114, 178), RGBColor(213, 94, 0), RGBColor(0, 158, 115), RGBColor(204, 121, 167)];
+
+#[derive(Clone, Copy)]
+pub enum Lines<'a> {
+    /// The last is the model's, or the only one.
+    Compared(&'a [&'a Trace]),
+    /// Each in one of [`COLOURS`], and points that are marked.
+    Several(&'a [Trace], &'a [(f64, f64)]),
+}
+
 pub struct Chart<'a> {
     pub axis: Axis<'a>,
     pub label: &'a str,
@@ -30,17 +42,21 @@ pub struct Chart<'a> {
 }
 
 impl Chart<'_> {
-    /// The last of `curves` is the model's, or the only one.
-    pub fn draw(&self, curves: &[&Trace]) -> String {
+    pub fn draw(&self, lines: Lines) -> String {
         let mut svg = String::new();
         // Drawing into a string has nothing that can fail.
-        let _ = self.draw_into(&mut svg, curves);
+        let _ = self.draw_into(&mut svg, lines);
         svg
     }
 
-    fn draw_into(&self, svg: &mut String, curves: &[&Trace]) -> Result<(), Box<dyn std::error::Error>> {
+    fn draw_into(&self, svg: &mut String, lines: Lines) -> Result<(), Box<dyn std::error::Error>> {
         let is_log = matches!(self.axis, Axis::Frequency);
-        let curves: Vec<_> = curves.iter().map(|curve| thinned(curve, is_log)).collect();
+        let (curves, marks): (Vec<_>, _) = match lines {
+            Lines::Compared(curves) => (curves.iter().map(|curve| thinned(curve, is_log)).collect(), &[][..]),
+            Lines::Several(curves, marks) => {
+                (curves.iter().map(|curve| thinned(curve, is_log)).collect(), marks)
+            }
+        };
         let range = |part: fn(&(f64, f64)) -> f64, margin: f64| {
             let (low, high) = bounds(curves.iter().flatten().map(part));
             let (low, high) = if low <= high { (low, high) } else { (0.0, 1.0) };
@@ -72,20 +88,45 @@ impl Chart<'_> {
             .y_desc(self.label)
             .draw()?;
         for (index, points) in curves.iter().enumerate() {
-            let style = if index + 1 == curves.len() { FOREGROUND } else { REFERENCE };
+            let style = match lines {
+                Lines::Several(..) => COLOURS[index % COLOURS.len()].stroke_width(1),
+                Lines::Compared(_) if index + 1 == curves.len() => FOREGROUND,
+                Lines::Compared(_) => REFERENCE,
+            };
             chart.draw_series(LineSeries::new(
                 points.iter().copied(),
                 style.stroke_width(style.stroke_width * OVERSAMPLING),
             ))?;
         }
+        chart.draw_series(
+            marks.iter().map(|&point| Circle::new(point, 2 * OVERSAMPLING + 1, COLOURS[0].filled())),
+        )?;
         Ok(area.present()?)
     }
+}
+
+/// Charts one under the other, as an SVG file.
+pub fn stacked(axis: Axis, charts: &[(String, String, Trace)]) -> String {
+    const HEIGHT: u32 = 160;
+    let (width, height) = (OVERSAMPLING * WIDTH, OVERSAMPLING * HEIGHT);
+    let placed = charts.iter().zip(0..).map(|((label, unit, curve), row)| {
+        let [label, unit] = [label, unit].map(|text| crate::text::plain(text));
+        let chart = Chart { axis, label: &label, unit: &unit, height: HEIGHT }
+            .draw(Lines::Several(std::slice::from_ref(curve), &[]));
+        format!("<g transform=\"translate(0 {})\">\n{chart}</g>\n", row * height)
+    });
+    let total = height * charts.len() as u32;
+    format!(
+        "<svg xmlns=\"http://www.w3.org/2000/svg\" width=\"{}\" viewBox=\"0 0 {width} {total}\">\n<rect width=\"{width}\" height=\"{total}\" fill=\"white\"/>\n{}</svg>\n",
+        width / 2,
+        placed.collect::<String>()
+    )
 }
 
 /// A tick's label, with as many digits as tell it from its neighbours and no more.
 fn tick(value: f64, span: f64, unit: &str) -> String {
     let value = if value.abs() < 1e-9 * span { 0.0 } else { round_to(value, 7) };
-    if ["dB", "deg"].contains(&unit) {
+    if ["dB", "deg"].contains(&unit) || unit.is_empty() && (0.01..1e4).contains(&span) {
         return format!("{value} {unit}");
     }
     let rounded = engineering(value, unit);
@@ -97,22 +138,9 @@ fn tick(value: f64, span: f64, unit: &str) -> String {
 /// At most two points for each pixel's column, the lowest and the highest, so that peaks stay.
 fn thinned(curve: &Trace, is_log: bool) -> Vec<(f64, f64)> {
     let place = |(x, y): (f64, f64)| (if is_log { x.log10() } else { x }, y);
-    let points: Vec<_> =
+    let finite: Trace =
         curve.points().map(place).filter(|point| point.0.is_finite() && point.1.is_finite()).collect();
-    let (low, high) = bounds(points.iter().map(|point| point.0));
-    let column = |point: &(f64, f64)| ((point.0 - low) / (high - low) * f64::from(WIDTH)) as i64;
-    let extremes = |group: &[(f64, f64)]| {
-        let by_height = |a: &usize, b: &usize| group[*a].1.total_cmp(&group[*b].1);
-        let mut picked: Vec<_> = (0..group.len())
-            .min_by(by_height)
-            .into_iter()
-            .chain((0..group.len()).max_by(by_height))
-            .collect();
-        picked.sort_unstable();
-        picked.dedup();
-        picked.into_iter().map(|at| group[at]).collect::<Vec<_>>()
-    };
-    points.chunk_by(|a, b| column(a) == column(b)).flat_map(extremes).collect()
+    finite.with_peaks_only(WIDTH as usize).points().collect()
 }
 
 #[cfg(test)]

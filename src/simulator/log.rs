@@ -16,6 +16,17 @@ pub fn version(log: &str) -> Option<u32> {
     digits[..digits.find(|c: char| !c.is_ascii_digit()).unwrap_or(digits.len())].parse().ok()
 }
 
+/// How long ngspice says that it ran.
+pub fn seconds(log: &str) -> Option<f64> {
+    log.split_once("Total elapsed time (seconds) =")?
+        .1
+        .split_whitespace()
+        .next()?
+        .parse()
+        .ok()
+        .filter(|&seconds| seconds > 0.0)
+}
+
 /// The lines from the first complaint on, or else the last lines.
 fn relevant<'a>(log: &'a str, marks: &[&str]) -> Vec<&'a str> {
     let lines: Vec<_> = log.split(['\n', '\r']).map(str::trim).filter(|line| !line.is_empty()).collect();

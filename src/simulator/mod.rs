@@ -6,12 +6,12 @@ mod process;
 
 use std::path::{Path, PathBuf};
 use std::process::Command;
-use std::sync::Mutex;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::time::Duration;
 
 use crate::error::{Error, Result};
 use crate::netlist::Lifted;
+use crate::parallel::{self, Slot};
 use process::Ending;
 
 /// On Windows plain `ngspice` opens a window.
@@ -23,9 +23,19 @@ const VERSION_TIME_LIMIT: Duration = Duration::from_secs(20);
 #[derive(Debug, Clone)]
 pub struct Ngspice {
     program: PathBuf,
-    jobs: usize,
+    pub jobs: usize,
     time_limit: Duration,
+    cluster: Cluster,
     pub version: u32,
+}
+
+/// How jobs reach other machines, if they do.
+#[derive(Debug, Clone, Default)]
+pub struct Cluster {
+    /// A program and its arguments, which runs the command that follows them and waits for it.
+    pub launcher: Vec<String>,
+    /// Where job folders are made, in place of the system's temporary folder.
+    pub folder: Option<PathBuf>,
 }
 
 /// One analysis of one deck.
@@ -37,6 +47,7 @@ pub struct Job<'a> {
     pub cards: String,
 }
 
+#[derive(Clone)]
 pub struct Run {
     /// The raw file.
     pub raw: Vec<u8>,
@@ -48,6 +59,8 @@ pub struct Run {
 enum Failure {
     /// The circuit did not converge on this bench; another bench may still run.
     Diverged(Error),
+    /// It ran out of time.
+    Stalled(Error),
     /// No job can be expected to do better.
     Fatal(Error),
 }
@@ -58,6 +71,13 @@ impl From<Error> for Failure {
     }
 }
 
+impl Failure {
+    fn into_error(self) -> Error {
+        let (Self::Diverged(error) | Self::Stalled(error) | Self::Fatal(error)) = self;
+        error
+    }
+}
+
 impl Ngspice {
     pub fn is_on_path() -> bool {
         std::env::split_paths(&std::env::var_os("PATH").unwrap_or_default())
@@ -65,24 +85,21 @@ impl Ngspice {
     }
 
     /// Check that `program`, or else `ngspice` on the PATH, is a supported ngspice.
-    pub fn find(program: Option<&Path>, jobs: usize, time_limit: Duration) -> Result<Self> {
+    pub fn find(program: Option<&Path>, jobs: usize, time_limit: Duration, cluster: Cluster) -> Result<Self> {
         let (is_named, program) = (program.is_some(), program.unwrap_or(Path::new(PROGRAM)));
         // Jobs run in their own folders, where a relative path would point nowhere.
         let program = match program.components().count() {
             1 if !(is_named && program.is_file()) => program.to_owned(),
             _ => std::path::absolute(program).unwrap_or_else(|_| program.to_owned()),
         };
-        let mut found = Self { program, jobs, time_limit, version: 0 };
+        let mut found = Self { program, jobs, time_limit, cluster, version: 0 };
         let _cleanup = crate::interrupt::defer();
-        let folder = private_folder()?;
-        let mut command = Command::new(&found.program);
-        command.arg("--version");
-        let (_, log) = found.execute(
-            command,
-            folder.path(),
-            time_limit.min(VERSION_TIME_LIMIT),
-            "printing its version",
-        )?;
+        // A scheduler's queue counts against the limit too.
+        let limit =
+            if found.cluster.launcher.is_empty() { time_limit.min(VERSION_TIME_LIMIT) } else { time_limit };
+        let (_, log) = found
+            .execute(&["--version"], found.private_folder()?.path(), limit, "printing its version")
+            .map_err(Failure::into_error)?;
         let shown = found.program.display();
         let hint = format!("name an ngspice {OLDEST_VERSION} or newer with --ngspice PATH");
         found.version = match log::version(&log) {
@@ -103,74 +120,83 @@ impl Ngspice {
 
     /// Run all jobs, calling `finished` with the count so far. A fatal failure ends them all.
     pub fn run_all(&self, jobs: &[Job], finished: impl Fn(usize) + Sync) -> Result<Vec<Result<Run>>> {
-        let (next, done) = (AtomicUsize::new(0), AtomicUsize::new(0));
-        let results = Mutex::new(Vec::new());
-        let work = || loop {
-            let index = next.fetch_add(1, Ordering::Relaxed);
-            let Some(job) = jobs.get(index) else { break };
-            let result = self.run(job);
-            if matches!(result, Err(Failure::Fatal(_))) {
-                next.store(jobs.len(), Ordering::Relaxed);
-            }
-            results.lock().expect("no worker panics while it holds the lock").push((index, result));
+        let done = AtomicUsize::new(0);
+        parallel::each(self.jobs, jobs.len(), |index| {
+            let result = self.run(&jobs[index]);
             finished(done.fetch_add(1, Ordering::Relaxed) + 1);
-        };
-        std::thread::scope(|scope| (0..self.jobs.min(jobs.len())).for_each(|_| drop(scope.spawn(work))));
-        let mut results = results.into_inner().expect("the workers have ended");
-        results.sort_by_key(|entry| entry.0);
-        let sort_out = |(_, result)| match result {
-            Ok(run) => Ok(Ok(run)),
-            Err(Failure::Diverged(error)) => Ok(Err(error)),
-            Err(Failure::Fatal(error)) => Err(error),
-        };
-        results.into_iter().map(sort_out).collect()
+            match result {
+                Err(Failure::Diverged(error)) => Ok(Err(error)),
+                other => other.map(Ok).map_err(Failure::into_error),
+            }
+        })
+    }
+
+    /// None if it does not converge, or not in time.
+    pub fn attempt(&self, job: &Job) -> Result<Option<Run>> {
+        match self.run(job) {
+            Err(Failure::Diverged(_) | Failure::Stalled(_)) => Ok(None),
+            other => other.map(Some).map_err(Failure::into_error),
+        }
     }
 
     fn run(&self, job: &Job) -> std::result::Result<Run, Failure> {
+        let _slot = Slot::take(self.jobs);
         let _cleanup = crate::interrupt::defer();
-        let folder = private_folder()?;
+        let folder = self.private_folder()?;
         let deck = folder.path().join("deck.cir");
         let text = format!("macromod\n{}\n{}\n.end\n", job.definitions.text, job.cards);
         std::fs::write(&deck, text).map_err(|cause| Error::io("write", &deck, &cause))?;
 
-        let mut command = Command::new(&self.program);
+        let mode = job.definitions.compatibility.ngbehavior().map(|mode| format!("ngbehavior={mode}"));
         // `-n` keeps the user's .spiceinit out, so that results depend on the netlist alone.
-        command.args(["-n", "-b", "-r", "result.raw"]);
-        if let Some(mode) = job.definitions.compatibility.ngbehavior() {
-            command.arg("-D").arg(format!("ngbehavior={mode}"));
-        }
-        // Idle OpenMP workers spin, which slows the other jobs and skews the timings.
-        command.arg("deck.cir").env("OMP_THREAD_LIMIT", "1").env_remove("SPICE_ASCIIRAWFILE");
-        let (ending, log) = self.execute(command, folder.path(), self.time_limit, &job.label)?;
+        let words = ["-n", "-b", "-r", "result.raw"]
+            .into_iter()
+            .chain(mode.iter().flat_map(|mode| ["-D", mode]))
+            .chain(["deck.cir"]);
+        let (ending, log) =
+            self.execute(&words.collect::<Vec<_>>(), folder.path(), self.time_limit, &job.label)?;
+        // Time in a scheduler's queue is not the simulator's.
+        let seconds =
+            log::seconds(&log).filter(|_| !self.cluster.launcher.is_empty()).unwrap_or(ending.seconds);
         let raw = std::fs::read(folder.path().join("result.raw")).unwrap_or_default();
         match log::explain(job, ending.status, &log, !raw.is_empty()) {
             Some(failure) => Err(failure),
-            None => Ok(Run { raw, seconds: ending.seconds }),
+            None => Ok(Run { raw, seconds }),
         }
     }
 
     fn execute(
         &self,
-        command: Command,
+        words: &[&str],
         folder: &Path,
         limit: Duration,
         label: &str,
-    ) -> Result<(Ending, String)> {
-        let shown = self.program.display();
-        match process::run(command, folder, limit) {
-            Ok(Some(done)) => Ok(done),
-            Ok(None) if crate::interrupt::requested() => Err(Error::new("interrupted")),
-            Ok(None) => Err(Error::new(format!("{shown} was stopped after {limit:?}, while {label}")).hint(
+    ) -> std::result::Result<(Ending, String), Failure> {
+        let (shown, launcher) = (self.program.display(), self.cluster.launcher.split_first());
+        let mut command =
+            launcher.map_or_else(|| Command::new(&self.program), |(program, _)| Command::new(program));
+        if let Some((_, own)) = launcher {
+            command.args(own).arg(&self.program);
+        }
+        // Idle OpenMP workers spin, which slows the other jobs and skews the timings.
+        command.args(words).env("OMP_THREAD_LIMIT", "1").env_remove("SPICE_ASCIIRAWFILE");
+        match (process::run(command, folder, limit, launcher.is_some()), launcher) {
+            (Ok(Some(done)), _) => Ok(done),
+            (Ok(None), _) if crate::interrupt::requested() => Err(Error::new("interrupted").into()),
+            (Ok(None), _) => Err(Failure::Stalled(Error::new(format!("{shown} was stopped after {limit:?}, while {label}")).hint(
                 "allow more time with --timeout SECONDS, or check that ngspice runs the circuit by itself",
-            )),
-            Err(cause) => Err(Error::new(format!("cannot start {shown}: {cause}")).hint(
-                "install ngspice (Debian and Ubuntu: `apt install ngspice`), or name it with --ngspice PATH",
-            )),
+            ))),
+            (Err(cause), Some((program, _))) => Err(Error::new(format!("cannot start the launcher {program}: {cause}")).hint("check --launcher, and that it is on the PATH").into()),
+            (Err(cause), None) => Err(Error::new(format!("cannot start {shown}: {cause}"))
+                .hint("install ngspice (Debian and Ubuntu: `apt install ngspice`), or name it with --ngspice PATH")
+                .into()),
         }
     }
-}
 
-fn private_folder() -> Result<tempfile::TempDir> {
-    let made = tempfile::Builder::new().prefix("macromod-").tempdir();
-    made.map_err(|cause| Error::io("make a folder in", &std::env::temp_dir(), &cause))
+    fn private_folder(&self) -> Result<tempfile::TempDir> {
+        let parent = self.cluster.folder.clone().unwrap_or_else(std::env::temp_dir);
+        let made = std::path::absolute(&parent)
+            .and_then(|parent| tempfile::Builder::new().prefix("macromod-").tempdir_in(parent));
+        made.map_err(|cause| Error::io("make a folder in", &parent, &cause))
+    }
 }

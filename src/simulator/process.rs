@@ -11,6 +11,9 @@ use process_wrap::std::CommandWrap;
 /// The cause of a failure is at the start of a log or at its end; this much of each is kept.
 const LOG_PART_BYTES: u64 = 64 << 10;
 
+/// How long a launcher has to end after SIGTERM.
+const GRACE: Duration = Duration::from_secs(3);
+
 pub struct Ending {
     pub status: ExitStatus,
     pub seconds: f64,
@@ -18,7 +21,12 @@ pub struct Ending {
 
 /// Run `command` in `folder` and return how it ended and what it printed, or `None` if it
 /// was stopped by the limit or by an interrupt.
-pub fn run(mut command: Command, folder: &Path, limit: Duration) -> io::Result<Option<(Ending, String)>> {
+pub fn run(
+    mut command: Command,
+    folder: &Path,
+    limit: Duration,
+    is_launcher: bool,
+) -> io::Result<Option<(Ending, String)>> {
     // A file, unlike a pipe, cannot fill up and block the child.
     let log_path = folder.join("log.txt");
     let log = File::options().create(true).append(true).open(&log_path)?;
@@ -43,6 +51,15 @@ pub fn run(mut command: Command, folder: &Path, limit: Duration) -> io::Result<O
         }
     };
     let seconds = start.elapsed().as_secs_f64();
+    // A launcher that is killed outright cannot withdraw its job.
+    if is_launcher && matches!(status, Ok(None)) {
+        #[cfg(unix)]
+        let _ = child.signal(15);
+        let asked = Instant::now();
+        while cfg!(unix) && asked.elapsed() < GRACE && matches!(child.try_wait(), Ok(None)) {
+            std::thread::sleep(Duration::from_millis(20));
+        }
+    }
     // Fails, harmlessly, when the whole group has already gone.
     let _ = child.kill();
     status?.map(|status| Ok((Ending { status, seconds }, read_ends(&log_path)?))).transpose()

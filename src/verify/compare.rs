@@ -108,7 +108,7 @@ fn least_swing(check: &Check) -> f64 {
 }
 
 /// A sweep that runs backwards, or several in a row, is compared point by point.
-fn rising(trace: &Trace) -> Trace {
+pub fn rising(trace: &Trace) -> Trace {
     if trace.x.is_sorted() {
         return trace.clone();
     }
@@ -138,13 +138,18 @@ pub fn sample_score(reference: &Trace, model: &Trace, swing: f64) -> Score {
 }
 
 fn score_against(reference: &Trace, model: &Trace, least_swing: f64) -> Score {
+    let (swing, level) = (reference.swing(), largest(&reference.y));
+    score_over(reference, model, if swing > least_swing * level { swing } else { level.max(1e-12) })
+}
+
+/// In per cent of `scale`.
+pub fn score_over(reference: &Trace, model: &Trace, scale: f64) -> Score {
     let error = error_curve(reference, model);
     let pairs = error.points().zip(error.points().skip(1));
     let integral: f64 = pairs.map(|((x0, a), (x1, b))| (x1 - x0) * (a * a + a * b + b * b) / 3.0).sum();
     let rms =
         if error.x.len() > 1 { (integral / (error.end() - error.x[0])).sqrt() } else { largest(&error.y) };
-    let (swing, level) = (reference.swing(), largest(&reference.y));
-    scored(rms, largest(&error.y), if swing > least_swing * level { swing } else { level.max(1e-12) })
+    scored(rms, largest(&error.y), scale)
 }
 
 fn scored(rms: f64, peak: f64, scale: f64) -> Score {

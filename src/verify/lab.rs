@@ -2,6 +2,7 @@
 
 use nalgebra::Complex;
 
+use super::compare::rising;
 use crate::block::{Bench, Lab, Readings};
 use crate::error::Result;
 use crate::netlist::{Circuit, Lifted};
@@ -51,6 +52,16 @@ impl Lab for SpiceLab<'_> {
         runs.into_iter()
             .map(|run| run.map_or_else(|diverged| Ok(Err(diverged)), |run| readings(run).map(Ok)))
             .collect()
+    }
+}
+
+/// One signal of a run; of an AC analysis, its magnitude.
+pub fn probed(run: Run, probe: &str) -> Result<Trace> {
+    let found = readings(run)?;
+    if found.spectra.is_empty() {
+        found.trace(probe).map(rising)
+    } else {
+        Ok(found.spectrum(probe)?.map(|value| value.norm()))
     }
 }
 

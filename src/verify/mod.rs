@@ -13,8 +13,8 @@ mod system;
 pub use compare::{Curves, Outcome, error_curve};
 pub use curves::{verify_cell, verify_curve, verify_static};
 pub use driver::{PortRecord, verify_driver, verify_port};
-pub use lab::SpiceLab;
-pub use opamp::verify_opamp;
+pub use lab::{SpiceLab, probed};
+pub use opamp::{STUCK, verify_opamp, verify_stuck};
 pub use source::verify_source;
 pub use system::{Prediction, verify_system};
 
@@ -24,7 +24,7 @@ use crate::block::{Bench, Check, Figure, Harness, Kind, Lab};
 use crate::emit::{Dialect, Templates};
 use crate::error::{Error, Result};
 use crate::model::{Evidence, FigurePair, Model};
-use crate::netlist::{Circuit, Netlist};
+use crate::netlist::{Circuit, Netlist, Outline};
 use crate::progress::Progress;
 use crate::simulator::Ngspice;
 use crate::units::round_to;
@@ -42,6 +42,8 @@ pub struct Verification {
     pub simulator: String,
     pub outcomes: Vec<Outcome>,
     pub figures: Vec<FigurePair>,
+    /// How a wavelet fit warped its input, which the model does not keep either.
+    pub companding: Option<crate::trace::Trace>,
 }
 
 impl Verification {
@@ -66,7 +68,12 @@ impl<'a> Tools<'a> {
     }
 
     fn verification(&self, outcomes: Vec<Outcome>, figures: Vec<FigurePair>) -> Verification {
-        Verification { simulator: format!("ngspice {}", self.ngspice.version), outcomes, figures }
+        Verification {
+            simulator: format!("ngspice {}", self.ngspice.version),
+            outcomes,
+            figures,
+            companding: None,
+        }
     }
 }
 
@@ -82,7 +89,7 @@ fn figure_pairs(circuit: Vec<Figure>, model: Vec<Figure>) -> Vec<FigurePair> {
     circuit.into_iter().zip(model).map(pair).collect()
 }
 
-fn check_pins(model: &Model, circuit: &Circuit) -> Result<()> {
+pub fn check_pins(model: &Model, circuit: &Circuit) -> Result<()> {
     if model.pins.len() != circuit.pins.len() {
         return Err(Error::new(format!(
             "the model has {} pins, but this subcircuit has {}",
@@ -112,6 +119,10 @@ pub fn on_standard_benches(model: &Model, circuit: &Circuit, tools: &Tools) -> R
         (Kind::Driver, Some(setup)) => {
             verify_driver(model, None, &crate::block::driver::probe(&harness, setup, &lab)?, &lab, tools)
         }
+        _ if model.method == STUCK => {
+            let healthy = Harness { name: circuit.name.clone(), ..harness };
+            verify_stuck(model, &crate::block::opamp::probe(&healthy, &lab)?, &lab, tools)
+        }
         _ => verify_opamp(model, &crate::block::opamp::probe(&harness, &lab)?, &lab, tools),
     }
 }
@@ -125,24 +136,19 @@ pub fn on_own_bench(
     tools: &Tools,
 ) -> Result<Verification> {
     check_pins(model, circuit)?;
-    let lifted = deck.bench(&model.name)?;
-    let probe = probe_name(probe)?;
+    let subckt = model.origin.subckt.as_ref().unwrap_or(&model.name);
+    let (bench, probe) = (deck.bench(subckt)?, probe_of(deck, probe)?);
+    let mut outline = Outline::new(&bench.text);
+    outline.substitute(subckt, &model.name);
+    let lifted = bench.with_text(outline.text());
     let name = deck.files[0].file_name().unwrap_or_default().to_string_lossy().into_owned();
-    let axis_unit = [("\n.tran", "s"), ("\n.ac", "Hz")]
-        .iter()
-        .find(|entry| lifted.text.to_lowercase().contains(entry.0))
-        .map_or("", |entry| entry.1);
     let check = Check {
         bench: Bench { name, cards: format!(".save {probe}") },
         description: probe.clone(),
         probe,
-        axis_unit,
+        axis_unit: lifted.axis_unit(),
         is_supply: false,
     };
-    if !deck.has_signal(&check.probe) {
-        return Err(Error::new(format!("--probe {}: the bench has no such node or source", check.probe))
-            .hint("name a node of the bench itself as v(NODE), or one of its voltage sources as i(NAME)"));
-    }
     let [reference] =
         tools.circuit_lab(circuit).within(&lifted).run_all("verifying", [check.bench.clone()])?;
     let modelled = tools
@@ -151,6 +157,16 @@ pub fn on_own_bench(
         .run("verifying", std::slice::from_ref(&check.bench))?
         .remove(0);
     Ok(tools.verification(vec![compare::outcome(&check, Some(reference), modelled.ok())?], Vec::new()))
+}
+
+/// A signal of a user's deck, as ngspice names it.
+pub fn probe_of(deck: &Netlist, given: &str) -> Result<String> {
+    let probe = probe_name(given)?;
+    if !deck.has_signal(&probe) {
+        return Err(Error::new(format!("--probe {probe}: the bench has no such node or source"))
+            .hint("name a node of the bench itself as v(NODE), or one of its voltage sources as i(NAME)"));
+    }
+    Ok(probe)
 }
 
 /// `out` and `V(OUT)` as `v(out)`. The name goes into a deck, so it must be one plain word.

@@ -24,6 +24,28 @@ pub fn verify_opamp(model: &Model, part: &Part, circuit: &impl Lab, tools: &Tool
     Ok(tools.verification(outcomes, pairs))
 }
 
+/// The method of a faulty op amp's model, where that no longer amplifies.
+pub const STUCK: &str = "the DC curves of its pins";
+
+/// On the benches of the `healthy` part, and in per cent of that part's swing, since a stuck output has none.
+pub fn verify_stuck(
+    model: &Model,
+    healthy: &Part,
+    circuit: &impl Lab,
+    tools: &Tools,
+) -> Result<Verification> {
+    let mut part = healthy.clone();
+    part.harness.name.clone_from(&model.name);
+    let checks: Vec<_> = checks(&part).into_iter().filter(|check| check.axis_unit != "Hz").collect();
+    let mut outcomes = compare::run(&checks, circuit, &tools.model_lab(model)?)?;
+    for (outcome, _) in outcomes.iter_mut().zip(&checks).filter(|pair| !pair.1.is_supply) {
+        if let compare::Curves::Waveforms([reference, found]) = &outcome.curves {
+            outcome.result.score = compare::score_over(reference, found, part.swing.1 - part.swing.0);
+        }
+    }
+    Ok(tools.verification(outcomes, Vec::new()))
+}
+
 /// Only the ngspice text is checked against the circuit. Its errors hold for the other dialects
 /// if it means what the equations do, which a step through the built-in integrator shows.
 fn disagreement(model: &Model, part: &Part, lab: &impl Lab) -> Result<Option<f64>> {

@@ -13,16 +13,18 @@ const BATCH: usize = 16;
 /// A spreadsheet takes a cell that starts with one of these for a formula.
 pub const FORMULA_STARTS: [char; 4] = ['=', '+', '-', '@'];
 
+/// A name as a cell that stays text.
+pub fn inert_cell(name: &str) -> String {
+    if name.starts_with(FORMULA_STARTS) { format!("'{name}") } else { name.to_owned() }
+}
+
 pub fn write_csv(signals: &[Signal], out: &mut dyn Write) -> std::io::Result<()> {
     let mut columns = Vec::new();
     for signal in signals {
         let name = signal.name.replace(char::is_control, " ");
         let name = name.trim();
         if signal.imaginary.is_empty() {
-            columns.push((
-                if name.starts_with(FORMULA_STARTS) { format!("'{name}") } else { name.to_owned() },
-                &signal.real,
-            ));
+            columns.push((inert_cell(name), &signal.real));
         } else {
             columns
                 .extend([(format!("re({name})"), &signal.real), (format!("im({name})"), &signal.imaginary)]);

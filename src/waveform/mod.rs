@@ -18,7 +18,7 @@ use std::fs::File;
 use std::io::{Cursor, Read, Seek};
 use std::path::{Path, PathBuf};
 
-pub use export::write_csv;
+pub use export::{inert_cell, write_csv};
 pub use select::Selection;
 pub use table::{Decimal, Suffixes};
 

@@ -1,12 +1,17 @@
 //! The command as a user runs it, with a real ngspice.
 
 mod bad_circuits;
+mod build;
+mod campaigns;
 mod curves;
+mod docs;
 mod drivers;
 mod files;
 mod models;
 mod opamps;
+mod report;
 #[cfg(unix)]
 mod simulator;
 mod support;
+mod systems;
 mod waves;

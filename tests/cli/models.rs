@@ -89,3 +89,34 @@ fn models_converge_and_stay_between_the_rails_far_outside_their_training() {
         }
     }
 }
+
+/// The values are those of the version that saved the files. They must never change.
+#[test]
+fn saved_models_of_every_family_simulate_as_they_did() {
+    let scratch = Scratch::new();
+    let mut found = String::new();
+    for (name, seconds, size, flags) in [
+        ("opamp", 8e-6, 1.0, "--input u out --load-capacitance 20p"),
+        ("driver", 12e-9, 3.3, "--input u --load 50"),
+        ("lowside", 6e-6, 5.0, "--input u --load 100"),
+        ("inverter", 1.0, 3.0, "--input u"),
+        ("memory", 10e-6, 20e-6, "--input u phi1 phi2"),
+        ("heartbeat", 1.0, 1.0, ""),
+        ("clipper", 1e-3, 2.0, "--input u"),
+        ("echo", 1e-3, 2.0, "--input u"),
+    ] {
+        let row = |k: i32| {
+            let (input, phi1) = (size * (f64::from(k) * 0.13).sin().abs(), 5 * (1 - k / 10 % 2));
+            format!("{:e},{input:e},{phi1},{}\n", seconds * f64::from(k) / 40.0, 5 - phi1)
+        };
+        scratch.write("in.csv", format!("time,u,phi1,phi2\n{}", (0..=40).map(row).collect::<String>()));
+        scratch.json(&format!("simulate models/{name}.model.json in.csv {flags} -o found.csv"));
+        let outputs: Vec<f64> =
+            crate::support::rows(&scratch, "found.csv").iter().map(|row| row[row.len() - 1]).collect();
+        let peak = outputs.iter().fold(0.0, |most: f64, value| most.max(value.abs()));
+        let shares: Vec<_> =
+            outputs.iter().skip(3).step_by(4).map(|value| (100.0 * value / peak).round() as i32).collect();
+        found += &format!("{name}: peak {peak:.2e}, and in per cent of that {shares:?}\n");
+    }
+    insta::assert_snapshot!(found);
+}

@@ -2,9 +2,8 @@
 
 use std::os::unix::fs::PermissionsExt;
 use std::process::{Command, Stdio};
-use std::time::Duration;
 
-use crate::support::Scratch;
+use crate::support::{Scratch, wait_until};
 
 const COMPILE: &str = "compile opamps/opamp.cir --pins=in+,in-,out,2.5,-2.5 -o out --ngspice";
 
@@ -18,11 +17,6 @@ fn fake(scratch: &Scratch, name: &str, version: u32, script: &str) {
 /// One that hangs in a child of its own, and notes that child's number.
 fn hanging(scratch: &Scratch) {
     fake(scratch, "hangs", 40, "sleep 600 &\necho $! >> \"$(dirname \"$0\")/children\"\nwait");
-}
-
-fn wait_until(what: &str, holds: impl Fn() -> bool) {
-    let waited = (0..3000).any(|_| holds() || (std::thread::sleep(Duration::from_millis(10)), false).1);
-    assert!(waited, "gave up waiting until {what}");
 }
 
 fn assert_children_end(scratch: &Scratch) {
@@ -76,4 +70,20 @@ fn an_interrupt_leaves_no_process_and_no_file() {
     assert_eq!(running.wait().unwrap().code(), Some(130));
     assert_children_end(&scratch);
     assert!(!scratch.path("out").exists() && scratch.path("tmp").read_dir().unwrap().count() == 0);
+}
+
+#[test]
+fn a_launcher_gets_every_job_in_a_folder_of_the_shared_path() {
+    let scratch = Scratch::new();
+    fake(&scratch, "submit", 0, "echo \"$1 $PWD\" >> \"$(dirname \"$0\")/jobs\"; shift; exec \"$@\"");
+    std::fs::create_dir(scratch.path("shared")).unwrap();
+    let mut command = scratch
+        .command("compile static/blocks.cir --subckt inverter --pins=in,out,5,0 -o out --job-folder shared");
+    assert!(command.args(["--launcher", "./submit '--queue=a b;c'"]).output().unwrap().status.success());
+    let jobs = scratch.read("jobs");
+    assert!(
+        jobs.lines().count() > 10
+            && jobs.lines().all(|job| job.starts_with("--queue=a b;c ") && job.contains("/shared/macromod-"))
+    );
+    assert_eq!(scratch.path("shared").read_dir().unwrap().count(), 0);
 }

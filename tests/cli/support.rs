@@ -92,3 +92,9 @@ pub fn rows(scratch: &Scratch, name: &str) -> Vec<Vec<f64>> {
         .map(|row| row.split(',').map(|cell| cell.parse().unwrap()).collect())
         .collect()
 }
+
+pub fn wait_until(what: &str, holds: impl Fn() -> bool) {
+    let waited =
+        (0..3000).any(|_| holds() || (std::thread::sleep(std::time::Duration::from_millis(10)), false).1);
+    assert!(waited, "gave up waiting until {what}");
+}

@@ -6,12 +6,14 @@ mod datasheet;
 mod fixture;
 mod probe;
 mod small_signal;
+mod stuck;
 mod training;
 
 pub use checks::checks;
 pub use datasheet::figures;
 pub use fixture::Fixture;
 pub use probe::{Part, probe, step_bench};
+pub use stuck::{Stuck, measure_stuck};
 pub use training::{
     FASTEST_EDGE, Port, Purpose, Recording, SUPPLY_CHANGE, Training, open_loop_recording, record,
 };

@@ -10,6 +10,7 @@ use crate::error::Result;
 
 /// Fit a model to recorded data
 #[derive(clap::Subcommand)]
+#[command(after_help = "Example:\n  macromod fit mmgsd scope.csv --input CH1 --output CH2 -o out")]
 pub enum Family {
     Mmgsd(system::Mmgsd),
     Rbf(system::Rbf),

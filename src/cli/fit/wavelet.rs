@@ -91,6 +91,7 @@ pub fn run(args: &Args, terminal: &Terminal) -> Result<Finished> {
     } else {
         product.verify_if_able(&args.simulator, terminal, |tools| verify_curve(&model, &held_back, tools))?
     };
+    let verification = Verification { companding: expansion.companding_curve(), ..verification };
     let (largest, mean_square) = expansion.errors(&samples);
     let headline = format!(
         "{}; the largest relative error at a sample, noise included, is {} %",

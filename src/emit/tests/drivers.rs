@@ -1,4 +1,4 @@
-//! Digital outputs: `driver` has Gaussians and supply pins; `switch` has a storage time and none.
+//! Digital outputs: `driver` has Gaussians and supply pins; `lowside` has a storage time and none.
 
 use super::*;
 use crate::trace::bounds;
@@ -7,12 +7,12 @@ use crate::trace::bounds;
 fn a_driver_matches_its_snapshot_and_its_vhdl_passes_analysis() {
     insta::assert_snapshot!("driver-ngspice", text(&fixture("driver"), Dialect::Ngspice));
     analyse_vhdl(&fixture("driver"));
-    analyse_vhdl(&fixture("switch"));
+    analyse_vhdl(&fixture("lowside"));
 }
 
 #[test]
 fn the_simulated_dialects_of_a_port_agree_with_the_integrator() {
-    for (name, nodes, top, bit) in [("driver", "in out top 0", 3.3, 4e-9), ("switch", "in out", 5.0, 2.5e-6)]
+    for (name, nodes, top, bit) in [("driver", "in out top 0", 3.3, 4e-9), ("lowside", "in out", 5.0, 2.5e-6)]
     {
         let model = fixture(name);
         let corners = [(0.0, 0.0), (0.2, 0.0), (0.25, top), (1.2, top), (1.25, 0.0), (2.2, 0.0)];

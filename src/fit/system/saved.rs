@@ -1,7 +1,11 @@
 //! A system as a model file holds it: rounded, checked, and run on a record in its own units.
 
+use std::f64::consts::TAU;
+
+use nalgebra::{Complex, DMatrix, DVector};
+
 use super::run::{Point, Runner};
-use super::{MAX_INPUTS, MAX_MAPS, MAX_STATES, Record, Scale, Section, System};
+use super::{MAX_INPUTS, MAX_MAPS, MAX_STATES, Map, Record, Scale, Section, System, dot};
 use crate::fit::SAVED_DIGITS;
 use crate::trace::{median, rms};
 use crate::units::round_to;
@@ -146,6 +150,38 @@ impl System {
         });
         self.delays[self.inputs.len()].apply(&own.time, &mut output);
         Some(output.into_iter().step_by(parts).collect())
+    }
+
+    /// The small-signal gain from an input, about the DC solution at the inputs' means.
+    pub fn response(&self, input: usize, hertz: f64) -> Complex<f64> {
+        let (rest, rows, s) =
+            (self.rest(&vec![0.0; self.d.len()]), self.rows(), Complex::new(0.0, TAU * hertz));
+        let slope = |map: &Map| {
+            let z = dot(&map.from_states, &rest) + map.bias;
+            (map.shape.at(z + 1e-3) - map.shape.at(z - 1e-3)) / 2e-3
+        };
+        let mapped =
+            |gain: &dyn Fn(&Map) -> f64| self.maps.iter().map(|map| slope(map) * gain(map)).sum::<f64>();
+        let matrix = DMatrix::from_fn(rows.len(), rows.len(), |row, column| {
+            let (omega, own, partner, other) = rows[row];
+            let linear = if column == row {
+                s / omega - own
+            } else {
+                Complex::from(-other * f64::from(column == partner))
+            };
+            linear - mapped(&|map| map.to_states[row] * map.from_states[column])
+        });
+        let drive = DVector::from_fn(rows.len(), |row, _| {
+            Complex::from(self.b[row][input] + mapped(&|map| map.to_states[row] * map.from_inputs[input]))
+        });
+        let states = matrix.lu().solve(&drive).unwrap_or(drive);
+        let read = |(state, value): (usize, &Complex<f64>)| {
+            value * (self.c[state] + mapped(&|map| map.to_output * map.from_states[state]))
+        };
+        let gain = states.iter().enumerate().map(read).sum::<Complex<f64>>()
+            + self.d[input]
+            + mapped(&|map| map.to_output * map.from_inputs[input]);
+        gain * self.output.spread / self.inputs[input].spread
     }
 
     /// The longest of its pure delays, in seconds.

@@ -1,0 +1,41 @@
+//! A library's index page.
+
+use serde_json::json;
+
+use super::{page, verdict};
+use crate::build::Entry;
+use crate::emit::Dialect;
+use crate::error::Result;
+use crate::model::{TOOL, file_stem};
+
+/// A file's name as part of a relative address.
+fn address(name: &str) -> String {
+    name.bytes()
+        .map(|byte| {
+            if byte.is_ascii_alphanumeric() || b"._-".contains(&byte) {
+                char::from(byte).to_string()
+            } else {
+                format!("%{byte:02X}")
+            }
+        })
+        .collect()
+}
+
+/// Each model's own report is in `folder`.
+pub fn index(library: &str, entries: &[Entry], folder: &str) -> Result<String> {
+    let row = |entry: &Entry| {
+        let built = entry.built.as_ref().map(|(model, _)| {
+            let ((grade, reason), pins) = (verdict(&model.evidence, model.kind), model.pins.iter().filter(|pin| !pin.global));
+            json!({
+                "link": format!("{folder}/{}.html", address(&file_stem(&model.name))), "summary": model.summary(),
+                "grade": grade, "reason": reason, "pins": pins.map(|pin| &pin.name).collect::<Vec<_>>(),
+            })
+        });
+        json!({"name": entry.name, "built": built, "failure": entry.failure})
+    };
+    let files = Dialect::ALL.map(|dialect| dialect.file_name(library)).map(|name| [address(&name), name]);
+    page(
+        include_str!("index.html"),
+        json!({"name": library, "tool": TOOL, "files": files, "rows": entries.iter().map(row).collect::<Vec<_>>()}),
+    )
+}

@@ -1,0 +1,195 @@
+//! Charts of what a model is made of: its curves, with their thresholds or centres.
+
+use serde_json::{Value, json};
+
+use super::plot::{Axis, COLOURS, Chart, Lines};
+use crate::block::{Kind, Role};
+use crate::fit::system::{Shape, System};
+use crate::fit::{Network, Node};
+use crate::model::{Body, Model};
+use crate::table::Table;
+use crate::trace::{Spectrum, Trace, bounds};
+
+/// An op amp's maps: each one's signal, its title, and what it gives.
+const OPAMP_MAPS: [(&str, &str, &str); 2] = [
+    ("pair", "Input stage", "Its current against the difference of the inputs; 1 gives about the slew rate."),
+    ("drive", "Output stage", "Its current against its own drive; 1 is the current of ordinary use."),
+];
+const DOTS: &str = "The dots are its thresholds.";
+
+struct Inside<'a> {
+    title: &'a str,
+    description: &'a str,
+    axis: Axis<'a>,
+    unit: &'a str,
+}
+
+impl Inside<'_> {
+    /// Curves that have names get a key.
+    fn draw(&self, curves: &[Trace], names: &[&str], marks: &[(f64, f64)]) -> Value {
+        let chart = Chart { axis: self.axis, label: "", unit: self.unit, height: 220 }
+            .draw(Lines::Several(curves, marks));
+        let keys = names
+            .iter()
+            .zip(COLOURS.iter().cycle())
+            .map(|(name, colour)| json!([name, format!("rgb({},{},{})", colour.0, colour.1, colour.2)]));
+        json!({"title": self.title, "description": self.description, "chart": chart, "keys": keys.collect::<Vec<_>>()})
+    }
+}
+
+fn table<'a>(network: &'a Network, name: &str) -> Option<&'a Table> {
+    network.signals.iter().find_map(|signal| match signal {
+        (found, Node::Map { table, .. }) if found == name => Some(table),
+        _ => None,
+    })
+}
+
+fn sampled((low, high): (f64, f64), function: impl Fn(f64) -> f64) -> Trace {
+    (0..=400).map(|k| low + (high - low) * f64::from(k) / 400.0).map(|x| (x, function(x))).collect()
+}
+
+/// A table's corners; its end points only carry its last slopes on.
+fn corners(table: &Table) -> Vec<(f64, f64)> {
+    table.points()[1..table.points().len() - 1].to_vec()
+}
+
+fn of_table(inside: Inside, table: &Table) -> Option<Value> {
+    let marks = corners(table);
+    (marks.len() > 1).then(|| inside.draw(&[marks.iter().copied().collect()], &[], &marks))
+}
+
+fn of_port(model: &Model, network: &Network) -> Vec<Value> {
+    let at = |name: &str, x: f64| table(network, name).map_or(0.0, |table| table.at(x));
+    let rail = bounds(
+        model
+            .pins
+            .iter()
+            .filter_map(|pin| if let Role::Volts(volts) = pin.role { Some(volts) } else { None }),
+    );
+    let rail = if rail.0 < rail.1 { rail.0 } else { rail.0.min(0.0) };
+    let range = model
+        .valid_range
+        .iter()
+        .find(|range| range.quantity == "output")
+        .map_or((0.0, 1.0), |range| (range.low - rail, range.high - rail));
+    let curves = ["low_curve", "high_curve"].map(|name| {
+        sampled(range, |volts| at(name, volts) + at("low_clamp", volts) + at("high_clamp", volts))
+    });
+    let description = "The current out of the port against its voltage over the negative rail.";
+    let mut charts =
+        vec![Inside { title: "I-V curves", description, axis: Axis::Linear("V"), unit: "A" }.draw(
+            &curves,
+            &["low", "high"],
+            &[],
+        )];
+    for (title, gate) in [("Weights as the output rises", 1.0), ("Weights as it falls", 0.0)] {
+        let weight = |state: &str, phase: f64| {
+            let [whole, falling, change] =
+                ["", "_falling", "_change"].map(|part| at(&format!("{state}_weight{part}"), phase));
+            whole + falling + gate * change
+        };
+        let curves = ["low", "high"].map(|state| {
+            sampled((0.0, 6.0), |time| weight(state, gate + (1.0 - 2.0 * gate) * (-time).exp()))
+        });
+        let description = "Against the time constants since the dead time ended.";
+        charts.push(Inside { title, description, axis: Axis::Linear(""), unit: "" }.draw(
+            &curves,
+            &["low", "high"],
+            &[],
+        ));
+    }
+    charts
+}
+
+fn of_system(model: &Model, system: &System) -> Vec<Value> {
+    let highest = model.valid_range.iter().find(|range| range.unit == "Hz").map_or(1.0, |range| range.high);
+    let lowest = (0.2 / system.memory()).min(highest / 100.0);
+    let hertz = (0..=400).map(|k| lowest * (highest / lowest).powf(f64::from(k) / 400.0));
+    let responses: Vec<Spectrum> = (0..system.inputs.len())
+        .map(|input| hertz.clone().map(|hertz| (hertz, system.response(input, hertz))).collect())
+        .collect();
+    let names: Vec<&str> = model.pins[..responses.len()].iter().map(|pin| pin.name.as_str()).collect();
+    let bode = |title, unit, part: fn(&Spectrum) -> Trace| {
+        let description = "For small signals about the inputs' means, without any pure delay.";
+        Inside { title, description, axis: Axis::Frequency, unit }.draw(
+            &responses.iter().map(part).collect::<Vec<_>>(),
+            &names,
+            &[],
+        )
+    };
+    let maps = system.maps.iter().zip(1..).map(|(map, number)| {
+        let (places, dots) = match &map.shape {
+            Shape::Lines { knots, .. } => (&knots[1..knots.len() - 1], DOTS),
+            Shape::Gaussians { centres, .. } => (&centres[..], "The dots are its centres."),
+        };
+        let marks: Vec<_> = places.iter().map(|&z| (z, map.shape.at(z))).collect();
+        let (title, description) = (
+            &format!("Map {number}"),
+            &format!("Against its scheduling signal, of which the data span -1 to 1. {dots}"),
+        );
+        Inside { title, description, axis: Axis::Linear(""), unit: "" }.draw(
+            &[sampled((-1.2, 1.2), |z| map.shape.at(z))],
+            &[],
+            &marks,
+        )
+    });
+    [bode("Gain", "dB", Spectrum::decibels), bode("Phase", "deg", Spectrum::degrees)]
+        .into_iter()
+        .chain(maps)
+        .collect()
+}
+
+pub fn charts(model: &Model, companding: &Option<Trace>) -> Vec<Value> {
+    let unit = |quantity: &str| {
+        model
+            .valid_range
+            .iter()
+            .find(|range| range.quantity == quantity)
+            .map_or("", |range| range.unit.as_str())
+    };
+    let mut charts = match (&model.body, model.kind) {
+        (Body::System(system), _) => of_system(model, system),
+        (Body::Periodic(source), _) => {
+            let inside = Inside {
+                title: "Knots",
+                description: "The points of one period.",
+                axis: Axis::Linear("s"),
+                unit: unit("output"),
+            };
+            vec![inside.draw(&[source.knots.iter().copied().collect()], &[], &source.knots)]
+        }
+        (Body::Network(network), Kind::Driver | Kind::Port) => of_port(model, network),
+        (Body::Network(network), Kind::Opamp) => {
+            let chart = |(name, title, what): (&str, &str, &str)| {
+                of_table(
+                    Inside {
+                        title,
+                        description: &format!("{what} {DOTS}"),
+                        axis: Axis::Linear("V"),
+                        unit: "",
+                    },
+                    table(network, name)?,
+                )
+            };
+            OPAMP_MAPS.into_iter().filter_map(chart).collect()
+        }
+        (Body::Network(network), _) => {
+            let description = "The dots are the corners of its table.";
+            let inside = Inside {
+                title: "Transfer curve",
+                description,
+                axis: Axis::Linear(unit("input")),
+                unit: unit("output"),
+            };
+            table(network, crate::fit::wavelet::wiring::TRANSFER)
+                .and_then(|table| of_table(inside, table))
+                .into_iter()
+                .collect()
+        }
+    };
+    let description = "The warped input against the input. Wavelets lie closer together where it is steeper.";
+    let inside =
+        Inside { title: "Companding curve", description, axis: Axis::Linear(unit("input")), unit: "" };
+    charts.extend(companding.as_ref().map(|curve| inside.draw(std::slice::from_ref(curve), &[], &[])));
+    charts
+}

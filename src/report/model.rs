@@ -1,0 +1,75 @@
+//! A model's page: whether it can be used, and then the evidence.
+
+use serde_json::{Value, json};
+
+use super::plot::{Axis, Chart, Lines};
+use super::{insides, page, verdict};
+use crate::block::Kind;
+use crate::emit::{Dialect, port_names};
+use crate::error::Result;
+use crate::model::Model;
+use crate::trace::{Spectrum, Trace, bounds};
+use crate::verify::{Curves, Outcome, Verification, error_curve};
+
+pub fn render(model: &Model, verification: &Verification) -> Result<String> {
+    let (grade, reason) = verdict(&model.evidence, model.kind);
+    let ports = port_names(&model.pins, &model.name, Dialect::Ngspice);
+    let nodes: Vec<_> = model.pins.iter().zip(ports).filter(|pin| !pin.0.global).map(|pin| pin.1).collect();
+    let simulator = &verification.simulator;
+    let how = match model.kind {
+        Kind::Source => format!("The ngspice file, run in {simulator} against the recorded cycle."),
+        Kind::System => "Free runs on rows that were not used in the fit.".to_owned(),
+        _ => format!("The ngspice file, run in {simulator} on stimuli that were not used in the fit."),
+    };
+    // A sweep's time is mostly ngspice's start.
+    let transients = verification.outcomes.iter().filter(|outcome| outcome.units[0] == "s");
+    let (slowest, fastest) = bounds(transients.filter_map(|outcome| outcome.speed_up));
+    let context = json!({
+        "name": model.name,
+        "summary": model.summary(),
+        "tool": model.tool,
+        "how": how,
+        "speed_up": slowest.is_finite().then(|| format!("{slowest:.1} to {fastest:.1}")),
+        "insides": insides::charts(model, &verification.companding),
+        "grade": grade,
+
+        "reason": reason,
+        "baseline": verification.baseline(),
+        "checks": verification.outcomes.iter().map(check).collect::<Vec<_>>(),
+        "figures": verification.figures.iter().map(|figure| json!({"name": figure.name, "values": figure.texts()})).collect::<Vec<_>>(),
+        "ranges": model.valid_range.iter().map(|range| [range.quantity.clone(), range.span_text()]).collect::<Vec<_>>(),
+        "pins": model.pins.iter().map(|pin| [pin.name.clone(), pin.role.description()]).collect::<Vec<_>>(),
+        "not_modelled": model.not_modelled,
+        "usage": format!(".include \"{}\"\nX1 {} {}", Dialect::Ngspice.file_name(&model.name), nodes.join(" "), model.name),
+    });
+    page(include_str!("model.html"), context)
+}
+
+fn check(outcome: &Outcome) -> Value {
+    let [axis_unit, unit] = outcome.units;
+    let charts = match &outcome.curves {
+        Curves::Waveforms([reference, model]) => {
+            let chart = |label, height| Chart { axis: Axis::Linear(axis_unit), label, unit, height };
+            vec![
+                chart("", 220).draw(Lines::Compared(&[reference, model])),
+                chart("error", 130).draw(Lines::Compared(&[&error_curve(reference, model)])),
+            ]
+        }
+        Curves::Responses([reference, model]) => {
+            let bode = |label, unit, part: &dyn Fn(&Spectrum) -> Trace| {
+                Chart { axis: Axis::Frequency, label, unit, height: 175 }
+                    .draw(Lines::Compared(&[&part(reference), &part(model)]))
+            };
+            vec![bode("gain", "dB", &Spectrum::decibels), bode("phase", "deg", &Spectrum::degrees)]
+        }
+        Curves::None => Vec::new(),
+    };
+    json!({
+        "name": outcome.result.name,
+        "description": outcome.result.description,
+        "error": outcome.result.score.text(),
+        "speed_up": outcome.speed_up.map(|ratio| format!("{ratio:.1}")),
+        "baseline": outcome.baseline.map(|baseline| baseline.1.text()),
+        "charts": charts,
+    })
+}
