@@ -23,7 +23,7 @@ def bench() -> str:
     source = "\n+ ".join(corners)
     return (
         f"vdd vdd 0 {SUPPLY}\nvi i 0 pwl({source})\nx1 i p vdd 0 driver\n"
-        f"t1 p 0 o 0 z0=60 td=1.1n\ncl o 0 2p\n.save v(o)\n.tran 20p {129 * BIT}"
+        f"t1 p 0 o 0 z0=60 td=1.25n rel=10\ncl o 0 2p\n.save v(o)\n.tran 20p {129 * BIT}"
     )
 
 

@@ -5,89 +5,13 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use super::terminal::Terminal;
-use crate::compile::Tolerance;
+use super::values::{Parsed, celsius, one_of, parameter, per_cent, positive, seconds};
 use crate::emit::Templates;
 use crate::error::{Error, Result};
 use crate::fit::port;
 use crate::fit::wavelet::{self, Companding, LEAST_BASES, MOST_BASES};
 use crate::netlist::{self, Circuit, Netlist, Severity};
 use crate::simulator::{Cluster, Ngspice};
-use crate::units::parse_quantity;
-
-type Parsed<T> = std::result::Result<T, String>;
-
-pub fn number(text: &str) -> Parsed<f64> {
-    parse_quantity(text)
-        .map(|found| found.0)
-        .ok_or_else(|| "expected a number, such as 2.5, 1e-6 or 10k".to_owned())
-}
-
-pub fn positive(text: &str) -> Parsed<f64> {
-    number(text)
-        .and_then(|value| if value > 0.0 { Ok(value) } else { Err("it must be more than zero".to_owned()) })
-}
-
-pub fn not_negative(text: &str) -> Parsed<f64> {
-    number(text)
-        .and_then(|value| if value >= 0.0 { Ok(value) } else { Err("it cannot be negative".to_owned()) })
-}
-
-/// `1%` or `1`, as 1.
-pub fn per_cent(text: &str) -> Parsed<f64> {
-    positive(text.trim().trim_end_matches('%'))
-}
-
-/// A share of something, or an amount.
-pub fn tolerance(text: &str) -> Parsed<Tolerance> {
-    let parsed = if text.trim().ends_with('%') {
-        per_cent(text).map(Tolerance::PerCent)
-    } else {
-        positive(text).map(Tolerance::Absolute)
-    };
-    parsed.map_err(|why| format!("{why}; give a share such as 1%, or a value such as 5m"))
-}
-
-pub fn range(text: &str) -> Parsed<(f64, f64)> {
-    let (low, high) = text.split_once(':').ok_or("expected LO:HI, such as -2:2")?;
-    let (low, high) = (number(low)?, number(high)?);
-    let is_sound = high - low > 1e-6 * low.abs().max(1e-12) && high - low < 1e30;
-    if is_sound { Ok((low, high)) } else { Err("the first number must be well below the second".to_owned()) }
-}
-
-/// A value parser for a fixed set of words.
-pub fn one_of<T: Copy + Send + Sync + 'static>(
-    words: Vec<(&'static str, T)>,
-) -> impl clap::builder::TypedValueParser<Value = T> {
-    use clap::builder::{PossibleValuesParser, TypedValueParser};
-    PossibleValuesParser::new(words.iter().map(|word| word.0)).try_map(move |given| {
-        words.iter().find(|word| word.0.eq_ignore_ascii_case(&given)).map(|word| word.1).ok_or("unknown word")
-    })
-}
-
-fn seconds(text: &str) -> Parsed<Duration> {
-    Duration::try_from_secs_f64(positive(text)?).map_err(|_| "that is too long".to_owned())
-}
-
-fn celsius(text: &str) -> Parsed<f64> {
-    number(text).and_then(|value| {
-        if value > -273.15 { Ok(value) } else { Err("that is below absolute zero".to_owned()) }
-    })
-}
-
-/// The value is written into decks, so it may hold only what an expression does.
-fn parameter(text: &str) -> Parsed<(String, String)> {
-    let is_name = |name: &str| {
-        name.starts_with(|c: char| c.is_ascii_alphabetic() || c == '_')
-            && name.chars().all(|c| c.is_ascii_alphanumeric() || c == '_')
-    };
-    let is_value = |value: &str| {
-        !value.is_empty() && value.chars().all(|c| c.is_ascii_alphanumeric() || "_.+-*/(), ".contains(c))
-    };
-    match text.split_once('=').map(|(name, value)| (name.trim(), value.trim().replace(['µ', 'μ'], "u"))) {
-        Some((name, value)) if is_name(name) && is_value(&value) => Ok((name.to_owned(), value)),
-        _ => Err("expected NAME=VALUE, with a number or arithmetic as the value".to_owned()),
-    }
-}
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Netlist")]

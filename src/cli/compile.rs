@@ -3,9 +3,10 @@
 use std::path::PathBuf;
 
 use super::Finished;
-use super::args::{self, NetlistFlags, SeverityFlags, SimulatorFlags, WaveletFlags, one_of};
+use super::args::{self, NetlistFlags, SeverityFlags, SimulatorFlags, WaveletFlags};
 use super::product::OutputFlags;
 use super::terminal::Terminal;
+use super::values;
 use crate::block::{self, Harness, Kind, Request, Role};
 use crate::compile::{Job, Method, Tolerance, compile, setup};
 use crate::error::{Error, Result};
@@ -52,7 +53,7 @@ pub struct BlockFlags {
     #[arg(long, value_name = "NAME")]
     subckt: Option<String>,
     /// The kind of block [default: the one that the pins' roles make]
-    #[arg(long = "as", value_name = "KIND", value_parser = one_of(Kind::ALL.map(|kind| (kind.word(), kind)).to_vec()))]
+    #[arg(long = "as", value_name = "KIND", value_parser = values::one_of(Kind::ALL.map(|kind| (kind.word(), kind)).to_vec()))]
     kind: Option<Kind>,
     /// One word for each pin, in .subckt order: a role (in+, in-, in, out, iin, iout, phi1, phi2),
     /// a voltage to hold it at
@@ -60,20 +61,20 @@ pub struct BlockFlags {
     #[arg(long, value_name = "WORD,...", value_delimiter = ',', allow_hyphen_values = true)]
     pins: Option<Vec<Role>>,
     /// Scale every pin's voltage: to this supply from pin to pin, or to a share such as 90%
-    #[arg(long, value_name = "VOLTS", value_parser = args::tolerance)]
+    #[arg(long, value_name = "VOLTS", value_parser = values::tolerance)]
     supply: Option<Tolerance>,
     /// `recursive` is the MMGSD paper's own estimator, for comparison
-    #[arg(long, default_value = "refined", value_parser = one_of(Method::WORDS.to_vec()))]
+    #[arg(long, default_value = "refined", value_parser = values::one_of(Method::WORDS.to_vec()))]
     method: Method,
     /// The input's range, in volts or amperes; a driver's logic levels [default: the supplies]
-    #[arg(long, value_name = "LO:HI", value_parser = args::range, allow_hyphen_values = true, help_heading = "Drivers, static and sampled blocks")]
+    #[arg(long, value_name = "LO:HI", value_parser = values::range, allow_hyphen_values = true, help_heading = "Drivers, static and sampled blocks")]
     range: Option<(f64, f64)>,
     /// The voltage at which a current output is held [default: between the supplies], or to which a
     /// driver's load pulls it up [default: the supply]
-    #[arg(long, value_name = "VOLTS", value_parser = args::number, allow_hyphen_values = true, help_heading = "Drivers, static and sampled blocks")]
+    #[arg(long, value_name = "VOLTS", value_parser = values::number, allow_hyphen_values = true, help_heading = "Drivers, static and sampled blocks")]
     bias: Option<f64>,
     /// The frequency of a sampled block's clocks
-    #[arg(long, value_name = "HZ", value_parser = args::positive, help_heading = "Drivers, static and sampled blocks")]
+    #[arg(long, value_name = "HZ", value_parser = values::positive, help_heading = "Drivers, static and sampled blocks")]
     clock: Option<f64>,
     #[command(flatten)]
     wavelets: WaveletFlags,

@@ -2,8 +2,8 @@
 
 use std::path::Path;
 
-use super::args::{number, one_of, positive};
 use super::terminal::Terminal;
+use super::values::{number, one_of, positive};
 use crate::error::{Error, Result, nearest};
 use crate::fit::system::Record;
 use crate::trace::Trace;

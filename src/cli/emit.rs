@@ -2,7 +2,8 @@
 
 use std::path::PathBuf;
 
-use super::args::{TemplateFlags, one_of};
+use super::args::TemplateFlags;
+use super::values;
 use super::{Finished, results};
 use crate::emit::Dialect;
 use crate::error::Result;
@@ -17,7 +18,7 @@ pub struct Args {
     model: PathBuf,
     /// The dialects to write [default: all]
     #[arg(long, value_name = "DIALECT", num_args = 1.., value_delimiter = ',', ignore_case = true,
-          value_parser = one_of(Dialect::ALL.map(|dialect| (dialect.word(), dialect)).to_vec()))]
+          value_parser = values::one_of(Dialect::ALL.map(|dialect| (dialect.word(), dialect)).to_vec()))]
     to: Vec<Dialect>,
     /// The folder for the files
     #[arg(short, long = "out", value_name = "DIR", help_heading = "Output")]

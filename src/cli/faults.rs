@@ -8,6 +8,7 @@ use serde_json::json;
 use super::args::{self, NetlistFlags, SeverityFlags, SimulatorFlags, TemplateFlags};
 use super::compile::BlockFlags;
 use super::terminal::Terminal;
+use super::values;
 use super::{Finished, results};
 use crate::compile::{Tolerance, compile};
 use crate::error::{Error, Result};
@@ -37,7 +38,7 @@ pub struct Args {
     #[arg(long, value_name = "SIGNAL", required_unless_present = "list", help_heading = "Faults")]
     probe: Option<String>,
     /// A fault is detected if the probe strays this far: per cent of its swing (5%), or absolute (50m)
-    #[arg(long, default_value = "5%", value_parser = args::tolerance, help_heading = "Faults")]
+    #[arg(long, default_value = "5%", value_parser = values::tolerance, help_heading = "Faults")]
     band: Tolerance,
     /// Only faults whose INSTANCE:FAULT holds one of these; * stands for any text
     #[arg(long, value_name = "PATTERN", num_args = 1.., help_heading = "Faults")]
@@ -105,6 +106,13 @@ fn cases(args: &Args, circuit: &Circuit, bench: &Lifted) -> Result<Vec<Case>> {
             .hint(format!("they are named like x1:{}; --list shows all", faults[0].name())));
     }
     cases.retain(|case| args.only.is_empty() || args.only.iter().any(|pattern| is_wanted(case, pattern)));
+    // Of a fault's names, the one that was asked for is shown.
+    for case in &mut cases {
+        let instance = case.instance_name();
+        case.fault.names.sort_by_key(|name| {
+            !args.only.iter().any(|pattern| matches(pattern, &format!("{instance}:{name}")))
+        });
+    }
     Ok(cases)
 }
 
@@ -182,7 +190,17 @@ pub fn run(args: &Args, terminal: &Terminal) -> Result<Finished> {
         Origin { file: args::file_name(&args.bench), parameters: options.parameters, ..Origin::default() };
     let command = format!("macromod faults {path} --subckt {subckt} --probe {signal} -o {folder}");
     let given = args.model.as_ref().map(|path| Model::load(path)).transpose()?;
-    given.iter().try_for_each(|model| verify::check_pins(model, &circuit))?;
+    if let Some(model) = &given {
+        let own = model.origin.subckt.as_ref().unwrap_or(&model.name);
+        if !own.eq_ignore_ascii_case(name) || model.origin.fault.is_some() {
+            return Err(Error::new(format!(
+                "--model is `{}`, which is no model of a healthy `{name}`",
+                model.name
+            ))
+            .hint("give that subcircuit's own model, or leave --model out"));
+        }
+        verify::check_pins(model, &circuit)?;
+    }
     let job =
         given.is_none().then(|| args.block.job(name, &circuit, origin, command, terminal)).transpose()?;
 

@@ -11,7 +11,7 @@ use super::results::columns;
 use super::terminal::Terminal;
 use super::{Finished, svg};
 use crate::error::{Error, Result};
-use crate::model::Model;
+use crate::model::{Model, is_model};
 use crate::netlist::{Summary, is_netlist};
 use crate::units::{literal, round_to};
 use crate::waveform::{Input, Keep, Signal, Waveforms};
@@ -48,7 +48,7 @@ pub fn run(args: &Args, terminal: &Terminal) -> Result<Finished> {
     };
     let input = Input::open(file)?;
     let (text, json) = match input.plain_start() {
-        Some(start) if start.trim_start().starts_with('{') && start.contains("\"format\"") => {
+        Some(start) if is_model(&start) => {
             let model = Model::load(file)?;
             let ports: Vec<_> = model.pins.iter().map(|pin| pin.name.clone()).collect();
             (crate::emit::description(&model, &ports).join("\n") + "\n", json!({"model": model}))

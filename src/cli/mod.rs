@@ -16,6 +16,7 @@ mod simulate;
 mod stimulus;
 mod svg;
 mod terminal;
+mod values;
 mod verify;
 mod wave;
 

@@ -93,6 +93,7 @@ pub fn finished(
         None => reason,
     };
     let shortfall = match (evidence.worst(), max_error) {
+        (_, None) if model.origin.fault.is_some() && grade == "poor" => Some(reason),
         (Some((_, error)), _) if error.is_infinite() => Some(reason),
         (Some((_, error)), Some(limit)) if error > limit => {
             Some(format!("{reason}, which is over --max-error {limit}%"))

@@ -2,11 +2,11 @@
 
 use std::path::{Path, PathBuf};
 
-use super::args;
 use super::data::{DataFlags, record, ticks};
 use super::terminal::Terminal;
+use super::values;
 use super::{Finished, convert};
-use crate::block::Kind;
+use crate::block::{Kind, Role};
 use crate::error::{Error, Result};
 use crate::fit::system::Record;
 use crate::flow::Flow;
@@ -42,16 +42,16 @@ pub struct Args {
     #[arg(long, value_name = "N", default_value = "0", help_heading = "Models")]
     start_rows: usize,
     /// A resistor from the output to ground
-    #[arg(long, value_name = "OHMS", value_parser = args::positive, help_heading = "Models")]
+    #[arg(long, value_name = "OHMS", value_parser = values::positive, help_heading = "Models")]
     load: Option<f64>,
     /// A capacitor there
-    #[arg(long, value_name = "FARADS", value_parser = args::positive, help_heading = "Models")]
+    #[arg(long, value_name = "FARADS", value_parser = values::positive, help_heading = "Models")]
     load_capacitance: Option<f64>,
     /// Give a flow's gain and phase over these frequencies instead
-    #[arg(long, value_name = "LO:HI", value_parser = args::range, conflicts_with_all = ["data", "input"], requires = "amplitude", help_heading = "Flows")]
+    #[arg(long, value_name = "LO:HI", value_parser = values::range, conflicts_with_all = ["data", "input"], requires = "amplitude", help_heading = "Flows")]
     response: Option<(f64, f64)>,
     /// The size of the sines of --response
-    #[arg(long, value_parser = args::positive, requires = "response", conflicts_with = "data", help_heading = "Flows")]
+    #[arg(long, value_parser = values::positive, requires = "response", conflicts_with = "data", help_heading = "Flows")]
     amplitude: Option<f64>,
     /// The CSV file to write
     #[arg(short, long = "out", value_name = "FILE", help_heading = "Output")]
@@ -195,6 +195,7 @@ fn run_model(args: &Args, data: &PathBuf, terminal: &Terminal) -> Result<Finishe
         Ok([signal(&axis, record.time)].into_iter().chain(driven).chain([signal(&output, found)]).collect())
     })?;
     if let Some([rms, peak, swing]) = score {
+        let unit = if model.pins[simulate::output_pin(&model)].role == Role::CurrentOut { "A" } else { "V" };
         let share = if swing > 0.0 {
             format!(" ({} % of its swing)", round_to(100.0 * rms / swing, 2))
         } else {
@@ -202,8 +203,8 @@ fn run_model(args: &Args, data: &PathBuf, terminal: &Terminal) -> Result<Finishe
         };
         finished.text += &format!(
             "error against `{output}`: {} rms{share}, {} peak\n",
-            engineering(rms, ""),
-            engineering(peak, "")
+            engineering(rms, unit),
+            engineering(peak, unit)
         );
         (finished.json["rms_error"], finished.json["peak_error"]) = (rms.into(), peak.into());
     }
@@ -212,7 +213,7 @@ fn run_model(args: &Args, data: &PathBuf, terminal: &Terminal) -> Result<Finishe
 
 pub fn run(args: &Args, terminal: &Terminal) -> Result<Finished> {
     let is_model =
-        Input::open(&args.model)?.plain_start().is_some_and(|start| start.trim_start().starts_with('{'));
+        Input::open(&args.model)?.plain_start().is_some_and(|start| crate::model::is_model(&start));
     let has_model_flags =
         args.output.is_some() || args.start_rows > 0 || args.load.or(args.load_capacitance).is_some();
     match &args.data {

@@ -2,7 +2,8 @@
 
 use std::path::PathBuf;
 
-use super::{Finished, args, results};
+use super::values;
+use super::{Finished, results};
 use crate::block::Stimulus;
 use crate::error::{Error, Result};
 use crate::output::Destination;
@@ -17,16 +18,16 @@ const MOST_SAMPLES: f64 = 1e6;
 #[command(after_help = "Example:\n  macromod stimulus --range=0:5 --edge 5n -o bench")]
 pub struct Args {
     /// The port's rails
-    #[arg(long, value_name = "LO:HI", value_parser = args::range, allow_hyphen_values = true)]
+    #[arg(long, value_name = "LO:HI", value_parser = values::range, allow_hyphen_values = true)]
     range: (f64, f64),
     /// The shortest edge: about that of the port itself
-    #[arg(long, value_name = "SECONDS", value_parser = args::positive)]
+    #[arg(long, value_name = "SECONDS", value_parser = values::positive)]
     edge: f64,
     /// How long each level is held [default: five edges]
-    #[arg(long, value_name = "SECONDS", value_parser = args::positive)]
+    #[arg(long, value_name = "SECONDS", value_parser = values::positive)]
     hold: Option<f64>,
     /// How far the source goes beyond each rail [default: a third of the range]
-    #[arg(long, value_name = "VOLTS", value_parser = args::number)]
+    #[arg(long, value_name = "VOLTS", value_parser = values::not_negative)]
     beyond: Option<f64>,
     /// The number of levels
     #[arg(long, value_name = "N", default_value = "40", value_parser = clap::value_parser!(u16).range(8..=2000))]
@@ -37,7 +38,7 @@ pub struct Args {
 }
 
 pub fn run(args: &Args) -> Result<Finished> {
-    let beyond = args.beyond.unwrap_or((args.range.1 - args.range.0) / 3.0).max(0.0);
+    let beyond = args.beyond.unwrap_or((args.range.1 - args.range.0) / 3.0);
     let (range, hold) =
         ((args.range.0 - beyond, args.range.1 + beyond), args.hold.unwrap_or(5.0 * args.edge));
     let step = args.edge / SAMPLES_AN_EDGE;

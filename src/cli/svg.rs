@@ -8,11 +8,13 @@ use super::data::DataFlags;
 use super::terminal::Terminal;
 use super::{Finished, results};
 use crate::error::{Error, Result};
+use crate::model::is_model;
+use crate::netlist::is_netlist;
 use crate::output::Destination;
 use crate::progress::Progress;
 use crate::report::{Axis, stacked};
 use crate::trace::{Spectrum, Trace};
-use crate::waveform::Signal;
+use crate::waveform::{Input, Signal};
 
 const MOST_SIGNALS: usize = 12;
 
@@ -29,6 +31,12 @@ pub fn plot(
     {
         return Err(Error::new(format!("{} is not the name of an SVG file", out.display()))
             .hint("give --svg a name that ends in .svg"));
+    }
+    // A pipe cannot be read twice.
+    let start = file.is_file().then(|| Input::open(file)).transpose()?.and_then(|input| input.plain_start());
+    if start.is_some_and(|start| is_netlist(&start) || is_model(&start)) {
+        return Err(Error::new(format!("{} is no waveform file", file.display()))
+            .hint("leave --svg out to see what it holds; a model's curves are in its report"));
     }
     let signals = flags.load(file, &flags.selection(words), terminal)?.signals;
     let (axis, others) = signals.split_first().filter(|parts| !parts.1.is_empty()).ok_or_else(|| {

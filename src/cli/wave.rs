@@ -3,10 +3,11 @@
 use std::path::PathBuf;
 
 use super::Finished;
-use super::args::{self, SimulatorFlags, one_of};
+use super::args::{self, SimulatorFlags};
 use super::data::DataFlags;
 use super::product::NamedOutputFlags;
 use super::terminal::Terminal;
+use super::values;
 use crate::compile::{Tolerance, WaveJob, wave};
 use crate::error::Result;
 use crate::fit::periodic::{Rule, Style};
@@ -25,20 +26,20 @@ pub struct Args {
     #[arg(long, value_name = "SIGNAL")]
     signal: Option<String>,
     /// The length of one cycle [default: found, or else the whole record]
-    #[arg(long, value_name = "SECONDS", value_parser = args::positive, allow_hyphen_values = true)]
+    #[arg(long, value_name = "SECONDS", value_parser = values::positive, allow_hyphen_values = true)]
     period: Option<f64>,
     /// Make one clean cycle from all of them
     #[arg(long)]
     average: bool,
     /// The largest error: per cent of the swing (2%), or absolute (5m)
-    #[arg(long, default_value = "1%", value_parser = args::tolerance, allow_hyphen_values = true)]
+    #[arg(long, default_value = "1%", value_parser = values::tolerance, allow_hyphen_values = true)]
     tolerance: Tolerance,
     /// How the knots are chosen; `paper` is the OWBM paper's rule
     #[arg(long, default_value = "optimal", value_name = "RULE",
-          value_parser = one_of(vec![("optimal", Rule::Optimal), ("paper", Rule::Paper), ("uniform", Rule::Uniform)]))]
+          value_parser = values::one_of(vec![("optimal", Rule::Optimal), ("paper", Rule::Paper), ("uniform", Rule::Uniform)]))]
     knots: Rule,
     /// How the source is built in SPICE
-    #[arg(long, default_value = "auto", value_parser = one_of(vec![
+    #[arg(long, default_value = "auto", value_parser = values::one_of(vec![
         ("auto", Style::Auto), ("owbm", Style::Owbm), ("hats", Style::Hats), ("rwbm", Style::Rwbm), ("pwl", Style::Pwl)]))]
     style: Style,
     /// Leave the diode limiter out of --style owbm

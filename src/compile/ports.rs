@@ -78,7 +78,7 @@ pub fn compile(job: &Job, harness: &Harness, setup: &Setup, tools: &Tools) -> Re
     let mut not_modelled = NOT_MODELLED.to_vec();
     not_modelled.extend(
         (!terminals.idle.is_empty())
-            .then_some("any effect of the other pins, such as an enable or a second input"),
+            .then_some("the effect and the current of other pins, such as an enable or a second supply"),
     );
     let model = |found: &PortModel| {
         job.model(
@@ -101,7 +101,8 @@ pub struct PortJob<'a> {
     pub switchings: Vec<Named<Switching>>,
     /// For verifying only.
     pub checks: Vec<Named<Switching>>,
-    pub supply: Option<f64>,
+    /// The rails.
+    pub supply: Option<(f64, f64)>,
     pub threshold: Option<f64>,
     pub input_farads: f64,
     pub bases: Option<usize>,
@@ -144,17 +145,21 @@ pub fn from_records(job: PortJob, progress: &dyn Progress) -> Result<FittedPort>
             port: Port { time, volts, amperes },
         });
     }
-    let (found, plain) = fit(&records, job.supply, job.bases, progress)?;
+    let (rail, span) = (job.supply.map_or(0.0, |rails| rails.0), job.supply.map(|rails| rails.1 - rails.0));
+    records::refer_to_rails(&mut records, job.supply)?;
+    let (found, plain) = fit(&records, span, job.bases, progress)?;
 
-    let rails =
-        job.supply.into_iter().flat_map(|volts| [("vdd", Role::Volts(volts)), ("vss", Role::Volts(0.0))]);
+    let rails = job
+        .supply
+        .into_iter()
+        .flat_map(|(low, high)| [("vdd", Role::Volts(high)), ("vss", Role::Volts(low))]);
     let pins: Vec<_> =
         [("in", Role::In), ("out", Role::Out)].into_iter().chain(rails).map(Pin::new).collect();
     let terminals = Terminals {
         input: 0,
         output: 1,
         negative: job.supply.map(|_| 3),
-        positive: job.supply.map(|volts| (Some(2), volts)),
+        positive: span.map(|volts| (Some(2), volts)),
         idle: Vec::new(),
     };
     let own = [
@@ -167,7 +172,7 @@ pub fn from_records(job: PortJob, progress: &dyn Progress) -> Result<FittedPort>
     ];
     let model = |found: &PortModel| Model {
         origin: job.origin.clone(),
-        valid_range: ranges(&records, 0.0),
+        valid_range: ranges(&records, rail),
         not_modelled: own.map(String::from).to_vec(),
         ..Model::new(
             job.name,

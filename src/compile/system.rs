@@ -58,6 +58,21 @@ fn check(job: &SystemJob) -> Result<()> {
             "a fit needs {LEAST_ROWS} in all and {LEAST_ROWS_A_RECORD} in each record; thousands are better"
         )));
     }
+    if let Some((name, _)) =
+        job.checks.iter().find(|check| job.records.iter().any(|record| record.output == check.1.output))
+    {
+        return Err(Error::new(format!("--check {name} is a record that is fitted too"))
+            .hint("give another one, or leave --check out"));
+    }
+    let longest = job
+        .records
+        .iter()
+        .map(|record| record.time[record.time.len() - 1] - record.time[0])
+        .fold(0.0, f64::max);
+    if job.options.delay.is_some_and(|delay| delay > longest / 2.0) {
+        return Err(Error::new("--delay is longer than half the record")
+            .hint("give it in seconds, with a suffix such as 20u"));
+    }
     let (names, inputs) = (&job.origin.signals, job.records[0].inputs.len());
     let signal =
         |k: usize| job.records.iter().map(move |record| record.inputs.get(k).unwrap_or(&record.output));

@@ -12,4 +12,4 @@ pub mod stuck;
 pub mod system;
 pub mod wavelet;
 
-pub use network::{Element, Mix, Network, Node, ONE, SAVED_DIGITS, Sense, mix};
+pub use network::{Element, Mix, Network, Node, ONE, SAVED_DIGITS, mix};

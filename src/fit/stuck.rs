@@ -12,7 +12,8 @@ const TOLERANCE: f64 = 0.003;
 
 pub fn network(stuck: &Stuck, harness: &Harness, rails: Rails) -> Network {
     let (mut network, mut parts) = (Network::default(), Vec::new());
-    let (rail, rail_level) = if stuck.rest > harness.middle() { (rails.positive, harness.span()) } else { (rails.negative, 0.0) };
+    let (rail, rail_level) =
+        if stuck.rest > harness.middle() { (rails.positive, harness.span()) } else { (rails.negative, 0.0) };
     let table = |curve: Trace| {
         let floor = 1e-4 * largest(&curve.y) + 1e-12;
         thinned(

@@ -95,7 +95,8 @@ impl Range {
     }
 
     pub fn span_text(&self) -> String {
-        format!("{} to {}", engineering(self.low, &self.unit), engineering(self.high, &self.unit))
+        let [low, high] = [self.low, self.high].map(|value| engineering(value, &self.unit));
+        if self.low == self.high { low } else { format!("{low} to {high}") }
     }
 }
 
@@ -112,6 +113,11 @@ pub fn check_name(name: &str) -> Result<()> {
             .hint(format!("use up to {MAX_NAME_BYTES} letters, digits, dots, hyphens and underscores")));
     }
     Ok(())
+}
+
+/// Whether a file that starts so is meant as a model, sound or not.
+pub fn is_model(start: &str) -> bool {
+    start.trim_start().starts_with('{') && start.contains("\"format\"")
 }
 
 /// The name as the start of a file's name, on any system.

@@ -207,9 +207,15 @@ impl Circuit {
         let copy = outline.copy(header, name);
         if let Some((wanted, severity)) = fault {
             let faults = self.faults();
-            let Some(fault) =
-                faults.iter().find(|fault| fault.names.iter().any(|name| name.eq_ignore_ascii_case(wanted)))
-            else {
+            let turned = wanted
+                .rsplit_once('.')
+                .and_then(|(start, pair)| pair.split_once('-').map(|(a, b)| format!("{start}.{b}-{a}")));
+            let Some(fault) = faults.iter().find(|fault| {
+                fault.names.iter().any(|name| {
+                    name.eq_ignore_ascii_case(wanted)
+                        || turned.as_ref().is_some_and(|turned| name.eq_ignore_ascii_case(turned))
+                })
+            }) else {
                 let names =
                     nearest(wanted, faults.iter().flat_map(|fault| &fault.names).map(String::as_str), 6);
                 return Err(Error::new(format!("`{}` has no fault `{wanted}`", self.name))

@@ -36,7 +36,10 @@ pub fn verdict(evidence: &Evidence, kind: Kind) -> (&'static str, String) {
         }
         Some((name, error)) => (
             GRADES.iter().find(|grade| error <= share * grade.0).map_or("poor", |grade| grade.1),
-            format!("the worst error is {} % rms, on \"{name}\"", crate::units::round_to(error, 2)),
+            format!(
+                "the worst error is {} % rms, on \"{name}\"",
+                crate::units::round_to(error.max(0.001), 2)
+            ),
         ),
     }
 }

@@ -24,12 +24,14 @@ pub fn render(model: &Model, verification: &Verification) -> Result<String> {
     // A sweep's time is mostly ngspice's start.
     let transients = verification.outcomes.iter().filter(|outcome| outcome.units[0] == "s");
     let (slowest, fastest) = bounds(transients.filter_map(|outcome| outcome.speed_up));
+    let mut speeds = vec![format!("{slowest:.1}"), format!("{fastest:.1}")];
+    speeds.dedup();
     let context = json!({
         "name": model.name,
         "summary": model.summary(),
         "tool": model.tool,
         "how": how,
-        "speed_up": slowest.is_finite().then(|| format!("{slowest:.1} to {fastest:.1}")),
+        "speed_up": slowest.is_finite().then(|| speeds.join(" to ")),
         "insides": insides::charts(model, &verification.companding),
         "grade": grade,
 

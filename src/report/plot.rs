@@ -6,6 +6,8 @@ use crate::trace::{Trace, bounds};
 use crate::units::{engineering, round_to};
 
 const WIDTH: u32 = 520;
+/// The search for ticks never ends on a span that overflows.
+const LARGEST: f64 = 1e300;
 /// The reference is drawn wide and pale, so that the model shows on top of it.
 const REFERENCE: ShapeStyle =
     ShapeStyle { color: RGBAColor(150, 190, 230, 1.0), filled: false, stroke_width: 4 };
@@ -137,7 +139,9 @@ fn tick(value: f64, span: f64, unit: &str) -> String {
 
 /// At most two points for each pixel's column, the lowest and the highest, so that peaks stay.
 fn thinned(curve: &Trace, is_log: bool) -> Vec<(f64, f64)> {
-    let place = |(x, y): (f64, f64)| (if is_log { x.log10() } else { x }, y);
+    let place = |(x, y): (f64, f64)| {
+        (if is_log { x.log10() } else { x.clamp(-LARGEST, LARGEST) }, y.clamp(-LARGEST, LARGEST))
+    };
     let finite: Trace =
         curve.points().map(place).filter(|point| point.0.is_finite() && point.1.is_finite()).collect();
     finite.with_peaks_only(WIDTH as usize).points().collect()
@@ -154,6 +158,12 @@ mod tests {
         let points = thinned(&curve, false);
         assert!(points.len() <= 2 * WIDTH as usize + 2);
         assert!(points.contains(&(54_321.0, 7.0)));
+    }
+
+    #[test]
+    fn the_widest_span_can_be_drawn() {
+        let curve = Trace { x: vec![f64::MIN, f64::MAX], y: vec![f64::MAX, f64::MIN] };
+        assert!(stacked(Axis::Linear("s"), &[("y".to_owned(), "V".to_owned(), curve)]).contains("polyline"));
     }
 
     #[test]

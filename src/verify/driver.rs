@@ -47,15 +47,12 @@ pub fn verify_port(
     (ohms, swing): (f64, f64),
     tools: &Tools,
 ) -> Result<Verification> {
-    let node = |role: Role| match role {
-        Role::In => "mm_in",
-        Role::Out => "mm_out",
-        Role::Volts(volts) if volts > 0.0 => "mm_supply",
-        _ => "0",
-    };
-    let nodes: Vec<_> = model.pins.iter().map(|pin| node(pin.role)).collect();
-    let supply =
-        model.pins.iter().map(|pin| if let Role::Volts(volts) = pin.role { volts } else { 0.0 }).sum();
+    let nodes: Vec<_> = model.pins.iter().map(|pin| format!("mm_{}", pin.name)).collect();
+    let held = model.pins.iter().zip(&nodes).filter_map(|(pin, node)| match pin.role {
+        Role::Volts(volts) => Some(format!("v{node} {node} 0 {}\n", literal(volts))),
+        _ => None,
+    });
+    let supplies: String = held.collect();
     let replayed = |record: &PortRecord| {
         let Port { time, volts, amperes } = &record.port;
         let shifted =
@@ -64,10 +61,9 @@ pub fn verify_port(
             Trace { x: time.clone(), y: volts.iter().zip(amperes).map(|(v, i)| v - ohms * i).collect() };
         let wanted = shifted(&record.port.voltage());
         let cards = format!(
-            "xmm {} {}\nvmm_supply mm_supply 0 {}\nvmm_in mm_in 0 {}\nrmm mm_out mm_far {}\nvmm_far mm_far 0 {}\n.save {}\n.tran {} {}",
+            "xmm {} {}\n{supplies}vmm_in mm_in 0 {}\nrmm mm_out mm_far {}\nvmm_far mm_far 0 {}\n.save {}\n.tran {} {}",
             nodes.join(" "),
             model.name,
-            literal(supply),
             Stimulus(shifted(&record.input)).source(),
             literal(ohms),
             Stimulus(shifted(&far)).source(),

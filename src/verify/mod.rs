@@ -97,7 +97,7 @@ pub fn check_pins(model: &Model, circuit: &Circuit) -> Result<()> {
             circuit.pins.len()
         ))
         .at(circuit.place.clone())
-        .hint("give --against the netlist that the model was compiled from"));
+        .hint("give the netlist that the model was compiled from"));
     }
     Ok(())
 }

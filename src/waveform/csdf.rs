@@ -3,7 +3,7 @@
 
 use super::collect::{Collector, unit_by_name};
 use super::lines::{Lines, MAX_LINE_BYTES, place};
-use super::{MAX_SIGNALS, Options, Signal, Waveforms, line_error};
+use super::{MAX_SIGNALS, Options, Signal, Waveforms};
 use crate::error::Result;
 
 pub fn read(mut lines: Lines, options: &Options, found: &mut Waveforms) -> Result<()> {
@@ -56,12 +56,7 @@ pub fn read(mut lines: Lines, options: &Options, found: &mut Waveforms) -> Resul
     if table.is_some() || !header.trim().is_empty() {
         let rows = table.as_ref().map_or(0, |table| table.0.rows());
         found.add(table.map(|table| table.0.finish()).unwrap_or_default())?;
-        let error = line_error(
-            &found.path,
-            lines.number,
-            format!("{} is cut short after row {rows}", found.path.display()),
-        );
-        found.cut_short(error, options)?;
+        found.cut_short_after(rows, lines.number, options)?;
     }
     Ok(())
 }

@@ -129,6 +129,13 @@ impl Waveforms {
         Ok(())
     }
 
+    fn cut_short_after(&mut self, rows: usize, line: usize, options: &Options) -> Result<()> {
+        self.cut_short(
+            line_error(&self.path, line, format!("{} is cut short after row {rows}", self.path.display())),
+            options,
+        )
+    }
+
     fn add(&mut self, plots: Vec<Plot>) -> Result<()> {
         self.plots.extend(plots);
         if self.plots.len() > MAX_PLOTS { Err(self.too_many(MAX_PLOTS, "plots and steps")) } else { Ok(()) }

@@ -4,7 +4,7 @@ use std::collections::HashMap;
 
 use super::collect::{Collector, unit_by_name};
 use super::lines::Lines;
-use super::{MAX_SIGNALS, Options, Signal, Waveforms, line_error};
+use super::{MAX_SIGNALS, Options, Signal, Waveforms};
 use crate::error::Result;
 
 /// A line's quoted strings, and the text after the last of them.
@@ -131,12 +131,7 @@ pub fn read(mut lines: Lines, options: &Options, found: &mut Waveforms) -> Resul
     let rows = table.as_ref().map_or(0, |table| table.0.rows());
     found.add(table.map(|table| table.0.finish()).unwrap_or_default())?;
     if section != "END" || !row.is_empty() {
-        let error = line_error(
-            &found.path,
-            lines.number,
-            format!("{} is cut short after row {rows}", found.path.display()),
-        );
-        found.cut_short(error, options)?;
+        found.cut_short_after(rows, lines.number, options)?;
     }
     Ok(())
 }

@@ -38,11 +38,18 @@ fn only_what_changed_is_made_again() {
     assert!(scratch.read("lib/clamp_hot.asy").contains("SYMATTR ModelFile parts.ltspice.lib"));
     assert!(
         scratch.read("lib/parts.d").starts_with("lib/parts.stamp: \\\n")
-            && scratch.read("lib/parts.d").contains("  library/process.lib")
+            && scratch.read("lib/parts.d").contains("/library/process.lib")
     );
 
     scratch.write("library/clamp.cir", scratch.read("library/clamp.cir"));
-    let idle = scratch.json(&format!("{BUILD} --ngspice ./absent"));
+    scratch.write("lib/clamp.asy", "redrawn");
+    assert!(scratch.command(BUILD).env("MAKELEVEL", "0").output().unwrap().status.success());
+    let elsewhere = scratch
+        .command("build -o ../lib --ngspice ./absent --json")
+        .current_dir(scratch.path("library"))
+        .output();
+    let idle: serde_json::Value = serde_json::from_slice(&elsewhere.unwrap().stdout).unwrap();
+    assert_eq!(scratch.read("lib/clamp.asy"), "redrawn");
     assert_eq!((states(&idle).as_str(), idle["files"].as_array().unwrap().len()), ("uuuuu", 0));
     edit(&scratch, "library/process.lib", "1e-14", "2e-14");
     edit(&scratch, "library/macromod.toml", "\"2%\"", "\"3%\"");
@@ -131,6 +138,10 @@ fn bad_lists_are_explained() {
         scratch.write("macromod.toml", list);
         scratch.refusal(1, "build")
     });
+    scratch.write("library/index.html", "mine");
+    assert!(
+        scratch.refusal(1, "build library/macromod.toml -o library").contains("macromod did not write it")
+    );
     let corner = scratch.refusal(1, "compile library/clamp.cir --pins=in,out,3 --section slow -o out");
     insta::assert_snapshot!(format!("{}\n{corner}", refused.join("\n")));
 }

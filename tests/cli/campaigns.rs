@@ -100,7 +100,7 @@ fn bad_campaigns_are_explained() {
         format!("{LOWPASS} --only m99"),
         LOWPASS.replace("v(out)", "v(nowhere)"),
         LOWPASS.replace("benches/lowpass", "opamps/opamp"),
-        LOWPASS.replace("models/opamp", "models/driver"),
+        LOWPASS.replace("models/opamp", "models/rail"),
         format!("{LOWPASS} --launcher no-such-scheduler"),
         "compile opamps/opamp.cir --pins=in+,in-,out,2.5,-2.5 --fault m6.open -o out".to_owned(),
     ];

@@ -20,6 +20,8 @@ fn outputs_of_every_kind_compile() {
     }
     let again = scratch.json("verify out/nand.model.json --against drivers/nand.cir");
     assert!(rms(&again, "supply current") < 3.5, "{again}");
+    let drawn = scratch.json("verify out/open_drain.model.json --against drivers/open_drain.cir");
+    assert!(rms(&drawn, "supply current") < 5.0, "{drawn}");
     assert!(scratch.read("out/nand.va").contains("module NAND("));
 }
 
@@ -49,6 +51,22 @@ fn the_papers_examples_fit_from_noisy_records() {
     );
     assert!(rms(&switch, "switch_parallel_rc.csv") < 2.5, "{switch}");
     assert!(scratch.read("out/switch.ngspice.lib").contains(".subckt switch in out\n"));
+}
+
+#[test]
+fn a_port_on_a_negative_rail_needs_its_rails_and_then_fits_alike() {
+    let scratch = Scratch::new();
+    for name in
+        ["low", "high", "to_ground", "to_supply", "series_rc"].map(|part| format!("ports/nand_{part}.csv"))
+    {
+        let lowered = rows(&scratch, &name)
+            .into_iter()
+            .map(|row| format!("{:e},{},{},{}\n", row[0], row[1] - 5.0, row[2] - 5.0, row[3] - 5.0));
+        scratch.write(&name, format!("time,CH1,CH2,CH3\n{}", lowered.collect::<String>()));
+    }
+    let command = format!("fit port {STATES} {LOADS} --check ports/nand_series_rc.csv {NAND}");
+    assert!(scratch.refusal(1, &format!("{command} --supply 5")).contains("outside its rails"));
+    assert!(rms(&scratch.json(&format!("{command} --supply=-5:0")), "nand_series_rc.csv") < 1.5);
 }
 
 #[test]

@@ -56,5 +56,6 @@ fn a_waveform_file_is_plotted_and_its_names_stay_text() {
     let svg = scratch.read("odd.svg");
     assert!(svg.contains("&lt;b&gt;&amp;") && svg.contains("2 mV") && svg.contains("1 ms"), "{svg}");
     assert_eq!(scratch.run("inspect --svg odd.csv").stdout, svg);
+    assert!(scratch.refusal(1, "inspect --svg opamps/opamp.cir").contains("no waveform file"));
     assert!(scratch.refusal(1, "inspect odd.csv --svg waveforms/step.csv").contains("ends in .svg"));
 }

@@ -47,12 +47,13 @@ impl Driver<'_> {
         let series = format!("rmm_series mm_load mm_end {}\n{}{light}", literal(ohms(0.6)), end(1.5));
         let into_rc =
             format!("through {} into {}", engineering(ohms(0.6), "ohm"), engineering(farads(1.5), "F"));
+        // `rel` spares the line its own breakpoints, which in ngspice 39 can collide with the source's and stop the run.
         let mut checks = vec![
             check(
                 "line",
                 self.bits(12, 2.5 * bit, 1.4 * self.edge),
                 format!(
-                    "tmm mm_load 0 mm_end 0 z0={} td={}\n{}{light}",
+                    "tmm mm_load 0 mm_end 0 z0={} td={} rel=10\n{}{light}",
                     literal(line),
                     literal(delay),
                     end(0.15)
@@ -81,7 +82,7 @@ impl Driver<'_> {
                 format!("input edges of {}, {into_rc}", engineering(4.0 * self.edge, "s")),
             ),
         ];
-        if let Some(pin) = self.supply_pin().filter(|_| self.drives[1]) {
+        if let Some(pin) = self.supply_pin() {
             let mut supply = checks[2].clone();
             (supply.probe, supply.is_supply) = (Harness::source_current(pin), true);
             "supply current".clone_into(&mut supply.bench.name);

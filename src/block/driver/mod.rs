@@ -57,6 +57,8 @@ pub struct Records {
     pub states: [Port; 2],
     /// Each state's current against its voltage at DC, where that can be measured.
     pub curves: Option<[Trace; 2]>,
+    /// Into the positive supply pin in each state, with no load; zero where it is not known.
+    pub quiescent: [f64; 2],
     pub switchings: Vec<Switching>,
     /// Into one load, with input edges of several speeds; its first two are those of `switchings`.
     pub slow_inputs: Option<Switching>,

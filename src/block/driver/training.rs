@@ -126,7 +126,19 @@ impl Driver<'_> {
             points.dedup_by(|next, kept| next.0 - kept.0 < 1e-5 * self.top);
             Ok(points.into_iter().collect())
         };
+        let quiescent = |sweep: &Readings| -> Result<f64> {
+            let (run, least) =
+                (self.switching(sweep)?, |a: &(f64, f64), b: &(f64, f64)| a.0.abs().total_cmp(&b.0.abs()));
+            Ok(run
+                .port
+                .amperes
+                .into_iter()
+                .zip(run.supply.unwrap_or_default())
+                .min_by(least)
+                .map_or(0.0, |unloaded| unloaded.1))
+        };
         Ok(Records {
+            quiescent: [quiescent(&runs[5])?, quiescent(&runs[8])?],
             input: super::Input { farads: self.input_capacitance(&runs[0])?, ..self.input.clone() },
             slow_inputs: Some(self.switching(&runs[0])?),
             states: [self.port(&runs[1])?, self.port(&runs[2])?],

@@ -22,6 +22,9 @@ use crate::{parallel, report};
 const MODELS: &str = "models";
 /// The store's list of every file that the last build owned.
 const OWNED: &str = "owned";
+/// The store's note of how Make spells the output folder.
+const MAKES_FOLDER: &str = "make";
+const INDEX: &str = "index.html";
 
 /// Make every model that a macromod.toml lists, and join them in one library for each dialect
 #[derive(clap::Args)]
@@ -42,7 +45,10 @@ pub struct Args {
 
 struct Build<'a> {
     args: &'a Args,
+    /// As it was given. What is kept between builds has whole paths, since the current folder may change.
     out: PathBuf,
+    whole_out: PathBuf,
+    whole_manifest: PathBuf,
     store: Store,
     terminal: &'a Terminal,
 }
@@ -71,8 +77,8 @@ fn read(path: &Path) -> Result<String> {
 }
 
 impl<'a> Plan<'a> {
-    fn new(target: &'a Target, args: &Args, out: &Path) -> Result<Self> {
-        let (flags, files) = words::words(target, args.manifest.parent().unwrap_or(Path::new("")))?;
+    fn new(target: &'a Target, args: &Args, manifest: &Path, out: &Path) -> Result<Self> {
+        let (flags, files) = words::words(target, manifest.parent().unwrap_or(manifest))?;
         let key = digest([TOOL].into_iter().chain(flags.iter().chain(&files).map(String::as_str)));
         // A model is made apart, so that one that fails leaves its last good files.
         let stage = Store::folder_of(out).join("stage").join(file_stem(&target.name));
@@ -104,7 +110,7 @@ impl Build<'_> {
                 let files = product::file_names(name)
                     .into_iter()
                     .map(|file| Ok((file.clone(), read(&plan.stage.join(file))?)));
-                let written = Destination::new(&self.out.join(MODELS), &finished.inputs)
+                let written = Destination::new(&self.whole_out.join(MODELS), &finished.inputs)
                     .write(&files.collect::<Result<Vec<_>>>()?)?;
                 let inputs = finished.inputs.iter().map(|path| Stamp::of_input(path, start)).collect();
                 let outputs = written.iter().map(|path| Stamp::of(path)).collect();
@@ -141,50 +147,88 @@ impl Build<'_> {
             entries.iter().filter_map(|entry| self.store.get(&record_key(&entry.name))).collect();
         let mut inputs: Vec<PathBuf> =
             records.iter().flat_map(|record| &record.inputs).map(|stamp| stamp.path.clone()).collect();
-        inputs.push(self.args.manifest.clone());
+        inputs.push(self.whole_manifest.clone());
         inputs.sort();
         inputs.dedup();
         let (stem, destination) = (file_stem(&manifest.name), Destination::new(&self.out, &inputs));
         let stamp = format!("{stem}.stamp");
         let mut files = build::files(&manifest.name, entries);
-        files.push(("index.html".to_owned(), report::index(&manifest.name, entries, MODELS)?));
-        files.push((format!("{stem}.d"), build::depfile(&self.out.join(&stamp), &inputs)));
-        let paths: Vec<PathBuf> = files.iter().map(|file| self.out.join(&file.0)).collect();
-        files.retain(|(name, text)| read(&self.out.join(name)).ok().as_ref() != Some(text));
+        files.push((INDEX.to_owned(), report::index(&manifest.name, entries, MODELS)?));
+        files.push((format!("{stem}.d"), build::depfile(&self.make_target(&stamp)?, &inputs)));
+        let before: Vec<Stamp> = self.store.get(OWNED).unwrap_or_default();
+        let differs =
+            |(name, text): &(String, String)| read(&self.out.join(name)).ok().as_ref() != Some(text);
+        // A symbol that someone has drawn or redrawn is theirs.
+        files.retain(|file| {
+            let path = self.whole_out.join(&file.0);
+            let is_ours = || before.iter().any(|stamp| stamp.path == path && stamp.holds());
+            !file.0.ends_with(".asy") || !path.exists() || !differs(file) || is_ours()
+        });
+        let paths: Vec<PathBuf> = files.iter().map(|file| self.whole_out.join(&file.0)).collect();
+        files.retain(differs);
         let written = destination.write(&files)?;
+        match entries.iter().all(|entry| entry.failure.is_none()) {
+            true => drop(destination.write(&[(stamp.clone(), String::new())])?),
+            false => drop(std::fs::remove_file(self.out.join(&stamp))),
+        }
 
-        let owned: Vec<Stamp> = paths
-            .iter()
-            .map(|path| Stamp::of(path))
-            .chain(records.into_iter().flat_map(|record| record.outputs))
-            .collect();
+        let stamps = paths.iter().map(|path| Stamp::of(path)).chain([Stamp::of(&self.whole_out.join(stamp))]);
+        let owned: Vec<Stamp> = stamps.chain(records.into_iter().flat_map(|record| record.outputs)).collect();
         let identity = |path: &Path| path.canonicalize().ok();
         let kept: Vec<_> =
             owned.iter().map(|stamp| &stamp.path).chain(&inputs).filter_map(|path| identity(path)).collect();
         let is_ours = |path: &PathBuf| {
             identity(&self.out).is_some_and(|out| path.starts_with(out)) && !kept.contains(path)
         };
-        for gone in self.store.get::<Vec<Stamp>>(OWNED).unwrap_or_default() {
+        for gone in before {
             // A file that someone has edited since is theirs.
             if identity(&gone.path).as_ref().is_some_and(is_ours) && gone.holds() {
                 let _ = std::fs::remove_file(&gone.path);
             }
         }
         self.store.put(OWNED, &owned)?;
-        match entries.iter().all(|entry| entry.failure.is_none()) {
-            true => drop(destination.write(&[(stamp, String::new())])?),
-            false => drop(std::fs::remove_file(self.out.join(stamp))),
-        }
         Ok(written)
+    }
+
+    /// Make knows a target by its spelling, so a build by hand from another folder keeps the one that Make used.
+    fn make_target(&self, stamp: &str) -> Result<PathBuf> {
+        if std::env::var_os("MAKELEVEL").is_some() {
+            self.store.put(MAKES_FOLDER, &self.out.to_string_lossy())?;
+        }
+        Ok(self.store.get(MAKES_FOLDER).unwrap_or_else(|| self.out.clone()).join(stamp))
+    }
+}
+
+/// Refuse to replace a library or a page that macromod did not write.
+fn check_folder(out: &Path, library: &str) -> Result<()> {
+    let names = Dialect::ALL.map(|dialect| dialect.file_name(library)).into_iter().chain([INDEX.to_owned()]);
+    let is_foreign = |path: &PathBuf| {
+        std::fs::read(path).is_ok_and(|bytes| memchr::memmem::find(&bytes, b"Written by macromod").is_none())
+    };
+    match names.map(|name| out.join(name)).find(is_foreign) {
+        Some(path) => {
+            Err(Error::new(format!("{} is there already, and macromod did not write it", path.display()))
+                .hint("move it, or give -o another place"))
+        }
+        None => Ok(()),
     }
 }
 
 pub fn run(args: &Args, terminal: &Terminal) -> Result<Finished> {
     let manifest = Manifest::read(&args.manifest)?;
     let out = args.out.clone().unwrap_or_else(|| args.manifest.with_file_name(&manifest.out));
-    let plans =
-        manifest.targets.iter().map(|target| Plan::new(target, args, &out)).collect::<Result<Vec<_>>>()?;
-    let build = Build { args, store: Store::open(&out, terminal)?, out, terminal };
+    let whole = |path: &Path| path.canonicalize().map_err(|cause| Error::io("read", path, &cause));
+    // The file itself may be a link, whose paths still count from where it is.
+    let whole_manifest = whole(&Path::new(".").join(args.manifest.with_file_name("")))?
+        .join(args.manifest.file_name().unwrap_or_default());
+    let plans = manifest
+        .targets
+        .iter()
+        .map(|target| Plan::new(target, args, &whole_manifest, &out))
+        .collect::<Result<Vec<_>>>()?;
+    check_folder(&out, &manifest.name)?;
+    let store = Store::open(&out, terminal)?;
+    let build = Build { args, whole_out: whole(&out)?, whole_manifest, out, store, terminal };
     [build.out.clone(), build.out.join(MODELS)].iter().for_each(|folder| output::remove_leftovers(folder));
     let outcomes =
         parallel::each(args.simulator.start_threads(), plans.len(), |index| build.make(&plans[index]))?;

@@ -8,6 +8,7 @@ use crate::cli::args::{self, SimulatorFlags};
 use crate::cli::data::DataFlags;
 use crate::cli::product::NamedOutputFlags;
 use crate::cli::terminal::Terminal;
+use crate::cli::values;
 use crate::compile::{FittedPort, PortJob, from_records};
 use crate::error::{Error, Result};
 use crate::fit::port::MOST_BASES;
@@ -52,16 +53,16 @@ pub struct Args {
     #[arg(long, value_name = "SIGNAL", group = "amperes", requires = "series")]
     far_end: Option<String>,
     /// That resistor
-    #[arg(long, value_name = "OHMS", value_parser = args::positive, conflicts_with = "current")]
+    #[arg(long, value_name = "OHMS", value_parser = values::positive, conflicts_with = "current")]
     series: Option<f64>,
-    /// The supply in the records; the model then has the pins vdd and vss too
-    #[arg(long, value_name = "VOLTS", value_parser = args::positive)]
-    supply: Option<f64>,
+    /// The supply in the records, or its rails as LO:HI; the model then has the pins vdd and vss too
+    #[arg(long, value_name = "VOLTS", value_parser = values::rails, allow_hyphen_values = true)]
+    supply: Option<(f64, f64)>,
     /// Where the input switches the port [default: half way between its levels]
-    #[arg(long, value_name = "VOLTS", value_parser = args::number, allow_hyphen_values = true)]
+    #[arg(long, value_name = "VOLTS", value_parser = values::number, allow_hyphen_values = true)]
     threshold: Option<f64>,
     /// The input's capacitance, which the records cannot show [default: none]
-    #[arg(long, value_name = "FARADS", value_parser = args::positive)]
+    #[arg(long, value_name = "FARADS", value_parser = values::positive)]
     input_capacitance: Option<f64>,
     /// Use this many Gaussians; 0 gives plain tables [default: chosen on held-back data]
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(..=MOST_BASES as i64))]

@@ -5,10 +5,11 @@ use std::path::{Path, PathBuf};
 use clap::value_parser;
 
 use crate::cli::Finished;
-use crate::cli::args::{self, SimulatorFlags, one_of};
+use crate::cli::args::{self, SimulatorFlags};
 use crate::cli::data::{DataFlags, record};
 use crate::cli::product::NamedOutputFlags;
 use crate::cli::terminal::Terminal;
+use crate::cli::values;
 use crate::compile::{FittedSystem, Method, SystemJob, black_box};
 use crate::error::{Error, Result};
 use crate::fit::system::{Family, MAX_BASES, MAX_INPUTS, MAX_MAPS, MAX_STATES, Options, Record, Schedule};
@@ -26,7 +27,7 @@ pub struct Mmgsd {
     #[arg(long, value_name = "N", value_parser = value_parser!(u8).range(1..=MAX_BASES as i64), help_heading = STRUCTURE)]
     thresholds: Option<u8>,
     /// `recursive` is the MMGSD paper's own estimator, for comparison
-    #[arg(long, default_value = "refined", value_parser = one_of(Method::WORDS.to_vec()))]
+    #[arg(long, default_value = "refined", value_parser = values::one_of(Method::WORDS.to_vec()))]
     method: Method,
     #[command(flatten)]
     common: Args,
@@ -72,7 +73,7 @@ struct Args {
     #[arg(long, value_name = "SIGNAL", num_args = 1..=MAX_MAPS, conflicts_with = "maps", help_heading = STRUCTURE)]
     schedule: Vec<String>,
     /// The pure delay from the inputs to the output
-    #[arg(long, value_name = "SECONDS", value_parser = args::not_negative, help_heading = STRUCTURE)]
+    #[arg(long, value_name = "SECONDS", value_parser = values::not_negative, help_heading = STRUCTURE)]
     delay: Option<f64>,
     #[command(flatten)]
     output_flags: NamedOutputFlags,

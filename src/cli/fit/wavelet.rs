@@ -7,6 +7,7 @@ use crate::cli::args::{self, SimulatorFlags, WaveletFlags};
 use crate::cli::data::{DataFlags, ticks};
 use crate::cli::product::NamedOutputFlags;
 use crate::cli::terminal::Terminal;
+use crate::cli::values;
 use crate::compile::{Fitted, from_data};
 use crate::error::{Error, Result};
 use crate::model::Origin;
@@ -32,13 +33,13 @@ pub struct Args {
     #[arg(long, value_name = "SIGNAL")]
     output: String,
     /// Take one point from each period of this clock, counted from time 0
-    #[arg(long, value_name = "HZ", value_parser = args::positive)]
+    #[arg(long, value_name = "HZ", value_parser = values::positive)]
     clock: Option<f64>,
     /// When in the period the input is read
-    #[arg(long, value_name = "PER_CENT", default_value = "48%", value_parser = args::per_cent, requires = "clock")]
+    #[arg(long, value_name = "PER_CENT", default_value = "48%", value_parser = values::per_cent, requires = "clock")]
     input_at: f64,
     /// When the output is read; over 100% is in a later period
-    #[arg(long, value_name = "PER_CENT", default_value = "98%", value_parser = args::per_cent, requires = "clock")]
+    #[arg(long, value_name = "PER_CENT", default_value = "98%", value_parser = values::per_cent, requires = "clock")]
     output_at: f64,
     #[command(flatten)]
     wavelets: WaveletFlags,

@@ -81,7 +81,7 @@ pub fn fit(records: &Records, supply: Option<f64>, bases: Option<usize>) -> Resu
             records.switchings.par_iter().map(|record| Run::new(record, &timer, spans)).collect();
         let port = Switched::new(&runs, &submodels, &stages, &scales);
         let (weights, values, error) = Weights::fit(&port, &runs);
-        (error, Supply::fit(&port, &runs, &values), weights, timer)
+        (error, Supply::fit(&port, &runs, &values, records.quiescent), weights, timer)
     };
     let plain = with_timer(&edges);
     let stored =

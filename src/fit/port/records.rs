@@ -183,6 +183,31 @@ fn check_loads(switchings: &[Named<Switching>], siemens: f64, swing: f64) -> Res
     Ok(())
 }
 
+/// Take every voltage from the negative rail, once it is plain that the port works from these.
+pub fn refer_to_rails(records: &mut Records, rails: Option<(f64, f64)>) -> Result<()> {
+    let (low, high) =
+        bounds(records.switchings.iter().flat_map(|run| <[f64; 2]>::from(levels(&run.port.voltage()))));
+    let (bottom, top) = rails.unwrap_or((0.0, f64::INFINITY));
+    // An open drain may be pulled above its supply, but no output rests far below it.
+    if low < bottom - 0.25 * (high - low) || low > top {
+        let [low, high] = [low, high].map(|volts| engineering(volts, "V"));
+        return Err(Error::new(format!(
+            "the port switches between {low} and {high}, which is outside its rails"
+        ))
+        .hint("give the rails that it had, as in --supply=-5:0"));
+    }
+    let ports = records.states.iter_mut().map(|port| &mut port.volts);
+    let others = records.switchings.iter_mut().flat_map(|run| [&mut run.port.volts, &mut run.input.y]);
+    let Input { levels, thresholds, .. } = &mut records.input;
+    ports
+        .chain(others)
+        .flatten()
+        .chain([&mut levels.0, &mut levels.1])
+        .chain(thresholds)
+        .for_each(|volts| *volts -= bottom);
+    Ok(())
+}
+
 /// Check measured records, and join them. Also returns whether their currents had to be reversed.
 pub fn assemble(
     mut states: [Named<Port>; 2],
@@ -223,6 +248,7 @@ pub fn assemble(
         input,
         states: states.map(|state| state.1),
         curves: None,
+        quiescent: [0.0; 2],
         switchings: switchings.into_iter().map(|run| run.1).collect(),
         slow_inputs: None,
     };

@@ -7,7 +7,7 @@ use super::curves;
 use super::free_run::{Run, Switched};
 use crate::fit::least_squares::{Gram, NormalEquations};
 use crate::table::Table;
-use crate::trace::{largest, median};
+use crate::trace::largest;
 
 /// Less than this is the simulator's own leakage.
 const LEAST_AMPERES: f64 = 1e-9;
@@ -73,33 +73,16 @@ pub fn cost_of_weight(port: &Switched, runs: &[Run]) -> Option<Gram> {
     })
 }
 
-/// What goes from rail to rail at rest in a state, from the sample with the least current.
-fn quiescent(port: &Switched, runs: &[Run], high: bool) -> f64 {
-    let at_rest = runs.iter().flat_map(|run| {
-        let samples = run.timer.iter().zip(&run.port.volts).zip(run.supply.unwrap_or_default());
-        let resting = samples.filter(move |((timer, _), _)| {
-            (timer.1 - f64::from(high)).abs() + (timer.0 - f64::from(high)).abs() < 1e-4
-        });
-        let gaps = resting.map(|((_, &volts), &supply)| {
-            (supply, if high { curves::at(&port.stages.pulls[1], volts).0 } else { 0.0 })
-        });
-        let (supplies, throughs): (Vec<f64>, Vec<f64>) =
-            gaps.map(|(supply, pulled)| (supply.abs(), supply - pulled)).unzip();
-        (!supplies.is_empty()).then(|| (median(supplies), median(throughs)))
-    });
-    at_rest.min_by(|a, b| a.0.total_cmp(&b.0)).map_or(0.0, |least| least.1.max(0.0))
-}
-
 impl Supply {
     /// `values` are the fitted courses'. None unless the records have the supply current.
-    pub fn fit(port: &Switched, runs: &[Run], values: &[f64]) -> Option<Self> {
+    pub fn fit(port: &Switched, runs: &[Run], values: &[f64], quiescent: [f64; 2]) -> Option<Self> {
         let (mut gram, size) = (problem(port, runs)?, port.knots.unknowns());
         gram.right -=
             gram.matrix.columns(size + 1 + EARLY, size) * DVector::from_column_slice(&values[size..2 * size]);
         let columns: Vec<usize> = (0..=size + EARLY).collect();
         let share = gram.solve(&columns)[size].clamp(0.0, 1.0);
         // At rest it must be the quiescent current, which may be a millionth of the peaks.
-        let fixed = [(0, quiescent(port, runs, false)), (1, quiescent(port, runs, true)), (size, share)];
+        let fixed = [(0, quiescent[0]), (1, quiescent[1]), (size, share)];
         fixed.iter().for_each(|&(column, value)| gram.right -= gram.matrix.column(column) * value);
         let mut found = gram.solve(&[&columns[2..size], &columns[size + 1..]].concat());
         fixed.iter().for_each(|&(column, value)| found[column] = value);

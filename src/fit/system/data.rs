@@ -1,6 +1,8 @@
 //! Records in a system's own units, their parts, and the pieces that are run side by side.
 
 use std::ops::Range;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
 
 use super::Scale;
 use crate::trace::{median, rms};
@@ -14,6 +16,9 @@ const SHORTEST_PIECE: (usize, usize) = (1500, 5);
 /// The search averages a record down while its output stays within this share of its spread, and
 /// this many samples are left.
 const AVERAGING: (f64, usize) = (0.003, 20_000);
+
+/// About half a minute of one core.
+const MOST_WORK: u64 = 15_000_000_000;
 
 /// Inputs are linear between their samples, as a simulator's sources are. Time rises.
 #[derive(Debug, Clone, Default)]
@@ -50,6 +55,8 @@ pub struct Data {
     /// The usual time step.
     pub step: f64,
     has_test: bool,
+    /// Spent on these data and their shifted copies, in derivatives of one state over one step.
+    work: Arc<AtomicU64>,
 }
 
 /// Rows of one record, run from rest or from the record's start.
@@ -89,7 +96,16 @@ impl Data {
         let steps = || records.iter().flat_map(|record| record.time.windows(2).map(|pair| pair[1] - pair[0]));
         // A simulator's steps crowd about its corners.
         let step = median(steps()).max(0.25 * steps().sum::<f64>() / steps().count() as f64);
-        Self { records, step, has_test }
+        Self { records, step, has_test, work: Arc::default() }
+    }
+
+    pub fn spend(&self, work: f64) {
+        self.work.fetch_add(work as u64, Ordering::Relaxed);
+    }
+
+    /// Whether the search should stop. Work is counted, not timed, so that the result is the same on any machine.
+    pub fn is_exhausted(&self) -> bool {
+        self.work.load(Ordering::Relaxed) > MOST_WORK
     }
 
     pub fn rows(&self) -> usize {

@@ -17,7 +17,7 @@ pub const WORTHWHILE: f64 = 0.93;
 const WORTHWHILE_ORDER: f64 = 0.985;
 /// It must also lower the error's logarithm by this much for each parameter an independent sample,
 /// as in Akaike's criterion. That is what decides on a short record.
-const PARAMETER_COST: f64 = 1.0;
+const PARAMETER_COST: f64 = 2.0;
 /// The fitted rows' share in a score, by logarithms, where their error is the smaller.
 const FITTED_SHARE: f64 = 0.3;
 /// A mean square error, in units of the output's variance, that no one needs bettered.
@@ -275,8 +275,10 @@ impl Growth<'_> {
                 Move::Section => false,
                 Move::Map => self.maps_wanted().is_some_and(|wanted| maps < wanted),
             };
-            let is_open =
-                |&step: &Move| !failed.contains(&step) && (is_owed(step) || best.error > GOOD_ENOUGH);
+            let is_open = |&step: &Move| {
+                !failed.contains(&step)
+                    && (is_owed(step) || best.error > GOOD_ENOUGH && !self.data.is_exhausted())
+            };
             let Some(step) =
                 [Move::Finer, Move::Section, Move::Map].into_iter().find(is_open).filter(|_| maps > 0)
             else {
@@ -328,7 +330,10 @@ impl Growth<'_> {
                 .race(guesses, &[(4, 2), (8, 1)])
                 .pop()
                 .map(|fit| self.settled(fit, |map| map.shape.bases(), 30));
-            match smaller.filter(|smaller| !most.beats(smaller, WORTHWHILE) && self.is_stable(&smaller.fit)) {
+            match smaller.filter(|smaller| {
+                (smaller.error < GOOD_ENOUGH || !most.beats(smaller, WORTHWHILE))
+                    && self.is_stable(&smaller.fit)
+            }) {
                 Some(smaller) => best = smaller,
                 None => return best,
             }

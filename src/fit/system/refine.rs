@@ -236,6 +236,12 @@ impl Fit {
     pub(super) fn linearised(&self, problem: &Problem) -> Gram {
         let runner = self.runner(problem.data);
         let (plan, count, order) = (Plan::new(&runner), self.system.layout().count, self.system.order());
+        let steps: f64 = problem
+            .pieces
+            .iter()
+            .map(|piece| piece.rows.len() as f64 * problem.data.step / runner.step)
+            .sum();
+        problem.data.spend(steps * (count * (order + 4)) as f64);
         let mut total = NormalEquations::new(self.unknowns()).gram();
         for pieces in problem.pieces.chunks(64) {
             let gather = |piece: &Piece| {
@@ -258,11 +264,13 @@ impl Fit {
 
     /// At most `iterations`; fewer once three in a row gain less than `stall` of the cost together.
     pub fn refined(mut self, problem: &Problem, iterations: usize, stall: f64) -> Self {
-        let (free, mut damping, mut gains) = (self.free(), 1e-4, Vec::new());
+        let (movable, mut damping, mut gains) = (self.free(), 1e-4, Vec::new());
         let independent = if iterations > 5 { self.independent(problem) } else { 0.1 * problem.weight };
         for _ in 0..iterations {
             let mut gram = self.linearised(problem);
             self.error = if gram.squares.is_finite() { gram.squares } else { f64::INFINITY };
+            // A new map or section has no effect until it is connected. The prior alone would erase it.
+            let free: Vec<usize> = movable.iter().copied().filter(|&k| gram.matrix[(k, k)] > 0.0).collect();
             let unit = self.error / independent;
             let prior = self.prior(unit, problem.data);
             let cost = self.error + prior.squares;

@@ -68,7 +68,7 @@ pub const STAGES: [(f64, f64); 4] = [(0.0, 1.0 / 6.0), (0.5, 1.0 / 3.0), (0.5, 1
 pub struct Runner<'a> {
     pub system: &'a System,
     /// The longest step, in seconds.
-    step: f64,
+    pub step: f64,
     pub banded: Banded,
     /// For each map and each cell of the grid: its line's value at zero, and its slope.
     lines: Vec<Box<[(f64, f64); CELLS]>>,

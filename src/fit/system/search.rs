@@ -199,8 +199,11 @@ pub fn fit(records: &[Record], options: &Options, progress: &dyn Progress) -> [S
             .map(|model| (plain, vec![model])),
     );
     let mut best = (shifted.clone(), linear.clone());
-    for (shifted, found) in
-        seeds.into_iter().filter_map(|(shifted, models)| search.grown(shifted, &models, progress))
+    for (shifted, found) in seeds
+        .into_iter()
+        .enumerate()
+        .filter(|seed| seed.0 == 0 || !search.data.is_exhausted())
+        .filter_map(|(_, (shifted, models))| search.grown(shifted, &models, progress))
     {
         let is_owed = best.1.fit.system.maps.is_empty() && search.on(&shifted).maps_wanted().is_some();
         if is_owed || found.beats(&best.1, if best.1.fit.system.maps.is_empty() { WORTHWHILE } else { 1.0 }) {

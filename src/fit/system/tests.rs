@@ -82,6 +82,15 @@ fn both_families_fit_a_duffing_oscillator_and_stay_bounded_far_outside() {
 }
 
 #[test]
+fn a_map_that_only_the_output_sees_is_found() {
+    let wiener =
+        |seed| recorded(vec![noise(2000, seed)], |x, u| [(u[0] - x[0]) / 6.0, 0.0], |x| (2.0 * x[0]).tanh());
+    let [(best, _), _] =
+        fit(&[wiener(1)], &Options { order: Some(1), maps: None, ..small(Family::Rbf) }, &Quiet);
+    assert!(error(&best, &wiener(2)) < 0.03, "{}", error(&best, &wiener(2)));
+}
+
+#[test]
 fn the_sensitivities_are_those_of_finite_differences() {
     let record = duffing(1);
     let [(system, _), _] =

@@ -214,11 +214,12 @@ fn golden_section<T>(range: (f64, f64), attempt: impl Fn(f64) -> T, cost: impl F
 }
 
 impl Expansion {
-    /// Where each input lies in the warped variable, from 0 to 1; none if the sum is not used.
+    /// Where each input lies in the warped variable, from 0 to 1; none if no warp is used.
     pub fn companding_curve(&self) -> Option<Trace> {
         let point =
             |share: f64| (self.range.0 + share * (self.range.1 - self.range.0), self.compander.at(share));
-        self.stand_in.is_none().then(|| (0..=200).map(|k| point(f64::from(k) / 200.0)).collect())
+        (self.stand_in.is_none() && self.companding != Companding::None)
+            .then(|| (0..=200).map(|k| point(f64::from(k) / 200.0)).collect())
     }
 
     /// Outside its range it holds its end values.

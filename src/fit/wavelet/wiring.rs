@@ -2,7 +2,7 @@
 
 use crate::block::{Curves, Ports};
 use crate::fit::polyline::thinned;
-use crate::fit::{Element, Mix, Network, Node, ONE, Sense};
+use crate::fit::{Element, Mix, Network, Node, ONE};
 use crate::table::Table;
 use crate::trace::{Trace, bounds, largest};
 
@@ -29,14 +29,6 @@ fn mix<const N: usize>(terms: [(&str, f64); N]) -> Mix {
     terms.into_iter().map(|(name, weight)| (name.to_owned(), weight)).collect()
 }
 
-fn sense(pin: usize, constant: f64) -> Node {
-    Node::Sense(Sense { pins: vec![(pin, 1.0)], constant })
-}
-
-fn map(of: &str, table: Table) -> Node {
-    Node::Map { of: of.to_owned(), table }
-}
-
 fn product(a: &str, b: &str) -> Node {
     Node::Product(a.to_owned(), b.to_owned())
 }
@@ -52,15 +44,15 @@ fn side_curve(of: &str, curve: &Trace, allowed: impl Fn(f64) -> f64) -> Node {
     if high - middle <= allowed(middle) {
         Node::Mix(mix([(ONE, middle)]))
     } else {
-        map(of, thinned(curve, allowed).held())
+        Node::Map { of: of.to_owned(), table: thinned(curve, allowed).held() }
     }
 }
 
 /// From pin 0 to pin 1, as voltages over ground.
 pub fn curve(transfer: Table) -> Network {
     let mut network = Network::default();
-    network.add("input", sense(0, 0.0));
-    network.add(TRANSFER, map("input", transfer));
+    network.sense("input", &[(Some(0), 1.0)], 0.0);
+    network.map(TRANSFER, "input", transfer);
     network.drive_last_pin(TRANSFER, 1);
     network
 }
@@ -75,17 +67,18 @@ fn current_input(network: &mut Network, ports: &Ports, curves: &Curves) -> f64 {
     for k in 1..points.len() {
         points[k].1 = points[k].1.max(points[k - 1].1 + least_ohms * (points[k].0 - points[k - 1].0));
     }
-    network.add("input", sense(ports.input, 0.0));
-    network.add(
+    network.sense("input", &[(Some(ports.input), 1.0)], 0.0);
+    network.map(
         "taken",
-        map("input", Table::new(points.into_iter().map(|(amperes, volts)| (volts, amperes / unit)))),
+        "input",
+        Table::new(points.into_iter().map(|(amperes, volts)| (volts, amperes / unit))),
     );
     unit
 }
 
 /// Adds `drawn`, the current into the output, in units of the result.
 fn output(network: &mut Network, ports: &Ports, curves: &Curves, transfer: Table) -> f64 {
-    network.add(TRANSFER, map("signal", transfer));
+    network.map(TRANSFER, "signal", transfer);
     let siemens = size(&curves.conductance.y);
     // A small conductance matters for a voltage output, but not beside a current.
     let floor = if ports.bias.is_some() { 1e-3 * size(&curves.transfer.y) / siemens } else { 0.0 };
@@ -96,7 +89,7 @@ fn output(network: &mut Network, ports: &Ports, curves: &Curves, transfer: Table
     let (least, most) = bounds(relative.y.iter().copied());
     let is_constant = most - least <= allowed(least);
     let least = crate::units::round_to(if is_constant { (least + most) / 2.0 } else { least }, 6);
-    network.add("output", sense(ports.output, -ports.bias.unwrap_or(0.0)));
+    network.sense("output", &[(Some(ports.output), 1.0)], -ports.bias.unwrap_or(0.0));
     let across =
         if ports.bias.is_some() { mix([("output", 1.0)]) } else { mix([("output", 1.0), (TRANSFER, -1.0)]) };
     network.add("across", Node::Mix(across));
@@ -104,7 +97,7 @@ fn output(network: &mut Network, ports: &Ports, curves: &Curves, transfer: Table
     if !is_constant {
         let excess =
             thinned(&relative, allowed).transform(|x, value| (x, crate::units::round_to(value - least, 6)));
-        network.add("conductance", map("signal", excess.held()));
+        network.map("conductance", "signal", excess.held());
         network.add("excess", product("conductance", "across"));
         loading.insert("excess".to_owned(), 1.0);
     }
@@ -136,9 +129,9 @@ pub fn memoryless(ports: &Ports, curves: &Curves, transfer: Table) -> Network {
         network.add("signal", Node::Mix(mix([("taken", unit)])));
         "signal"
     } else {
-        network.add("signal", sense(ports.input, 0.0));
+        network.sense("signal", &[(Some(ports.input), 1.0)], 0.0);
         let allowed = SIDE_TOLERANCE * size(&curves.input.y).max(1e-10);
-        network.add("taken", map("signal", thinned(&curves.input, |_| allowed)));
+        network.map("taken", "signal", thinned(&curves.input, |_| allowed));
         "taken"
     };
     network.connect("in", Some(ports.input), None, Element::Current(mix([(taken, 1.0)])));
@@ -161,11 +154,11 @@ pub fn clocked(
     let mut network = Network::default();
     let level = |share: f64| rails.0 + share * (rails.1 - rails.0);
     let gate = |(from, to): (f64, f64)| Table::new([(level(from), 0.0), (level(to), 1.0)]).held();
-    network.add("phi1", sense(clocks[0], 0.0));
-    network.add("phi2", sense(clocks[1], 0.0));
-    network.add("input_on", map("phi1", gate(SWITCHING)));
-    network.add("tracking", map("phi1", gate(SAMPLING)));
-    network.add("output_on", map("phi2", gate(SWITCHING)));
+    network.sense("phi1", &[(Some(clocks[0]), 1.0)], 0.0);
+    network.sense("phi2", &[(Some(clocks[1]), 1.0)], 0.0);
+    network.map("input_on", "phi1", gate(SWITCHING));
+    network.map("tracking", "phi1", gate(SAMPLING));
+    network.map("output_on", "phi2", gate(SWITCHING));
 
     let unit = current_input(&mut network, ports, curves);
     network.add("switched_in", product("input_on", "taken"));
@@ -179,9 +172,10 @@ pub fn clocked(
     let unit = output(&mut network, ports, curves, transfer);
     network.add("switched_out", product("output_on", "drawn"));
     let [low, high] = [rails.0 - CLAMP.0, rails.1 + CLAMP.0].map(|volts| volts - ports.bias.unwrap_or(0.0));
-    network.add(
+    network.map(
         "clamp",
-        map("across", Table::new([(low - 1.0, -CLAMP.1), (low, 0.0), (high, 0.0), (high + 1.0, CLAMP.1)])),
+        "across",
+        Table::new([(low - 1.0, -CLAMP.1), (low, 0.0), (high, 0.0), (high + 1.0, CLAMP.1)]),
     );
     network.connect(
         "out",
