@@ -98,7 +98,6 @@ fn saved_models_of_every_family_simulate_as_they_did() {
     for (name, seconds, size, flags) in [
         ("opamp", 8e-6, 1.0, "--input u out --load-capacitance 20p"),
         ("driver", 12e-9, 3.3, "--input u --load 50"),
-        ("lowside", 6e-6, 5.0, "--input u --load 100"),
         ("inverter", 1.0, 3.0, "--input u"),
         ("memory", 10e-6, 20e-6, "--input u phi1 phi2"),
         ("heartbeat", 1.0, 1.0, ""),

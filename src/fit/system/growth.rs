@@ -1,8 +1,7 @@
 //! Grows a system on one set of data: each addition must earn its place on held-back rows.
 
-use super::data::{Data, Part, Record};
+use super::data::{Data, Part};
 use super::refine::{Fit, Limits, Problem};
-use super::run::Point;
 use super::search::{Family, Options, Schedule};
 use super::starts::Direction;
 use super::{MAX_BASES, MAX_MAPS, MAX_STATES, Map, Section, Shape, System, linear};
@@ -181,7 +180,11 @@ impl Growth<'_> {
         let best = self.race(guesses, &[(1, 6), (5, 3), (10, 3)]);
         let mut settled = best.into_iter().map(|fit| self.settled(fit, |map| map.shape.bases(), 30));
         let first = settled.next()?;
-        if self.is_stable(&first.fit) { Some(first) } else { settled.find(|next| self.is_stable(&next.fit)) }
+        if first.fit.is_stable(self.data) {
+            Some(first)
+        } else {
+            settled.find(|next| next.fit.is_stable(self.data))
+        }
     }
 
     fn one_more_section(&self, fit: &Fit) -> Option<Judged> {
@@ -206,44 +209,23 @@ impl Growth<'_> {
         Some(self.settled(best.fit, |map| map.shape.bases(), 30))
     }
 
-    fn finer(&self, fit: &Fit) -> Option<Judged> {
-        let next = |map: &Map| {
-            let larger = self.options.family.sizes().iter().copied().find(|&size| size > map.shape.bases());
-            self.options.bases.or(larger).unwrap_or(map.shape.bases())
-        };
-        fit.system
-            .maps
-            .iter()
-            .any(|map| next(map) != map.shape.bases())
-            .then(|| self.settled(fit.clone(), next, 20))
-    }
-
-    /// Whether it comes to rest after a nudge, at constant inputs across their range.
-    pub fn is_stable(&self, fit: &Fit) -> bool {
-        const ROWS: usize = 400;
-        let (system, runner) = (&fit.system, fit.runner(self.data));
-        let step = (4.0 * system.memory()).min(2e4 * self.data.step) / ROWS as f64;
-        let ranges: Vec<_> = (0..system.d.len())
-            .map(|k| bounds(self.data.records.iter().flat_map(|record| record.inputs[k].iter().copied())))
-            .collect();
-        (0..=8).all(|eighths| {
-            let levels: Vec<f64> =
-                ranges.iter().map(|(low, high)| low + (high - low) * f64::from(eighths) / 8.0).collect();
-            let record = Record {
-                time: (0..ROWS).map(|k| k as f64 * step).collect(),
-                inputs: levels.iter().map(|&level| vec![level; ROWS]).collect(),
-                output: Vec::new(),
+    /// With more bases. One size up may gain nothing where the next does, as at a sharp corner.
+    fn finer(&self, best: &Judged) -> Option<Judged> {
+        let trial = |skipped: usize| {
+            let next = |map: &Map| {
+                let larger =
+                    self.options.family.sizes().iter().copied().filter(|&size| size > map.shape.bases());
+                self.options.bases.or(larger.take(skipped + 1).last()).unwrap_or(map.shape.bases())
             };
-            let (start, mut output): (Vec<f64>, _) =
-                (system.rest(&levels).iter().map(|state| state + 0.02).collect(), Vec::new());
-            runner.observe(&record, 0..ROWS, &start, &mut |_, value, _: &Point| output.push(value));
-            let swing = |values: &[f64]| bounds(values.iter().copied()).1 - bounds(values.iter().copied()).0;
-            let (early, late) = (&output[ROWS / 4..ROWS / 2], &output[3 * ROWS / 4..]);
-            let turns =
-                late.windows(3).filter(|three| (three[1] - three[0]) * (three[2] - three[1]) < 0.0).count();
-            output.iter().all(|value| value.is_finite())
-                && (turns < 2 || swing(late) < 1e-4 + 0.7 * swing(early))
-        })
+            best.fit
+                .system
+                .maps
+                .iter()
+                .any(|map| next(map) != map.shape.bases())
+                .then(|| self.settled(best.fit.clone(), next, 20))
+        };
+        let first = trial(0)?;
+        if self.options.bases.is_some() || self.accepts(&first, best) { Some(first) } else { trial(1) }
     }
 
     /// The first map, on whichever of these linear models takes it best; none if none is wanted.
@@ -262,7 +244,7 @@ impl Growth<'_> {
     }
 
     fn accepts(&self, trial: &Judged, best: &Judged) -> bool {
-        trial.beats(best, WORTHWHILE) && self.is_stable(&trial.fit)
+        trial.beats(best, WORTHWHILE) && trial.fit.is_stable(self.data)
     }
 
     /// Add bases, sections and maps, the cheapest first, while any of them helps.
@@ -290,7 +272,7 @@ impl Growth<'_> {
                 100.0 * best.error.sqrt()
             ));
             let trial = match step {
-                Move::Finer => self.finer(fit),
+                Move::Finer => self.finer(&best),
                 Move::Section => self.options.order.is_none().then(|| self.one_more_section(fit)).flatten(),
                 Move::Map => (maps < self.maps_wanted().unwrap_or(MAX_MAPS))
                     .then(|| self.one_more_map(&[fit]))
@@ -332,7 +314,7 @@ impl Growth<'_> {
                 .map(|fit| self.settled(fit, |map| map.shape.bases(), 30));
             match smaller.filter(|smaller| {
                 (smaller.error < GOOD_ENOUGH || !most.beats(smaller, WORTHWHILE))
-                    && self.is_stable(&smaller.fit)
+                    && smaller.fit.is_stable(self.data)
             }) {
                 Some(smaller) => best = smaller,
                 None => return best,

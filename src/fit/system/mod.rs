@@ -18,6 +18,7 @@ mod saved;
 mod search;
 mod sensitivity;
 mod shape;
+mod stability;
 mod starts;
 #[cfg(test)]
 mod tests;

@@ -146,7 +146,7 @@ impl Search<'_> {
 
     /// Refined on every row of `all` but the test's, and in the form that is saved.
     fn finished(&self, fit: Fit, shifted: &Shifted, all: &Data, progress: &dyn Progress) -> Started {
-        let (all, growth) = (all.delayed(&shifted.delays), self.on(shifted));
+        let all = all.delayed(&shifted.delays);
         let problem = Problem::new(&all, &[Part::Fitting, Part::Choosing], fit.system.memory(), usize::MAX);
         let iterations = (LAST_WORK.0 / all.rows()).clamp(LAST_WORK.1, LAST_WORK.2);
         let last = fit
@@ -155,7 +155,7 @@ impl Search<'_> {
             .with_enough_steps(&problem)
             .refined(&problem, iterations, 0.002);
         let Fit { system, starts, .. } =
-            if growth.is_stable(&last) || !growth.is_stable(&fit) { last } else { fit };
+            if last.is_stable(&shifted.data) || !fit.is_stable(&shifted.data) { last } else { fit };
 
         // What all inputs share goes after the output, whose band is the narrowest.
         let shared = shifted.delays.iter().copied().fold(f64::INFINITY, f64::min);
