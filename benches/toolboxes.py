@@ -43,10 +43,12 @@ def jax_sysid(order: int, u: Array, y: Array) -> Predictor:
     jax = importlib.import_module("jax")
     scales = [(values.mean(), values.std()) for values in (u, y)]
 
-    def rate(x: Any, u: Any, p: Any) -> Any:  # noqa: ANN401 (JAX arrays)
+    def rate(x: Any, u: Any, params: Any) -> Any:  # noqa: ANN401 (JAX arrays)
+        p = params
         return p[0] @ x + p[1] @ u + p[5] @ jax.nn.sigmoid(p[3] @ x + p[4] @ u + p[6]) + p[7]
 
-    def output(x: Any, _: Any, p: Any) -> Any:  # noqa: ANN401
+    def output(x: Any, u: Any, params: Any) -> Any:  # noqa: ANN401
+        p = params
         return p[2] @ x + p[9] @ jax.nn.sigmoid(p[8] @ x + p[10]) + p[11]
 
     def scaled(values: Array, which: int) -> Array:

@@ -17,6 +17,8 @@ const WORTHWHILE_ORDER: f64 = 0.985;
 /// It must also lower the error's logarithm by this much for each parameter an independent sample,
 /// as in Akaike's criterion. That is what decides on a short record.
 const PARAMETER_COST: f64 = 2.0;
+/// That count of samples is rough, so a model that leaves no more than this share always wins.
+const ALWAYS_WORTHWHILE: f64 = 0.35;
 /// The fitted rows' share in a score, by logarithms, where their error is the smaller.
 const FITTED_SHARE: f64 = 0.3;
 /// A mean square error, in units of the output's variance, that no one needs bettered.
@@ -50,7 +52,10 @@ impl Judged {
     /// Whether it leaves less than `share` of the other's error, and pays for its further parameters.
     pub fn beats(&self, other: &Self, share: f64) -> bool {
         let [mine, theirs] = [self, other].map(|judged| judged.fit.system.layout().count as f64);
-        self.error < other.error * share.min((-PARAMETER_COST * (mine - theirs) / self.independent).exp())
+        self.error
+            < other.error
+                * share
+                    .min((-PARAMETER_COST * (mine - theirs) / self.independent).exp().max(ALWAYS_WORTHWHILE))
     }
 }
 
