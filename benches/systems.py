@@ -16,14 +16,14 @@ import numpy as np
 from common import result, seconds_of
 
 SIGNALS = ("--input", "u", "--output", "y", "--name", "box")
-# For each: the toolboxes' order, and the file and rows to train on and then to test on.
+# For each: SysIdentPy's lags and jax-sysid's states, and the file and rows to train on and then to test on.
 RECORDS = {
     "silverbox": (
-        4,
+        (2, 4),
         [("silverbox_snls80mv", *rows) for rows in ((40650, 105712), (105712, 127400), (100, 32100))],
     ),
-    "wiener": (6, [("wiener_hammerstein_2009", *rows) for rows in ((5200, 105200), (105200, 184000))]),
-    "tanks": (2, [("cascaded_tanks_train", 0, 1024), ("cascaded_tanks_test", 0, 1024)]),
+    "wiener": ((6, 6), [("wiener_hammerstein_2009", *rows) for rows in ((5200, 105200), (105200, 184000))]),
+    "tanks": ((2, 2), [("cascaded_tanks_train", 0, 1024), ("cascaded_tanks_test", 0, 1024)]),
 }
 
 
@@ -42,7 +42,7 @@ def measured(*command: object, path: str = "") -> tuple[str, float, float]:
 
 
 def compare(macromod: str, data: Path, name: str, folder: Path) -> None:
-    order, parts = RECORDS[name]
+    orders, parts = RECORDS[name]
     files = [folder / f"part{k}.csv" for k in range(len(parts))]
     for file, (source, first, end) in zip(files, parts, strict=True):
         header, *rows = (data / f"{source}.csv").read_text().splitlines(keepends=True)
@@ -67,7 +67,7 @@ def compare(macromod: str, data: Path, name: str, folder: Path) -> None:
             folder / "found.csv",
         )
         report(family, seconds, megabytes, [result(*run, test)["rms_error"] for test in files[1:]])
-    for toolbox in ("sysidentpy", "jax-sysid"):
+    for toolbox, order in zip(("sysidentpy", "jax-sysid"), orders, strict=True):
         script = Path(__file__).with_name("toolboxes.py")
         printed, _, megabytes = measured(
             sys.executable, "-B", script, toolbox, order, *files, path=os.environ["PATH"]

@@ -1,5 +1,7 @@
 //! Grows a system on one set of data: each addition must earn its place on held-back rows.
 
+use rayon::prelude::*;
+
 use super::data::{Data, Part};
 use super::refine::{Fit, Limits, Problem};
 use super::search::{Family, Options, Schedule};
@@ -23,6 +25,8 @@ const ALWAYS_WORTHWHILE: f64 = 0.35;
 const FITTED_SHARE: f64 = 0.3;
 /// A mean square error, in units of the output's variance, that no one needs bettered.
 const GOOD_ENOUGH: f64 = 1e-7;
+/// A smaller model with this many times the error after a few iterations is not refined further.
+const HOPELESS: f64 = 1.6;
 const HIGHEST_LINEAR_ORDER: usize = 10;
 const MOST_MOVES: usize = 40;
 
@@ -91,7 +95,11 @@ impl Growth<'_> {
     fn race(&self, mut fits: Vec<Fit>, heats: &[(usize, usize)]) -> Vec<Fit> {
         for (heat, &(iterations, survivors)) in heats.iter().enumerate() {
             let problem = self.problem(&fits, if heat == 0 { BUDGETS.0 } else { BUDGETS.1 / 2 });
-            fits = fits.into_iter().map(|fit| fit.refined(&problem, iterations, 0.003)).collect();
+            fits = fits
+                .into_par_iter()
+                .with_max_len(1)
+                .map(|fit| fit.refined(&problem, iterations, 0.003))
+                .collect();
             fits.sort_by(|a, b| a.error.total_cmp(&b.error));
             fits.truncate(survivors);
         }
@@ -101,7 +109,7 @@ impl Growth<'_> {
     pub fn settled(&self, fit: Fit, bases: impl Fn(&Map) -> usize, iterations: usize) -> Judged {
         let problem = self.problem(std::slice::from_ref(&fit), BUDGETS.1);
         self.judged(
-            fit.tidied(&problem, bases).with_enough_steps(&problem).refined(&problem, iterations, 0.006),
+            fit.tidied(&problem, bases).with_enough_steps(&problem).refined(&problem, iterations, 0.012),
         )
     }
 
@@ -182,7 +190,10 @@ impl Growth<'_> {
             None => system.directions(),
         };
         let guesses = fits.iter().flat_map(|fit| self.with_map(fit, directions(&fit.system))).collect();
-        let best = self.race(guesses, &[(1, 6), (5, 3), (10, 3)]);
+        // The first map decides most, and gets the longer race.
+        let is_first = fits[0].system.maps.is_empty();
+        let best =
+            self.race(guesses, if is_first { &[(1, 6), (5, 3), (10, 3)] } else { &[(1, 4), (4, 2), (4, 2)] });
         let mut settled = best.into_iter().map(|fit| self.settled(fit, |map| map.shape.bases(), 30));
         let first = settled.next()?;
         if first.fit.is_stable(self.data) {
@@ -314,8 +325,9 @@ impl Growth<'_> {
                 guesses.last_mut().expect("one was just added").system.maps.remove(index);
             }
             let smaller = self
-                .race(guesses, &[(4, 2), (8, 1)])
+                .race(guesses, &[(2, 2), (6, 1)])
                 .pop()
+                .filter(|smaller| smaller.error < HOPELESS * fit.error.max(GOOD_ENOUGH))
                 .map(|fit| self.settled(fit, |map| map.shape.bases(), 30));
             match smaller.filter(|smaller| {
                 (smaller.error < GOOD_ENOUGH || !most.beats(smaller, WORTHWHILE))
