@@ -92,6 +92,12 @@ pub fn spelling(card: &Card) -> String {
             text.replace_range(token.span(), &number);
             continue;
         }
+        // ngspice 46 takes a diode's bare area for its model's name.
+        let is_last_field = at == 4 && fields(&tokens).len() == 5;
+        if card.letter() == 'd' && is_last_field && token.text.parse::<f64>().is_ok() {
+            text.insert_str(token.start, "area=");
+            continue;
+        }
         // `tc=a,b` gives both temperature coefficients.
         if let [name, equals, first, second, after @ ..] = &tokens[at..]
             && is_passive

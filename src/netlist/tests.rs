@@ -83,6 +83,7 @@ fn the_compatibility_mode_follows_the_text() {
 fn numbers_that_ngspice_would_misread_are_made_plain() {
     for (card, wanted) in [
         ("r1 p 4k7 4k7", "r1 p 4k7 4.7k"),
+        ("d1 p 0 dx 2\n.model dx d", "d1 p 0 dx area=2"),
         ("r1 p 0 2R2 tc=1m,2u", "r1 p 0 2.2 tc1=1m tc2=2u"),
         ("r1 p 0 0.19X tc=1m m=2", "r1 p 0 0.19meg tc=1m m=2"),
         ("c1 p 0 c=1µ5 pn=1n914", "c1 p 0 c=1.5u pn=1n914"),
