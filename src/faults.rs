@@ -174,7 +174,6 @@ impl Campaign<'_> {
                     let label = format!("running {} with {}", case.instance_name(), case.fault.name());
                     let attempt = ngspice.attempt(&self.job(label, &deck))?;
                     let run = attempt
-                        .as_ref()
                         .map_or(Ok(Run::default()), |found| self.compared(found, &references[reference]))?;
                     // One that did not end is tried again next time, perhaps with more time.
                     run.deviation.map_or(Ok(()), |_| store.put(&key, &run))?;
@@ -192,14 +191,10 @@ impl Campaign<'_> {
         Ok(Results { band, fault_free: references.into_iter().next().unwrap_or_default(), runs })
     }
 
-    fn compared(&self, run: &crate::simulator::Run, reference: &Trace) -> Result<Run> {
-        let found = probed(run.clone(), self.probe)?;
+    fn compared(&self, run: crate::simulator::Run, reference: &Trace) -> Result<Run> {
+        let (seconds, found) = (run.seconds, probed(run, self.probe)?);
         let deviation =
             found.y.iter().all(|value| value.is_finite()).then(|| largest(&error_curve(reference, &found).y));
-        Ok(Run {
-            deviation,
-            seconds: run.seconds,
-            points: found.with_peaks_only(STRETCHES).points().collect(),
-        })
+        Ok(Run { deviation, seconds, points: found.with_peaks_only(STRETCHES).points().collect() })
     }
 }

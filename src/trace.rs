@@ -114,8 +114,7 @@ impl Trace {
 
     /// Peak to peak.
     pub fn swing(&self) -> f64 {
-        let (low, high) = bounds(self.y.iter().copied());
-        high - low
+        swing(&self.y)
     }
 }
 
@@ -124,6 +123,12 @@ pub fn bounds(values: impl IntoIterator<Item = f64>) -> (f64, f64) {
     values
         .into_iter()
         .fold((f64::INFINITY, f64::NEG_INFINITY), |(low, high), value| (low.min(value), high.max(value)))
+}
+
+/// The greatest value less the least.
+pub fn swing(values: &[f64]) -> f64 {
+    let (low, high) = bounds(values.iter().copied());
+    high - low
 }
 
 /// The greatest magnitude.
@@ -141,4 +146,14 @@ pub fn median(values: impl IntoIterator<Item = f64>) -> f64 {
     let mut values: Vec<f64> = values.into_iter().collect();
     let middle = values.len() / 2;
     *values.select_nth_unstable_by(middle, f64::total_cmp).1
+}
+
+/// Of a list that is not empty.
+pub fn mean(values: &[f64]) -> f64 {
+    values.iter().sum::<f64>() / values.len() as f64
+}
+
+/// The mean of each `size` values in a row.
+pub fn group_means(values: &[f64], size: usize) -> Vec<f64> {
+    values.chunks(size.max(1)).map(mean).collect()
 }

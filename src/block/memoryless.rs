@@ -1,6 +1,7 @@
 //! A static block: DC sweeps of its transfer curve, its input and its output resistance.
 
 use super::ports::{FINE, falls, supplies};
+use super::stimulus::sweep_card;
 use super::{Bench, Check, Curves, Harness, Lab, Ports, Readings, Setup};
 use crate::error::Result;
 use crate::trace::{Trace, bounds, median};
@@ -49,14 +50,8 @@ impl<'a> Memoryless<'a> {
         }
     }
 
-    fn sweep_card(&self, (from, to): (f64, f64), steps: f64) -> String {
-        let step = (to - from) / steps;
-        // Rounding could lose the last step.
-        format!(".dc {} {} {} {}", self.source(), literal(from), literal(to + step / 100.0), literal(step))
-    }
-
     fn sweep(&self, name: &str, range: (f64, f64), steps: f64, push: f64) -> Bench {
-        self.bench(name, "dc 0", push, &format!("{FINE}{}", self.sweep_card(range, steps)))
+        self.bench(name, "dc 0", push, &format!("{FINE}{}", sweep_card(self.source(), range, steps)))
     }
 
     /// The curves, and whether a falling sweep retraces the rising one.
@@ -134,7 +129,7 @@ impl<'a> Memoryless<'a> {
     /// Benches between the samples, at other loads, and in time.
     pub fn checks(&self, curves: &Curves) -> Vec<Check> {
         let (low, high) = self.range;
-        let between = self.sweep_card((low + (high - low) / 3001.0, high), 1237.0);
+        let between = sweep_card(self.source(), (low + (high - low) / 3001.0, high), 1237.0);
         let check = |bench, description: String, probe: &str, axis_unit| Check {
             bench,
             description,

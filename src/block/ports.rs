@@ -43,6 +43,13 @@ pub struct Curves {
     pub supplies: Vec<(usize, Trace)>,
 }
 
+impl Setup {
+    /// The highest voltage of a driver's load, from ground.
+    pub fn load_top(&self, harness: &Harness) -> f64 {
+        self.bias.unwrap_or(if harness.span() > 0.0 { harness.top } else { self.range.1 })
+    }
+}
+
 impl Ports {
     pub fn of(harness: &Harness, setup: &Setup) -> Self {
         let current_input = harness.pin(Role::CurrentIn);

@@ -4,7 +4,7 @@ use super::ports::{FINE, falls, supplies};
 use super::stimulus::Stimulus;
 use super::{Bench, Check, Curves, Harness, Lab, Ports, Readings, Role, Setup};
 use crate::error::Result;
-use crate::trace::{Trace, bounds};
+use crate::trace::{Trace, bounds, mean};
 use crate::units::{engineering, literal};
 
 /// Of the ramp for the transfer curve, and of those for smoother curves.
@@ -132,7 +132,6 @@ vmm_out mm_out 0 {held}
         let inside =
             given.into_iter().zip(found).filter(|pair| (self.range.0..self.range.1).contains(&pair.0));
         let shifts: Trace = inside.map(|(x, y)| (transfer.at(x), y - transfer.at(x))).collect();
-        let mean = |values: &[f64]| values.iter().sum::<f64>() / values.len() as f64;
         let (middle, level) = (mean(&shifts.x), mean(&shifts.y));
         let gain = shifts.points().map(|(y, shift)| (y - middle) * shift).sum::<f64>()
             / shifts.x.iter().map(|y| (y - middle).powi(2)).sum::<f64>();

@@ -10,7 +10,7 @@ pub struct Stimulus(pub Trace);
 
 impl Stimulus {
     pub fn at(level: f64) -> Self {
-        Self(Trace { x: vec![0.0], y: vec![level] })
+        Self(Trace::steady(level))
     }
 
     pub fn level(&self) -> f64 {
@@ -64,6 +64,13 @@ impl Stimulus {
         }
         text + ")"
     }
+}
+
+/// The `.dc` card that sweeps `source` from one value to another.
+pub fn sweep_card(source: &str, (from, to): (f64, f64), steps: f64) -> String {
+    let step = (to - from) / steps;
+    // Rounding could lose the last step.
+    format!(".dc {source} {} {} {}", literal(from), literal(to + step / 100.0), literal(step))
 }
 
 /// The 127-bit pseudo-random binary sequence, over and over.

@@ -16,6 +16,8 @@ const MAX_FILE_BYTES: u64 = 4 << 20;
 
 #[derive(Debug)]
 pub struct Manifest {
+    /// Its own, from the root.
+    pub path: PathBuf,
     /// The library's.
     pub name: String,
     /// As written: from the manifest's folder.
@@ -128,6 +130,11 @@ impl Target {
 }
 
 impl Manifest {
+    /// The one that its paths count from.
+    pub fn folder(&self) -> &Path {
+        self.path.parent().unwrap_or(&self.path)
+    }
+
     pub fn read(path: &Path) -> Result<Self> {
         let text = crate::text::read(path, MAX_FILE_BYTES)?;
         let reader = Reader { path, text: &text };
@@ -186,6 +193,9 @@ impl Manifest {
         check_name(&name).map_err(|error| {
             top.get("name").into_iter().fold(error, |error, value| error.at(reader.place(value)))
         })?;
-        Ok(Self { name, out: word("out", "out")?.into(), targets })
+        // The file itself may be a link, whose paths still count from where it is.
+        let path = super::whole(&Path::new(".").join(path.with_file_name("")))?
+            .join(path.file_name().unwrap_or_default());
+        Ok(Self { path, name, out: word("out", "out")?.into(), targets })
     }
 }

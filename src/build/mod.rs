@@ -1,9 +1,19 @@
 //! A library of models from `macromod.toml`: what it lists, what has changed, and the files that join them.
 
+mod folder;
 mod library;
 mod manifest;
 mod record;
 
-pub use library::{Entry, depfile, files};
+use std::path::{Path, PathBuf};
+
+pub use folder::{Folder, MODELS};
+pub use library::Entry;
 pub use manifest::{Manifest, Setting, Target};
-pub use record::{Record, Stamp};
+
+use crate::error::{Error, Result};
+
+/// The path from the root, with no links.
+fn whole(path: &Path) -> Result<PathBuf> {
+    path.canonicalize().map_err(|cause| Error::io("read", path, &cause))
+}

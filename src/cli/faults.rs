@@ -191,8 +191,7 @@ pub fn run(args: &Args, terminal: &Terminal) -> Result<Finished> {
     let command = format!("macromod faults {path} --subckt {subckt} --probe {signal} -o {folder}");
     let given = args.model.as_ref().map(|path| Model::load(path)).transpose()?;
     if let Some(model) = &given {
-        let own = model.origin.subckt.as_ref().unwrap_or(&model.name);
-        if !own.eq_ignore_ascii_case(name) || model.origin.fault.is_some() {
+        if !model.subckt().eq_ignore_ascii_case(name) || model.origin.fault.is_some() {
             return Err(Error::new(format!(
                 "--model is `{}`, which is no model of a healthy `{name}`",
                 model.name

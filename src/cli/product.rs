@@ -48,7 +48,7 @@ pub struct Product {
 pub fn file_names(model_name: &str) -> Vec<String> {
     let stem = file_stem(model_name);
     let dialects = Dialect::ALL.map(|dialect| dialect.file_name(model_name));
-    [format!("{stem}.model.json")].into_iter().chain(dialects).chain([format!("{stem}.html")]).collect()
+    [Model::file_name(model_name)].into_iter().chain(dialects).chain([format!("{stem}.html")]).collect()
 }
 
 impl OutputFlags {

@@ -52,11 +52,7 @@ pub fn run(args: &Args, terminal: &Terminal) -> Result<Finished> {
     options.parameters.splice(..0, model.origin.parameters.iter().cloned());
     options.temperature = options.temperature.or(model.origin.celsius);
     options.section = options.section.or(model.origin.section.clone());
-    let circuit = args::lift(
-        &Netlist::read(&args.against, &options)?,
-        model.origin.subckt.as_ref().unwrap_or(&model.name),
-        terminal,
-    )?;
+    let circuit = args::lift(&Netlist::read(&args.against, &options)?, model.subckt(), terminal)?;
     let circuit = super::compile::as_modelled(circuit, &model.name, &model.origin)?;
     // The bench may read no library of its own.
     options.section = None;

@@ -61,8 +61,7 @@ pub fn setup(
     }
     let bias = match (harness.pin(Role::CurrentOut), bias) {
         _ if kind == Kind::Driver => {
-            let top = bias.unwrap_or(if harness.span() > 0.0 { harness.top } else { range.1 });
-            if top <= harness.bottom {
+            if (Setup { range, bias, clock }).load_top(harness) <= harness.bottom {
                 return Err(missing("a load voltage above its negative rail", "--bias 5"));
             }
             bias

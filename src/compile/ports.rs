@@ -182,7 +182,7 @@ pub fn from_records(job: PortJob, progress: &dyn Progress) -> Result<FittedPort>
             Body::Network(found.network(&terminals)),
         )
     };
-    let siemens = bounds(records.switchings.iter().map(|run| records::load_conductance(&run.port))).1;
+    let siemens = records::strongest_load(&records.switchings);
     let (low, high) = bounds(records.switchings.iter().flat_map(|run| run.port.volts.iter().copied()));
     Ok(FittedPort {
         model: model(&found),

@@ -146,6 +146,10 @@ fn method(system: &System, family: Family) -> String {
     format!("{name} with {} state(s) and {maps}{delay}", system.order())
 }
 
+fn start_rows(record: &Record) -> usize {
+    START_ROWS.min(record.time.len() / 4)
+}
+
 /// A free run on a record, of which `rows` count.
 fn predict(
     name: &str,
@@ -166,8 +170,7 @@ fn predict(
     Ok(Prediction { record, states, ..prediction })
 }
 
-fn refined(mut job: SystemJob, progress: &dyn Progress) -> Result<FittedSystem> {
-    job.options.has_test = job.checks.is_empty();
+fn refined(job: SystemJob, progress: &dyn Progress) -> Result<FittedSystem> {
     let found = system::fit(&job.records, &job.options, progress);
     let model = job.model(method(&found[0].0, job.options.family), Body::System(found[0].0.clone()));
     let (count, mut predictions) = (job.records.len(), Vec::new());
@@ -186,7 +189,7 @@ fn refined(mut job: SystemJob, progress: &dyn Progress) -> Result<FittedSystem> 
         predictions.push(predict(&name, record, rows, started)?);
     }
     for (name, record) in job.checks {
-        let (rows, start) = (record.time.len(), START_ROWS.min(record.time.len() / 4));
+        let (rows, start) = (record.time.len(), start_rows(&record));
         let started =
             found.each_ref().map(|(system, _)| (system, system::start_from(system, &record, start)));
         predictions.push(predict(&name, record, vec![start..rows; 1], started)?);
@@ -232,11 +235,10 @@ fn as_published(mut job: SystemJob) -> Result<FittedSystem> {
     );
     let model = job.model(method, Body::Network(network));
     let own = job.checks.is_empty().then(|| ("held-back rows".to_owned(), job.records.remove(0), rows));
-    let checks = job
-        .checks
-        .into_iter()
-        .map(|(name, record)| (name, START_ROWS.min(record.time.len() / 4), record))
-        .map(|(name, from, record)| (name, record, from));
+    let checks = job.checks.into_iter().map(|(name, record)| {
+        let from = start_rows(&record);
+        (name, record, from)
+    });
     let run = |(name, record, from): (String, Record, usize)| {
         let output = simulate::run(&model, &record, &Surroundings::default())?;
         Ok(Prediction { name, rows: vec![from..output.len(); 1], record, output, ..Prediction::default() })

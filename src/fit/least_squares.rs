@@ -1,12 +1,12 @@
 //! Normal equations, gathered a row at a time so that no Jacobian is ever stored whole, and their
 //! solution: plain, bounded, or a column at a time.
 
-use nalgebra::{DMatrix, DVector};
+use nalgebra::{Cholesky, DMatrix, DVector, Dyn};
 
 /// Rows gathered before each matrix product: enough to run it at full speed, and in cache.
 const BLOCK_ROWS: usize = 128;
 /// A column with less than this share of its square left beside the chosen ones would only cancel them.
-const LEAST_NEW: f64 = 1e-6;
+pub const LEAST_NEW: f64 = 1e-6;
 
 /// `JᵀJ`, `Jᵀr` and `rᵀr` of residuals `r` with Jacobian `J`, as one bordered matrix.
 #[derive(Debug, Clone)]
@@ -99,15 +99,19 @@ impl Gram {
         self.squares += weight * target * target;
     }
 
-    /// The best coefficients when only those in `columns` may differ from zero. A faint ridge
-    /// makes those that the rows do not determine zero too.
-    pub fn solve(&self, columns: &[usize]) -> DVector<f64> {
+    /// Of the part in `columns`. A faint ridge makes zero the coefficients that the rows do not determine.
+    fn factors(&self, columns: &[usize]) -> Option<Cholesky<f64, Dyn>> {
         let mut matrix = self.matrix.select_rows(columns).select_columns(columns);
         for k in 0..columns.len() {
             matrix[(k, k)] = matrix[(k, k)] * (1.0 + 1e-10) + f64::MIN_POSITIVE;
         }
+        matrix.cholesky()
+    }
+
+    /// The best coefficients when only those in `columns` may differ from zero.
+    pub fn solve(&self, columns: &[usize]) -> DVector<f64> {
         let mut all = DVector::zeros(self.right.len());
-        if let Some(factors) = matrix.cholesky() {
+        if let Some(factors) = self.factors(columns) {
             let found = factors.solve(&self.right.select_rows(columns));
             columns.iter().zip(&found).for_each(|(&column, &value)| all[column] = value);
         }
@@ -142,9 +146,7 @@ impl Gram {
     /// One step of orthogonal least squares (Chen, Cowan and Grant): `candidates` in the order of
     /// what each would take from the misfit that `chosen` leave. Those that add nothing new are left out.
     pub fn ranked(&self, chosen: &[usize], candidates: impl IntoIterator<Item = usize>) -> Vec<usize> {
-        let mut inner = self.matrix.select_rows(chosen).select_columns(chosen);
-        (0..chosen.len()).for_each(|k| inner[(k, k)] = inner[(k, k)] * (1.0 + 1e-10) + f64::MIN_POSITIVE);
-        let Some(factors) = inner.cholesky() else { return Vec::new() };
+        let Some(factors) = self.factors(chosen) else { return Vec::new() };
         let pull = &self.right - &self.matrix * self.solve(chosen);
         let gain = |k: usize| {
             let overlap = self.matrix.column(k).select_rows(chosen);

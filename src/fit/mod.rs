@@ -13,3 +13,9 @@ pub mod system;
 pub mod wavelet;
 
 pub use network::{Element, Mix, Network, Node, ONE, SAVED_DIGITS, mix};
+
+/// Zero for a value that has died away. It would otherwise turn subnormal, which is very slow.
+#[inline(always)]
+fn flushed(value: f64) -> f64 {
+    if value.abs() < 1e-40 { 0.0 } else { value }
+}

@@ -143,6 +143,16 @@ impl Model {
         }
     }
 
+    /// That of the saved file of a model called `name`.
+    pub fn file_name(name: &str) -> String {
+        format!("{}.model.json", file_stem(name))
+    }
+
+    /// The name of the subcircuit that it stands for.
+    pub fn subckt(&self) -> &str {
+        self.origin.subckt.as_ref().unwrap_or(&self.name)
+    }
+
     /// One line that says what it is.
     pub fn summary(&self) -> String {
         let what = match self.kind {

@@ -105,9 +105,8 @@ fn of_system(model: &Model, system: &System) -> Vec<Value> {
     let highest = model.valid_range.iter().find(|range| range.unit == "Hz").map_or(1.0, |range| range.high);
     let lowest = (0.2 / system.memory()).min(highest / 100.0);
     let hertz = (0..=400).map(|k| lowest * (highest / lowest).powf(f64::from(k) / 400.0));
-    let responses: Vec<Spectrum> = (0..system.inputs.len())
-        .map(|input| hertz.clone().map(|hertz| (hertz, system.response(input, hertz))).collect())
-        .collect();
+    let responses: Vec<Spectrum> =
+        (0..system.inputs.len()).map(|input| system.response(input, hertz.clone())).collect();
     let names: Vec<&str> = model.pins[..responses.len()].iter().map(|pin| pin.name.as_str()).collect();
     let bode = |title, unit, part: fn(&Spectrum) -> Trace| {
         let description = "For small signals about the inputs' means, without any pure delay.";

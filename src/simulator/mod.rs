@@ -47,7 +47,6 @@ pub struct Job<'a> {
     pub cards: String,
 }
 
-#[derive(Clone)]
 pub struct Run {
     /// The raw file.
     pub raw: Vec<u8>,

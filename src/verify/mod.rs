@@ -136,7 +136,7 @@ pub fn on_own_bench(
     tools: &Tools,
 ) -> Result<Verification> {
     check_pins(model, circuit)?;
-    let subckt = model.origin.subckt.as_ref().unwrap_or(&model.name);
+    let subckt = model.subckt();
     let (bench, probe) = (deck.bench(subckt)?, probe_of(deck, probe)?);
     let mut outline = Outline::new(&bench.text);
     outline.substitute(subckt, &model.name);

@@ -24,7 +24,7 @@ pub fn verify_opamp(model: &Model, part: &Part, circuit: &impl Lab, tools: &Tool
     Ok(tools.verification(outcomes, pairs))
 }
 
-/// The method of a faulty op amp's model, where that no longer amplifies.
+/// The method of a faulty op amp's model, where that no longer amplifies. Saved files are known by it, so it never changes.
 pub const STUCK: &str = "the DC curves of its pins";
 
 /// On the benches of the `healthy` part, and in per cent of that part's swing, since a stuck output has none.

@@ -5,7 +5,7 @@ use super::compare::{Outcome, sample_score};
 use crate::block::{Bench, Lab};
 use crate::error::Result;
 use crate::model::Model;
-use crate::trace::Trace;
+use crate::trace::{Trace, group_means};
 
 /// What every such bench saves.
 pub const OUTPUT: &str = "v(mm_out)";
@@ -23,8 +23,8 @@ pub struct Replay {
 /// With groups of samples averaged, so that it can be a source; and with no time given twice.
 pub fn shortened(trace: &Trace) -> Trace {
     let group = trace.x.len().div_ceil(MOST_POINTS);
-    let mean = |values: &[f64]| values.iter().sum::<f64>() / values.len() as f64;
-    let mut points: Vec<_> = trace.x.chunks(group).map(mean).zip(trace.y.chunks(group).map(mean)).collect();
+    let [x, y] = [&trace.x, &trace.y].map(|values| group_means(values, group));
+    let mut points: Vec<_> = x.into_iter().zip(y).collect();
     points.dedup_by(|next, kept| next.0 <= kept.0);
     points.into_iter().collect()
 }

@@ -9,7 +9,7 @@ use crate::block::{Bench, Stimulus};
 use crate::error::Result;
 use crate::fit::system::{Record, System};
 use crate::model::{Body, Model};
-use crate::trace::{Trace, bounds, median};
+use crate::trace::{Trace, bounds, median, swing};
 use crate::units::literal;
 
 /// ngspice replays at most this many scored rows, after at most as many that let the model settle.
@@ -53,8 +53,7 @@ impl Prediction {
     }
 
     fn swing(&self) -> f64 {
-        let (low, high) = bounds(self.record.output.iter().copied());
-        high - low
+        swing(&self.record.output)
     }
 
     fn outcome(&self) -> Outcome {

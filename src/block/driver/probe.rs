@@ -1,6 +1,7 @@
 //! Finds a driver's polarity, strength, input threshold and time scale.
 
 use super::{Driver, Input, OUT, Response};
+use crate::block::stimulus::sweep_card;
 use crate::block::{Harness, Lab, Rails, Role, Setup, Stimulus};
 use crate::error::{Error, Result};
 use crate::trace::{Trace, largest};
@@ -17,7 +18,6 @@ const LEAST_HYSTERESIS: f64 = 0.02;
 const SWEEP_STEPS: f64 = 400.0;
 
 pub fn probe<'a>(harness: &'a Harness, setup: &Setup, lab: &impl Lab) -> Result<Driver<'a>> {
-    let top = setup.bias.unwrap_or(if harness.span() > 0.0 { harness.top } else { setup.range.1 });
     let mut driver = Driver {
         harness,
         rails: Rails { positive: None, negative: None },
@@ -25,7 +25,7 @@ pub fn probe<'a>(harness: &'a Harness, setup: &Setup, lab: &impl Lab) -> Result<
             levels: (setup.range.0 - harness.bottom, setup.range.1 - harness.bottom),
             ..Input::default()
         },
-        top: top - harness.bottom,
+        top: setup.load_top(harness) - harness.bottom,
         ohms: 0.0,
         drives: [true; 2],
         settling: [0.0; 2],
@@ -42,13 +42,7 @@ pub fn probe<'a>(harness: &'a Harness, setup: &Setup, lab: &impl Lab) -> Result<
 impl Driver<'_> {
     /// A sweep of a source between two voltages over the negative rail.
     pub(super) fn sweep(&self, source: &str, (from, to): (f64, f64), steps: f64) -> String {
-        let (step, rail) = ((to - from) / steps, self.harness.bottom);
-        format!(
-            ".dc {source} {} {} {}",
-            literal(rail + from),
-            literal(rail + to + step / 100.0),
-            literal(step)
-        )
+        sweep_card(source, (self.harness.bottom + from, self.harness.bottom + to), steps)
     }
 
     fn never_switches(&self, detail: &str) -> Error {

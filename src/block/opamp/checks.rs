@@ -4,7 +4,7 @@
 use std::f64::consts::TAU;
 
 use super::OUT;
-use super::probe::Part;
+use super::part::Part;
 use crate::block::{Bench, Check, Harness};
 use crate::units::{engineering, literal as n};
 

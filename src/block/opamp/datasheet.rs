@@ -2,9 +2,10 @@
 
 use std::f64::consts::TAU;
 
-use super::fixture::{Analysis, Drive, Fixture, Source};
-use super::probe::{Part, SHORT_CURRENT, Step, open_loop, short_circuit};
+use super::fixture::{Analysis, Drive, Fixture, SHORT_CURRENT, Source, open_loop, short_circuit};
+use super::part::Part;
 use super::small_signal::crossover;
+use super::step::Step;
 use super::{MINUS, OUT, PLUS};
 use crate::block::{Figure, Harness, Lab, Readings};
 use crate::error::Result;

@@ -134,3 +134,32 @@ impl Fixture {
         Bench { name: name.to_owned(), cards }
     }
 }
+
+/// The open-loop response with the inputs at `common` and the output at `output`.
+pub(super) fn open_loop(
+    harness: &Harness,
+    source: Source,
+    common: f64,
+    output: f64,
+    capacitance: f64,
+) -> Bench {
+    // Little feedback, so that a part outside its range does not drag its input further out.
+    let fixture = Fixture { feedback: BIAS_FEEDBACK, capacitance, ..Fixture::default() };
+    let analysis = Analysis::OpenLoop { source, from: 1e-3, to: 1e11, per_decade: 10 };
+    fixture.bench(
+        "open-loop response",
+        harness,
+        &Drive::still(common, common - BIAS_FEEDBACK * output),
+        analysis,
+    )
+}
+
+pub(super) const BIAS_FEEDBACK: f64 = 0.2;
+pub(super) const SHORT_CURRENT: &str = "i(vmm_short)";
+
+pub(super) fn short_circuit(harness: &Harness, level: f64, difference: f64) -> Bench {
+    let drive = Drive::still(level + difference / 2.0, level - difference / 2.0);
+    let mut bench = Fixture::default().bench("short circuit", harness, &drive, Analysis::OperatingPoint);
+    bench.cards += &format!("vmm_short mm_out mm_middle {}\n.save {SHORT_CURRENT}\n", literal(level));
+    bench
+}

@@ -2,17 +2,18 @@
 
 use std::f64::consts::TAU;
 
-use super::fixture::{Analysis, Drive, Fixture, Source};
-use super::small_signal::{Loading, SmallSignal, crossover};
+use super::fixture::{
+    Analysis, BIAS_FEEDBACK, Drive, Fixture, SHORT_CURRENT, Source, open_loop, short_circuit,
+};
+use super::part::{OVERDRIVE, Part, centre};
+use super::small_signal::{SmallSignal, crossover};
+use super::step::{recovery, settled_slew_rates};
 use super::{MINUS, OUT, PLUS};
-use crate::block::stimulus::Stimulus;
-use crate::block::{Bench, Harness, Lab, Rails, Readings};
+use crate::block::{Harness, Lab, Rails, Readings};
 use crate::error::{Error, Result};
-use crate::trace::{Trace, bounds, median};
+use crate::trace::median;
 use crate::units::{engineering, literal};
 
-/// The input difference that drives any op amp to its limits, as a share of the supply.
-const OVERDRIVE: f64 = 0.08;
 /// An output that moves by less than this share of the supply under overdrive is dead.
 const LEAST_SWING: f64 = 0.2;
 const LEAST_GAIN: f64 = 10.0;
@@ -22,78 +23,6 @@ const COMMON_MODE_STEPS: usize = 20;
 const LEAST_BANDWIDTH: f64 = 0.42;
 /// Or where the offset has moved by this many volts.
 const MOST_OFFSET_CHANGE: f64 = 0.015;
-/// No transistor pair is linear over less than this, which bounds the time that a slew takes.
-const LEAST_LINEAR_INPUT: f64 = 0.025;
-
-/// An op amp's scales. Voltages are from the middle of the supply.
-#[derive(Debug, Clone)]
-pub struct Part {
-    pub harness: Harness,
-    pub rails: Rails,
-    /// The unloaded output's limits.
-    pub swing: (f64, f64),
-    pub common_mode: (f64, f64),
-    /// The levels that both the inputs and the output can take.
-    pub levels: (f64, f64),
-    /// The most current that the output sinks and sources, both positive.
-    pub current_limits: (f64, f64),
-    pub quiescent_current: f64,
-    pub small_signal: SmallSignal,
-    pub loading: Loading,
-    /// Of the loop with the most feedback and the light load, in seconds.
-    pub time_constant: f64,
-    /// Falling and rising, both positive, in volts a second with the light load.
-    pub slew_rates: (f64, f64),
-    /// How long the output stays at a limit after a long overdrive has ended, in seconds.
-    pub recovery: f64,
-}
-
-impl Part {
-    /// The level about which small signals are applied: mid-supply, if the part allows.
-    pub fn centre(&self) -> f64 {
-        centre(self.levels)
-    }
-
-    /// The level at a `share` of the way through the usable levels.
-    pub fn level(&self, share: f64) -> f64 {
-        self.levels.0 + share * (self.levels.1 - self.levels.0)
-    }
-
-    pub fn slew_time(&self, volts: f64) -> f64 {
-        volts.abs() / self.slew_rates.0.min(self.slew_rates.1)
-    }
-
-    /// The load conductance at which the weaker side limits at a `share` of its swing.
-    pub fn limiting_conductance(&self, share: f64) -> f64 {
-        self.current_limits.0.min(self.current_limits.1) / (share * (self.swing.1 - self.swing.0) / 2.0)
-    }
-
-    /// The output current of ordinary use. A class-AB stage can give far more than it idles at,
-    /// but behaves quite differently there.
-    pub fn working_current(&self) -> f64 {
-        self.current_limits.0.min(self.current_limits.1).min(3.0 * self.quiescent_current)
-    }
-
-    /// The load conductance that takes a `share` of the working current at full swing.
-    pub fn working_conductance(&self, share: f64) -> f64 {
-        share * self.working_current() / ((self.swing.1 - self.swing.0) / 2.0)
-    }
-
-    pub fn overdrive(&self) -> f64 {
-        OVERDRIVE * self.harness.span()
-    }
-
-    /// The fixture with the most feedback and the light load.
-    pub fn fixture(&self) -> Fixture {
-        Fixture { feedback: self.loading.feedback, capacitance: self.loading.light, ..Fixture::default() }
-    }
-}
-
-fn centre(levels: (f64, f64)) -> f64 {
-    let margin = 0.3 * (levels.1 - levels.0);
-    0f64.clamp(levels.0 + margin, levels.1 - margin)
-}
-
 pub fn probe(harness: &Harness, lab: &impl Lab) -> Result<Part> {
     let (swing, rails) = polarity(harness, lab)?;
     let common_mode = common_mode_range(harness, lab, swing)?;
@@ -244,35 +173,6 @@ fn unstable(harness: &Harness, small_signal: &SmallSignal) -> Error {
     }
 }
 
-/// The open-loop response with the inputs at `common` and the output at `output`.
-pub(super) fn open_loop(
-    harness: &Harness,
-    source: Source,
-    common: f64,
-    output: f64,
-    capacitance: f64,
-) -> Bench {
-    // Little feedback, so that a part outside its range does not drag its input further out.
-    let fixture = Fixture { feedback: BIAS_FEEDBACK, capacitance, ..Fixture::default() };
-    let analysis = Analysis::OpenLoop { source, from: 1e-3, to: 1e11, per_decade: 10 };
-    fixture.bench(
-        "open-loop response",
-        harness,
-        &Drive::still(common, common - BIAS_FEEDBACK * output),
-        analysis,
-    )
-}
-
-pub(super) const BIAS_FEEDBACK: f64 = 0.2;
-pub(super) const SHORT_CURRENT: &str = "i(vmm_short)";
-
-pub(super) fn short_circuit(harness: &Harness, level: f64, difference: f64) -> Bench {
-    let drive = Drive::still(level + difference / 2.0, level - difference / 2.0);
-    let mut bench = Fixture::default().bench("short circuit", harness, &drive, Analysis::OperatingPoint);
-    bench.cards += &format!("vmm_short mm_out mm_middle {}\n.save {SHORT_CURRENT}\n", literal(level));
-    bench
-}
-
 /// The widest run of input levels over which the part keeps its gain and its bandwidth.
 fn common_mode_range(harness: &Harness, lab: &impl Lab, swing: (f64, f64)) -> Result<(f64, f64)> {
     let level = |step: usize| harness.span() * (step as f64 / COMMON_MODE_STEPS as f64 - 0.5);
@@ -327,113 +227,4 @@ fn common_mode_range(harness: &Harness, lab: &impl Lab, swing: (f64, f64)) -> Re
         [] => Err(no_gain(harness, "no input level gives it both gain and bandwidth")),
         _ => Ok((level(run[0]) - half_step, level(run[run.len() - 1]) + half_step)),
     }
-}
-
-/// A large step up and back, with the time to settle after each.
-pub(super) struct Step {
-    pub bench: Bench,
-    levels: (f64, f64),
-    half_period: f64,
-}
-
-impl Step {
-    pub fn new(part: &Part) -> Self {
-        let (fixture, tau) = (part.fixture(), part.time_constant);
-        let levels = (part.level(0.15), part.level(0.85));
-        let size = levels.1 - levels.0;
-        let charging = size * fixture.capacitance / part.current_limits.0.min(part.current_limits.1);
-        let half_period = (80.0 + size * fixture.feedback / LEAST_LINEAR_INPUT) * tau + 2.0 * charging;
-        let mut plus = Stimulus::at(levels.0);
-        plus.hold(tau)
-            .ramp(levels.1, tau / 2.0)
-            .hold(half_period)
-            .ramp(levels.0, tau / 2.0)
-            .hold(half_period);
-        let stop = plus.0.end();
-        let bench = fixture.bench(
-            "slew",
-            &part.harness,
-            &follow(part, &plus),
-            Analysis::Transient { step: tau / 2.0, stop },
-        );
-        Self { bench, levels, half_period }
-    }
-
-    /// Falling and rising, between 30 % and 70 % of the step.
-    pub fn slew_rates(&self, harness: &Harness, output: &Trace) -> Option<(f64, f64)> {
-        let size = self.levels.1 - self.levels.0;
-        let rate = |from: f64| {
-            let time = |share: f64| output.crossing(harness.middle() + self.levels.0 + share * size, from);
-            Some(0.4 * size / (time(0.7)? - time(0.3)?).abs())
-        };
-        rate(self.half_period).zip(rate(0.0))
-    }
-}
-
-/// A large step up and back in [`Part::fixture`].
-pub fn step_bench(part: &Part) -> Bench {
-    Step::new(part).bench
-}
-
-/// The drive that makes the output follow `wanted`, with the most feedback that the part takes.
-pub(super) fn follow(part: &Part, wanted: &Stimulus) -> Drive {
-    let rest = (1.0 - part.loading.feedback) * part.centre();
-    Drive {
-        plus: Stimulus(wanted.0.map(|level| rest + part.loading.feedback * level)),
-        ..Drive::still(0.0, rest)
-    }
-}
-
-fn settled_slew_rates(part: &Part, lab: &impl Lab) -> Result<(f64, f64)> {
-    let step = Step::new(part);
-    let [readings] = lab.run_all("probing", [step.bench.clone()])?;
-    let output = readings.trace(OUT)?;
-    let name = &part.harness.name;
-    for end in [step.half_period, 2.0 * step.half_period] {
-        let late: Vec<f64> = output
-            .points()
-            .filter(|point| (end - 25.0 * part.time_constant..end).contains(&point.0))
-            .map(|point| point.1)
-            .collect();
-        let (low, high) = bounds(late.iter().copied());
-        let turns = late
-            .windows(2)
-            .filter(|pair| (pair[0] < (low + high) / 2.0) != (pair[1] < (low + high) / 2.0))
-            .count();
-        if turns > 1 && high - low > 0.005 * (step.levels.1 - step.levels.0) {
-            return Err(Error::new(format!(
-                "`{name}` oscillates: long after a step its output still swings by {}",
-                engineering(high - low, "V")
-            ))
-            .hint("check its compensation and its bias; only a part that settles can be modelled"));
-        }
-    }
-    step.slew_rates(&part.harness, output).ok_or_else(|| {
-        Error::new(format!("`{name}` does not follow a step in a closed loop: it latches or oscillates"))
-            .hint("check its compensation and its bias; only a part that settles can be modelled")
-    })
-}
-
-/// Inner nodes wind up under overdrive, and some take far longer to return than any slew.
-fn recovery(part: &Part, lab: &impl Lab) -> Result<f64> {
-    let (centre, edge) = (part.centre(), part.time_constant);
-    let stop = 40.0 * (part.slew_time(part.swing.1 - part.swing.0) + 20.0 * edge);
-    let bench = |side: f64| {
-        let mut minus = Stimulus::at(centre + side * part.overdrive());
-        minus.ramp(centre - side * part.overdrive(), edge).hold(stop);
-        let fixture = Fixture { feedback: 0.0, conductance: part.working_conductance(0.1), ..part.fixture() };
-        fixture.bench(
-            "recovery",
-            &part.harness,
-            &Drive { minus, ..Drive::still(centre, 0.0) },
-            Analysis::Transient { step: stop / 2000.0, stop },
-        )
-    };
-    let mut longest: f64 = 0.0;
-    for readings in lab.run("probing", &[bench(-1.0), bench(1.0)])?.iter().flatten() {
-        let output = readings.trace(OUT)?;
-        let level = output.y[0] + 0.2 * (part.harness.middle() + centre - output.y[0]);
-        longest = longest.max(output.crossing(level, 0.0).unwrap_or(0.0));
-    }
-    Ok(longest)
 }

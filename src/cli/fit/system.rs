@@ -101,7 +101,16 @@ impl Args {
         let [order, zeros, maps, bases] =
             [self.order, self.zeros, self.maps, bases].map(|count| count.map(usize::from));
         let schedule = self.schedule.iter().map(schedule).collect::<Result<_>>()?;
-        Ok(Options { family, order, zeros, maps, schedule, bases, delay: self.delay, has_test: true })
+        Ok(Options {
+            family,
+            order,
+            zeros,
+            maps,
+            schedule,
+            bases,
+            delay: self.delay,
+            has_test: self.check.is_empty(),
+        })
     }
 
     /// A record, and its signals' names as the file spells them.

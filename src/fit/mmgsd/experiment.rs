@@ -6,6 +6,7 @@ use std::f64::consts::TAU;
 use nalgebra::{Complex, SMatrix, SVector};
 
 use super::program::{Closure, MAX_STATES, Point, Program, States};
+use crate::fit::flushed;
 use crate::fit::gear::gear;
 use crate::fit::least_squares::NormalEquations;
 
@@ -126,12 +127,8 @@ impl Experiment {
                         row.iter_mut().zip(source).for_each(|(entry, source)| *entry += gain * source);
                     }
                 }
-                // Sensitivities that have died away would turn subnormal, which is very slow.
                 if k % 16 == 0 {
-                    last.iter_mut()
-                        .chain(&mut older)
-                        .filter(|entry| entry.abs() < 1e-40)
-                        .for_each(|entry| *entry = 0.0);
+                    last.iter_mut().chain(&mut older).for_each(|entry| *entry = flushed(*entry));
                 }
                 normal.add(weight, &last[program.output * stride..][..program.columns], error);
             }

@@ -4,6 +4,7 @@
 //! both sides of a linear fit that way makes it minimise voltage error, and spares it the noise of `dv/dt`.
 
 use super::Scales;
+use crate::fit::flushed;
 
 /// The filter is never faster than this share of the fastest edge.
 const FASTEST: f64 = 0.125;
@@ -30,10 +31,7 @@ impl ErrorFilter {
         target: f64,
     ) -> (&[f64], f64) {
         let kept = (-seconds / self.shortest.max(self.farads / siemens)).exp();
-        // Values that have died away would turn subnormal, which is very slow.
-        self.values
-            .iter_mut()
-            .for_each(|value| *value = if value.abs() < 1e-40 { 0.0 } else { kept * *value });
+        self.values.iter_mut().for_each(|value| *value = kept * flushed(*value));
         let last = self.values.len() - 1;
         for (column, amperes) in regressors.into_iter().chain([(last, target)]) {
             self.values[column] += (1.0 - kept) * amperes / siemens;

@@ -8,6 +8,7 @@ use super::records::admittance;
 use super::submodels::Submodels;
 use super::timer::Timer;
 use crate::block::driver::{Port, Switching};
+use crate::fit::flushed;
 use crate::fit::gear::gear;
 use crate::fit::least_squares::NormalEquations;
 use crate::units::round_to;
@@ -187,8 +188,6 @@ impl<'a> Switched<'a> {
                         row[place * size + column] += share * found.parts[course]
                     });
                 }
-                // Values that have died away would turn subnormal, which is very slow.
-                let flushed = |value: f64| if value.abs() < 1e-40 { 0.0 } else { value };
                 row.iter_mut().for_each(|entry| *entry = flushed(*entry / stiffness));
                 for (j, past) in filters.iter_mut().enumerate() {
                     past.swap(0, 1);

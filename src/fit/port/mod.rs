@@ -23,7 +23,7 @@ use rayon::prelude::*;
 
 use crate::block::driver::{Input, Records};
 use crate::error::Result;
-use crate::trace::bounds;
+
 use curves::Stages;
 use free_run::{Run, Switched};
 use submodels::Submodels;
@@ -65,11 +65,9 @@ pub struct PortModel {
 /// `supply` is the positive rail, if it has one. Without `bases`, held-back data choose their number.
 pub fn fit(records: &Records, supply: Option<f64>, bases: Option<usize>) -> Result<PortModel> {
     let edges = Edges::of(records)?;
-    let siemens: Vec<f64> =
-        records.switchings.iter().map(|run| records::load_conductance(&run.port)).collect();
     let scales = Scales {
         levels: edges.levels,
-        siemens: bounds(siemens.iter().copied()).1,
+        siemens: records::strongest_load(&records.switchings),
         transition: edges.transition,
     };
     let submodels = Submodels::fit(records, &scales, bases);

@@ -4,7 +4,7 @@ use super::timer::responses;
 use crate::block::driver::{Input, Port, Records, Switching, crossings};
 use crate::error::{Error, Result};
 use crate::fit::least_squares::NormalEquations;
-use crate::trace::{Trace, bounds, largest, median};
+use crate::trace::{Trace, bounds, group_means, largest, median};
 use crate::units::engineering;
 
 /// Longer records are averaged down to about this many samples.
@@ -23,10 +23,7 @@ pub type Named<T> = (String, T);
 
 /// Means of groups of samples, for a record that is longer than a fit needs.
 pub fn shortened(values: &[f64]) -> Vec<f64> {
-    values
-        .chunks(values.len().div_ceil(MOST_SAMPLES).max(1))
-        .map(|group| group.iter().sum::<f64>() / group.len() as f64)
-        .collect()
+    group_means(values, values.len().div_ceil(MOST_SAMPLES))
 }
 
 /// The siemens and the farads that best give the current from the voltage.
@@ -49,6 +46,11 @@ fn slope(port: &Port) -> f64 {
 /// Of the load in a switching record.
 pub fn load_conductance(port: &Port) -> f64 {
     slope(port).max(1e-15)
+}
+
+/// The conductance of the strongest of these records' loads.
+pub fn strongest_load<'a>(switchings: impl IntoIterator<Item = &'a Switching>) -> f64 {
+    bounds(switchings.into_iter().map(|run| load_conductance(&run.port))).1
 }
 
 /// A logic signal's two levels, whatever its overshoot and noise.
@@ -235,7 +237,7 @@ pub fn assemble(
         states.iter_mut().map(|state| &mut state.1).chain(switchings.iter_mut().map(|run| &mut run.1.port));
     ports.filter(|_| is_reversed).flat_map(|port| &mut port.amperes).for_each(|amperes| *amperes = -*amperes);
 
-    let siemens = bounds(switchings.iter().map(|run| load_conductance(&run.1.port))).1;
+    let siemens = strongest_load(switchings.iter().map(|run| &run.1));
     let (low, high) =
         bounds(switchings.iter().flat_map(|run| <[f64; 2]>::from(levels(&run.1.port.voltage()))));
     if siemens < 1e-12 {

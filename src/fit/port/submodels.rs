@@ -128,8 +128,8 @@ impl<'a> Choice<'a> {
         self.submodels(columns).is_passive(self.scales)
     }
 
-    /// Add filters, each with a plain gain in both states. `at_least` one of them, if it can be.
-    fn filters(&self, at_least_one: bool) -> Vec<usize> {
+    /// Add filters, each with a plain gain in both states. The first need not pay, since Gaussians build on it.
+    fn filters(&self) -> Vec<usize> {
         let mut chosen = vec![0];
         for order in 0..HIGHEST_ORDER {
             let with = |k: usize| [&chosen[..], &[2 * k + 1, 2 * k + 2]].concat();
@@ -138,10 +138,7 @@ impl<'a> Choice<'a> {
                 .filter(|trial| self.is_sound(trial))
                 .min_by(|a, b| self.error(a).total_cmp(&self.error(b)));
             match best {
-                Some(best)
-                    if order == 0 && at_least_one
-                        || self.is_worthwhile(self.error(&chosen), self.error(&best)) =>
-                {
+                Some(best) if order == 0 || self.is_worthwhile(self.error(&chosen), self.error(&best)) => {
                     chosen = best
                 }
                 _ => break,
@@ -206,7 +203,7 @@ impl Submodels {
         if bases == Some(0) {
             return table;
         }
-        let filters = linear.submodels(&linear.filters(true)).filters;
+        let filters = linear.submodels(&linear.filters()).filters;
         let mut offered: Vec<Term> = filters.iter().copied().flat_map(plain).collect();
         let gains: Vec<usize> = (0..=offered.len()).collect();
         let widths = WIDTHS.map(|share| round_to(share * scales.swing(), 3));

@@ -14,7 +14,7 @@
 
 use rayon::prelude::*;
 
-use super::records::load_conductance;
+use super::records::{load_conductance, strongest_load};
 use crate::block::driver::{Input, Records, Response, Switching, crossings};
 use crate::error::{Error, Result};
 use crate::table::Table;
@@ -62,7 +62,7 @@ pub fn responses(run: &Switching, input: &Input) -> Vec<(f64, bool, Option<Respo
 
 impl Edges {
     pub fn of(records: &Records) -> Result<Self> {
-        let strongest = bounds(records.switchings.iter().map(|run| load_conductance(&run.port))).1;
+        let strongest = strongest_load(&records.switchings);
         let (mut onset, mut settled, mut transition) = ([f64::INFINITY; 2], [0.0f64; 2], f64::INFINITY);
         let mut levels = Vec::new();
         for run in &records.switchings {

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use super::Scale;
-use crate::trace::{median, rms};
+use crate::trace::{group_means, median, rms};
 
 /// A record is cut into equal blocks, so that every part sees all of it.
 const BLOCKS: usize = 20;
@@ -80,9 +80,7 @@ impl Scale {
 impl Record {
     /// Means of groups of `factor` samples.
     fn averaged(&self, factor: usize) -> Self {
-        let means = |values: &Vec<f64>| {
-            values.chunks(factor).map(|group| group.iter().sum::<f64>() / group.len() as f64).collect()
-        };
+        let means = |values: &Vec<f64>| group_means(values, factor);
         Self {
             time: means(&self.time),
             inputs: self.inputs.iter().map(means).collect(),

@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use super::shape::{CELLS, REACH, SPACING, grid};
 use super::{MAX_INPUTS, MAX_MAPS, MAX_STATES, Record, System, dot};
+use crate::fit::flushed;
 
 /// Evaluate `$code` with the constant `$size` at or just above an order, so that its loops unroll.
 macro_rules! for_order {
@@ -245,9 +246,8 @@ impl<'a> Runner<'a> {
                 }
                 states = sum;
             }
-            // States that have died away would turn subnormal, which is very slow.
             if row % 16 == 0 {
-                states = states.map(|state| if state.abs() < 1e-40 { 0.0 } else { state });
+                states = states.map(flushed);
             }
             from = to;
         }

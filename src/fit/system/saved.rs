@@ -7,7 +7,7 @@ use nalgebra::{Complex, DMatrix, DVector};
 use super::run::{Point, Runner};
 use super::{MAX_INPUTS, MAX_MAPS, MAX_STATES, Map, Record, Scale, Section, System, dot};
 use crate::fit::SAVED_DIGITS;
-use crate::trace::{median, rms};
+use crate::trace::{Spectrum, median, rms};
 use crate::units::round_to;
 
 /// A run's own error, as a share of the output's spread, and the rows on which its step is chosen.
@@ -97,13 +97,7 @@ impl System {
             .map(|section| section.omega)
             .fold(0.0, f64::max);
         let parts = (usual * quickest / ALL_PASS_STEP).ceil().clamp(1.0, 16.0) as usize;
-        let inward =
-            |(values, scale): (&Vec<f64>, &Scale)| values.iter().map(|&value| scale.inward(value)).collect();
-        let mut own = Record {
-            time: record.time.clone(),
-            inputs: record.inputs.iter().zip(&self.inputs).map(inward).collect(),
-            output: Vec::new(),
-        };
+        let mut own = record.inward(&self.inputs, &self.output);
         if parts > 1 {
             own = own.finer(parts);
         }
@@ -153,11 +147,15 @@ impl System {
     }
 
     /// The small-signal gain from an input, about the DC solution at the inputs' means.
-    pub fn response(&self, input: usize, hertz: f64) -> Complex<f64> {
-        let (rest, rows, s) =
-            (self.rest(&vec![0.0; self.d.len()]), self.rows(), Complex::new(0.0, TAU * hertz));
+    pub fn response(&self, input: usize, hertz: impl Iterator<Item = f64>) -> Spectrum {
+        let rest = self.rest(&vec![0.0; self.d.len()]);
+        hertz.map(|hertz| (hertz, self.gain(input, &rest, Complex::new(0.0, TAU * hertz)))).collect()
+    }
+
+    fn gain(&self, input: usize, rest: &[f64], s: Complex<f64>) -> Complex<f64> {
+        let rows = self.rows();
         let slope = |map: &Map| {
-            let z = dot(&map.from_states, &rest) + map.bias;
+            let z = dot(&map.from_states, rest) + map.bias;
             (map.shape.at(z + 1e-3) - map.shape.at(z - 1e-3)) / 2e-3
         };
         let mapped =

@@ -11,6 +11,7 @@ use super::data::{Piece, Record};
 use super::run::{Banded, Observer, Point, Runner, STAGES, for_order};
 use super::shape::grid;
 use super::{Layout, MAX_INPUTS, MAX_MAPS, MAX_STATES, System};
+use crate::fit::flushed;
 use crate::fit::least_squares::NormalEquations;
 
 /// Rows are padded to a whole number of the widest vectors.
@@ -118,8 +119,7 @@ impl Gatherer<'_> {
                 self.normal.add(std::mem::take(&mut step.weight), row, step.error);
             }
         }
-        // Derivatives that have died away would turn subnormal, which is very slow.
-        self.states.iter_mut().for_each(|entry| *entry = if entry.abs() < 1e-40 { 0.0 } else { *entry });
+        self.states.iter_mut().for_each(|entry| *entry = flushed(*entry));
         self.filled = 0;
     }
 

@@ -5,7 +5,7 @@ use rayon::prelude::*;
 use super::data::{Data, Record};
 use super::refine::Fit;
 use super::run::Point;
-use crate::trace::bounds;
+use crate::trace::{bounds, swing};
 
 impl Fit {
     /// Whether it comes to rest after a nudge, at constant inputs across their range.
@@ -27,7 +27,6 @@ impl Fit {
             let (start, mut output): (Vec<f64>, _) =
                 (system.rest(&levels).iter().map(|state| state + 0.02).collect(), Vec::new());
             runner.observe(&record, 0..ROWS, &start, &mut |_, value, _: &Point| output.push(value));
-            let swing = |values: &[f64]| bounds(values.iter().copied()).1 - bounds(values.iter().copied()).0;
             let (early, late) = (&output[ROWS / 4..ROWS / 2], &output[3 * ROWS / 4..]);
             let turns =
                 late.windows(3).filter(|three| (three[1] - three[0]) * (three[2] - three[1]) < 0.0).count();

@@ -1,6 +1,6 @@
 //! Samples as they come, to the points that are fitted: sorted, thinned, and with no wide gap.
 
-use crate::trace::{Trace, bounds, median};
+use crate::trace::{Trace, bounds, mean, median};
 
 /// More samples than this are averaged in groups; noisy ones in larger groups.
 const MOST_POINTS: usize = 1000;
@@ -55,9 +55,8 @@ impl Points {
             let near = samples.x.partition_point(|&x| x <= samples.x[start] + WIDEST_GAP * span);
             let last = samples.x[near.min(start + size) - 1];
             let end = samples.x.partition_point(|&x| x <= last + 1e-12 * span);
-            let mean = |values: &[f64]| values[start..end].iter().sum::<f64>() / (end - start) as f64;
-            means.x.push((mean(&samples.x) - low) / span);
-            means.y.push(mean(&samples.y));
+            means.x.push((mean(&samples.x[start..end]) - low) / span);
+            means.y.push(mean(&samples.y[start..end]));
             counts.push((end - start) as f64);
             start = end;
         }

@@ -2,13 +2,12 @@
 
 use super::basis::{Basis, CELLS, COARSE};
 use super::points::Points;
+use crate::fit::least_squares::LEAST_NEW;
 use crate::trace::largest;
 
 const LEVELS: u32 = 20;
 /// A wavelet is offered only if each cell under it holds this many points to pin it down.
 const LEAST_POINTS_A_CELL: usize = 2;
-/// One with less than this share of its square left beside the chosen ones would only cancel them.
-const LEAST_NEW: f64 = 1e-6;
 
 pub struct Selection {
     pub terms: Vec<(Basis, f64)>,

@@ -29,10 +29,6 @@ fn mix<const N: usize>(terms: [(&str, f64); N]) -> Mix {
     terms.into_iter().map(|(name, weight)| (name.to_owned(), weight)).collect()
 }
 
-fn product(a: &str, b: &str) -> Node {
-    Node::Product(a.to_owned(), b.to_owned())
-}
-
 fn size(values: &[f64]) -> f64 {
     largest(values).max(1e-15)
 }
@@ -98,7 +94,7 @@ fn output(network: &mut Network, ports: &Ports, curves: &Curves, transfer: Table
         let excess =
             thinned(&relative, allowed).transform(|x, value| (x, crate::units::round_to(value - least, 6)));
         network.map("conductance", "signal", excess.held());
-        network.add("excess", product("conductance", "across"));
+        network.product("excess", "conductance", "across");
         loading.insert("excess".to_owned(), 1.0);
     }
     network.add("loading", Node::Mix(loading));
@@ -161,16 +157,16 @@ pub fn clocked(
     network.map("output_on", "phi2", gate(SWITCHING));
 
     let unit = current_input(&mut network, ports, curves);
-    network.add("switched_in", product("input_on", "taken"));
+    network.product("switched_in", "input_on", "taken");
     network.connect("in", Some(ports.input), None, Element::Current(mix([("switched_in", unit)])));
     let rate = mix([("charging", 1.0), ("stored", -LEAK)]);
     network.add("stored", Node::State { time_constant: TRACKING * period, rate });
     network.add("lag", Node::Mix(mix([("taken", 1.0), ("stored", -1.0)])));
-    network.add("charging", product("tracking", "lag"));
+    network.product("charging", "tracking", "lag");
     network.add("signal", Node::Mix(mix([("stored", unit)])));
 
     let unit = output(&mut network, ports, curves, transfer);
-    network.add("switched_out", product("output_on", "drawn"));
+    network.product("switched_out", "output_on", "drawn");
     let [low, high] = [rails.0 - CLAMP.0, rails.1 + CLAMP.0].map(|volts| volts - ports.bias.unwrap_or(0.0));
     network.map(
         "clamp",

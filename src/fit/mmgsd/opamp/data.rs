@@ -7,7 +7,7 @@ use super::structure::Scales;
 use crate::block::opamp::{Fixture, Part, Purpose, Recording, Training};
 use crate::fit::mmgsd::experiment::{Data, Experiment, thin};
 use crate::fit::mmgsd::program::Closure;
-use crate::trace::{Spectrum, bounds};
+use crate::trace::{Spectrum, swing};
 
 /// Samples that a straight line predicts within this share of the swing are left out.
 const STRAIGHTNESS: f64 = 2e-4;
@@ -26,11 +26,6 @@ fn closure(fixture: &Fixture, scales: &Scales) -> Closure {
         feedback: inputs(0.0, fixture.feedback, 0.0, fixture.conductance, scales),
         inertia: fixture.capacitance / scales.current,
     }
-}
-
-fn swing(values: &[f64]) -> f64 {
-    let (low, high) = bounds(values.iter().copied());
-    high - low
 }
 
 pub fn records(part: &Part, training: &Training, scales: &Scales) -> Vec<Experiment> {

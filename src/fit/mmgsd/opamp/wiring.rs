@@ -25,15 +25,11 @@ const IDLE_OHMS: f64 = 1e9;
 /// A supply current that a straight line gives within this share needs no table.
 const SUPPLY_TOLERANCE: f64 = 0.02;
 
-pub fn pin_of(part: &Part, role: Role) -> Option<usize> {
-    part.harness.pins.iter().position(|pin| pin.role == role)
-}
-
 /// A network that so far senses `difference`, `common`, `excess` and `out`, referred to the
 /// negative supply pin and zero at the part's centre level.
 pub fn senses(part: &Part) -> Network {
     let Rails { positive, negative } = part.rails;
-    let [plus, minus, out] = [Role::InPlus, Role::InMinus, Role::Out].map(|role| pin_of(part, role));
+    let [plus, minus, out] = [Role::InPlus, Role::InMinus, Role::Out].map(|role| part.harness.pin(role));
     let rest = part.centre() + part.harness.span() / 2.0;
     let mut network = Network::default();
     network.sense("difference", &[(plus, 1.0), (minus, -1.0)], 0.0);
@@ -45,7 +41,7 @@ pub fn senses(part: &Part) -> Network {
 
 pub fn network(graph: &Graph, part: &Part, training: &Training, scales: &Scales) -> Network {
     let mut network = senses(part);
-    let out = pin_of(part, Role::Out);
+    let out = part.harness.pin(Role::Out);
     for (name, unit) in &graph.units {
         match unit {
             // The output's state is the pin's own voltage.
@@ -75,7 +71,7 @@ pub fn connect_pins(
     network.connect(
         "output",
         part.rails.positive,
-        pin_of(part, Role::Out),
+        part.harness.pin(Role::Out),
         Element::Current(mix([("current", unit)])),
     );
     connect_supply(network, part, training, unit);
@@ -115,7 +111,7 @@ fn connect_inputs(network: &mut Network, part: &Part, training: &Training, linea
     let between = (-(farads(plus_minus) + farads(minus_plus)) / 2.0).min(own[0]).min(own[1]);
     let between = if between > SLIGHT_COUPLING { between } else { 0.0 };
     let conductance = (-(siemens(plus_minus) + siemens(minus_plus)) / 2.0).max(0.0);
-    let pins = [Role::InPlus, Role::InMinus].map(|role| pin_of(part, role));
+    let pins = [Role::InPlus, Role::InMinus].map(|role| part.harness.pin(role));
     let mut capacitor = |name, from, to, farads: f64| {
         if farads > LEAST_FARADS {
             network.connect(name, from, to, Element::Farads(round_to(farads, 4)));
