@@ -4,15 +4,15 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 
 use serde::{Deserialize, Serialize};
 
+use crate::common::error::{Error, Result};
+use crate::common::parallel;
+use crate::common::store::{Store, digest};
+use crate::common::trace::{Trace, largest};
 use crate::compile::Tolerance;
 use crate::emit::Dialect;
-use crate::error::{Error, Result};
 use crate::model::{Model, TOOL};
 use crate::netlist::{Circuit, Fault, Lifted, Outline, Severity};
-use crate::parallel;
 use crate::simulator::Job;
-use crate::store::{Store, digest};
-use crate::trace::{Trace, largest};
 use crate::verify::{Tools, error_curve, probed};
 
 /// The model's name in the decks, where the circuit keeps its own.

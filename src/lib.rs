@@ -14,22 +14,10 @@
 
 #![warn(missing_docs)]
 
-// What every stage may use.
-mod error;
+mod common;
 #[cfg(fuzzing)]
 #[doc(hidden)]
 pub mod fuzzing;
-mod interrupt;
-mod output;
-mod parallel;
-mod progress;
-mod store;
-mod table;
-#[cfg(test)]
-mod testing;
-mod text;
-mod trace;
-mod units;
 
 // The pipeline. No stage imports a later one.
 mod netlist;
@@ -62,8 +50,8 @@ mod verify;
 use std::path::Path;
 
 pub use cli::run as run_command_line;
+pub use common::error::Error;
 pub use emit::Dialect;
-pub use error::Error;
 
 /// A saved model.
 #[derive(Debug, Clone)]

@@ -1,11 +1,11 @@
 //! Runs any saved model on recorded inputs, with no simulator.
 
 use crate::block::{Kind, Role};
+use crate::common::error::{Error, Result};
+use crate::common::trace::Trace;
 use crate::equations::{Connection, Repetition, integrate, lower};
-use crate::error::{Error, Result};
 use crate::fit::system::{Record, start_from};
 use crate::model::{Body, Model};
-use crate::trace::Trace;
 
 /// Holds a current output at its bias, and shows the current as a small voltage.
 const AMMETER_SIEMENS: f64 = 1.0;

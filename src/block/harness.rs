@@ -5,9 +5,9 @@ use std::fmt::Write;
 use serde::{Deserialize, Serialize};
 
 use super::{Kind, Pin, Role};
-use crate::error::{Error, Result};
-use crate::trace::bounds;
-use crate::units::literal;
+use crate::common::error::{Error, Result};
+use crate::common::trace::bounds;
+use crate::common::units::literal;
 
 /// A block's supply pins by index. `None` is ground, which some subcircuits use directly.
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]

@@ -2,10 +2,10 @@
 //! make plain.
 
 use super::{Kind, Pin, Role};
-use crate::error::{Error, Result};
+use crate::common::error::{Error, Result};
+use crate::common::progress::Progress;
+use crate::common::units::round_to;
 use crate::netlist::{Bias, Circuit};
-use crate::progress::Progress;
-use crate::units::round_to;
 
 /// Names that leave no doubt, in lower case and without underscores.
 const NAMES: [(Role, &[&str]); 9] = [

@@ -3,9 +3,9 @@
 use super::ports::{FINE, falls, supplies};
 use super::stimulus::sweep_card;
 use super::{Bench, Check, Curves, Harness, Lab, Ports, Readings, Setup};
-use crate::error::Result;
-use crate::trace::{Trace, bounds, median};
-use crate::units::{engineering, literal};
+use crate::common::error::Result;
+use crate::common::trace::{Trace, bounds, median};
+use crate::common::units::{engineering, literal};
 
 const STEPS: f64 = 400.0;
 /// Each round sweeps, this much more finely, where the last one bent.
@@ -144,7 +144,7 @@ impl<'a> Memoryless<'a> {
                 (push, String::new(), format!("with the output at {}", engineering(bias + push, "V")))
             }
             None => {
-                let ohms = crate::units::round_to(
+                let ohms = crate::common::units::round_to(
                     (100.0 / median(curves.conductance.y.iter().copied())).max(1e3),
                     1,
                 );

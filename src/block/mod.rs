@@ -23,8 +23,8 @@ pub use pins::{Pin, Role};
 pub use ports::{Curves, Ports, Setup};
 pub use stimulus::Stimulus;
 
-use crate::error::{Error, Result};
-use crate::trace::{Spectrum, Trace};
+use crate::common::error::{Error, Result};
+use crate::common::trace::{Spectrum, Trace};
 
 /// What a model stands for.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]

@@ -3,8 +3,8 @@
 use serde::{Deserialize, Serialize};
 
 use super::{Harness, Readings, Role};
-use crate::error::Result;
-use crate::trace::Trace;
+use crate::common::error::Result;
+use crate::common::trace::Trace;
 
 /// Curves are told apart by small differences, which ngspice's own tolerances would hide.
 pub(super) const FINE: &str = ".options reltol=1e-5 vntol=1e-8 abstol=1e-13\n";

@@ -3,9 +3,9 @@
 use super::ports::{FINE, falls, supplies};
 use super::stimulus::Stimulus;
 use super::{Bench, Check, Curves, Harness, Lab, Ports, Readings, Role, Setup};
-use crate::error::Result;
-use crate::trace::{Trace, bounds, mean};
-use crate::units::{engineering, literal};
+use crate::common::error::Result;
+use crate::common::trace::{Trace, bounds, mean};
+use crate::common::units::{engineering, literal};
 
 /// Of the ramp for the transfer curve, and of those for smoother curves.
 const STEPS: usize = 400;

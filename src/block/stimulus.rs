@@ -2,8 +2,8 @@
 
 use std::fmt::Write;
 
-use crate::trace::Trace;
-use crate::units::literal;
+use crate::common::trace::Trace;
+use crate::common::units::literal;
 
 #[derive(Debug, Clone)]
 pub struct Stimulus(pub Trace);

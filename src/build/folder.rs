@@ -6,12 +6,12 @@ use std::time::SystemTime;
 use super::library::{self, Entry};
 use super::manifest::Manifest;
 use super::record::{Record, Stamp};
+use crate::common::error::{Error, Result};
+use crate::common::output::{self, Destination};
+use crate::common::progress::Progress;
+use crate::common::store::{Store, digest};
 use crate::emit::Dialect;
-use crate::error::{Error, Result};
 use crate::model::{Model, file_stem};
-use crate::output::{self, Destination};
-use crate::progress::Progress;
-use crate::store::{Store, digest};
 
 /// Within the folder, for each model's own files.
 pub const MODELS: &str = "models";

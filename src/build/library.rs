@@ -4,9 +4,9 @@ use std::fmt::Write;
 use std::path::{Path, PathBuf};
 
 use crate::block::Role;
+use crate::common::text::plain;
 use crate::emit::Dialect;
 use crate::model::{Model, TOOL, file_stem};
-use crate::text::plain;
 
 /// A model of the library.
 pub struct Entry {

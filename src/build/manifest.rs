@@ -7,8 +7,8 @@ use std::path::{Path, PathBuf};
 use toml::Spanned;
 use toml::de::{DeTable, DeValue};
 
+use crate::common::error::{Error, Place, Result};
 use crate::emit::{Dialect, model_name};
-use crate::error::{Error, Place, Result};
 use crate::model::{TOOL, check_name, file_stem};
 
 const FORMAT: &str = "1";
@@ -136,7 +136,7 @@ impl Manifest {
     }
 
     pub fn read(path: &Path) -> Result<Self> {
-        let text = crate::text::read(path, MAX_FILE_BYTES)?;
+        let text = crate::common::text::read(path, MAX_FILE_BYTES)?;
         let reader = Reader { path, text: &text };
         let top = DeTable::parse(&text).map_err(|cause| {
             Error::new(cause.message().trim())

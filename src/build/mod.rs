@@ -11,7 +11,7 @@ pub use folder::{Folder, MODELS};
 pub use library::Entry;
 pub use manifest::{Manifest, Setting, Target};
 
-use crate::error::{Error, Result};
+use crate::common::error::{Error, Result};
 
 /// The path from the root, with no links.
 fn whole(path: &Path) -> Result<PathBuf> {

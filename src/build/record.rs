@@ -5,7 +5,7 @@ use std::time::{Duration, SystemTime};
 
 use serde::{Deserialize, Serialize};
 
-use crate::store::digest_file;
+use crate::common::store::digest_file;
 
 /// A file may change again within its system's time step and keep its time: FAT's step is this long.
 const COARSEST_CLOCK: Duration = Duration::from_secs(2);

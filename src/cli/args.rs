@@ -6,8 +6,8 @@ use std::time::Duration;
 
 use super::terminal::Terminal;
 use super::values::{Parsed, celsius, one_of, parameter, per_cent, positive, seconds};
+use crate::common::error::{Error, Result};
 use crate::emit::Templates;
-use crate::error::{Error, Result};
 use crate::fit::port;
 use crate::fit::wavelet::{self, Companding, LEAST_BASES, MOST_BASES};
 use crate::netlist::{self, Circuit, Netlist, Severity};

@@ -8,12 +8,12 @@ use super::product::OutputFlags;
 use super::terminal::Terminal;
 use super::values;
 use crate::block::{self, Harness, Kind, Request, Role};
+use crate::common::error::{Error, Result};
+use crate::common::progress::Progress;
+use crate::common::text::shell_word;
 use crate::compile::{Job, Method, Tolerance, compile, setup};
-use crate::error::{Error, Result};
 use crate::model::{Origin, check_name};
 use crate::netlist::{Circuit, Netlist};
-use crate::progress::Progress;
-use crate::text::shell_word;
 use crate::verify::Tools;
 
 /// In per cent. A cell's samples are less exact than a DC sweep's.
@@ -115,7 +115,7 @@ impl BlockFlags {
             };
             for pin in &mut pins {
                 pin.role = if let Role::Volts(volts) = pin.role {
-                    Role::Volts(crate::units::round_to(factor * volts, 9))
+                    Role::Volts(crate::common::units::round_to(factor * volts, 9))
                 } else {
                     pin.role
                 };

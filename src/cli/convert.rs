@@ -5,8 +5,8 @@ use std::path::{Path, PathBuf};
 use super::Finished;
 use super::data::DataFlags;
 use super::terminal::Terminal;
-use crate::error::{Error, Result};
-use crate::output::Destination;
+use crate::common::error::{Error, Result};
+use crate::common::output::Destination;
 use crate::waveform::{Signal, write_csv};
 
 /// Write a waveform file of any format as plain CSV, in base units

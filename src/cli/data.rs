@@ -4,10 +4,10 @@ use std::path::Path;
 
 use super::terminal::Terminal;
 use super::values::{number, one_of, positive};
-use crate::error::{Error, Result, nearest};
+use crate::common::error::{Error, Result, nearest};
+use crate::common::trace::Trace;
+use crate::common::units::engineering;
 use crate::fit::system::Record;
-use crate::trace::Trace;
-use crate::units::engineering;
 use crate::waveform::{self, Decimal, Input, Keep, Plot, Selection, Signal, Suffixes};
 
 #[derive(clap::Args)]

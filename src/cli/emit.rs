@@ -5,10 +5,10 @@ use std::path::PathBuf;
 use super::args::TemplateFlags;
 use super::values;
 use super::{Finished, results};
+use crate::common::error::Result;
+use crate::common::output::Destination;
 use crate::emit::Dialect;
-use crate::error::Result;
 use crate::model::Model;
-use crate::output::Destination;
 
 /// Write a saved model again, in some or all dialects; needs no simulator
 #[derive(clap::Args)]

@@ -10,10 +10,10 @@ use super::data::DataFlags;
 use super::results::columns;
 use super::terminal::Terminal;
 use super::{Finished, svg};
-use crate::error::{Error, Result};
+use crate::common::error::{Error, Result};
+use crate::common::units::{literal, round_to};
 use crate::model::{Model, is_model};
 use crate::netlist::{Summary, is_netlist};
-use crate::units::{literal, round_to};
 use crate::waveform::{Input, Keep, Signal, Waveforms};
 
 /// Show what a waveform file, a netlist or a model file holds

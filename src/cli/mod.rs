@@ -84,7 +84,7 @@ impl Finished {
 }
 
 impl Cli {
-    fn dispatch(&self, terminal: &Terminal) -> crate::error::Result<Finished> {
+    fn dispatch(&self, terminal: &Terminal) -> crate::common::error::Result<Finished> {
         match &self.command {
             Command::Compile(args) => compile::run(args, terminal),
             Command::Wave(args) => wave::run(args, terminal),
@@ -107,7 +107,7 @@ impl Cli {
 pub fn run() -> ExitCode {
     let cli = Cli::parse();
     // Without the handler Ctrl-C still stops the program, only less tidily.
-    let _ = ctrlc::set_handler(|| crate::interrupt::stop(INTERRUPTED.into()));
+    let _ = ctrlc::set_handler(|| crate::common::interrupt::stop(INTERRUPTED.into()));
     let terminal = Terminal::new();
     let result = cli.dispatch(&terminal);
     let printed = result.and_then(|finished| {
@@ -115,10 +115,10 @@ pub fn run() -> ExitCode {
         Ok(finished.shortfall)
     });
     match printed {
-        _ if crate::interrupt::requested() => ExitCode::from(INTERRUPTED),
+        _ if crate::common::interrupt::requested() => ExitCode::from(INTERRUPTED),
         Ok(None) => ExitCode::SUCCESS,
         Ok(Some(shortfall)) => {
-            terminal.error(&crate::error::Error::new(shortfall.reason));
+            terminal.error(&crate::common::error::Error::new(shortfall.reason));
             ExitCode::from(shortfall.status)
         }
         Err(error) => {

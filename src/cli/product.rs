@@ -5,11 +5,11 @@ use std::path::{Path, PathBuf};
 use super::args::{self, LimitFlags, SimulatorFlags, TemplateFlags};
 use super::terminal::Terminal;
 use super::{Finished, results};
+use crate::common::error::Result;
+use crate::common::output::Destination;
+use crate::common::progress::Progress;
 use crate::emit::{Dialect, Templates};
-use crate::error::Result;
 use crate::model::{Model, check_name, file_stem};
-use crate::output::Destination;
-use crate::progress::Progress;
 use crate::report;
 use crate::verify::{Tools, Verification};
 

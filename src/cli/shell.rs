@@ -6,8 +6,8 @@ use clap::{Command, CommandFactory};
 use serde_json::json;
 
 use super::{Cli, Finished, results};
-use crate::error::{Error, Result};
-use crate::output::Destination;
+use crate::common::error::{Error, Result};
+use crate::common::output::Destination;
 
 /// Print the script that completes macromod's commands and flags in a shell
 #[derive(clap::Args)]

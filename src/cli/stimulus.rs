@@ -5,9 +5,9 @@ use std::path::PathBuf;
 use super::values;
 use super::{Finished, results};
 use crate::block::Stimulus;
-use crate::error::{Error, Result};
-use crate::output::Destination;
-use crate::units::{engineering, literal, round_to};
+use crate::common::error::{Error, Result};
+use crate::common::output::Destination;
+use crate::common::units::{engineering, literal, round_to};
 
 /// Of the CSV, on each edge.
 const SAMPLES_AN_EDGE: f64 = 5.0;

@@ -7,13 +7,13 @@ use nalgebra::Complex;
 use super::data::DataFlags;
 use super::terminal::Terminal;
 use super::{Finished, results};
-use crate::error::{Error, Result};
+use crate::common::error::{Error, Result};
+use crate::common::output::Destination;
+use crate::common::progress::Progress;
+use crate::common::trace::{Spectrum, Trace};
 use crate::model::is_model;
 use crate::netlist::is_netlist;
-use crate::output::Destination;
-use crate::progress::Progress;
 use crate::report::{Axis, stacked};
-use crate::trace::{Spectrum, Trace};
 use crate::waveform::{Input, Signal};
 
 const MOST_SIGNALS: usize = 12;
@@ -63,7 +63,7 @@ pub fn plot(
             (name.clone(), "deg".to_owned(), values.degrees()),
         ]
     };
-    let unit = crate::text::plain(&axis.unit);
+    let unit = crate::common::text::plain(&axis.unit);
     let scale = if unit == "Hz" && axis.real.iter().all(|&hertz| hertz > 0.0) {
         Axis::Frequency
     } else {

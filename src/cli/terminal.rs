@@ -6,8 +6,8 @@ use std::time::Duration;
 use annotate_snippets::{AnnotationKind, Level, Renderer, Snippet};
 use indicatif::ProgressBar;
 
-use crate::error::{Error, Result};
-use crate::progress::Progress;
+use crate::common::error::{Error, Result};
+use crate::common::progress::Progress;
 
 pub struct Terminal {
     /// Draws only where standard error is a terminal.

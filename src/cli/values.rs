@@ -2,8 +2,8 @@
 
 use std::time::Duration;
 
+use crate::common::units::parse_quantity;
 use crate::compile::Tolerance;
-use crate::units::parse_quantity;
 
 pub type Parsed<T> = std::result::Result<T, String>;
 

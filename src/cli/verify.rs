@@ -6,7 +6,7 @@ use super::args::{self, LimitFlags, NetlistFlags, SimulatorFlags, TemplateFlags}
 use super::terminal::Terminal;
 use super::{Finished, results};
 use crate::block::Kind;
-use crate::error::{Error, Result};
+use crate::common::error::{Error, Result};
 use crate::model::Model;
 use crate::netlist::Netlist;
 use crate::verify::{self, Tools};

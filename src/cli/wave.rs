@@ -8,11 +8,11 @@ use super::data::DataFlags;
 use super::product::NamedOutputFlags;
 use super::terminal::Terminal;
 use super::values;
+use crate::common::error::Result;
+use crate::common::progress::Progress;
 use crate::compile::{Tolerance, WaveJob, wave};
-use crate::error::Result;
 use crate::fit::periodic::{Rule, Style};
 use crate::model::{Body, Origin};
-use crate::progress::Progress;
 use crate::verify::verify_source;
 use crate::waveform::Selection;
 
@@ -84,7 +84,7 @@ pub fn run(args: &Args, terminal: &Terminal) -> Result<Finished> {
         verify_source(&model, body, &cycle.trace, tools)
     })?;
     let (period, knots) = (body.period, body.knots.len());
-    let headline = format!("period {}; {}", crate::units::engineering(period, "s"), model.method);
+    let headline = format!("period {}; {}", crate::common::units::engineering(period, "s"), model.method);
     let mut finished = product.write(model, &verification, Some(headline))?;
     (finished.json["period"], finished.json["knots"]) = (period.into(), knots.into());
     Ok(finished)

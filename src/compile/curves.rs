@@ -4,12 +4,12 @@ use super::Job;
 use crate::block::memoryless::Memoryless;
 use crate::block::sampled::Cell;
 use crate::block::{Curves, Harness, Kind, Pin, Ports, Role, Setup};
-use crate::error::{Error, Result};
+use crate::common::error::{Error, Result};
+use crate::common::progress::Progress;
+use crate::common::trace::{Trace, bounds};
+use crate::common::units::engineering;
 use crate::fit::wavelet::{self, Expansion, Options, wiring};
 use crate::model::{Body, Model, Origin, Range};
-use crate::progress::Progress;
-use crate::trace::{Trace, bounds};
-use crate::units::engineering;
 use crate::verify::{Tools, Verification, verify_cell, verify_static};
 
 /// One point in this many is kept out of a fit, to measure it.

@@ -12,7 +12,7 @@ pub use system::{FittedSystem, SystemJob, black_box};
 pub use wave::{Tolerance, WaveJob, wave};
 
 use crate::block::{self, Harness, Kind};
-use crate::error::{Error, Result};
+use crate::common::error::{Error, Result};
 use crate::fit::wavelet;
 use crate::model::{Body, Model, Origin, Range};
 use crate::netlist::Circuit;

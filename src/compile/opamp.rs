@@ -3,7 +3,7 @@
 use super::{Job, Method};
 use crate::block::Harness;
 use crate::block::opamp::{self, FASTEST_EDGE, Part, SUPPLY_CHANGE};
-use crate::error::Result;
+use crate::common::error::Result;
 use crate::fit::mmgsd::opamp::{fit, fit_as_published};
 use crate::fit::stuck;
 use crate::model::{Body, Model, Range};

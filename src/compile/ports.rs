@@ -3,13 +3,13 @@
 use super::Job;
 use crate::block::driver::{self, Port, Records, Switching};
 use crate::block::{Harness, Kind, Pin, Role, Setup};
-use crate::error::Result;
+use crate::common::error::Result;
+use crate::common::progress::Progress;
+use crate::common::trace::{Trace, bounds};
+use crate::common::units::round_to;
 use crate::fit::port::records::{self, Named};
 use crate::fit::port::{self, PortModel, Terminals};
 use crate::model::{Body, Model, Origin, Range};
-use crate::progress::Progress;
-use crate::trace::{Trace, bounds};
-use crate::units::round_to;
 use crate::verify::{PortRecord, Tools, Verification, verify_driver};
 
 const NOT_MODELLED: [&str; 5] = [

@@ -3,14 +3,14 @@
 use std::ops::Range as Rows;
 
 use crate::block::{Kind, Pin, Role};
-use crate::error::{Error, Result};
+use crate::common::error::{Error, Result};
+use crate::common::progress::Progress;
+use crate::common::trace::{Trace, bounds, median, rms};
 use crate::fit::Network;
 use crate::fit::mmgsd::recursive::{Settings, estimate};
 use crate::fit::system::{self, Family, Options, Part, Record, Scale, System, parts};
 use crate::model::{Body, Model, Origin, Range};
-use crate::progress::Progress;
 use crate::simulate::{self, Surroundings};
-use crate::trace::{Trace, bounds, median, rms};
 use crate::verify::Prediction;
 
 const LEAST_ROWS: usize = 200;
@@ -139,7 +139,7 @@ fn method(system: &System, family: Family) -> String {
         format!("{} map(s) of {} {bases}", counts.len(), counts.join(" and "))
     };
     let delay = if system.delay() > 0.0 {
-        format!(", after a delay of {}", crate::units::engineering(system.delay(), "s"))
+        format!(", after a delay of {}", crate::common::units::engineering(system.delay(), "s"))
     } else {
         String::new()
     };

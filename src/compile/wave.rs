@@ -1,12 +1,12 @@
 //! A recording to a periodic source.
 
 use crate::block::{Kind, Pin, Role};
-use crate::error::{Error, Result};
+use crate::common::error::{Error, Result};
+use crate::common::progress::Progress;
+use crate::common::trace::{Trace, bounds};
+use crate::common::units::{engineering, literal, round_to};
 use crate::fit::periodic::{Cycle, EDGE_SHARE, Even, Periodic, Rule, Style};
 use crate::model::{Body, Model, Origin, Range};
-use crate::progress::Progress;
-use crate::trace::{Trace, bounds};
-use crate::units::{engineering, literal, round_to};
 
 const LEAST_SAMPLES: usize = 3;
 /// Past the first a simulation is slow, and past the second out of the question.

@@ -1,9 +1,9 @@
 //! The comment that opens every file: what it models, its pins, its range and its error.
 
 use crate::block::Kind;
+use crate::common::text::plain;
+use crate::common::units::literal;
 use crate::model::Model;
-use crate::text::plain;
-use crate::units::literal;
 
 /// `ports` are the pins' names in the file.
 pub fn lines(model: &Model, ports: &[String]) -> Vec<String> {

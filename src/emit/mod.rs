@@ -16,7 +16,7 @@ pub use dialect::Dialect;
 pub use header::lines as description;
 pub use names::{model as model_name, ports as port_names};
 
-use crate::error::{Error, Result};
+use crate::common::error::{Error, Result};
 use crate::model::Model;
 
 const MAX_TEMPLATE_BYTES: u64 = 4 << 20;
@@ -45,8 +45,9 @@ impl Templates {
             for entry in folder.read_dir().map_err(|cause| Error::io("read", folder, &cause))?.flatten() {
                 let name = entry.file_name().to_string_lossy().into_owned();
                 if name.ends_with(".tera") {
-                    replaces_one |=
-                        texts.insert(name, crate::text::read(&entry.path(), MAX_TEMPLATE_BYTES)?).is_some();
+                    replaces_one |= texts
+                        .insert(name, crate::common::text::read(&entry.path(), MAX_TEMPLATE_BYTES)?)
+                        .is_some();
                     files.push(entry.path());
                 }
             }

@@ -10,9 +10,9 @@ use std::process::Command;
 
 use super::*;
 use crate::block::Role;
+use crate::common::testing::folder_with;
+use crate::common::trace::Trace;
 use crate::equations::{Connection, Repetition, integrate, lower};
-use crate::testing::folder_with;
-use crate::trace::Trace;
 
 fn fixture(name: &str) -> Model {
     Model::load(Path::new(&format!("fixtures/models/{name}.model.json"))).unwrap()

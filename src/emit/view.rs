@@ -6,11 +6,11 @@ use std::collections::BTreeSet;
 use serde::Serialize;
 
 use super::{Dialect, header, names};
+use crate::common::error::{Error, Result};
+use crate::common::table::Table;
+use crate::common::units::{literal, round_to};
 use crate::equations::{self, Equations, Law, Shape, lower};
-use crate::error::{Error, Result};
 use crate::model::Model;
-use crate::table::Table;
-use crate::units::{literal, round_to};
 
 /// ngspice keeps 11 digits of a literal in an expression.
 const DIGITS: usize = 11;

@@ -5,9 +5,9 @@
 use nalgebra::{DMatrix, DVector};
 
 use super::{Equations, Law, Probe, Sum, Term, Terminal};
-use crate::error::{Error, Result};
-use crate::trace::Trace;
-use crate::units::engineering;
+use crate::common::error::{Error, Result};
+use crate::common::trace::Trace;
+use crate::common::units::engineering;
 
 const NEWTON_ITERATIONS: usize = 30;
 /// A step that does not converge is halved, up to this many times.

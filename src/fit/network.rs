@@ -6,8 +6,8 @@ use std::collections::{BTreeMap, HashSet};
 
 use serde::{Deserialize, Serialize};
 
-use crate::table::Table;
-use crate::units::round_to;
+use crate::common::table::Table;
+use crate::common::units::round_to;
 
 /// The name of the constant 1 in a [`Mix`].
 pub const ONE: &str = "one";

@@ -1,8 +1,8 @@
 //! The fewest straight lines that follow a curve.
 
-use crate::table::Table;
-use crate::trace::Trace;
-use crate::units::round_to;
+use crate::common::table::Table;
+use crate::common::trace::Trace;
+use crate::common::units::round_to;
 
 /// A table need not be quite the smallest, and must be quick.
 const TABLE_WORK: usize = 500_000;

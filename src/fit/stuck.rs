@@ -4,7 +4,7 @@ use super::polyline::thinned;
 use super::{Element, Network, ONE, mix};
 use crate::block::opamp::Stuck;
 use crate::block::{Harness, Rails, Role};
-use crate::trace::{Trace, largest};
+use crate::common::trace::{Trace, largest};
 
 /// Keeps every pin from floating, and gives every curve a slope.
 const LEAST_SIEMENS: f64 = 1e-9;

@@ -7,7 +7,7 @@ use std::path::PathBuf;
 
 use nalgebra::Complex;
 
-use crate::table::Table;
+use crate::common::table::Table;
 
 /// A response is taken over windows of at least this many samples, and whole cycles.
 const LEAST_WINDOW: f64 = 1000.0;
@@ -76,8 +76,8 @@ impl Flow {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::error::Result;
-    use crate::testing::folder_with;
+    use crate::common::error::Result;
+    use crate::common::testing::folder_with;
 
     fn flow(text: &str) -> Result<Flow> {
         Flow::read(&folder_with(&[("a.flow", text)]).path().join("a.flow"))

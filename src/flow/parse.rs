@@ -10,12 +10,12 @@ use nom::sequence::{delimited, terminated};
 use nom::{IResult, Offset, Parser};
 
 use super::{Flow, Step};
-use crate::error::{Error, Place, Result, nearest};
+use crate::common::error::{Error, Place, Result, nearest};
+use crate::common::table::Table;
+use crate::common::units::{parse_quantity, unsigned_quantity};
 use crate::fit::Node;
 use crate::fit::wavelet::wiring::TRANSFER;
 use crate::model::{Body, Model};
-use crate::table::Table;
-use crate::units::{parse_quantity, unsigned_quantity};
 
 const MAX_FILE_BYTES: u64 = 1 << 20;
 const FORMS: &str = "a line is `clock HZ`, `input NAME`, `output NAME`, `model NAME = FILE`, `NAME = 2*a - b` or `NAME = MODEL(2*a - b)`";
@@ -60,7 +60,7 @@ fn transfer(path: &Path) -> Result<Table> {
 
 impl Flow {
     pub fn read(path: &Path) -> Result<Self> {
-        let text = crate::text::read(path, MAX_FILE_BYTES)?;
+        let text = crate::common::text::read(path, MAX_FILE_BYTES)?;
         let place =
             |part: &str| Place::within(path, &text, text.offset(part)..text.offset(part) + part.len());
         let (mut settings, mut models, mut assignments) =

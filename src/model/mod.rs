@@ -13,12 +13,12 @@ use serde::{Deserialize, Serialize};
 pub use evidence::{CheckResult, Evidence, FigurePair, Score};
 
 use crate::block::{Kind, Pin, Role, Setup};
-use crate::error::{Error, Place, Result};
+use crate::common::error::{Error, Place, Result};
+use crate::common::units::engineering;
 use crate::fit::Network;
 use crate::fit::periodic::Periodic;
 use crate::fit::system::System;
 use crate::netlist::Severity;
-use crate::units::engineering;
 
 pub const FORMAT: u64 = 1;
 pub const TOOL: &str = concat!("macromod ", env!("CARGO_PKG_VERSION"));
@@ -90,7 +90,7 @@ pub enum Body {
 
 impl Range {
     pub fn new(quantity: &str, (low, high): (f64, f64), unit: &str) -> Self {
-        let [low, high] = [low, high].map(|value| crate::units::round_to(value, 4));
+        let [low, high] = [low, high].map(|value| crate::common::units::round_to(value, 4));
         Self { quantity: quantity.to_owned(), low, high, unit: unit.to_owned() }
     }
 
@@ -109,7 +109,7 @@ pub fn check_name(name: &str) -> Result<()> {
         || name.starts_with(['$', '*', '/'])
         || name.ends_with('\\')
     {
-        return Err(Error::new(format!("`{}` cannot name a model", crate::text::plain(name)))
+        return Err(Error::new(format!("`{}` cannot name a model", crate::common::text::plain(name)))
             .hint(format!("use up to {MAX_NAME_BYTES} letters, digits, dots, hyphens and underscores")));
     }
     Ok(())
@@ -174,7 +174,7 @@ impl Model {
         struct Version {
             format: u64,
         }
-        let text = crate::text::read(path, MAX_FILE_BYTES)?;
+        let text = crate::common::text::read(path, MAX_FILE_BYTES)?;
         let shown = path.display();
         let damaged = |why: &str| {
             Error::new(format!("{shown} is damaged, or is no model file: {why}"))

@@ -6,7 +6,7 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use super::token::{Token, tokenize};
-use crate::error::{Error, Place};
+use crate::common::error::{Error, Place};
 
 /// A decoded file, with `\n` line ends.
 #[derive(Debug)]

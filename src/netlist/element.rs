@@ -51,7 +51,7 @@ pub fn reference<'a>(tree: &Tree, scope: usize, card: &'a Card) -> Option<Refere
     };
     // Optional nodes come before the model; areas and flags come after it.
     let is_name = |word: &&Token| {
-        crate::units::parse_quantity(word.text).is_none()
+        crate::common::units::parse_quantity(word.text).is_none()
             && !word.text.starts_with(['{', '\''])
             && !["off", "on", "thermal"].iter().any(|flag| word.is(flag))
     };

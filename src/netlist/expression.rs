@@ -13,7 +13,7 @@ use nom::multi::separated_list0;
 use nom::sequence::{delimited, preceded};
 use nom::{IResult, Parser};
 
-use crate::units::unsigned_quantity;
+use crate::common::units::unsigned_quantity;
 
 /// Brackets, signs and parameters that refer to parameters, counted together.
 pub const MAX_NESTING: usize = 200;

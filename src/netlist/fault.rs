@@ -4,8 +4,8 @@ use std::collections::{BTreeSet, HashMap};
 
 use super::outline::{Outline, Scope, callee, starts, words};
 use super::{Circuit, is_ground};
-use crate::error::{Error, Result, nearest};
-use crate::units::literal;
+use crate::common::error::{Error, Result, nearest};
+use crate::common::units::literal;
 
 /// The resistances that stand for a short and for an open.
 #[derive(Debug, Clone, Copy, PartialEq, serde::Serialize, serde::Deserialize)]

@@ -8,7 +8,7 @@ use std::sync::Arc;
 
 use super::card::{self, Card, Source};
 use super::token::unquote;
-use crate::error::{Error, Result, nearest};
+use crate::common::error::{Error, Result, nearest};
 
 pub const MAX_FILE_BYTES: u64 = 256 << 20;
 const MAX_DEPTH: usize = 64;
@@ -83,7 +83,7 @@ impl Expansion {
         let cards = match self.parsed.get(&identity) {
             Some(cards) => cards.clone(),
             None => {
-                let text = crate::text::read(path, MAX_FILE_BYTES)?;
+                let text = crate::common::text::read(path, MAX_FILE_BYTES)?;
                 let cards = card::split(&Arc::new(Source { path: path.to_owned(), text }), titled);
                 let cards = Arc::new(without_commands(cards, titled, &mut self.temperature_commands)?);
                 self.files.push(path.to_owned());

@@ -13,8 +13,8 @@ use super::expression::identifiers;
 use super::include;
 use super::token::{assignments, fields};
 use super::tree::{Address, Item, Kind, Namespace, Parameter, Tree};
-use crate::error::{Error, Place, Result, nearest};
-use crate::units::literal;
+use crate::common::error::{Error, Place, Result, nearest};
+use crate::common::units::literal;
 
 /// Options that change what a circuit is. The rest tune or print the user's own analyses.
 const CIRCUIT_OPTIONS: [&str; 10] =

@@ -25,7 +25,7 @@ pub use lift::Lifted;
 pub use outline::Outline;
 pub use summary::{Summary, is_netlist};
 
-use crate::error::{Error, Place, Result, nearest};
+use crate::common::error::{Error, Place, Result, nearest};
 use lift::Lifter;
 use tree::{Address, Item, Kind, Namespace, Tree};
 

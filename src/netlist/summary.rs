@@ -8,7 +8,7 @@ use serde::Serialize;
 use super::token::assignments;
 use super::tree::{Kind, Namespace};
 use super::{Netlist, Options, element, include};
-use crate::error::Result;
+use crate::common::error::Result;
 
 /// A library of corners is read once for each; this bounds the work.
 const MOST_SECTIONS_READ: usize = 50;

@@ -1,7 +1,7 @@
 use proptest::prelude::*;
 
 use super::*;
-use crate::testing::{folder_with, mutated, seeded};
+use crate::common::testing::{folder_with, mutated, seeded};
 
 const EXAMPLE: &str = "grammar/examples/netlist.cir";
 
@@ -145,7 +145,7 @@ proptest! {
     fn no_cut_or_mutated_netlist_panics_or_leaks_a_command(bytes in mutated(std::fs::read(EXAMPLE).unwrap())) {
         let folder = folder_with(&[("models.lib", include_str!("../../grammar/examples/sub folder/models.lib"))]);
         let path = folder.path().join("a.cir");
-        std::fs::write(&path, crate::text::decode(&bytes).replace("Sub Folder\\", "")).unwrap();
+        std::fs::write(&path, crate::common::text::decode(&bytes).replace("Sub Folder\\", "")).unwrap();
         if let Ok(netlist) = Netlist::read(&path, &Options::default()) {
             let _ = netlist.top_subckt();
             let texts = [netlist.circuit("top").map(|circuit| circuit.lifted), netlist.bench("stage")];

@@ -6,7 +6,7 @@ use super::card::Card;
 use super::expression::{self, Fault, MAX_NESTING};
 use super::include;
 use super::token::{assignments, fields, unquote};
-use crate::error::Result;
+use crate::common::error::Result;
 
 const MAX_SUBCKT_NESTING: usize = 64;
 

@@ -4,11 +4,11 @@ use serde_json::json;
 
 use super::plot::{Axis, Chart, Lines};
 use super::{page, verdict};
-use crate::error::Result;
+use crate::common::error::Result;
+use crate::common::trace::Trace;
+use crate::common::units::engineering;
 use crate::faults::{Campaign, Results};
 use crate::model::{Model, TOOL};
-use crate::trace::Trace;
-use crate::units::engineering;
 
 /// Beyond this many, only the faults that are missed or disputed get a chart, to keep the page small.
 const MOST_CHARTS: usize = 300;

@@ -4,8 +4,8 @@ use serde_json::json;
 
 use super::{page, verdict};
 use crate::build::Entry;
+use crate::common::error::Result;
 use crate::emit::Dialect;
-use crate::error::Result;
 use crate::model::{TOOL, file_stem};
 
 /// A file's name as part of a relative address.

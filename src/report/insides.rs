@@ -4,11 +4,11 @@ use serde_json::{Value, json};
 
 use super::plot::{Axis, COLOURS, Chart, Lines};
 use crate::block::{Kind, Role};
+use crate::common::table::Table;
+use crate::common::trace::{Spectrum, Trace, bounds};
 use crate::fit::system::{Shape, System};
 use crate::fit::{Network, Node};
 use crate::model::{Body, Model};
-use crate::table::Table;
-use crate::trace::{Spectrum, Trace, bounds};
 
 /// An op amp's maps: each one's signal, its title, and what it gives.
 const OPAMP_MAPS: [(&str, &str, &str); 2] = [

@@ -14,7 +14,7 @@ pub use model::render;
 pub use plot::{Axis, stacked};
 
 use crate::block::Kind;
-use crate::error::{Error, Result};
+use crate::common::error::{Error, Result};
 use crate::model::Evidence;
 
 /// The worst rms errors, in per cent, up to which a model is called good, and fair.
@@ -38,7 +38,7 @@ pub fn verdict(evidence: &Evidence, kind: Kind) -> (&'static str, String) {
             GRADES.iter().find(|grade| error <= share * grade.0).map_or("poor", |grade| grade.1),
             format!(
                 "the worst error is {} % rms, on \"{name}\"",
-                crate::units::round_to(error.max(0.001), 2)
+                crate::common::units::round_to(error.max(0.001), 2)
             ),
         ),
     }

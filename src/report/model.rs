@@ -5,10 +5,10 @@ use serde_json::{Value, json};
 use super::plot::{Axis, Chart, Lines};
 use super::{insides, page, verdict};
 use crate::block::Kind;
+use crate::common::error::Result;
+use crate::common::trace::{Spectrum, Trace, bounds};
 use crate::emit::{Dialect, port_names};
-use crate::error::Result;
 use crate::model::Model;
-use crate::trace::{Spectrum, Trace, bounds};
 use crate::verify::{Curves, Outcome, Verification, error_curve};
 
 pub fn render(model: &Model, verification: &Verification) -> Result<String> {

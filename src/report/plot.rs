@@ -2,8 +2,8 @@
 
 use plotters::prelude::*;
 
-use crate::trace::{Trace, bounds};
-use crate::units::{engineering, round_to};
+use crate::common::trace::{Trace, bounds};
+use crate::common::units::{engineering, round_to};
 
 const WIDTH: u32 = 520;
 /// The search for ticks never ends on a span that overflows.
@@ -112,7 +112,7 @@ pub fn stacked(axis: Axis, charts: &[(String, String, Trace)]) -> String {
     const HEIGHT: u32 = 160;
     let (width, height) = (OVERSAMPLING * WIDTH, OVERSAMPLING * HEIGHT);
     let placed = charts.iter().zip(0..).map(|((label, unit, curve), row)| {
-        let [label, unit] = [label, unit].map(|text| crate::text::plain(text));
+        let [label, unit] = [label, unit].map(|text| crate::common::text::plain(text));
         let chart = Chart { axis, label: &label, unit: &unit, height: HEIGHT }
             .draw(Lines::Several(std::slice::from_ref(curve), &[]));
         format!("<g transform=\"translate(0 {})\">\n{chart}</g>\n", row * height)

@@ -4,7 +4,7 @@
 use std::process::ExitStatus;
 
 use super::{Failure, Job};
-use crate::error::Error;
+use crate::common::error::Error;
 
 const GAVE_UP: [&str; 4] =
     ["timestep too small", "simulation(s) aborted", "doanalyses:", "operating point could not"];
@@ -39,7 +39,7 @@ fn relevant<'a>(log: &'a str, marks: &[&str]) -> Vec<&'a str> {
 }
 
 fn quote(lines: &[&str]) -> String {
-    match crate::text::plain(&lines.join(" | ")) {
+    match crate::common::text::plain(&lines.join(" | ")) {
         text if text.is_empty() => "it printed nothing".to_owned(),
         text => text.chars().take(400).collect(),
     }

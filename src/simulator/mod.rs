@@ -9,9 +9,9 @@ use std::process::Command;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::time::Duration;
 
-use crate::error::{Error, Result};
+use crate::common::error::{Error, Result};
+use crate::common::parallel::{self, Slot};
 use crate::netlist::Lifted;
-use crate::parallel::{self, Slot};
 use process::Ending;
 
 /// On Windows plain `ngspice` opens a window.
@@ -92,7 +92,7 @@ impl Ngspice {
             _ => std::path::absolute(program).unwrap_or_else(|_| program.to_owned()),
         };
         let mut found = Self { program, jobs, time_limit, cluster, version: 0 };
-        let _cleanup = crate::interrupt::defer();
+        let _cleanup = crate::common::interrupt::defer();
         // A scheduler's queue counts against the limit too.
         let limit =
             if found.cluster.launcher.is_empty() { time_limit.min(VERSION_TIME_LIMIT) } else { time_limit };
@@ -140,7 +140,7 @@ impl Ngspice {
 
     fn run(&self, job: &Job) -> std::result::Result<Run, Failure> {
         let _slot = Slot::take(self.jobs);
-        let _cleanup = crate::interrupt::defer();
+        let _cleanup = crate::common::interrupt::defer();
         let folder = self.private_folder()?;
         let deck = folder.path().join("deck.cir");
         let text = format!("macromod\n{}\n{}\n.end\n", job.definitions.text, job.cards);
@@ -181,7 +181,7 @@ impl Ngspice {
         command.args(words).env("OMP_THREAD_LIMIT", "1").env_remove("SPICE_ASCIIRAWFILE");
         match (process::run(command, folder, limit, launcher.is_some()), launcher) {
             (Ok(Some(done)), _) => Ok(done),
-            (Ok(None), _) if crate::interrupt::requested() => Err(Error::new("interrupted").into()),
+            (Ok(None), _) if crate::common::interrupt::requested() => Err(Error::new("interrupted").into()),
             (Ok(None), _) => Err(Failure::Stalled(Error::new(format!("{shown} was stopped after {limit:?}, while {label}")).hint(
                 "allow more time with --timeout SECONDS, or check that ngspice runs the circuit by itself",
             ))),

@@ -41,7 +41,7 @@ pub fn run(
     let mut child = command.spawn()?;
     let status = loop {
         match child.try_wait() {
-            Ok(None) if start.elapsed() < limit && !crate::interrupt::requested() => {
+            Ok(None) if start.elapsed() < limit && !crate::common::interrupt::requested() => {
                 // Polling at a hundredth of the time so far keeps the timing within 1 %.
                 let pause =
                     (start.elapsed() / 100).clamp(Duration::from_micros(300), Duration::from_millis(20));

@@ -1,10 +1,10 @@
 //! Runs checks on a circuit and on its model, and scores the difference.
 
 use crate::block::{Check, Lab, Readings};
-use crate::error::Result;
+use crate::common::error::Result;
+use crate::common::trace::{Spectrum, Trace, largest, rms};
+use crate::common::units::round_to;
 use crate::model::{CheckResult, Score};
-use crate::trace::{Spectrum, Trace, largest, rms};
-use crate::units::round_to;
 
 /// A signal with less swing than this share of its level is judged against its level.
 const LEAST_SWING: f64 = 1e-4;

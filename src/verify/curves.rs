@@ -5,10 +5,10 @@ use super::{Tools, Verification, replay};
 use crate::block::memoryless::Memoryless;
 use crate::block::sampled::Cell;
 use crate::block::{Bench, Curves, Lab, Readings};
-use crate::error::Result;
+use crate::common::error::Result;
+use crate::common::trace::Trace;
+use crate::common::units::literal;
 use crate::model::Model;
-use crate::trace::Trace;
-use crate::units::literal;
 
 /// Of the points that were held back, about this many at most are run.
 const MOST_POINTS: usize = 1000;

@@ -4,10 +4,10 @@ use super::compare::{self, Outcome};
 use super::{Tools, Verification, figure_pairs, replay};
 use crate::block::driver::{Driver, Port};
 use crate::block::{Bench, Lab, Role, Stimulus};
-use crate::error::Result;
+use crate::common::error::Result;
+use crate::common::trace::Trace;
+use crate::common::units::{engineering, literal};
 use crate::model::Model;
-use crate::trace::Trace;
-use crate::units::{engineering, literal};
 
 const BASELINE: &str = "plain tables";
 

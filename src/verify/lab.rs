@@ -4,11 +4,11 @@ use nalgebra::Complex;
 
 use super::compare::rising;
 use crate::block::{Bench, Lab, Readings};
-use crate::error::Result;
+use crate::common::error::Result;
+use crate::common::progress::Progress;
+use crate::common::trace::Trace;
 use crate::netlist::{Circuit, Lifted};
-use crate::progress::Progress;
 use crate::simulator::{Job, Ngspice, Run};
-use crate::trace::Trace;
 use crate::waveform::{self, Signal};
 
 /// One definition of a block, ready to be run.

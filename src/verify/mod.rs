@@ -21,13 +21,13 @@ pub use system::{Prediction, verify_system};
 use crate::block::memoryless::Memoryless;
 use crate::block::sampled::Cell;
 use crate::block::{Bench, Check, Figure, Harness, Kind, Lab};
+use crate::common::error::{Error, Result};
+use crate::common::progress::Progress;
+use crate::common::units::round_to;
 use crate::emit::{Dialect, Templates};
-use crate::error::{Error, Result};
 use crate::model::{Evidence, FigurePair, Model};
 use crate::netlist::{Circuit, Netlist, Outline};
-use crate::progress::Progress;
 use crate::simulator::Ngspice;
-use crate::units::round_to;
 
 /// What every step that simulates needs.
 pub struct Tools<'a> {
@@ -43,7 +43,7 @@ pub struct Verification {
     pub outcomes: Vec<Outcome>,
     pub figures: Vec<FigurePair>,
     /// How a wavelet fit warped its input, which the model does not keep either.
-    pub companding: Option<crate::trace::Trace>,
+    pub companding: Option<crate::common::trace::Trace>,
 }
 
 impl Verification {
@@ -178,7 +178,10 @@ fn probe_name(given: &str) -> Result<String> {
     let (letter, name) = called("v").or_else(|| called("i")).unwrap_or(("v", &lower));
     match crate::model::check_name(name) {
         Ok(()) => Ok(format!("{letter}({name})")),
-        Err(_) => Err(Error::new(format!("--probe {}: this is no signal's name", crate::text::plain(given)))
-            .hint("write v(NODE) or i(SOURCE)")),
+        Err(_) => Err(Error::new(format!(
+            "--probe {}: this is no signal's name",
+            crate::common::text::plain(given)
+        ))
+        .hint("write v(NODE) or i(SOURCE)")),
     }
 }

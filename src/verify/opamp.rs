@@ -4,10 +4,10 @@ use super::compare::{self, waveform_score};
 use super::{Tools, Verification, figure_pairs};
 use crate::block::opamp::{MINUS, OUT, PLUS, Part, checks, figures, step_bench};
 use crate::block::{Lab, Role};
+use crate::common::error::Result;
+use crate::common::trace::Trace;
 use crate::equations::{Connection, Repetition, integrate, lower};
-use crate::error::Result;
 use crate::model::{Model, Score};
-use crate::trace::Trace;
 
 /// Two integrators on the same steps agree far better than this, in per cent rms.
 const AGREEMENT: f64 = 0.5;

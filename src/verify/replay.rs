@@ -3,9 +3,9 @@
 use super::Tools;
 use super::compare::{Outcome, sample_score};
 use crate::block::{Bench, Lab};
-use crate::error::Result;
+use crate::common::error::Result;
+use crate::common::trace::{Trace, group_means};
 use crate::model::Model;
-use crate::trace::{Trace, group_means};
 
 /// What every such bench saves.
 pub const OUTPUT: &str = "v(mm_out)";

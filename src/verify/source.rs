@@ -3,11 +3,11 @@
 use super::compare::{Outcome, waveform_score};
 use super::{Tools, Verification, replay};
 use crate::block::Bench;
-use crate::error::Result;
+use crate::common::error::Result;
+use crate::common::trace::Trace;
+use crate::common::units::{literal, round_to};
 use crate::fit::periodic::{Periodic, Style};
 use crate::model::{Model, Score};
-use crate::trace::Trace;
-use crate::units::{literal, round_to};
 
 /// Run time grows with the square of the knots: past the first count fewer periods are run, and
 /// past the second none.

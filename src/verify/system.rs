@@ -6,11 +6,11 @@ use super::compare::{Outcome, sample_score};
 use super::replay::{self, Replay};
 use super::{Tools, Verification};
 use crate::block::{Bench, Stimulus};
-use crate::error::Result;
+use crate::common::error::Result;
+use crate::common::trace::{Trace, bounds, median, swing};
+use crate::common::units::literal;
 use crate::fit::system::{Record, System};
 use crate::model::{Body, Model};
-use crate::trace::{Trace, bounds, median, swing};
-use crate::units::literal;
 
 /// ngspice replays at most this many scored rows, after at most as many that let the model settle.
 const MOST_ROWS: usize = 3000;

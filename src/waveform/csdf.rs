@@ -4,7 +4,7 @@
 use super::collect::{Collector, unit_by_name};
 use super::lines::{Lines, MAX_LINE_BYTES, place};
 use super::{MAX_SIGNALS, Options, Signal, Waveforms};
-use crate::error::Result;
+use crate::common::error::Result;
 
 pub fn read(mut lines: Lines, options: &Options, found: &mut Waveforms) -> Result<()> {
     found.format = "CSDF";

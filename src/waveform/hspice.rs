@@ -9,7 +9,7 @@ use super::collect::{Collector, unit_by_name};
 use super::lines::{Lines, MAX_LINE_BYTES};
 use super::raw::number;
 use super::{Options, Signal, Source, Waveforms};
-use crate::error::{Error, Result};
+use crate::common::error::{Error, Result};
 
 const END_OF_HEADER: &str = "$&%#";
 const END_OF_TABLE: f64 = 0.99e30;
@@ -129,7 +129,7 @@ pub fn read(source: Box<dyn Source>, head: &[u8], options: &Options, found: &mut
     let mut header = String::new();
     while header.len() < MAX_LINE_BYTES && !header.trim_end().ends_with(END_OF_HEADER) {
         let Some(piece) = next()? else { break };
-        header += &crate::text::plain(&String::from_utf8_lossy(&piece));
+        header += &crate::common::text::plain(&String::from_utf8_lossy(&piece));
     }
     let mut tables = Tables::new(&header, options)
         .ok_or_else(|| found.damaged("its header is cut short or unreadable"))?;

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 
 use encoding_rs_io::DecodeReaderBytesBuilder;
 
-use crate::error::{Error, Place, Result};
+use crate::common::error::{Error, Place, Result};
 
 pub const MAX_LINE_BYTES: usize = 32 << 20;
 const CHUNK_BYTES: usize = 256 << 10;
@@ -27,7 +27,7 @@ impl Lines {
     /// UTF-16 becomes UTF-8. Other bytes pass as they are, since numbers are ASCII in them all.
     pub fn new(path: &Path, source: impl Read + 'static, head: &[u8]) -> Self {
         let mut decoder = DecodeReaderBytesBuilder::new();
-        decoder.encoding(crate::text::utf16(head)).utf8_passthru(true).strip_bom(true);
+        decoder.encoding(crate::common::text::utf16(head)).utf8_passthru(true).strip_bom(true);
         let source = Box::new(decoder.build(source));
         Self {
             path: path.to_owned(),
@@ -75,7 +75,7 @@ impl Lines {
     }
 
     pub fn next_text(&mut self) -> Result<Option<String>> {
-        Ok(self.next()?.map(crate::text::decode))
+        Ok(self.next()?.map(crate::common::text::decode))
     }
 }
 

@@ -22,7 +22,7 @@ pub use export::{inert_cell, write_csv};
 pub use select::Selection;
 pub use table::{Decimal, Suffixes};
 
-use crate::error::{Error, Result};
+use crate::common::error::{Error, Result};
 use lines::Lines;
 
 const MAX_FILE_BYTES: u64 = 64 << 30;
@@ -162,7 +162,7 @@ enum Format {
 }
 
 fn detect(head: &[u8]) -> Format {
-    let text = crate::text::decode(&head[..head.len().min(4096)]);
+    let text = crate::common::text::decode(&head[..head.len().min(4096)]);
     let mut lines = text.split(['\n', '\r']).map(str::trim).filter(|line| !line.is_empty());
     let first = lines.next().unwrap_or_default();
     if hspice::recognises(head) {
@@ -222,7 +222,7 @@ impl Input {
 
     /// The text at its start, unless a mark of a simulator's format makes it a waveform file.
     pub fn plain_start(&self) -> Option<String> {
-        (detect(&self.head) == Format::Table).then(|| crate::text::decode(&self.head))
+        (detect(&self.head) == Format::Table).then(|| crate::common::text::decode(&self.head))
     }
 
     pub fn read(self, options: &Options) -> Result<Waveforms> {

@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use super::collect::{Collector, unit_by_name};
 use super::lines::Lines;
 use super::{MAX_SIGNALS, Options, Signal, Waveforms};
-use crate::error::Result;
+use crate::common::error::Result;
 
 /// A line's quoted strings, and the text after the last of them.
 fn strings(line: &str) -> (Vec<String>, &str) {

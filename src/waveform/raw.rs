@@ -8,7 +8,7 @@ use encoding_rs::UTF_16BE;
 use super::collect::Collector;
 use super::lines::MAX_LINE_BYTES;
 use super::{MAX_SIGNALS, Options, Signal, Source, Waveforms};
-use crate::error::{Error, Result};
+use crate::common::error::{Error, Result};
 
 /// Lines of a header, not counting its variables.
 const MAX_HEADER_LINES: usize = 100_000;
@@ -40,7 +40,7 @@ struct Reader<'a> {
 
 pub fn read(source: Box<dyn Source>, head: &[u8], options: &Options, found: &mut Waveforms) -> Result<()> {
     found.format = "SPICE raw";
-    let low_byte = crate::text::utf16(head).map(|encoding| usize::from(encoding == UTF_16BE));
+    let low_byte = crate::common::text::utf16(head).map(|encoding| usize::from(encoding == UTF_16BE));
     let mut reader = Reader { source: BufReader::with_capacity(1 << 16, source), low_byte, options, found };
     while let Some(header) = reader.header()? {
         let is_complex = header.has("complex");
@@ -155,7 +155,7 @@ impl Reader<'_> {
             if self.low_byte.is_some() {
                 encoding_rs::UTF_16LE.decode(&bytes).0.into_owned()
             } else {
-                crate::text::decode(&bytes)
+                crate::common::text::decode(&bytes)
             }
         };
         Ok((!bytes.is_empty()).then(decode))
@@ -163,7 +163,7 @@ impl Reader<'_> {
 
     fn next_is_header(&mut self) -> Result<bool> {
         let next = self.source.fill_buf().map(<[u8]>::to_vec).map_err(|cause| self.failed(&cause))?;
-        let text = crate::text::decode(&next[..next.len().min(64)]);
+        let text = crate::common::text::decode(&next[..next.len().min(64)]);
         Ok(text.trim().is_empty()
             || ["Title:", "Plotname:"].iter().any(|key| text.trim_start().starts_with(key)))
     }
@@ -183,7 +183,7 @@ impl Reader<'_> {
             let unreadable = || {
                 self.found.damaged(&format!(
                     "cannot read the line `{}`",
-                    crate::text::plain(line).chars().take(80).collect::<String>()
+                    crate::common::text::plain(line).chars().take(80).collect::<String>()
                 ))
             };
             match key.to_lowercase().as_str() {
@@ -250,7 +250,7 @@ impl Reader<'_> {
                     }
                     _ if !line.ends_with('\n') || word.ends_with(':') => return Ok(()),
                     _ => {
-                        let word: String = crate::text::plain(word).chars().take(40).collect();
+                        let word: String = crate::common::text::plain(word).chars().take(40).collect();
                         return Err(self.found.damaged(&format!(
                             "`{word}` in row {} does not belong there",
                             collector.rows() + 1

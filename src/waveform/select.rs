@@ -3,9 +3,9 @@
 
 use super::table::split_unit;
 use super::{Plot, Signal, Waveforms};
-use crate::error::{Error, Result, nearest};
-use crate::trace::{Trace, bounds};
-use crate::units::literal;
+use crate::common::error::{Error, Result, nearest};
+use crate::common::trace::{Trace, bounds};
+use crate::common::units::literal;
 
 #[derive(Debug, Clone, Default)]
 pub struct Selection {

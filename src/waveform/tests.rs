@@ -6,7 +6,7 @@ mod tables;
 use proptest::prelude::*;
 
 use super::*;
-use crate::testing::{mutated, seeded};
+use crate::common::testing::{mutated, seeded};
 
 fn read_with(bytes: impl AsRef<[u8]>, options: &Options) -> Result<Waveforms> {
     Input::new(Path::new("sample"), Cursor::new(bytes.as_ref().to_vec()))?.read(options)

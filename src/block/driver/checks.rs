@@ -5,8 +5,8 @@ use super::training::INPUT_EDGES;
 use super::{Driver, IN, OUT, Response, crossings};
 use crate::block::stimulus::prbs7;
 use crate::block::{Check, Figure, Harness, Lab, Stimulus};
-use crate::error::Result;
-use crate::units::{engineering, literal, round_to};
+use crate::common::error::Result;
+use crate::common::units::{engineering, literal, round_to};
 
 impl Driver<'_> {
     /// The shortest bit that is checked.

@@ -1,6 +1,6 @@
 //! The edges of a logic signal, and the times that an output takes to answer one.
 
-use crate::trace::{Trace, median};
+use crate::common::trace::{Trace, median};
 
 /// An output has started to move at this share of its step, and has settled within this one.
 const ONSET: f64 = 0.025;

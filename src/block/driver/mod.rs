@@ -11,9 +11,9 @@ pub use edges::{Response, crossings};
 pub use probe::probe;
 
 use super::{Bench, Harness, Rails, Readings, Stimulus};
-use crate::error::Result;
-use crate::trace::Trace;
-use crate::units::literal;
+use crate::common::error::Result;
+use crate::common::trace::Trace;
+use crate::common::units::literal;
 
 const IN: &str = "v(mm_in)";
 const OUT: &str = "v(mm_out)";

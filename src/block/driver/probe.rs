@@ -3,9 +3,9 @@
 use super::{Driver, Input, OUT, Response};
 use crate::block::stimulus::sweep_card;
 use crate::block::{Harness, Lab, Rails, Role, Setup, Stimulus};
-use crate::error::{Error, Result};
-use crate::trace::{Trace, largest};
-use crate::units::{engineering, literal, round_to};
+use crate::common::error::{Error, Result};
+use crate::common::trace::{Trace, largest};
+use crate::common::units::{engineering, literal, round_to};
 
 /// Currents that differ by less than this share, or these amperes, are one state.
 const LEAST_CHANGE: (f64, f64) = (0.05, 1e-9);

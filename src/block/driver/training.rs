@@ -2,9 +2,9 @@
 
 use super::{Driver, IN, OUT, Port, Records, Switching, crossings};
 use crate::block::{Bench, Harness, Lab, Readings, Stimulus};
-use crate::error::Result;
-use crate::trace::Trace;
-use crate::units::literal;
+use crate::common::error::Result;
+use crate::common::trace::Trace;
+use crate::common::units::literal;
 
 /// Currents are fitted, and under the trapezoidal rule those of capacitors ring.
 const CAREFUL: &str = ".options method=gear reltol=1e-4\n";

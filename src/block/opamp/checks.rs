@@ -6,7 +6,7 @@ use std::f64::consts::TAU;
 use super::OUT;
 use super::part::Part;
 use crate::block::{Bench, Check, Harness};
-use crate::units::{engineering, literal as n};
+use crate::common::units::{engineering, literal as n};
 
 /// Time points of each transient: enough that start-up does not hide the speed.
 const POINTS: f64 = 10_000.0;

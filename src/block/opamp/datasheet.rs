@@ -8,8 +8,8 @@ use super::small_signal::crossover;
 use super::step::Step;
 use super::{MINUS, OUT, PLUS};
 use crate::block::{Figure, Harness, Lab, Readings};
-use crate::error::Result;
-use crate::trace::Spectrum;
+use crate::common::error::Result;
+use crate::common::trace::Spectrum;
 
 pub fn figures(part: &Part, lab: &impl Lab) -> Result<Vec<Figure>> {
     let (harness, centre) = (&part.harness, part.centre());

@@ -10,7 +10,7 @@
 
 use crate::block::stimulus::Stimulus;
 use crate::block::{Bench, Harness};
-use crate::units::literal;
+use crate::common::units::literal;
 
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
 pub struct Fixture {

@@ -7,8 +7,8 @@ use super::stimuli::Purpose;
 use super::training::Recording;
 use crate::block::stimulus::prbs7;
 use crate::block::{Lab, Stimulus};
-use crate::error::Result;
-use crate::trace::Trace;
+use crate::common::error::Result;
+use crate::common::trace::Trace;
 
 /// The MMGSD paper's experiment (its section 4.2): the open-loop part with a triangle and a
 /// PRBS on in-, and smaller, slower ones on in+. The samples are evenly spaced.

@@ -10,9 +10,9 @@ use super::small_signal::{SmallSignal, crossover};
 use super::step::{recovery, settled_slew_rates};
 use super::{MINUS, OUT, PLUS};
 use crate::block::{Harness, Lab, Rails, Readings};
-use crate::error::{Error, Result};
-use crate::trace::median;
-use crate::units::{engineering, literal};
+use crate::common::error::{Error, Result};
+use crate::common::trace::median;
+use crate::common::units::{engineering, literal};
 
 /// An output that moves by less than this share of the supply under overdrive is dead.
 const LEAST_SWING: f64 = 0.2;

@@ -4,7 +4,7 @@ use std::f64::consts::TAU;
 
 use nalgebra::Complex;
 
-use crate::trace::{Spectrum, Trace};
+use crate::common::trace::{Spectrum, Trace};
 
 /// Phase margins in degrees: a loop that hardly rings, a usable one, and one that rings hard.
 const EASY_MARGIN: f64 = 60.0;

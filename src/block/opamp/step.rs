@@ -4,9 +4,9 @@ use super::OUT;
 use super::fixture::{Analysis, Drive, Fixture};
 use super::part::{Part, follow};
 use crate::block::{Bench, Harness, Lab, Stimulus};
-use crate::error::{Error, Result};
-use crate::trace::{Trace, bounds};
-use crate::units::engineering;
+use crate::common::error::{Error, Result};
+use crate::common::trace::{Trace, bounds};
+use crate::common::units::engineering;
 
 /// No transistor pair is linear over less than this, which bounds the time that a slew takes.
 const LEAST_LINEAR_INPUT: f64 = 0.025;

@@ -1,9 +1,9 @@
 //! An op amp that a fault has stopped from amplifying: the DC curves of its three signal pins.
 
 use crate::block::{Bench, Harness, Lab, Readings};
-use crate::error::Result;
-use crate::trace::Trace;
-use crate::units::literal;
+use crate::common::error::Result;
+use crate::common::trace::Trace;
+use crate::common::units::literal;
 
 const PINS: [&str; 3] = ["mm_plus", "mm_minus", "mm_out"];
 /// Sweeps go beyond each rail by this many volts, which is short of a diode's drop.

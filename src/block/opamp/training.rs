@@ -5,9 +5,9 @@ use super::part::Part;
 use super::stimuli::{Plan, Purpose, plans};
 use super::{MINUS, OUT, PLUS};
 use crate::block::{Bench, Harness, Lab, Readings, Role};
-use crate::error::{Error, Result};
-use crate::progress::Progress;
-use crate::trace::{Spectrum, Trace};
+use crate::common::error::{Error, Result};
+use crate::common::progress::Progress;
+use crate::common::trace::{Spectrum, Trace};
 
 /// One run in the [`Fixture`]. Voltages are from the middle of the supply.
 #[derive(Debug, Clone)]

@@ -11,10 +11,11 @@ use super::args::SimulatorFlags;
 use super::terminal::Terminal;
 use super::{Cli, Finished, Shortfall, product, results};
 use crate::build::{Entry, Folder, MODELS, Manifest, Target};
-use crate::error::{Error, Result};
+use crate::common::error::{Error, Result};
+use crate::common::parallel;
+use crate::common::store::digest;
 use crate::model::{TOOL, file_stem};
-use crate::store::digest;
-use crate::{parallel, report};
+use crate::report;
 
 /// Make every model that a macromod.toml lists, and join them in one library for each dialect
 #[derive(clap::Args)]
@@ -73,7 +74,7 @@ impl<'a> Plan<'a> {
             }
         });
         match made {
-            Err(error) if !crate::interrupt::requested() => {
+            Err(error) if !crate::common::interrupt::requested() => {
                 terminal.problem(&error.clone().or_at(|| self.target.place.clone()));
                 Ok(Outcome::Failed(Shortfall { reason: error.message().to_owned(), status: 1 }))
             }

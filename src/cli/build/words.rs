@@ -7,7 +7,7 @@ use clap::CommandFactory;
 
 use crate::build::{Setting, Target};
 use crate::cli::Cli;
-use crate::error::{Error, Result, nearest};
+use crate::common::error::{Error, Result, nearest};
 
 const COMMANDS: [&str; 6] = ["compile", "wave", "fit mmgsd", "fit rbf", "fit port", "fit wavelet"];
 /// These belong to the build as a whole. A file that someone else wrote must not name a program to run.

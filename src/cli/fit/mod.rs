@@ -6,7 +6,7 @@ mod wavelet;
 
 use super::Finished;
 use super::terminal::Terminal;
-use crate::error::Result;
+use crate::common::error::Result;
 
 /// Fit a model to recorded data
 #[derive(clap::Subcommand)]

@@ -9,13 +9,13 @@ use crate::cli::data::DataFlags;
 use crate::cli::product::NamedOutputFlags;
 use crate::cli::terminal::Terminal;
 use crate::cli::values;
+use crate::common::error::{Error, Result};
+use crate::common::progress::Progress;
+use crate::common::trace::Trace;
 use crate::compile::{FittedPort, PortJob, from_records};
-use crate::error::{Error, Result};
 use crate::fit::port::MOST_BASES;
 use crate::fit::port::records::{Named, shortened};
 use crate::model::Origin;
-use crate::progress::Progress;
-use crate::trace::Trace;
 use crate::verify::verify_port;
 
 /// Fit a digital output or a switch to records of its two states and of its switching

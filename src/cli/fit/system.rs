@@ -10,13 +10,13 @@ use crate::cli::data::{DataFlags, record};
 use crate::cli::product::NamedOutputFlags;
 use crate::cli::terminal::Terminal;
 use crate::cli::values;
+use crate::common::error::{Error, Result};
+use crate::common::progress::Progress;
+use crate::common::trace::rms;
+use crate::common::units::engineering;
 use crate::compile::{FittedSystem, Method, SystemJob, black_box};
-use crate::error::{Error, Result};
 use crate::fit::system::{Family, MAX_BASES, MAX_INPUTS, MAX_MAPS, MAX_STATES, Options, Record, Schedule};
 use crate::model::Origin;
-use crate::progress::Progress;
-use crate::trace::rms;
-use crate::units::engineering;
 use crate::verify::{Prediction, Tools, verify_system};
 
 /// Fit a black box with linear states and piecewise-linear maps

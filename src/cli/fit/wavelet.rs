@@ -8,12 +8,12 @@ use crate::cli::data::{DataFlags, ticks};
 use crate::cli::product::NamedOutputFlags;
 use crate::cli::terminal::Terminal;
 use crate::cli::values;
+use crate::common::error::{Error, Result};
+use crate::common::progress::Progress;
+use crate::common::trace::Trace;
+use crate::common::units::round_to;
 use crate::compile::{Fitted, from_data};
-use crate::error::{Error, Result};
 use crate::model::Origin;
-use crate::progress::Progress;
-use crate::trace::Trace;
-use crate::units::round_to;
 use crate::verify::{Verification, verify_curve};
 use crate::waveform::Selection;
 

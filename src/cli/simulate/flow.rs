@@ -6,9 +6,9 @@ use super::{Args, signal};
 use crate::cli::data::ticks;
 use crate::cli::terminal::Terminal;
 use crate::cli::{Finished, convert};
-use crate::error::{Error, Result};
+use crate::common::error::{Error, Result};
+use crate::common::units::engineering;
 use crate::flow::Flow;
-use crate::units::engineering;
 use crate::waveform::{Selection, Signal};
 
 const POINTS_A_DECADE: f64 = 20.0;

@@ -8,7 +8,7 @@ use std::path::PathBuf;
 use super::data::DataFlags;
 use super::terminal::Terminal;
 use super::{Finished, values};
-use crate::error::{Error, Result};
+use crate::common::error::{Error, Result};
 use crate::waveform::{Input, Signal};
 
 /// Run a saved model or a signal flow on recorded inputs; needs no simulator

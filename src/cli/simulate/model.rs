@@ -7,12 +7,12 @@ use crate::block::{Kind, Role};
 use crate::cli::data::record;
 use crate::cli::terminal::Terminal;
 use crate::cli::{Finished, convert};
-use crate::error::{Error, Result};
+use crate::common::error::{Error, Result};
+use crate::common::trace::{largest, rms, swing};
+use crate::common::units::{engineering, round_to};
 use crate::fit::system::Record;
 use crate::model::Model;
 use crate::simulate::{self, Surroundings};
-use crate::trace::{largest, rms, swing};
-use crate::units::{engineering, round_to};
 use crate::waveform::Selection;
 
 impl Args {

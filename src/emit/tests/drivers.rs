@@ -1,7 +1,7 @@
 //! Digital outputs: `driver` has Gaussians and supply pins; `lowside` has a storage time and none.
 
 use super::*;
-use crate::trace::bounds;
+use crate::common::trace::bounds;
 
 #[test]
 fn a_driver_matches_its_snapshot_and_its_vhdl_passes_analysis() {

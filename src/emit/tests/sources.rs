@@ -93,8 +93,9 @@ fn there_is_no_drift_after_a_thousand_periods() {
 fn the_limiter_clamps_the_start_up_of_a_millivolt_signal() {
     let overshoot = |limiter| {
         let (model, body) = heartbeat(|body| (body.style, body.limiter) = (Style::Owbm, limiter));
-        let (low, high) = crate::trace::bounds(lines(&body).y);
-        let (least, most) = crate::trace::bounds(simulate(&model, Dialect::Ngspice, &deck(&body, 0.01, 2)).y);
+        let (low, high) = crate::common::trace::bounds(lines(&body).y);
+        let (least, most) =
+            crate::common::trace::bounds(simulate(&model, Dialect::Ngspice, &deck(&body, 0.01, 2)).y);
         (most - high).max(low - least) / (high - low)
     };
     assert!(overshoot(false) > 0.1 && overshoot(true) < 0.01, "{} and {}", overshoot(false), overshoot(true));

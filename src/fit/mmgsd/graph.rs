@@ -1,8 +1,8 @@
 //! A network whose numbers are parameters: the thing that is refined.
 
 use super::shape::Shape;
+use crate::common::units::round_to;
 use crate::fit::{Mix, Node, SAVED_DIGITS};
-use crate::units::round_to;
 
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Freedom {

@@ -5,9 +5,9 @@
 //! slope of a microsiemens can sit beside one of a siemens.
 
 use super::graph::Parameter;
+use crate::common::table::Table;
+use crate::common::units::round_to;
 use crate::fit::SAVED_DIGITS;
-use crate::table::Table;
-use crate::units::round_to;
 
 /// The width up to a threshold, and the slope beyond it.
 #[derive(Debug, Clone, Copy)]

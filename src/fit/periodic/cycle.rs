@@ -1,7 +1,7 @@
 //! One period of a record, closed so that it can repeat.
 
 use super::Periodic;
-use crate::trace::{Trace, bounds};
+use crate::common::trace::{Trace, bounds};
 
 /// Samples at one time are set this many quanta apart: a step needs an edge.
 const LEAST_GAP: f64 = 100.0;
@@ -21,7 +21,10 @@ impl Cycle {
     pub fn cut(record: &Trace, start: f64, period: f64) -> Self {
         let gap = LEAST_GAP * Periodic::quantum(period);
         let on_grid = |time: f64| {
-            crate::units::round_to((time / Periodic::quantum(period)).round() * Periodic::quantum(period), 12)
+            crate::common::units::round_to(
+                (time / Periodic::quantum(period)).round() * Periodic::quantum(period),
+                12,
+            )
         };
         let inside = record.x.partition_point(|&time| time <= start)
             ..record.x.partition_point(|&time| time < start + period);

@@ -1,9 +1,9 @@
 //! Which of a cycle's samples become knots.
 
 use super::{Cycle, Periodic};
+use crate::common::trace::{Trace, bounds};
+use crate::common::units::round_to;
 use crate::fit::polyline::fewest;
-use crate::trace::{Trace, bounds};
-use crate::units::round_to;
 
 /// Samples looked at in the whole search for the fewest knots. Within this it is exact.
 const SEARCH_WORK: usize = 60_000_000;

@@ -7,7 +7,7 @@
 use rustfft::FftPlanner;
 use rustfft::num_complex::Complex;
 
-use crate::trace::{Trace, median};
+use crate::common::trace::{Trace, median};
 
 /// An uneven record is resampled at its usual step, but to no more points than this.
 const MOST_SAMPLES: usize = 1 << 21;

@@ -3,8 +3,8 @@ use std::f64::consts::TAU;
 use proptest::prelude::*;
 
 use super::*;
-use crate::testing::seeded;
-use crate::trace::Trace;
+use crate::common::testing::seeded;
+use crate::common::trace::Trace;
 
 fn sampled(count: u32, step: f64, mut value: impl FnMut(f64) -> f64) -> Trace {
     (0..count).map(|k| f64::from(k) * step).map(|time| (time, value(time))).collect()

@@ -1,10 +1,10 @@
 //! Functions of the timer: a table of its phase for each direction, and their knots.
 
 use super::free_run::Run;
+use crate::common::table::Table;
+use crate::common::trace::Trace;
 use crate::fit::least_squares::Gram;
 use crate::fit::polyline::thinned;
-use crate::table::Table;
-use crate::trace::Trace;
 
 pub const KNOTS: usize = 32;
 /// Knots lie within this many of the phase's time constants, on a grid this fine.

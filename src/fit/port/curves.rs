@@ -6,10 +6,10 @@
 use super::Scales;
 use super::error_filter::ErrorFilter;
 use crate::block::driver::Port;
+use crate::common::table::Table;
+use crate::common::trace::{Trace, bounds, largest};
 use crate::fit::least_squares::NormalEquations;
 use crate::fit::polyline::thinned;
-use crate::table::Table;
-use crate::trace::{Trace, bounds, largest};
 
 /// A table keeps within this share of the current, and at no current within the second share of
 /// the strongest load's.

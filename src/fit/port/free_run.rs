@@ -8,10 +8,10 @@ use super::records::admittance;
 use super::submodels::Submodels;
 use super::timer::Timer;
 use crate::block::driver::{Port, Switching};
+use crate::common::units::round_to;
 use crate::fit::flushed;
 use crate::fit::gear::gear;
 use crate::fit::least_squares::NormalEquations;
-use crate::units::round_to;
 
 /// The courses, in the order of their values: the two states' weights come first.
 pub const FEED: usize = 2;

@@ -22,7 +22,7 @@ pub use wiring::Terminals;
 use rayon::prelude::*;
 
 use crate::block::driver::{Input, Records};
-use crate::error::Result;
+use crate::common::error::Result;
 
 use curves::Stages;
 use free_run::{Run, Switched};

@@ -2,10 +2,10 @@
 
 use super::timer::responses;
 use crate::block::driver::{Input, Port, Records, Switching, crossings};
-use crate::error::{Error, Result};
+use crate::common::error::{Error, Result};
+use crate::common::trace::{Trace, bounds, group_means, largest, median};
+use crate::common::units::engineering;
 use crate::fit::least_squares::NormalEquations;
-use crate::trace::{Trace, bounds, group_means, largest, median};
-use crate::units::engineering;
 
 /// Longer records are averaged down to about this many samples.
 const MOST_SAMPLES: usize = 6000;

@@ -9,10 +9,10 @@ use nalgebra::DVector;
 use super::error_filter::ErrorFilter;
 use super::{Scales, curves};
 use crate::block::driver::{Port, Records};
+use crate::common::table::Table;
+use crate::common::trace::bounds;
+use crate::common::units::round_to;
 use crate::fit::least_squares::{Gram, NormalEquations};
-use crate::table::Table;
-use crate::trace::bounds;
-use crate::units::round_to;
 
 /// The filters on offer, as multiples of the fastest edge.
 const FILTERS: [f64; 7] = [0.06, 0.12, 0.25, 0.5, 1.0, 2.0, 5.0];

@@ -5,9 +5,9 @@ use nalgebra::DVector;
 use super::course::Course;
 use super::curves;
 use super::free_run::{Run, Switched};
+use crate::common::table::Table;
+use crate::common::trace::largest;
 use crate::fit::least_squares::{Gram, NormalEquations};
-use crate::table::Table;
-use crate::trace::largest;
 
 /// Less than this is the simulator's own leakage.
 const LEAST_AMPERES: f64 = 1e-9;

@@ -16,9 +16,9 @@ use rayon::prelude::*;
 
 use super::records::{load_conductance, strongest_load};
 use crate::block::driver::{Input, Records, Response, Switching, crossings};
-use crate::error::{Error, Result};
-use crate::table::Table;
-use crate::trace::{Trace, bounds, median};
+use crate::common::error::{Error, Result};
+use crate::common::table::Table;
+use crate::common::trace::{Trace, bounds, median};
 
 /// Between its stops `delay` leaks this share, so that it has one DC solution; far less where it must remember.
 const LEAK: (f64, f64) = (0.02, 1e-7);

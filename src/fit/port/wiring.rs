@@ -2,11 +2,11 @@
 
 use super::PortModel;
 use super::course::Course;
+use crate::common::table::Table;
+use crate::common::trace::largest;
+use crate::common::units::round_to;
 use crate::fit::polyline::thinned;
 use crate::fit::{Element, Network, Node, ONE, SAVED_DIGITS, mix};
-use crate::table::Table;
-use crate::trace::largest;
-use crate::units::round_to;
 
 /// Both sides of a timer's equation are multiplied by this. With a chip's own tiny charges, a
 /// simulator would leave the timer out of its step control, and could step over an edge.

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use super::Scale;
-use crate::trace::{group_means, median, rms};
+use crate::common::trace::{group_means, median, rms};
 
 /// A record is cut into equal blocks, so that every part sees all of it.
 const BLOCKS: usize = 20;

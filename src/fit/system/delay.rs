@@ -61,7 +61,7 @@ impl Data {
 
     /// Of the start of the first record, on even steps, tapered and padded to twice its length.
     fn spectrum(&self, values: &[f64]) -> Vec<Complex<f64>> {
-        let trace = crate::trace::Trace { x: self.records[0].time.clone(), y: values.to_vec() };
+        let trace = crate::common::trace::Trace { x: self.records[0].time.clone(), y: values.to_vec() };
         let count = (((trace.end() - trace.x[0]) / self.step) as usize).clamp(2, LONGEST_LOOK);
         let tapered = |k: usize| {
             trace.at(trace.x[0] + k as f64 * self.step) * (TAU / 2.0 * k as f64 / count as f64).sin()
@@ -136,8 +136,8 @@ impl Data {
         }
         let bins = self.spectrum(&self.records[0].output);
         let powers: Vec<f64> = bins[..bins.len() / 2].iter().map(Complex::norm_sqr).collect();
-        let noise =
-            crate::trace::median(powers[powers.len() * 3 / 4..].iter().copied()) / std::f64::consts::LN_2;
+        let noise = crate::common::trace::median(powers[powers.len() * 3 / 4..].iter().copied())
+            / std::f64::consts::LN_2;
         let sums: Vec<f64> = powers
             .iter()
             .scan(0.0, |sum, power| Some(std::mem::replace(sum, *sum + power - noise)))

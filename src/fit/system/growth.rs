@@ -7,8 +7,8 @@ use super::refine::{Fit, Limits, Problem};
 use super::search::{Family, Options, Schedule};
 use super::starts::Direction;
 use super::{MAX_BASES, MAX_MAPS, MAX_STATES, Map, Section, Shape, System, linear};
-use crate::progress::Progress;
-use crate::trace::bounds;
+use crate::common::progress::Progress;
+use crate::common::trace::bounds;
 
 /// Rows for ranking first guesses, for the search, and for judging.
 const BUDGETS: (usize, usize, usize) = (5000, 16_000, 24_000);

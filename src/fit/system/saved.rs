@@ -6,9 +6,9 @@ use nalgebra::{Complex, DMatrix, DVector};
 
 use super::run::{Point, Runner};
 use super::{MAX_INPUTS, MAX_MAPS, MAX_STATES, Map, Record, Scale, Section, System, dot};
+use crate::common::trace::{Spectrum, median, rms};
+use crate::common::units::round_to;
 use crate::fit::SAVED_DIGITS;
-use crate::trace::{Spectrum, median, rms};
-use crate::units::round_to;
 
 /// A run's own error, as a share of the output's spread, and the rows on which its step is chosen.
 const TOLERANCE: (f64, usize) = (3e-4, 2000);

@@ -5,7 +5,7 @@ use super::delay::shifted;
 use super::growth::{Growth, Judged, WORTHWHILE};
 use super::refine::{Fit, Limits, Problem};
 use super::{Scale, System};
-use crate::progress::Progress;
+use crate::common::progress::Progress;
 
 /// The last refinement makes about this many rows' worth of iterations, within these counts.
 const LAST_WORK: (usize, usize, usize) = (4_000_000, 5, 60);

@@ -5,9 +5,9 @@
 
 use serde::{Deserialize, Serialize};
 
+use crate::common::table::Table;
+use crate::common::trace::Trace;
 use crate::fit::least_squares::{Gram, NormalEquations};
-use crate::table::Table;
-use crate::trace::Trace;
 
 /// The training data span -1 to 1. Lines go on to this, and are flat beyond.
 pub const REACH: f64 = 2.0;

@@ -5,7 +5,7 @@ use rayon::prelude::*;
 use super::data::{Data, Record};
 use super::refine::Fit;
 use super::run::Point;
-use crate::trace::{bounds, swing};
+use crate::common::trace::{bounds, swing};
 
 impl Fit {
     /// Whether it comes to rest after a nudge, at constant inputs across their range.

@@ -3,8 +3,8 @@ use nalgebra::DVector;
 use super::data::Data;
 use super::refine::{Fit, Limits, Problem};
 use super::*;
-use crate::progress::Progress;
-use crate::trace::{largest, rms};
+use crate::common::progress::Progress;
+use crate::common::trace::{largest, rms};
 
 struct Quiet;
 

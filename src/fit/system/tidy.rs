@@ -8,7 +8,7 @@ use super::refine::{Fit, Problem};
 use super::run::Point;
 use super::shape::{SPACING, Shape};
 use super::{Map, Section, dot};
-use crate::trace::{Trace, bounds, rms};
+use crate::common::trace::{Trace, bounds, rms};
 
 /// Of the rows, about this many are looked at.
 const LOOKS: usize = 20_000;

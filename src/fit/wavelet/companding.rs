@@ -1,7 +1,7 @@
 //! The warp `g` of the unit interval that gives the bases more room where a curve is hard.
 
-use crate::table::Table;
-use crate::trace::Trace;
+use crate::common::table::Table;
+use crate::common::trace::Trace;
 
 const SEGMENTS: usize = 6;
 

@@ -13,9 +13,9 @@ use rayon::prelude::*;
 pub use basis::COARSE as LEAST_BASES;
 
 use super::polyline::thinned;
-use crate::error::{Error, Result};
-use crate::table::Table;
-use crate::trace::{Trace, bounds, largest};
+use crate::common::error::{Error, Result};
+use crate::common::table::Table;
+use crate::common::trace::{Trace, bounds, largest};
 use basis::{Basis, CELLS};
 use companding::Compander;
 use points::{Points, Scale};

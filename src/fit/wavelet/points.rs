@@ -1,6 +1,6 @@
 //! Samples as they come, to the points that are fitted: sorted, thinned, and with no wide gap.
 
-use crate::trace::{Trace, bounds, mean, median};
+use crate::common::trace::{Trace, bounds, mean, median};
 
 /// More samples than this are averaged in groups; noisy ones in larger groups.
 const MOST_POINTS: usize = 1000;

@@ -2,8 +2,8 @@
 
 use super::basis::{Basis, CELLS, COARSE};
 use super::points::Points;
+use crate::common::trace::largest;
 use crate::fit::least_squares::LEAST_NEW;
-use crate::trace::largest;
 
 const LEVELS: u32 = 20;
 /// A wavelet is offered only if each cell under it holds this many points to pin it down.

@@ -1,7 +1,7 @@
 use proptest::prelude::*;
 
 use super::*;
-use crate::testing::seeded;
+use crate::common::testing::seeded;
 
 fn sampled(count: usize, function: impl Fn(f64) -> f64) -> Trace {
     (0..count).map(|k| 4.0 * k as f64 / (count - 1) as f64 - 2.0).map(|x| (x, function(x))).collect()

@@ -1,10 +1,10 @@
 //! A fitted curve, with what was measured around it, as a network on a block's pins.
 
 use crate::block::{Curves, Ports};
+use crate::common::table::Table;
+use crate::common::trace::{Trace, bounds, largest};
 use crate::fit::polyline::thinned;
 use crate::fit::{Element, Mix, Network, Node, ONE};
-use crate::table::Table;
-use crate::trace::{Trace, bounds, largest};
 
 /// The signal that holds the fitted curve, in the units of the block's input and output.
 pub const TRANSFER: &str = "transfer";
@@ -36,7 +36,7 @@ fn size(values: &[f64]) -> f64 {
 /// A side curve of `of`; a constant where that will do.
 fn side_curve(of: &str, curve: &Trace, allowed: impl Fn(f64) -> f64) -> Node {
     let (low, high) = bounds(curve.y.iter().copied());
-    let middle = crate::units::round_to((low + high) / 2.0, 6);
+    let middle = crate::common::units::round_to((low + high) / 2.0, 6);
     if high - middle <= allowed(middle) {
         Node::Mix(mix([(ONE, middle)]))
     } else {
@@ -84,15 +84,15 @@ fn output(network: &mut Network, ports: &Ports, curves: &Curves, transfer: Table
     let allowed = |value: f64| 4.0 * SIDE_TOLERANCE * value + floor;
     let (least, most) = bounds(relative.y.iter().copied());
     let is_constant = most - least <= allowed(least);
-    let least = crate::units::round_to(if is_constant { (least + most) / 2.0 } else { least }, 6);
+    let least = crate::common::units::round_to(if is_constant { (least + most) / 2.0 } else { least }, 6);
     network.sense("output", &[(Some(ports.output), 1.0)], -ports.bias.unwrap_or(0.0));
     let across =
         if ports.bias.is_some() { mix([("output", 1.0)]) } else { mix([("output", 1.0), (TRANSFER, -1.0)]) };
     network.add("across", Node::Mix(across));
     let mut loading = mix([("across", least)]);
     if !is_constant {
-        let excess =
-            thinned(&relative, allowed).transform(|x, value| (x, crate::units::round_to(value - least, 6)));
+        let excess = thinned(&relative, allowed)
+            .transform(|x, value| (x, crate::common::units::round_to(value - least, 6)));
         network.map("conductance", "signal", excess.held());
         network.product("excess", "conductance", "across");
         loading.insert("excess".to_owned(), 1.0);

@@ -3,9 +3,9 @@
 use super::blocks::Block;
 use super::header::{HORIZONTAL_UNITS, INTERVAL, LENGTH, NAMES, RATE, SEGMENTS, START, VERTICAL_UNITS};
 use super::unit::parse_unit;
-use crate::error::{Error, Result};
-use crate::trace::median;
-use crate::units::engineering;
+use crate::common::error::{Error, Result};
+use crate::common::trace::median;
+use crate::common::units::engineering;
 use crate::waveform::collect::{Restarts, unit_by_name};
 use crate::waveform::select::find;
 use crate::waveform::{Options, Plot, Signal, Waveforms};

@@ -5,7 +5,7 @@ use std::ops::Range;
 use super::cell::{Cell, Notation};
 use super::header::{self, Heading, Settings};
 use super::layout::{Layout, numeric_run};
-use crate::error::Result;
+use crate::common::error::Result;
 use crate::waveform::lines::Lines;
 use crate::waveform::{MAX_PLOTS, MAX_SIGNALS, MAX_WARNINGS, Options, Signal, Waveforms, line_error};
 
@@ -367,7 +367,9 @@ impl Reader<'_> {
             columns: vec![Signal::default(); places.len()],
             filled: vec![0; places.len()],
             label: title
-                .map(|line| crate::text::decode(line).split_whitespace().collect::<Vec<_>>().join(" "))
+                .map(|line| {
+                    crate::common::text::decode(line).split_whitespace().collect::<Vec<_>>().join(" ")
+                })
                 .unwrap_or_default(),
             settings: Settings(text.iter().map(|line| self.layout.setting_texts(line)).collect()),
             notation: self.layout.notation,

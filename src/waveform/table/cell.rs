@@ -59,7 +59,7 @@ impl Notation {
         {
             return if is_reading(value) { Cell::Real(value) } else { Cell::Gap };
         }
-        self.parse_slowly(crate::text::decode(cell).trim(), shift)
+        self.parse_slowly(crate::common::text::decode(cell).trim(), shift)
     }
 
     fn parse_slowly(self, text: &str, shift: i32) -> Cell {

@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use crate::error::{Error, Result};
+use crate::common::error::{Error, Result};
 
 pub fn refuse(path: &Path, text: &str) -> Result<()> {
     let starts = |word: &str| text.lines().any(|line| line.trim_start().starts_with(word));

@@ -6,7 +6,7 @@ use std::ops::Range;
 use std::path::Path;
 
 use super::cell::{Cell, Decimal, Notation, ungrouped};
-use crate::error::{Error, Result};
+use crate::common::error::{Error, Result};
 use crate::waveform::{Options, line_error};
 
 const SAMPLE_LINES: usize = 3000;
@@ -52,7 +52,7 @@ impl Layout {
 
 /// The cells of a line of names that is parted otherwise than the numbers under it.
 pub fn alternative_texts(line: &[u8]) -> [Vec<String>; 4] {
-    let text = crate::text::decode(line);
+    let text = crate::common::text::decode(line);
     let widely =
         text.split("  ").flat_map(|part| part.split('\t')).map(str::trim).filter(|part| !part.is_empty());
     [widely.map(str::to_owned).collect(), texts(line, BLANKS), texts(line, b','), texts(line, b';')]
@@ -60,7 +60,7 @@ pub fn alternative_texts(line: &[u8]) -> [Vec<String>; 4] {
 
 fn texts(line: &[u8], delimiter: u8) -> Vec<String> {
     split(line, delimiter)
-        .map(|cell| crate::text::decode(cell).replace("\"\"", "\"").trim().to_owned())
+        .map(|cell| crate::common::text::decode(cell).replace("\"\"", "\"").trim().to_owned())
         .collect()
 }
 
@@ -124,7 +124,7 @@ pub fn numeric_run(cells: &[Cell]) -> Option<Range<usize>> {
 }
 
 pub fn detect(path: &Path, head: &[u8], options: &Options) -> Result<Layout> {
-    let text = crate::text::decode(head).replace("\r\n", "\n");
+    let text = crate::common::text::decode(head).replace("\r\n", "\n");
     if text.trim_end_matches('\0').contains('\0') {
         return Err(Error::new(format!("{} is a binary file of no known format", path.display()))
             .hint("export it as CSV or as a SPICE raw file; docs/input-formats.md lists what is read"));
@@ -221,7 +221,7 @@ fn doubt(lines: &[&[u8]], layout: &Layout, reads_as_well: bool) -> Option<(usize
         && names.is_some_and(|names| names < layout.columns.end && 2 * names >= layout.columns.end)
         && rows.clone().all(|(_, line)| is_bare(line))
     {
-        return Some((first, crate::text::decode(row)));
+        return Some((first, crate::common::text::decode(row)));
     }
     let has_thousands = |cell: &String| {
         let is_grouped = |decimal| ungrouped(cell.trim_start_matches(['-', '+']), decimal).is_some();

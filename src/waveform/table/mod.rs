@@ -17,7 +17,7 @@ pub use unit::split_unit;
 
 use super::lines::Lines;
 use super::{Options, Waveforms};
-use crate::error::Result;
+use crate::common::error::Result;
 
 pub fn read(lines: Lines, head: &[u8], options: &Options, found: &mut Waveforms) -> Result<()> {
     found.format = "table";

@@ -5,9 +5,9 @@ use std::f64::consts::TAU;
 
 use super::structure::Scales;
 use crate::block::opamp::{Fixture, Part, Purpose, Recording, Training};
+use crate::common::trace::{Spectrum, swing};
 use crate::fit::mmgsd::experiment::{Data, Experiment, thin};
 use crate::fit::mmgsd::program::Closure;
-use crate::trace::{Spectrum, swing};
 
 /// Samples that a straight line predicts within this share of the swing are left out.
 const STRAIGHTNESS: f64 = 2e-4;

@@ -15,9 +15,9 @@ use super::experiment::Experiment;
 use super::graph::Graph;
 use super::refine::Fit;
 use crate::block::opamp::{Part, Training};
-use crate::error::{Error, Result};
+use crate::common::error::{Error, Result};
+use crate::common::progress::Progress;
 use crate::fit::Network;
-use crate::progress::Progress;
 use structure::{Compensation, Scales};
 
 /// A cost at which every run is within about 0.2 %: more terms would only cost time.

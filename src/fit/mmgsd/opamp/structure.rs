@@ -15,10 +15,10 @@
 use std::f64::consts::TAU;
 
 use crate::block::opamp::Part;
+use crate::common::trace::Spectrum;
 use crate::fit::ONE;
 use crate::fit::mmgsd::graph::{Freedom, Graph, Parameter, Unit};
 use crate::fit::mmgsd::shape::{Piece, Shape};
-use crate::trace::Spectrum;
 
 /// The part's figures in the units of the equations. Pairs are (negative side, positive side).
 #[derive(Debug, Clone)]

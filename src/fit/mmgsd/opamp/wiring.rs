@@ -5,12 +5,12 @@ use std::f64::consts::TAU;
 use super::structure::Scales;
 use crate::block::opamp::{Part, Port, Training};
 use crate::block::{Rails, Role};
+use crate::common::table::Table;
+use crate::common::trace::Spectrum;
+use crate::common::units::round_to;
 use crate::fit::least_squares::NormalEquations;
 use crate::fit::mmgsd::graph::{Graph, Unit};
 use crate::fit::{Element, Network, Node, ONE, SAVED_DIGITS, mix};
-use crate::table::Table;
-use crate::trace::Spectrum;
-use crate::units::round_to;
 
 /// Below these, a current or a capacitance is the simulator's own leakage.
 const LEAST_AMPERES: f64 = 2e-11;

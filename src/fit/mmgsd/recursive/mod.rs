@@ -10,7 +10,7 @@ mod tests;
 use delta::{deltarise, next_sample};
 use estimator::{Pass, Record, history, interval};
 
-use crate::trace::bounds;
+use crate::common::trace::bounds;
 
 /// Errors below this share of the output's swing call for no further model.
 const NEGLIGIBLE_ERROR: f64 = 1e-6;

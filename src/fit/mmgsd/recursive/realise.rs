@@ -1,8 +1,8 @@
 //! The published models as a network, with `δ` read as `d/dt` (eq. 21 and 22).
 
 use super::{LocalModel, Models, rescaled};
+use crate::common::table::Table;
 use crate::fit::{Mix, Network, Node, ONE};
-use crate::table::Table;
 
 /// A simulator cannot step a coefficient: it changes over this share of the input's range.
 const BLEND: f64 = 0.005;

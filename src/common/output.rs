@@ -3,7 +3,7 @@
 use std::io::Write;
 use std::path::{Path, PathBuf};
 
-use crate::error::{Error, Result};
+use crate::common::error::{Error, Result};
 
 /// Starts the name of a file until it is whole.
 const STAGED: &str = ".macromod-";
@@ -57,7 +57,7 @@ impl Destination {
     /// Write (name, text) pairs, all to temporary files first. Returns their paths.
     pub fn write(&self, files: &[(String, String)]) -> Result<Vec<PathBuf>> {
         self.check(files.iter().map(|file| &file.0))?;
-        let _cleanup = crate::interrupt::defer();
+        let _cleanup = crate::common::interrupt::defer();
         let staged =
             files.iter().map(|(name, text)| self.stage(name, |file| file.write_all(text.as_bytes())));
         staged.collect::<Result<Vec<_>>>()?.into_iter().map(commit).collect()
@@ -70,7 +70,7 @@ impl Destination {
         fill: impl FnOnce(&mut dyn Write) -> std::io::Result<()>,
     ) -> Result<PathBuf> {
         self.check([name])?;
-        let _cleanup = crate::interrupt::defer();
+        let _cleanup = crate::common::interrupt::defer();
         commit(self.stage(name, fill)?)
     }
 

@@ -7,9 +7,9 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 use sha2::{Digest, Sha256};
 
-use crate::error::{Error, Result};
-use crate::output::{self, Destination};
-use crate::progress::Progress;
+use crate::common::error::{Error, Result};
+use crate::common::output::{self, Destination};
+use crate::common::progress::Progress;
 
 const FOLDER: &str = ".macromod";
 

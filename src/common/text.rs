@@ -6,7 +6,7 @@ use std::path::Path;
 
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
-use crate::error::{Error, Result};
+use crate::common::error::{Error, Result};
 
 /// The UTF-16 flavour of bytes that start with its mark, or with ASCII spelt in it.
 pub fn utf16(head: &[u8]) -> Option<&'static Encoding> {

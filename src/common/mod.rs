@@ -1,0 +1,14 @@
+//! What every stage may use. Nothing here knows a stage.
+
+pub mod error;
+pub mod interrupt;
+pub mod output;
+pub mod parallel;
+pub mod progress;
+pub mod store;
+pub mod table;
+#[cfg(test)]
+pub mod testing;
+pub mod text;
+pub mod trace;
+pub mod units;
