@@ -8,15 +8,14 @@ use crate::common::error::{Error, Result};
 use crate::common::parallel;
 use crate::common::store::{Store, digest};
 use crate::common::trace::{Trace, largest};
+use crate::common::units::engineering;
 use crate::compile::Tolerance;
-use crate::emit::Dialect;
+
 use crate::model::{Model, TOOL};
 use crate::netlist::{Circuit, Fault, Lifted, Outline, Severity};
 use crate::simulator::Job;
-use crate::verify::{Tools, error_curve, probed};
+use crate::verify::{STAND_IN, Tools, error_curve, probed};
 
-/// The model's name in the decks, where the circuit keeps its own.
-const MODEL: &str = "mm_model";
 /// A stored waveform is thinned to about this many stretches.
 const STRETCHES: usize = 250;
 
@@ -109,7 +108,7 @@ impl Campaign<'_> {
             outline.single_out(path, fault.map(|fault| (fault, self.severity)));
         }
         if model.is_some() {
-            outline.substitute(&self.circuit.name, MODEL);
+            outline.substitute(&self.circuit.name, STAND_IN);
         }
         whole.with_text(outline.text() + model.unwrap_or_default())
     }
@@ -120,13 +119,8 @@ impl Campaign<'_> {
 
     /// Each run is kept in `store` as it ends, under a name that stands for all that it depends on.
     pub fn run(&self, model: &Model, store: &Store, tools: &Tools) -> Result<Results> {
-        let text =
-            tools.templates.render(&Model { name: MODEL.to_owned(), ..model.clone() }, Dialect::Ngspice)?;
-        if Outline::new(&self.bench.text).substitute(&self.circuit.name, MODEL) > 0 {
-            tools.progress.warn(
-                "instances that pass parameters stay at transistor level, since the model is of the defaults",
-            );
-        }
+        let text = tools.stand_in(model)?;
+        tools.warn_of_differences(model, self.bench);
         let (ngspice, version) = (tools.ngspice, tools.ngspice.version.to_string());
         let key = |decks: &[&Lifted]| {
             digest(
@@ -138,25 +132,26 @@ impl Campaign<'_> {
         instances.dedup();
         let mut decks: Vec<Lifted> =
             instances.iter().map(|&path| self.deck(Some(path), None, Some(&text))).collect();
-        decks.extend(self.check.then(|| self.deck(None, None, None)));
+        decks.push(self.deck(None, None, None));
         tools.progress.status("running the fault-free bench");
         let references = parallel::each(ngspice.jobs, decks.len(), |index| {
-            let points: Vec<(f64, f64)> = store.or_make(&key(&[&decks[index]]), || {
-                let run = ngspice
-                    .run_all(&[self.job("running the fault-free bench".to_owned(), &decks[index])], |_| ())?
-                    .remove(0)?;
-                Ok(probed(run, self.probe)?.points().collect())
-            })?;
-            Ok(points.into_iter().collect::<Trace>())
+            let (key, job) =
+                (key(&[&decks[index]]), self.job("running the fault-free bench".to_owned(), &decks[index]));
+            if let Some(points) = store.get::<Vec<(f64, f64)>>(&key) {
+                return Ok(points.into_iter().collect());
+            }
+            // Without --check the transistor level only tests the model, and may be too slow to run.
+            let run = match index == instances.len() && !self.check {
+                true => ngspice.attempt(&job)?,
+                false => Some(ngspice.run_all(&[job], |_| ())?.remove(0)?),
+            };
+            let found = run.map(|run| probed(run, self.probe)).transpose()?.unwrap_or_default();
+            if !found.x.is_empty() {
+                store.put(&key, &found.points().collect::<Vec<_>>())?;
+            }
+            Ok(found)
         })?;
-        let band = self.band.of(&references[0]);
-        if band <= 1e-6 * largest(&references[0].y) {
-            return Err(Error::new(format!(
-                "{} does not move in the fault-free run, so a share of its swing is no band",
-                self.probe
-            ))
-            .hint("give --band in volts or amperes, as in --band 50m"));
-        }
+        let band = self.checked_band(&references, tools)?;
 
         let (levels, done) = (1 + usize::from(self.check), AtomicUsize::new(0));
         let runs = parallel::each(ngspice.jobs, levels * self.cases.len(), |index| {
@@ -189,6 +184,44 @@ impl Campaign<'_> {
         })?;
         let runs = runs.chunks(levels).map(|pair| (pair[0].clone(), pair.get(1).cloned())).collect();
         Ok(Results { band, fault_free: references.into_iter().next().unwrap_or_default(), runs })
+    }
+
+    /// The band in the probe's unit. The last of `references` is the transistor level's, or is empty.
+    fn checked_band(&self, references: &[Trace], tools: &Tools) -> Result<f64> {
+        let (band, probe) = (self.band.of(&references[0]), self.probe);
+        if band <= 1e-6 * largest(&references[0].y) {
+            return Err(Error::new(format!(
+                "{probe} does not move in the fault-free run, so a share of its swing is no band"
+            ))
+            .hint("give --band in volts or amperes, as in --band 50m"));
+        }
+        let text = |value: f64| engineering(value, self.unit());
+        if band > largest(&references[0].y).max(references[0].swing()) {
+            tools.progress.warn(&format!(
+                "the band of {} is more than {probe} ever reaches; a share needs its sign, as in --band 5%",
+                text(band)
+            ));
+        }
+        let (circuit, mixed) = references.split_last().expect("the transistor level is always listed");
+        if circuit.x.is_empty() {
+            tools.progress.warn(
+                "the fault-free bench does not finish at transistor level, so the model was not tried on it",
+            );
+            return Ok(band);
+        }
+        let worst = mixed.iter().map(|found| largest(&error_curve(circuit, found).y)).fold(0.0, f64::max);
+        if worst > band {
+            tools.progress.warn(&format!(
+"with no fault, the model moves {probe} by {}, which is more than the band of {}; if the circuit has changed, compile it again, and use --check to see whether the verdicts hold",
+text(worst),
+text(band)
+));
+        }
+        Ok(band)
+    }
+
+    pub fn unit(&self) -> &'static str {
+        if self.probe.starts_with('i') { "A" } else { "V" }
     }
 
     fn compared(&self, run: crate::simulator::Run, reference: &Trace) -> Result<Run> {

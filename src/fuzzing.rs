@@ -29,11 +29,20 @@ pub fn netlist(start: &[u8], bytes: &[u8]) {
         let options = netlist::Options::default();
         let _ = Summary::of(path, &options);
         if let Ok(netlist) = Netlist::read(path, &options) {
-            let _ = netlist.top_subckt().map(|name| (netlist.circuit(name), netlist.bench(name)));
+            let circuit = netlist.top_subckt().and_then(|name| netlist.circuit(name));
+            let _ = circuit.map(|circuit| (circuit.faults(), netlist.bench(&circuit)));
         }
     });
 }
 
 pub fn model(bytes: &[u8]) {
     with_file(bytes, |path| drop(crate::Model::load(path).map(|model| model.emit(crate::Dialect::VerilogA))));
+}
+
+pub fn manifest(bytes: &[u8]) {
+    with_file(bytes, |path| drop(crate::build::Manifest::read(path)));
+}
+
+pub fn flow(bytes: &[u8]) {
+    with_file(bytes, |path| drop(crate::flow::Flow::read(path).map(|flow| [1.0, -1.0].map(flow.runner()))));
 }

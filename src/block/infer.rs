@@ -42,7 +42,7 @@ pub struct Request {
 }
 
 pub fn assign(circuit: &Circuit, request: &Request, progress: &dyn Progress) -> Result<(Kind, Vec<Pin>)> {
-    let own_count = circuit.pins.len() - circuit.lifted.globals.len();
+    let own_count = circuit.own_pins().len();
     let mut roles = guess(circuit);
     let given = request.roles.as_deref().unwrap_or_default();
     if request.roles.is_some() && given.len() != own_count && given.len() != roles.len() {
@@ -69,6 +69,11 @@ pub fn assign(circuit: &Circuit, request: &Request, progress: &dyn Progress) -> 
     };
     if given.len() < roles.len() {
         progress.note(&format!("from the pin names and the deck's sources: --pins={}", words.join(",")));
+    }
+    let is_lifted =
+        |(role, name): &(&Role, &String)| name.eq_ignore_ascii_case("gnd") && **role != Role::Volts(0.0);
+    if let Some((role, name)) = roles.iter().zip(&circuit.pins).find(is_lifted) {
+        progress.warn(&format!("ngspice grounds any node called `{name}`, so the circuit does not see the {role} of --pins; rename that pin"));
     }
     let kind =
         settle_kind(&roles, request.kind, progress).map_err(|error| error.at(circuit.place.clone()))?;

@@ -156,4 +156,17 @@ pub struct Figure {
     pub name: &'static str,
     pub unit: &'static str,
     pub value: Option<f64>,
+    /// A difference below this does not matter, however small the value.
+    pub slight: f64,
+}
+
+impl Figure {
+    /// Whether another value is off this one by more than a tenth, and by more than is slight.
+    pub fn is_missed_by(&self, other: Option<f64>) -> bool {
+        // Decibels and degrees are already relative.
+        let share = if ["dB", "deg"].contains(&self.unit) { 0.0 } else { 0.1 };
+        self.value.is_some_and(|own| {
+            other.is_none_or(|other| (other - own).abs() > self.slight.max(share * own.abs()))
+        })
+    }
 }

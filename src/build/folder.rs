@@ -1,6 +1,6 @@
 //! A library's folder: its models' last good files, the files that join them, and which are ours to replace.
 
-use std::path::{Path, PathBuf};
+use std::path::{Component, Path, PathBuf};
 use std::time::SystemTime;
 
 use super::library::{self, Entry};
@@ -18,8 +18,8 @@ pub const MODELS: &str = "models";
 const INDEX: &str = "index.html";
 /// The store's list of every file that the last build owned.
 const OWNED: &str = "owned";
-/// The store's note of how Make spells the folder.
-const MAKES_FOLDER: &str = "make";
+/// The store's note of how Make spells the folder, and of the way from there to where Make runs.
+const MAKES_FOLDERS: &str = "make";
 
 pub struct Folder {
     /// As it was given. What is kept between builds has whole paths, since the current folder may change.
@@ -32,17 +32,35 @@ fn record_key(name: &str) -> String {
     format!("model-{}", digest([name]))
 }
 
+/// The names of the stamp and of the depfile.
+fn make_files(library: &str) -> (String, String) {
+    let stem = file_stem(library);
+    (format!("{stem}.stamp"), format!("{stem}.d"))
+}
+
 fn read(path: &Path) -> Result<String> {
     std::fs::read_to_string(path).map_err(|cause| Error::io("read", path, &cause))
 }
 
-/// Refuse to replace a library or a page that macromod did not write.
+/// Refuse to replace a file that macromod did not write.
 fn check(out: &Path, library: &str) -> Result<()> {
-    let names = Dialect::ALL.map(|dialect| dialect.file_name(library)).into_iter().chain([INDEX.to_owned()]);
-    let is_foreign = |path: &PathBuf| {
-        std::fs::read(path).is_ok_and(|bytes| memchr::memmem::find(&bytes, b"Written by macromod").is_none())
+    let (stamp, depfile) = make_files(library);
+    let is_ours = |name: &str, text: &[u8]| match name {
+        // Ninja allows no comment in a depfile, so it is known by its target.
+        _ if name == depfile => {
+            String::from_utf8_lossy(text).lines().next().is_some_and(|line| line.ends_with(".stamp: \\"))
+        }
+        _ if name == stamp => text.is_empty(),
+        _ => output::has_mark(text),
     };
-    match names.map(|name| out.join(name)).find(is_foreign) {
+    let names = Dialect::ALL.map(|dialect| dialect.file_name(library)).into_iter().chain([
+        INDEX.to_owned(),
+        stamp.clone(),
+        depfile.clone(),
+    ]);
+    let mut foreign =
+        names.filter(|name| std::fs::read(out.join(name)).is_ok_and(|text| !is_ours(name, &text)));
+    match foreign.next().map(|name| out.join(name)) {
         Some(path) => {
             Err(Error::new(format!("{} is there already, and macromod did not write it", path.display()))
                 .hint("move it, or give -o another place"))
@@ -111,18 +129,18 @@ impl Folder {
         inputs.sort();
         inputs.dedup();
 
-        let (stem, destination) = (file_stem(&manifest.name), Destination::new(&self.given, &inputs));
-        let stamp = format!("{stem}.stamp");
+        let ((stamp, depfile), destination) =
+            (make_files(&manifest.name), Destination::new(&self.given, &inputs));
         let mut files = library::files(&manifest.name, entries);
         files.push((INDEX.to_owned(), index));
-        files.push((format!("{stem}.d"), library::depfile(&self.make_target(&stamp)?, &inputs)));
+        files.push((depfile, self.depfile(&stamp, &inputs)?));
         let before: Vec<Stamp> = self.store.get(OWNED).unwrap_or_default();
         let differs =
             |(name, text): &(String, String)| read(&self.whole.join(name)).ok().as_ref() != Some(text);
         // A symbol that someone has drawn or redrawn is theirs.
         files.retain(|file| {
             let path = self.whole.join(&file.0);
-            let is_ours = || before.iter().any(|stamp| stamp.path == path && stamp.holds());
+            let is_ours = || before.iter().any(|stamp| stamp.is_of(&path));
             !file.0.ends_with(".asy") || !path.exists() || !differs(file) || is_ours()
         });
         let paths: Vec<PathBuf> =
@@ -152,11 +170,24 @@ impl Folder {
         }
     }
 
-    /// Make knows a target by its spelling, so a build by hand from another folder keeps the one that Make used.
-    fn make_target(&self, stamp: &str) -> Result<PathBuf> {
+    /// Make knows a target by its spelling, so a build by hand from another folder keeps the one that Make
+    /// used. Inputs count from where Make runs, so that a copy of the project watches its own files.
+    fn depfile(&self, stamp: &str, inputs: &[PathBuf]) -> Result<String> {
+        let here = super::whole(Path::new("."))?;
+        let own = (self.given.clone(), relative(&here, &self.whole));
         if std::env::var_os("MAKELEVEL").is_some() {
-            self.store.put(MAKES_FOLDER, &self.given.to_string_lossy())?;
+            self.store.put(MAKES_FOLDERS, &own)?;
         }
-        Ok(self.store.get(MAKES_FOLDER).unwrap_or_else(|| self.given.clone()).join(stamp))
+        let (spelling, way_back): (PathBuf, PathBuf) = self.store.get(MAKES_FOLDERS).unwrap_or(own);
+        let base = super::whole(&self.whole.join(way_back)).unwrap_or(here);
+        let inputs: Vec<PathBuf> = inputs.iter().map(|path| relative(path, &base)).collect();
+        Ok(library::depfile(&spelling.join(stamp), &inputs))
     }
+}
+
+/// The way from `base` to `path`; or all of `path` if they share only the root, as a project and its PDK may.
+fn relative(path: &Path, base: &Path) -> PathBuf {
+    let mut shared = path.components().zip(base.components()).take_while(|pair| pair.0 == pair.1);
+    let is_near = shared.any(|pair| matches!(pair.0, Component::Normal(_)));
+    pathdiff::diff_paths(path, base).filter(|_| is_near).unwrap_or_else(|| path.to_owned())
 }

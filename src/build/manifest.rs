@@ -87,6 +87,11 @@ impl Reader<'_> {
         let name = table.get("name").ok_or_else(missing)?;
         let setting = |(key, value): (&Spanned<_>, &Spanned<DeValue>)| {
             let values = match value.get_ref() {
+                DeValue::Array(items) if items.iter().any(|item| item.get_ref().is_table()) => {
+                    Err(Error::new(format!("`{}` cannot be a list of tables", key.get_ref()))
+                        .at(self.place(key))
+                        .hint("only corners are, and each opens with [[model.corner]]"))
+                }
                 DeValue::Array(items) => items.iter().map(|item| self.word(item)).collect(),
                 DeValue::Table(pairs) => pairs
                     .iter()

@@ -13,7 +13,7 @@ pub use manifest::{Manifest, Setting, Target};
 
 use crate::common::error::{Error, Result};
 
-/// The path from the root, with no links.
+/// The path from the root, with no links, and on Windows without the `\\?\` that Make cannot read.
 fn whole(path: &Path) -> Result<PathBuf> {
-    path.canonicalize().map_err(|cause| Error::io("read", path, &cause))
+    dunce::canonicalize(path).map_err(|cause| Error::io("read", path, &cause))
 }

@@ -48,6 +48,11 @@ impl Stamp {
         if has_changed { Self { digest: None, settled: None, ..stamp } } else { stamp }
     }
 
+    /// Whether `path` has its name and content, in this folder or in a copy of it.
+    pub fn is_of(&self, path: &Path) -> bool {
+        self.path.file_name() == path.file_name() && self.digest.is_some() && self.digest == digest_file(path)
+    }
+
     pub fn holds(&self) -> bool {
         /// A shorter file is read in any case, which takes no time.
         const LONG: u64 = 1 << 20;

@@ -55,6 +55,10 @@ pub fn lift(netlist: &Netlist, name: &str, terminal: &Terminal) -> Result<Circui
             &missing.hint(format!("going on without it, since all that `{name}` uses is defined elsewhere")),
         );
     }
+    if circuit.is_model {
+        let warning = Error::new(format!("this `{name}` is itself a model that macromod wrote"));
+        terminal.warning(&warning.at(circuit.place.clone()).hint("give the transistor-level netlist"));
+    }
     netlist.unused_temperature().inspect(|warning| terminal.warning(warning));
     Ok(circuit)
 }
@@ -85,7 +89,9 @@ struct Words(String, Vec<String>);
 
 /// Split as a shell would, though none is run.
 fn command_words(text: &str) -> Parsed<Words> {
-    let mut words = shlex::split(text)
+    // On Windows a backslash parts folders, and escapes nothing.
+    let escaped = if cfg!(windows) { text.replace('\\', r"\\") } else { text.to_owned() };
+    let mut words = shlex::split(&escaped)
         .filter(|words| !words.is_empty())
         .ok_or("expected a program and its arguments, with any quotes closed")?;
     // Jobs run in their own folders, where a relative path would point nowhere.
@@ -178,10 +184,10 @@ pub struct LimitFlags {
 #[derive(clap::Args)]
 #[command(next_help_heading = "Fit")]
 pub struct WaveletFlags {
-    /// The largest relative error of the curve [default: 0.1% for --as static, else 0.5%]
+    /// The largest relative error of the curve [default: 0.5%; for a subcircuit's DC curve, 0.1%]
     #[arg(long, value_name = "PER_CENT", value_parser = per_cent)]
     tolerance: Option<f64>,
-    /// Use this many wavelets whatever the error, or for a driver this many Gaussians
+    /// Use this many basis functions, whatever the error
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(..=MOST_BASES as i64))]
     bases: Option<u16>,
     /// How the input is warped; auto keeps the smallest model that meets the tolerance

@@ -113,6 +113,12 @@ impl BlockFlags {
                 Tolerance::PerCent(per_cent) => per_cent / 100.0,
                 Tolerance::Absolute(volts) => volts / Harness::new(name, Kind::Opamp, &pins)?.span(),
             };
+            if matches!(supply, Tolerance::Absolute(_)) && !(0.5..=2.0).contains(&factor) {
+                terminal.warn(&format!(
+                    "--supply is in volts, so it scales --pins to {:.0} %; a share needs its sign, as in 90%",
+                    100.0 * factor
+                ));
+            }
             for pin in &mut pins {
                 pin.role = if let Role::Volts(volts) = pin.role {
                     Role::Volts(crate::common::units::round_to(factor * volts, 9))
@@ -188,5 +194,5 @@ pub fn run(args: &Args, terminal: &Terminal) -> Result<Finished> {
         Tools { ngspice: &args.simulator.start()?, templates: &product.templates, progress: terminal };
     let (model, verification) = compile(&job, &tools)?;
     let headline = (job.kind == Kind::Driver).then(|| model.method.clone());
-    product.write(model, &verification, headline)
+    product.write(model, &verification, headline, terminal)
 }

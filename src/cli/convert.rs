@@ -37,7 +37,9 @@ pub fn to_csv<'a>(
     inputs: impl IntoIterator<Item = &'a PathBuf>,
     signals: impl FnOnce() -> Result<Vec<Signal>>,
 ) -> Result<Finished> {
-    let Some(name) = out.file_name().and_then(|name| name.to_str()).map(str::to_owned) else {
+    let Some(name) =
+        out.file_name().and_then(|name| name.to_str()).filter(|_| out != Path::new("-")).map(str::to_owned)
+    else {
         return Err(Error::new(format!("{} does not name a file", out.display()))
             .hint("give -o a name such as out.csv"));
     };

@@ -97,6 +97,12 @@ impl DataFlags {
     pub fn in_time(&self, path: &Path, words: &[String], terminal: &Terminal) -> Result<Vec<Signal>> {
         let selection = Selection { in_time: true, ..self.selection(words) };
         let signals = self.load(path, &selection, terminal).map_err(|error| error.about(path))?.signals;
+        if let Some(word) =
+            words.iter().find(|word| signals.len() <= words.len() && signals[0].is_meant_as_axis(word))
+        {
+            return Err(Error::new(format!("`{word}` is the time of {}, and no signal", path.display()))
+                .hint("`macromod inspect` lists the signals, with their numbers"));
+        }
         if signals.len() <= words.len() || signals.iter().any(|signal| !signal.imaginary.is_empty()) {
             return Err(Error::new(format!(
                 "in {}, each signal must be real, and none the time itself",

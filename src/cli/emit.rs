@@ -3,6 +3,7 @@
 use std::path::PathBuf;
 
 use super::args::TemplateFlags;
+use super::terminal::Terminal;
 use super::values;
 use super::{Finished, results};
 use crate::common::error::Result;
@@ -27,14 +28,15 @@ pub struct Args {
     templates: TemplateFlags,
 }
 
-pub fn run(args: &Args) -> Result<Finished> {
+pub fn run(args: &Args, terminal: &Terminal) -> Result<Finished> {
     let model = Model::load(&args.model)?;
     let templates = args.templates.load()?;
     let wanted = Dialect::ALL.into_iter().filter(|dialect| args.to.is_empty() || args.to.contains(dialect));
     let texts: Vec<_> = wanted
         .map(|dialect| Ok((dialect.file_name(&model.name), templates.render(&model, dialect)?)))
         .collect::<Result<_>>()?;
-    let files = Destination::new(&args.out, templates.files.iter().chain([&args.model])).write(&texts)?;
+    let files = Destination::new(&args.out, templates.files.iter().chain([&args.model]))
+        .write_sparing(&texts, terminal)?;
     let json = serde_json::json!({"name": model.name, "files": results::paths(&files)});
     Ok(Finished::new(results::written(&files), json))
 }

@@ -29,7 +29,7 @@ const FILES: [&str; 2] = ["faults.csv", "faults.html"];
 /// Simulate each fault of each instance in a bench, with the healthy instances as models
 #[derive(clap::Args)]
 #[command(
-    after_help = "Example:\n  macromod faults biquad.cir --subckt opamp --pins=in+,in-,out,2.5,-2.5 --probe 'v(out)' -o out"
+    after_help = "Example:\n  macromod faults lowpass.cir --subckt opamp --pins=in+,in-,out,2.5,-2.5 --probe 'v(out)' -o out"
 )]
 pub struct Args {
     /// A deck with instances of the subcircuit, and a .tran, .ac or .dc card
@@ -154,7 +154,7 @@ fn table(cases: &[Case], found: &Results) -> Result<String> {
 fn finished(campaign: &Campaign, found: &Results, model_seconds: f64, files: &[PathBuf]) -> Finished {
     let ([detected, missed, stuck], total) = (found.counts(), campaign.cases.len());
     let seconds: f64 = found.runs.iter().map(|run| run.0.seconds).sum();
-    let band = engineering(found.band, if campaign.probe.starts_with('i') { "A" } else { "V" });
+    let band = engineering(found.band, campaign.unit());
     let mut text =
         format!("{total} faults: {detected} detected, {missed} missed, {stuck} did not converge\n");
     text += &found.coverage().map_or(String::new(), |share| {
@@ -178,7 +178,7 @@ pub fn run(args: &Args, terminal: &Terminal) -> Result<Finished> {
     let options = args.reading.options();
     let netlist = Netlist::read(&args.bench, &options)?;
     let (name, circuit) = args.block.lift(&netlist, terminal)?;
-    let bench = netlist.bench(name)?;
+    let bench = netlist.bench(&circuit)?;
     let cases = cases(args, &circuit, &bench)?;
     let (Some(probe), Some(out), false) = (&args.probe, &args.out, args.list) else {
         return Ok(listing(&cases));
@@ -217,7 +217,7 @@ pub fn run(args: &Args, terminal: &Terminal) -> Result<Finished> {
             store.or_make(&key, || Ok((compile(&job, &tools)?.0, start.elapsed().as_secs_f64())))?
         }
     };
-    if let (grade @ ("poor" | "unknown"), reason) = report::verdict(&model.evidence, model.kind) {
+    if let (grade @ ("poor" | "unknown"), reason) = model.evidence.verdict(model.kind) {
         terminal.warn(&format!(
             "the model is {grade} ({reason}), so use --check to see whether its verdicts hold"
         ));

@@ -93,7 +93,7 @@ impl Cli {
             Command::Stimulus(args) => stimulus::run(args),
             Command::Completions(args) => Ok(shell::completions(args)),
             Command::Man(args) => shell::man(args),
-            Command::Emit(args) => emit::run(args),
+            Command::Emit(args) => emit::run(args, terminal),
             Command::Inspect(args) => inspect::run(args, terminal),
             Command::Convert(args) => convert::run(args, terminal),
             Command::Verify(args) => verify::run(args, terminal),

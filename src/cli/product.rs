@@ -99,6 +99,7 @@ impl Product {
         model: Model,
         verification: &Verification,
         headline: Option<String>,
+        terminal: &Terminal,
     ) -> Result<Finished> {
         let model = Model { evidence: verification.evidence(), ..model };
         let dialects = Dialect::ALL.map(|dialect| self.templates.render(&model, dialect));
@@ -106,7 +107,7 @@ impl Product {
             [Ok(model.to_json())].into_iter().chain(dialects).chain([report::render(&model, verification)]);
         let named: Vec<_> =
             file_names(&model.name).into_iter().zip(texts.collect::<Result<Vec<_>>>()?).collect();
-        let files = self.destination.write(&named)?;
+        let files = self.destination.write_sparing(&named, terminal)?;
         let mut finished = results::finished(&model, verification, &files, self.max_error);
         headline.inspect(|line| finished.text.insert_str(0, &format!("{line}\n\n")));
         Ok(Finished { inputs: self.inputs, ..finished })

@@ -5,8 +5,9 @@ use std::path::PathBuf;
 use serde_json::json;
 
 use super::{Finished, Shortfall};
+use crate::common::units::round_to;
 use crate::model::Model;
-use crate::report;
+
 use crate::verify::Verification;
 
 /// The exit status of a model that was written, but is not good enough.
@@ -42,7 +43,7 @@ pub fn finished(
     max_error: Option<f64>,
 ) -> Finished {
     let evidence = verification.evidence();
-    let (grade, reason) = report::verdict(&evidence, model.kind);
+    let (grade, reason) = evidence.verdict(model.kind);
     let mut text = String::new();
     if !verification.outcomes.is_empty() {
         let rows = verification.outcomes.iter().map(|outcome| {
@@ -69,9 +70,11 @@ pub fn finished(
     if !verification.figures.is_empty() {
         let rows = verification.figures.iter().map(|figure| {
             let [circuit, model] = figure.texts();
-            [figure.name.clone(), circuit, model]
+            let is_astray = verification.astray.contains(&figure.name.as_str());
+            [figure.name.clone(), circuit, model, if is_astray { "well off" } else { "" }.to_owned()]
         });
-        text += &(columns([["figure", "circuit", "model"].map(String::from)].into_iter().chain(rows)) + "\n");
+        text +=
+            &(columns([["figure", "circuit", "model", ""].map(String::from)].into_iter().chain(rows)) + "\n");
     }
     text += &format!("{}{}: {grade}; {reason}\n", written(files), model.name);
 
@@ -84,6 +87,8 @@ pub fn finished(
         "worst_rms_error": evidence.worst().map(|worst| worst.1),
         "checks": checks.collect::<Vec<_>>(),
         "figures": verification.figures,
+        "figures_well_off": verification.astray,
+        "valid_range": model.valid_range,
         "files": paths(files),
     });
     let about_fault = |reason: String| match &model.origin.fault {
@@ -95,10 +100,13 @@ pub fn finished(
     let shortfall = match (evidence.worst(), max_error) {
         (_, None) if model.origin.fault.is_some() && grade == "poor" => Some(reason),
         (Some((_, error)), _) if error.is_infinite() => Some(reason),
-        (Some((_, error)), Some(limit)) if error > limit => {
-            Some(format!("{reason}, which is over --max-error {limit}%"))
+        (Some((name, error)), Some(limit)) if error > limit => Some(format!(
+            "the worst error is {} % rms, on \"{name}\", which is over --max-error {limit}%",
+            round_to(error, 2)
+        )),
+        (None, Some(_)) => {
+            Some(format!("--max-error cannot be judged, since no waveform was compared: {reason}"))
         }
-        (None, Some(_)) => Some(format!("--max-error cannot be judged: {reason}")),
         _ => None,
     };
     Finished {

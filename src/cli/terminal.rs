@@ -65,9 +65,11 @@ impl Terminal {
             group = group.element(Level::NOTE.no_name().message(lines[1..].join("\n")));
         }
         if let Some(place) = error.place() {
+            let here = std::env::current_dir().unwrap_or_default();
+            let path = place.path.strip_prefix(here).unwrap_or(&place.path);
             let snippet = Snippet::source(place.excerpt.as_str())
                 .line_start(place.line)
-                .path(inert(&place.path.display().to_string()));
+                .path(inert(&path.display().to_string()));
             group = group.element(snippet.annotation(AnnotationKind::Primary.span(place.span.clone())));
         }
         if let Some(hint) = error.advice() {

@@ -85,7 +85,7 @@ pub fn run(args: &Args, terminal: &Terminal) -> Result<Finished> {
     })?;
     let (period, knots) = (body.period, body.knots.len());
     let headline = format!("period {}; {}", crate::common::units::engineering(period, "s"), model.method);
-    let mut finished = product.write(model, &verification, Some(headline))?;
+    let mut finished = product.write(model, &verification, Some(headline), terminal)?;
     (finished.json["period"], finished.json["knots"]) = (period.into(), knots.into());
     Ok(finished)
 }

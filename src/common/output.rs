@@ -3,10 +3,18 @@
 use std::io::Write;
 use std::path::{Path, PathBuf};
 
-use crate::common::error::{Error, Result};
+use super::error::{Error, Result};
+use super::progress::Progress;
 
 /// Starts the name of a file until it is whole.
 const STAGED: &str = ".macromod-";
+
+/// Whether this is, by its own word, a model, a library or a page that macromod wrote.
+pub fn has_mark(text: &[u8]) -> bool {
+    ["Written by macromod", "\"tool\": \"macromod"]
+        .iter()
+        .any(|mark| memchr::memmem::find(text, mark.as_bytes()).is_some())
+}
 
 /// Remove the unfinished files of a run that was killed. No other may be writing in `folder`.
 pub fn remove_leftovers(folder: &Path) {
@@ -52,6 +60,25 @@ impl Destination {
             }
         }
         Ok(())
+    }
+
+    /// As [`Self::write`], for files whose names the user did not choose: any of the user's own that is in the way is copied first.
+    pub fn write_sparing(&self, files: &[(String, String)], progress: &dyn Progress) -> Result<Vec<PathBuf>> {
+        self.check(files.iter().map(|file| &file.0))?;
+        // A user's template may leave the mark out, and then it tells nothing.
+        for (name, _) in files.iter().filter(|file| has_mark(file.1.as_bytes())) {
+            let path = self.folder.join(name);
+            let Some(theirs) = std::fs::read(&path).ok().filter(|text| !text.is_empty() && !has_mark(text))
+            else {
+                continue;
+            };
+            let mut spares = (1..).map(|count| format!("{name}{}", ".bak".repeat(count)));
+            let spare =
+                spares.find(|spare| !self.folder.join(spare).exists()).expect("the names never run out");
+            self.stream(&spare, |file| file.write_all(&theirs))?;
+            progress.warn(&format!("macromod did not write {}, so it is kept as {spare}", path.display()));
+        }
+        self.write(files)
     }
 
     /// Write (name, text) pairs, all to temporary files first. Returns their paths.

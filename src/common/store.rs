@@ -45,7 +45,8 @@ impl Store {
         let path = folder.join("lock");
         let locked = || {
             std::fs::create_dir_all(&folder)?;
-            let lock = File::options().create(true).append(true).open(&path)?;
+            // Windows cannot lock a file that is open only for appending.
+            let lock = File::options().create(true).write(true).truncate(false).open(&path)?;
             match lock.try_lock() {
                 Err(TryLockError::WouldBlock) => {
                     progress

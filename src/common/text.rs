@@ -60,11 +60,14 @@ pub fn plain(text: &str) -> String {
     text.chars().map(safe).collect()
 }
 
-/// A word that a POSIX shell reads back unchanged, for the commands shown in hints.
+/// A word that this system's shell reads back unchanged, for the commands shown in hints.
 pub fn shell_word(word: &str) -> String {
-    let harmless = |c: char| c.is_alphanumeric() || "+-_./,=:@%".contains(c);
+    let harmless = |c: char| c.is_alphanumeric() || "+-_./,=:@%".contains(c) || cfg!(windows) && c == '\\';
     if !word.is_empty() && word.chars().all(harmless) {
         word.to_owned()
+    } else if cfg!(windows) {
+        // cmd.exe has no single quotes, and no path there can hold a double one.
+        format!("\"{}\"", word.replace('"', ""))
     } else {
         format!("'{}'", word.replace('\'', r"'\''"))
     }
@@ -87,6 +90,6 @@ mod tests {
     #[test]
     fn foreign_text_cannot_leave_its_line_or_its_quotes() {
         assert_eq!(plain("a\n.control\u{1b}é\\"), "a .control??/");
-        assert_eq!(shell_word("it's $(x)"), r"'it'\''s $(x)'");
+        assert_eq!(shell_word("it's $(x)"), if cfg!(windows) { r#""it's $(x)""# } else { r"'it'\''s $(x)'" });
     }
 }

@@ -7,13 +7,15 @@ use crate::common::error::Result;
 use crate::fit::mmgsd::opamp::{fit, fit_as_published};
 use crate::fit::stuck;
 use crate::model::{Body, Model, Range};
-use crate::verify::{STUCK, Tools, Verification, verify_opamp, verify_stuck};
+use crate::verify::{STUCK, Tools, Verification, characteristics, verify_opamp, verify_stuck};
 
-const NOT_MODELLED: [&str; 6] = [
+const NOT_MODELLED: [&str; 8] = [
     "noise",
     "temperature",
     "inputs outside the common-mode range",
     "the effect of the supply on speed and current limits",
+    "the effect of the input level on current limits",
+    "diodes from the output to the rails",
     "supply rejection above DC",
     "any effect of the bias and unused pins",
 ];
@@ -32,7 +34,7 @@ pub fn compile_faulty(job: &Job, harness: &Harness, tools: &Tools) -> Result<(Mo
         return Ok(good.clone());
     }
     let body = Body::Network(stuck::network(
-        &opamp::measure_stuck(harness, healthy.centre(), &lab)?,
+        &opamp::measure_stuck(harness, harness.middle() + healthy.centre(), &lab)?,
         harness,
         healthy.rails,
     ));
@@ -66,19 +68,24 @@ pub fn compile(job: &Job, harness: &Harness, tools: &Tools) -> Result<(Model, Ve
             fit_as_published(&part, &training, &opamp::open_loop_recording(&part, &lab)?),
         ),
     };
-    let model = job.model(method, Body::Network(network), valid_range(&part), &NOT_MODELLED);
+    let model = job.model(method, Body::Network(network), Vec::new(), &NOT_MODELLED);
     let verification = verify_opamp(&model, &part, &lab, tools)?;
-    Ok((model, verification))
+    let (characteristics, currents) = characteristics::of_opamp(&model, &part, &lab, tools)?;
+    Ok((
+        Model { valid_range: valid_range(&part, currents), ..model },
+        Verification { characteristics, ..verification },
+    ))
 }
 
-fn valid_range(part: &Part) -> Vec<Range> {
+/// `currents` are the most that the model sinks and sources as the circuit does.
+fn valid_range(part: &Part, currents: [f64; 2]) -> Vec<Range> {
     let (middle, span) = (part.harness.middle(), part.harness.span());
     let from_ground = |(low, high): (f64, f64)| (middle + low, middle + high);
     vec![
         Range::new("supply, pin to pin", (span * (1.0 - SUPPLY_CHANGE), span * (1.0 + SUPPLY_CHANGE)), "V"),
         Range::new("input common mode", from_ground(part.common_mode), "V"),
         Range::new("output", from_ground(part.swing), "V"),
-        Range::new("output current", (-part.current_limits.0, part.current_limits.1), "A"),
+        Range::new("output current", (-currents[0], currents[1]), "A"),
         Range::new("load capacitance", (part.loading.light, part.loading.heavy), "F"),
         Range::new(
             "input edge rate",

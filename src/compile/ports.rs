@@ -10,7 +10,7 @@ use crate::common::units::round_to;
 use crate::fit::port::records::{self, Named};
 use crate::fit::port::{self, PortModel, Terminals};
 use crate::model::{Body, Model, Origin, Range};
-use crate::verify::{PortRecord, Tools, Verification, verify_driver};
+use crate::verify::{PortRecord, Tools, Verification, characteristics, verify_driver};
 
 const NOT_MODELLED: [&str; 5] = [
     "noise",
@@ -88,9 +88,10 @@ pub fn compile(job: &Job, harness: &Harness, setup: &Setup, tools: &Tools) -> Re
             &not_modelled,
         )
     };
-    let verification =
-        verify_driver(&model(&found), plain.as_ref().map(model).as_ref(), &driver, &lab, tools)?;
-    Ok((model(&found), verification))
+    let (plain, model) = (plain.as_ref().map(model), model(&found));
+    let verification = verify_driver(&model, plain.as_ref(), &driver, &lab, tools)?;
+    let characteristics = characteristics::of_driver(&model, &driver, &lab, tools)?;
+    Ok((model, Verification { characteristics, ..verification }))
 }
 
 /// A port's records, as they were read.

@@ -85,6 +85,11 @@ impl Flow {
                 }
             } else if let Some((name, file)) = rest.split_once('=').filter(|_| word == "model") {
                 let file = path.with_file_name(file.trim());
+                if !file.exists() {
+                    return Err(Error::new(format!("cannot find {}", file.display()))
+                        .at(place(line))
+                        .hint("compile that model first; its path counts from this file's folder"));
+                }
                 curves.push(transfer(&file).map_err(|error| error.or_at(|| place(line)))?);
                 files.push(file);
                 models.push(name.trim());

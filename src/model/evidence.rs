@@ -27,7 +27,7 @@ pub struct CheckResult {
 pub enum Score {
     /// Per cent of the reference's peak-to-peak swing.
     Waveform { rms: f64, peak: f64 },
-    /// The worst over the band.
+    /// The worst over the band in which either is within 60 dB of the reference's peak.
     Response { decibels: f64, degrees: f64 },
     /// The model did not converge where the circuit did.
     ModelFailed,

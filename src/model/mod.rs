@@ -5,6 +5,7 @@
 
 mod evidence;
 mod json;
+mod verdict;
 
 use std::path::Path;
 

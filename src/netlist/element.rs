@@ -3,6 +3,7 @@
 use super::card::Card;
 use super::token::{Token, fields};
 use super::tree::{Address, Namespace, Tree};
+use crate::common::error::Result;
 
 /// A model or subcircuit that a card cannot do without.
 pub struct Reference<'a> {
@@ -24,6 +25,21 @@ pub fn instance(card: &Card) -> Option<(Vec<Token<'_>>, Token<'_>)> {
         (name.text, name.start) = (bare, name.start + 1);
     }
     Some((words.split_off(1), name))
+}
+
+/// Refuse an instance that has not one node for each of `pins`.
+pub fn check_nodes(card: &Card, pins: &[String]) -> Result<()> {
+    match instance(card) {
+        Some((nodes, name)) if nodes.len() != pins.len() => Err(card
+            .error(format!(
+                "this instance has {} nodes, but `{}` has {} pins",
+                nodes.len(),
+                name.text,
+                pins.len()
+            ))
+            .hint(format!("its pins are: {}", pins.join(" ")))),
+        _ => Ok(()),
+    }
 }
 
 pub fn reference<'a>(tree: &Tree, scope: usize, card: &'a Card) -> Option<Reference<'a>> {

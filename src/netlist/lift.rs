@@ -150,20 +150,8 @@ impl<'a> Lifter<'a> {
         let Some(&first) = wanted.definitions.first() else {
             return Err(self.undefined(card, &wanted));
         };
-        if let (Kind::Subckt(body), Some((nodes, name))) =
-            (&self.tree.item(first).kind, element::instance(card))
-        {
-            let pins = &self.tree.scopes[*body].pins;
-            if nodes.len() != pins.len() {
-                return Err(card
-                    .error(format!(
-                        "this instance has {} nodes, but `{}` has {} pins",
-                        nodes.len(),
-                        name.text,
-                        pins.len()
-                    ))
-                    .hint(format!("its pins are: {}", pins.join(" "))));
-            }
+        if let Kind::Subckt(body) = self.tree.item(first).kind {
+            element::check_nodes(card, &self.tree.scopes[body].pins)?;
         }
         Ok(wanted.definitions)
     }

@@ -26,6 +26,7 @@ pub use outline::Outline;
 pub use summary::{Summary, is_netlist};
 
 use crate::common::error::{Error, Place, Result, nearest};
+use crate::common::output::has_mark;
 use lift::Lifter;
 use tree::{Address, Item, Kind, Namespace, Tree};
 
@@ -71,6 +72,15 @@ pub struct Circuit {
     pub lifted: Lifted,
     /// Its `.subckt` card.
     pub place: Place,
+    /// Whether macromod wrote the file that defines it.
+    pub is_model: bool,
+}
+
+impl Circuit {
+    /// Without the global nodes.
+    pub fn own_pins(&self) -> &[String] {
+        &self.pins[..self.pins.len() - self.lifted.globals.len()]
+    }
 }
 
 impl Netlist {
@@ -207,7 +217,8 @@ impl Netlist {
         };
         deck_bias.extend(lifted.globals.iter().map(|node| bias.get(node).copied()));
         let pins = scope.pins.iter().chain(&lifted.globals).cloned().collect();
-        Ok(Circuit { name: scope.name.clone(), pins, deck_bias, lifted, place: header.place() })
+        let is_model = has_mark(header.source.text.as_bytes());
+        Ok(Circuit { name: scope.name.clone(), pins, deck_bias, lifted, place: header.place(), is_model })
     }
 
     /// The deck's own items that `wanted` picks, and each missing `.include`, which is an error.
@@ -231,9 +242,9 @@ impl Netlist {
         })
     }
 
-    /// The deck's own elements and its first sweep, without the definition of `subckt`.
-    pub fn bench(&self, subckt: &str) -> Result<Lifted> {
-        let path = self.files[0].display();
+    /// The deck's own elements and its first sweep, without the definition of `circuit`.
+    pub fn bench(&self, circuit: &Circuit) -> Result<Lifted> {
+        let (path, subckt) = (self.files[0].display(), circuit.name.as_str());
         let mut analyses = self.top_level(|kind| matches!(kind, Kind::Analysis));
         let Some(analysis) = analyses.find(|&address| self.tree.item(address).card.keyword() != ".op") else {
             return Err(Error::new(format!("{path} has no .tran, .ac or .dc card"))
@@ -242,7 +253,14 @@ impl Netlist {
         let mut lifter = Lifter::new(&self.tree, Some(subckt));
         lifter.require(self.top_level(|kind| matches!(kind, Kind::Element)).chain([analysis]).collect())?;
         let lifted = lifter.finish(self.temperature);
-        if !lifted.cards().filter_map(element::instance).any(|(_, name)| name.is(subckt)) {
+        let mut is_placed = false;
+        for card in
+            lifted.cards().filter(|card| element::instance(card).is_some_and(|found| found.1.is(subckt)))
+        {
+            element::check_nodes(card, circuit.own_pins())?;
+            is_placed = true;
+        }
+        if !is_placed {
             return Err(Error::new(format!("{path} has no instance of `{subckt}`"))
                 .hint(format!("the bench must place the block, as in `X1 ... {subckt}`")));
         }

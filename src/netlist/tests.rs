@@ -148,7 +148,7 @@ proptest! {
         std::fs::write(&path, crate::common::text::decode(&bytes).replace("Sub Folder\\", "")).unwrap();
         if let Ok(netlist) = Netlist::read(&path, &Options::default()) {
             let _ = netlist.top_subckt();
-            let texts = [netlist.circuit("top").map(|circuit| circuit.lifted), netlist.bench("stage")];
+            let texts = [netlist.circuit("top").map(|circuit| circuit.lifted), netlist.circuit("stage").and_then(|circuit| netlist.bench(&circuit))];
             for lifted in texts.into_iter().flatten() {
                 let is_command = |line: &str| ["*#", ".control", ".inc", ".lib"].iter().any(|start| line.trim().to_lowercase().starts_with(start));
                 prop_assert!(!lifted.text.lines().any(is_command));

@@ -2,8 +2,8 @@
 
 use serde_json::json;
 
+use super::page;
 use super::plot::{Axis, Chart, Lines};
-use super::{page, verdict};
 use crate::common::error::Result;
 use crate::common::trace::Trace;
 use crate::common::units::engineering;
@@ -16,8 +16,7 @@ const MOST_CHARTS: usize = 300;
 const STRETCHES: usize = 130;
 
 pub fn campaign(campaign: &Campaign, found: &Results, model: &Model, bench: &str) -> Result<String> {
-    let (unit, axis_unit) =
-        (if campaign.probe.starts_with('i') { "A" } else { "V" }, campaign.bench.axis_unit());
+    let (unit, axis_unit) = (campaign.unit(), campaign.bench.axis_unit());
     let axis = if axis_unit == "Hz" { Axis::Frequency } else { Axis::Linear(axis_unit) };
     let fault_free = if axis_unit == "Hz" {
         found.fault_free.clone()
@@ -30,7 +29,7 @@ pub fn campaign(campaign: &Campaign, found: &Results, model: &Model, bench: &str
         let curve: Trace = mixed.points.iter().copied().collect();
         let chart =
             (mixed.deviation.is_some() && (index < MOST_CHARTS || own == "no" || is_disputed)).then(|| {
-                Chart { axis, label: "", unit, height: 180 }.draw(Lines::Compared(&[&fault_free, &curve]))
+                Chart { axis, label: "", unit, height: 180 }.draw(Lines::Compared(&[&fault_free], &[&curve]))
             });
         json!({
             "instance": case.instance_name(), "fault": case.fault.name(), "same_as": case.fault.names[1..],
@@ -38,7 +37,7 @@ pub fn campaign(campaign: &Campaign, found: &Results, model: &Model, bench: &str
             "deviation": mixed.deviation.map(|value| engineering(value, unit)),
         })
     });
-    let (grade, reason) = verdict(&model.evidence, model.kind);
+    let (grade, reason) = model.evidence.verdict(model.kind);
     let context = json!({
         "name": bench, "tool": TOOL, "subckt": campaign.circuit.name, "probe": campaign.probe,
         "band": engineering(found.band, unit), "counts": found.counts(), "rows": rows.collect::<Vec<_>>(),

@@ -2,7 +2,7 @@
 
 use serde_json::json;
 
-use super::{page, verdict};
+use super::page;
 use crate::build::Entry;
 use crate::common::error::Result;
 use crate::emit::Dialect;
@@ -25,7 +25,7 @@ fn address(name: &str) -> String {
 pub fn index(library: &str, entries: &[Entry], folder: &str) -> Result<String> {
     let row = |entry: &Entry| {
         let built = entry.built.as_ref().map(|(model, _)| {
-            let ((grade, reason), pins) = (verdict(&model.evidence, model.kind), model.pins.iter().filter(|pin| !pin.global));
+            let ((grade, reason), pins) = (model.evidence.verdict(model.kind), model.pins.iter().filter(|pin| !pin.global));
             json!({
                 "link": format!("{folder}/{}.html", address(&file_stem(&model.name))), "summary": model.summary(),
                 "grade": grade, "reason": reason, "pins": pins.map(|pin| &pin.name).collect::<Vec<_>>(),

@@ -3,12 +3,12 @@
 use serde_json::{Value, json};
 
 use super::plot::{Axis, COLOURS, Chart, Lines};
-use crate::block::{Kind, Role};
+use crate::block::{Kind, Pin, Role};
 use crate::common::table::Table;
-use crate::common::trace::{Spectrum, Trace, bounds};
+use crate::common::trace::{Spectrum, Trace};
 use crate::fit::system::{Shape, System};
 use crate::fit::{Network, Node};
-use crate::model::{Body, Model};
+use crate::model::{Body, Model, Range};
 
 /// An op amp's maps: each one's signal, its title, and what it gives.
 const OPAMP_MAPS: [(&str, &str, &str); 2] = [
@@ -58,30 +58,30 @@ fn of_table(inside: Inside, table: &Table) -> Option<Value> {
     (marks.len() > 1).then(|| inside.draw(&[marks.iter().copied().collect()], &[], &marks))
 }
 
+fn valid<'a>(model: &'a Model, quantity: &str) -> Option<&'a Range> {
+    model.valid_range.iter().find(|range| range.quantity == quantity)
+}
+
+/// Within the voltages and currents that were recorded.
+fn port_curves(model: &Model, at: impl Fn(&str, f64) -> f64) -> Option<Value> {
+    let (volts, amperes) = (valid(model, "output")?, valid(model, "output current")?);
+    let held = |pin: &Pin| if let Role::Volts(volts) = pin.role { Some(volts) } else { None };
+    let rail = model.pins.iter().filter_map(held).reduce(f64::min).unwrap_or(0.0);
+    let curves = ["low_curve", "high_curve"].map(|name| {
+        let current =
+            |volts: f64| [name, "low_clamp", "high_clamp"].iter().map(|part| at(part, volts - rail)).sum();
+        let whole = sampled((volts.low, volts.high), current);
+        whole.points().filter(|point| (amperes.low..=amperes.high).contains(&point.1)).collect()
+    });
+    let description = "The current out of the port against its voltage.";
+    let inside = Inside { title: "I-V curves", description, axis: Axis::Linear("V"), unit: "A" };
+    Some(inside.draw(&curves, &["low", "high"], &[]))
+}
+
 fn of_port(model: &Model, network: &Network) -> Vec<Value> {
     let at = |name: &str, x: f64| table(network, name).map_or(0.0, |table| table.at(x));
-    let rail = bounds(
-        model
-            .pins
-            .iter()
-            .filter_map(|pin| if let Role::Volts(volts) = pin.role { Some(volts) } else { None }),
-    );
-    let rail = if rail.0 < rail.1 { rail.0 } else { rail.0.min(0.0) };
-    let range = model
-        .valid_range
-        .iter()
-        .find(|range| range.quantity == "output")
-        .map_or((0.0, 1.0), |range| (range.low - rail, range.high - rail));
-    let curves = ["low_curve", "high_curve"].map(|name| {
-        sampled(range, |volts| at(name, volts) + at("low_clamp", volts) + at("high_clamp", volts))
-    });
-    let description = "The current out of the port against its voltage over the negative rail.";
-    let mut charts =
-        vec![Inside { title: "I-V curves", description, axis: Axis::Linear("V"), unit: "A" }.draw(
-            &curves,
-            &["low", "high"],
-            &[],
-        )];
+    // A driver's curves are shown beside its circuit's.
+    let mut charts = Vec::from_iter((model.kind == Kind::Port).then(|| port_curves(model, at)).flatten());
     for (title, gate) in [("Weights as the output rises", 1.0), ("Weights as it falls", 0.0)] {
         let weight = |state: &str, phase: f64| {
             let [whole, falling, change] =
@@ -139,13 +139,7 @@ fn of_system(model: &Model, system: &System) -> Vec<Value> {
 }
 
 pub fn charts(model: &Model, companding: &Option<Trace>) -> Vec<Value> {
-    let unit = |quantity: &str| {
-        model
-            .valid_range
-            .iter()
-            .find(|range| range.quantity == quantity)
-            .map_or("", |range| range.unit.as_str())
-    };
+    let unit = |quantity: &str| valid(model, quantity).map_or("", |range| range.unit.as_str());
     let mut charts = match (&model.body, model.kind) {
         (Body::System(system), _) => of_system(model, system),
         (Body::Periodic(source), _) => {
@@ -155,7 +149,8 @@ pub fn charts(model: &Model, companding: &Option<Trace>) -> Vec<Value> {
                 axis: Axis::Linear("s"),
                 unit: unit("output"),
             };
-            vec![inside.draw(&[source.knots.iter().copied().collect()], &[], &source.knots)]
+            let closed = source.knots.iter().copied().chain([(source.period, source.knots[0].1)]);
+            vec![inside.draw(&[closed.collect()], &[], &source.knots)]
         }
         (Body::Network(network), Kind::Driver | Kind::Port) => of_port(model, network),
         (Body::Network(network), Kind::Opamp) => {

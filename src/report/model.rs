@@ -3,18 +3,17 @@
 use serde_json::{Value, json};
 
 use super::plot::{Axis, Chart, Lines};
-use super::{insides, page, verdict};
+use super::{insides, page};
 use crate::block::Kind;
 use crate::common::error::Result;
 use crate::common::trace::{Spectrum, Trace, bounds};
 use crate::emit::{Dialect, port_names};
 use crate::model::Model;
+use crate::verify::characteristics::{Characteristic, Pairs};
 use crate::verify::{Curves, Outcome, Verification, error_curve};
 
 pub fn render(model: &Model, verification: &Verification) -> Result<String> {
-    let (grade, reason) = verdict(&model.evidence, model.kind);
-    let ports = port_names(&model.pins, &model.name, Dialect::Ngspice);
-    let nodes: Vec<_> = model.pins.iter().zip(ports).filter(|pin| !pin.0.global).map(|pin| pin.1).collect();
+    let (grade, reason) = model.evidence.verdict(model.kind);
     let simulator = &verification.simulator;
     let how = match model.kind {
         Kind::Source => format!("The ngspice file, run in {simulator} against the recorded cycle."),
@@ -42,9 +41,49 @@ pub fn render(model: &Model, verification: &Verification) -> Result<String> {
         "ranges": model.valid_range.iter().map(|range| [range.quantity.clone(), range.span_text()]).collect::<Vec<_>>(),
         "pins": model.pins.iter().map(|pin| [pin.name.clone(), pin.role.description()]).collect::<Vec<_>>(),
         "not_modelled": model.not_modelled,
-        "usage": format!(".include \"{}\"\nX1 {} {}", Dialect::Ngspice.file_name(&model.name), nodes.join(" "), model.name),
+        "usage": usage(model),
+        "astray": verification.astray,
+        "characteristics": verification.characteristics.iter().map(characteristic).collect::<Vec<_>>(),
     });
     page(include_str!("model.html"), context)
+}
+
+fn bode([reference, model]: &[Spectrum; 2]) -> Vec<String> {
+    let chart = |label, unit, part: fn(&Spectrum) -> Trace| {
+        Chart { axis: Axis::Frequency, label, unit, height: 175 }
+            .draw(Lines::Compared(&[&part(reference)], &[&part(model)]))
+    };
+    vec![chart("gain", "dB", Spectrum::decibels), chart("phase", "deg", Spectrum::degrees)]
+}
+
+fn characteristic(Characteristic { title, description, curves }: &Characteristic) -> Value {
+    let charts = match curves {
+        Pairs::Response(pair) => bode(pair),
+        Pairs::Family(pairs, [axis_unit, unit]) => {
+            let [references, models] = [0, 1].map(|k| pairs.iter().map(|pair| &pair[k]).collect::<Vec<_>>());
+            let chart = Chart { axis: Axis::Linear(axis_unit), label: "", unit, height: 260 };
+            vec![chart.draw(Lines::Compared(&references, &models))]
+        }
+    };
+    json!({"title": title, "description": description, "charts": charts})
+}
+
+/// For each simulator, the lines that place the model.
+fn usage(model: &Model) -> Vec<[String; 2]> {
+    let lines = |(simulator, dialect): (&str, Dialect)| {
+        let ports = port_names(&model.pins, &model.name, dialect);
+        let own = model.pins.iter().zip(ports).filter(|pin| !pin.0.global).map(|pin| pin.1);
+        let (file, nodes) = (dialect.file_name(&model.name), own.collect::<Vec<_>>().join(" "));
+        let include = if dialect == Dialect::Pspice { ".inc" } else { ".include" };
+        [simulator.to_owned(), format!("{include} \"{file}\"\nX1 {nodes} {}", model.name)]
+    };
+    [
+        ("ngspice and KiCad", Dialect::Ngspice),
+        ("LTspice", Dialect::Ltspice),
+        ("PSpice and TINA", Dialect::Pspice),
+    ]
+    .map(lines)
+    .to_vec()
 }
 
 fn check(outcome: &Outcome) -> Value {
@@ -53,17 +92,11 @@ fn check(outcome: &Outcome) -> Value {
         Curves::Waveforms([reference, model]) => {
             let chart = |label, height| Chart { axis: Axis::Linear(axis_unit), label, unit, height };
             vec![
-                chart("", 220).draw(Lines::Compared(&[reference, model])),
-                chart("error", 130).draw(Lines::Compared(&[&error_curve(reference, model)])),
+                chart("", 220).draw(Lines::Compared(&[reference], &[model])),
+                chart("error", 130).draw(Lines::Compared(&[], &[&error_curve(reference, model)])),
             ]
         }
-        Curves::Responses([reference, model]) => {
-            let bode = |label, unit, part: &dyn Fn(&Spectrum) -> Trace| {
-                Chart { axis: Axis::Frequency, label, unit, height: 175 }
-                    .draw(Lines::Compared(&[&part(reference), &part(model)]))
-            };
-            vec![bode("gain", "dB", &Spectrum::decibels), bode("phase", "deg", &Spectrum::degrees)]
-        }
+        Curves::Responses(pair) => bode(pair),
         Curves::None => Vec::new(),
     };
     json!({

@@ -30,8 +30,8 @@ pub const COLOURS: [RGBColor; 4] =
 
 #[derive(Clone, Copy)]
 pub enum Lines<'a> {
-    /// The last is the model's, or the only one.
-    Compared(&'a [&'a Trace]),
+    /// References, and the model's curves on top of them.
+    Compared(&'a [&'a Trace], &'a [&'a Trace]),
     /// Each in one of [`COLOURS`], and points that are marked.
     Several(&'a [Trace], &'a [(f64, f64)]),
 }
@@ -54,7 +54,9 @@ impl Chart<'_> {
     fn draw_into(&self, svg: &mut String, lines: Lines) -> Result<(), Box<dyn std::error::Error>> {
         let is_log = matches!(self.axis, Axis::Frequency);
         let (curves, marks): (Vec<_>, _) = match lines {
-            Lines::Compared(curves) => (curves.iter().map(|curve| thinned(curve, is_log)).collect(), &[][..]),
+            Lines::Compared(under, over) => {
+                (under.iter().chain(over).map(|curve| thinned(curve, is_log)).collect(), &[][..])
+            }
             Lines::Several(curves, marks) => {
                 (curves.iter().map(|curve| thinned(curve, is_log)).collect(), marks)
             }
@@ -92,8 +94,8 @@ impl Chart<'_> {
         for (index, points) in curves.iter().enumerate() {
             let style = match lines {
                 Lines::Several(..) => COLOURS[index % COLOURS.len()].stroke_width(1),
-                Lines::Compared(_) if index + 1 == curves.len() => FOREGROUND,
-                Lines::Compared(_) => REFERENCE,
+                Lines::Compared(under, _) if index < under.len() => REFERENCE,
+                Lines::Compared(..) => FOREGROUND,
             };
             chart.draw_series(LineSeries::new(
                 points.iter().copied(),

@@ -8,6 +8,8 @@ use crate::model::{CheckResult, Score};
 
 /// A signal with less swing than this share of its level is judged against its level.
 const LEAST_SWING: f64 = 1e-4;
+/// A response is compared where it is within this share of its peak: 60 dB.
+const LEAST_GAIN: f64 = 1e-3;
 const SCORE_DIGITS: usize = 3;
 
 /// The reference's curve, then the model's.
@@ -158,11 +160,12 @@ fn scored(rms: f64, peak: f64, scale: f64) -> Score {
 }
 
 fn response_score(reference: &Spectrum, model: &Spectrum) -> Score {
+    let least = LEAST_GAIN * largest(&reference.map(|value| value.norm()).y);
     let ratios = reference
         .y
         .iter()
         .zip(&model.y)
-        .filter(|pair| pair.0 != pair.1)
+        .filter(|pair| pair.0 != pair.1 && pair.0.norm().max(pair.1.norm()) >= least)
         .map(|(reference, model)| (model / reference).ln());
     let (nepers, radians) = ratios.fold((0.0, 0.0), |worst: (f64, f64), ratio| {
         (worst.0.max(ratio.re.abs()), worst.1.max(ratio.im.abs()))

@@ -20,8 +20,7 @@ pub fn verify_static(
     circuit: &impl Lab,
     tools: &Tools,
 ) -> Result<Verification> {
-    Ok(tools
-        .verification(compare::run(&block.checks(curves), circuit, &tools.model_lab(model)?)?, Vec::new()))
+    Ok(tools.verification(compare::run(&block.checks(curves), circuit, &tools.model_lab(model)?)?))
 }
 
 pub fn verify_cell(
@@ -37,7 +36,7 @@ pub fn verify_cell(
         readings
     };
     let outcomes = compare::run_and_read(&checks, circuit, &tools.model_lab(model)?, sampled)?;
-    Ok(tools.verification(outcomes, Vec::new()))
+    Ok(tools.verification(outcomes))
 }
 
 /// `held_back` rises in `x`. Each of its points is a corner of a source, where ngspice must step.
@@ -63,5 +62,5 @@ pub fn verify_curve(model: &Model, held_back: &Trace, tools: &Tools) -> Result<V
         (wanted, found),
         ["V", "V"],
     );
-    Ok(tools.verification(vec![outcome], Vec::new()))
+    Ok(tools.verification(vec![outcome]))
 }

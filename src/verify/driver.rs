@@ -1,7 +1,7 @@
 //! The checks of a digital output: beside its circuit, or against records of it.
 
 use super::compare::{self, Outcome};
-use super::{Tools, Verification, figure_pairs, replay};
+use super::{Tools, Verification, replay};
 use crate::block::driver::{Driver, Port};
 use crate::block::{Bench, Lab, Role, Stimulus};
 use crate::common::error::Result;
@@ -28,7 +28,7 @@ pub fn verify_driver(
             outcome.baseline = compare::rescore(outcome, check, run.ok())?.map(|score| (BASELINE, score));
         }
     }
-    Ok(tools.verification(outcomes, figure_pairs(driver.figures(circuit)?, driver.figures(&lab)?)))
+    Ok(tools.verification(outcomes).with_figures(driver.figures(circuit)?, driver.figures(&lab)?))
 }
 
 /// A record of a port that its model was not fitted to.
@@ -72,7 +72,7 @@ pub fn verify_port(
             literal(wanted.end())
         );
         let description = format!(
-            "a record that was not fitted, with its noise, played back through {}",
+            "a record that was not fitted, with its noise, played back through {}; per cent is of the logic swing",
             engineering(ohms, "ohm")
         );
         replay::Replay {
@@ -89,5 +89,5 @@ pub fn verify_port(
             outcome.baseline = Some((BASELINE, other.result.score));
         }
     }
-    Ok(tools.verification(outcomes, Vec::new()))
+    Ok(tools.verification(outcomes))
 }

@@ -1,7 +1,7 @@
 //! An op amp's checks and datasheet figures, for circuit and model side by side.
 
 use super::compare::{self, waveform_score};
-use super::{Tools, Verification, figure_pairs};
+use super::{Tools, Verification};
 use crate::block::opamp::{MINUS, OUT, PLUS, Part, checks, figures, step_bench};
 use crate::block::{Lab, Role};
 use crate::common::error::Result;
@@ -15,13 +15,13 @@ const AGREEMENT: f64 = 0.5;
 pub fn verify_opamp(model: &Model, part: &Part, circuit: &impl Lab, tools: &Tools) -> Result<Verification> {
     let lab = tools.model_lab(model)?;
     let outcomes = compare::run(&checks(part), circuit, &lab)?;
-    let pairs = figure_pairs(figures(part, circuit)?, figures(part, &lab)?);
+
     if let Some(rms) = disagreement(model, part, &lab)?.filter(|&rms| rms > AGREEMENT) {
         tools.progress.warn(&format!(
             "ngspice's run of the model differs from its equations by {rms} % rms, so the other dialects may not share the errors stated"
         ));
     }
-    Ok(tools.verification(outcomes, pairs))
+    Ok(tools.verification(outcomes).with_figures(figures(part, circuit)?, figures(part, &lab)?))
 }
 
 /// The method of a faulty op amp's model, where that no longer amplifies. Saved files are known by it, so it never changes.
@@ -43,7 +43,7 @@ pub fn verify_stuck(
             outcome.result.score = compare::score_over(reference, found, part.swing.1 - part.swing.0);
         }
     }
-    Ok(tools.verification(outcomes, Vec::new()))
+    Ok(tools.verification(outcomes))
 }
 
 /// Only the ngspice text is checked against the circuit. Its errors hold for the other dialects

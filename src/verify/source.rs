@@ -61,5 +61,5 @@ pub fn verify_source(model: &Model, body: &Periodic, cycle: &Trace, tools: &Tool
         let version = tools.ngspice.version;
         tools.progress.warn(&format!("in ngspice {version}, {} misses the tolerance of {allowed} %; --style auto with the default --knots is made to keep it", outcome.result.name));
     }
-    Ok(tools.verification(outcomes, Vec::new()))
+    Ok(tools.verification(outcomes))
 }

@@ -156,5 +156,5 @@ pub fn verify_system(
             ["", ""],
         ));
     }
-    Ok(tools.verification(outcomes, Vec::new()))
+    Ok(tools.verification(outcomes))
 }

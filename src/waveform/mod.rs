@@ -19,7 +19,7 @@ use std::io::{Cursor, Read, Seek};
 use std::path::{Path, PathBuf};
 
 pub use export::{inert_cell, write_csv};
-pub use select::Selection;
+pub use select::{NO_SIGNAL, Selection};
 pub use table::{Decimal, Suffixes};
 
 use crate::common::error::{Error, Result};

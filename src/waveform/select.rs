@@ -7,6 +7,9 @@ use crate::common::error::{Error, Result, nearest};
 use crate::common::trace::{Trace, bounds};
 use crate::common::units::literal;
 
+/// Opens the message about a name that means none.
+pub const NO_SIGNAL: &str = "there is no signal";
+
 #[derive(Debug, Clone, Default)]
 pub struct Selection {
     /// A number from 1, or part of a name.
@@ -67,7 +70,7 @@ pub fn find(signals: &[Signal], word: &str) -> Result<usize> {
             Err(Error::new(format!("more than one signal is named `{word}`"))
                 .hint(format!("give its column number: {}", numbers.join(" or "))))
         }
-        None => Err(Error::new(format!("there is no signal `{word}`")).hint(format!(
+        None => Err(Error::new(format!("{NO_SIGNAL} `{word}`")).hint(format!(
             "the nearest are: {}; a number from `macromod inspect` works too",
             nearest(word, signals.iter().map(|signal| signal.name.as_str()), 6)
         ))),

@@ -38,7 +38,7 @@ fn only_what_changed_is_made_again() {
     assert!(scratch.read("lib/clamp_hot.asy").contains("SYMATTR ModelFile parts.ltspice.lib"));
     assert!(
         scratch.read("lib/parts.d").starts_with("lib/parts.stamp: \\\n")
-            && scratch.read("lib/parts.d").contains("/library/process.lib")
+            && scratch.read("lib/parts.d").contains("\n  library/process.lib")
     );
 
     scratch.write("library/clamp.cir", scratch.read("library/clamp.cir"));
@@ -130,6 +130,7 @@ fn bad_lists_are_explained() {
         format!("{model}tolerance = \"much\""),
         format!("{model}launcher = \"touch x\""),
         format!("{model}average = \"yes\""),
+        format!("{model}[[model.corners]]\nname = \"hot\""),
         model.replace("wave", "emit"),
         model.replace("file = \"x.csv\"", ""),
         format!("{model}{}", model.replace("a.b", "A_B")),
@@ -138,10 +139,11 @@ fn bad_lists_are_explained() {
         scratch.write("macromod.toml", list);
         scratch.refusal(1, "build")
     });
-    scratch.write("library/index.html", "mine");
-    assert!(
-        scratch.refusal(1, "build library/macromod.toml -o library").contains("macromod did not write it")
-    );
+    for name in ["library/index.html", "library/parts.d", "library/parts.stamp"] {
+        scratch.write(name, "mine");
+        assert!(scratch.refusal(1, "build library -o library").contains("macromod did not write it"));
+        std::fs::remove_file(scratch.path(name)).unwrap();
+    }
     let corner = scratch.refusal(1, "compile library/clamp.cir --pins=in,out,3 --section slow -o out");
     insta::assert_snapshot!(format!("{}\n{corner}", refused.join("\n")));
 }

@@ -60,7 +60,21 @@ fn a_stopped_campaign_resumes_and_agrees_with_the_transistor_level() {
             && table.contains("\nx2,rz.short,no,"),
         "{table}"
     );
-    assert_eq!(scratch.json(&format!("{command} --band 100"))["detected"], 0);
+    let wide = scratch.run(&format!("{command} --band 100"));
+    assert!(wide.stdout.contains(": 0 detected") && wide.stderr.contains("--band 5%"), "{}", wide.stderr);
+}
+
+#[test]
+fn a_model_of_an_older_circuit_is_noticed() {
+    let scratch = Scratch::new();
+    let command = format!("{LOWPASS} --only x1:rz.short");
+    assert_eq!(scratch.run(&command).stderr, "");
+    assert!(
+        scratch
+            .run(&format!("{command} --param cc=400p"))
+            .stderr
+            .contains("with no fault, the model moves v(out)")
+    );
 }
 
 #[cfg(unix)]
@@ -91,6 +105,13 @@ fn a_faulty_block_is_modelled_or_said_not_to_be() {
         "{}",
         strict.stderr
     );
+}
+
+#[test]
+fn a_stuck_block_on_a_single_supply_is_measured_between_its_rails() {
+    let made =
+        Scratch::new().json("compile opamps/opamp.cir --pins=in+,in-,out,5,0 -o out --fault m4.short.d-s");
+    assert!(made["worst_rms_error"].as_f64().unwrap() < 1.5, "{made}");
 }
 
 #[test]

@@ -17,6 +17,51 @@ fn emit_writes_the_dialects_asked_for_from_the_templates_given() {
 }
 
 #[test]
+fn a_file_that_the_user_wrote_is_kept() {
+    let scratch = Scratch::new();
+    for (text, spare) in [("// my macromodel", "opamp.va.bak"), ("// another", "opamp.va.bak.bak")] {
+        scratch.write("opamp.va", text);
+        assert!(
+            scratch.run("emit models/opamp.model.json -o .").stderr.contains(&format!("kept as {spare}"))
+        );
+        assert_eq!(scratch.read(spare), text);
+    }
+    assert_eq!(scratch.run("emit models/opamp.model.json -o .").stderr, "");
+}
+
+#[test]
+fn verify_says_what_the_model_does_not_stand_for() {
+    let scratch = Scratch::new();
+    let verify = "verify models/opamp.model.json --bench bench.cir --probe o --against";
+    let cards =
+        "bench\nvp p 0 2.5\nvm m 0 -2.5\nvi i 0 sin(0 1 100k) ac 1\nx1 i a a p m opamp\nx2 a o o p m opamp\n";
+    scratch.write("bench.cir", format!("{cards}.temp 85\n.tran 20n 10u"));
+    assert!(scratch.run(&format!("{verify} opamps/opamp.cir")).stderr.contains("fitted at 27 C"));
+
+    scratch.write(
+        "own.cir",
+        scratch
+            .read("opamps/opamp.cir")
+            .replace("\n.param cc", " cc")
+            .replace(".include ", ".include opamps/"),
+    );
+    scratch.write("bench.cir", format!("{} cc=40p\n.ac dec 5 1k 1meg", cards.trim_end()));
+    let mixed = scratch.run(&format!("{verify} own.cir"));
+    assert!(
+        mixed.stderr.contains("stay at transistor level")
+            && mixed.stdout.contains("opamp: good; the response"),
+        "{}{}",
+        mixed.stdout,
+        mixed.stderr
+    );
+    scratch.write("bench.cir", format!("{cards}.ac dec 5 1k 1meg"));
+    assert_eq!(scratch.json(&format!("{verify} own.cir --param cc=40p"))["verdict"], "poor");
+
+    scratch.json("emit models/opamp.model.json -o lib");
+    assert!(scratch.run(&format!("{verify} lib/opamp.ngspice.lib")).stderr.contains("is itself a model"));
+}
+
+#[test]
 fn bad_models_and_templates() {
     let scratch = Scratch::new();
     let model = scratch.read("models/opamp.model.json");
@@ -27,7 +72,9 @@ fn bad_models_and_templates() {
     scratch.write("opamp.va", &model);
     std::fs::create_dir(scratch.path("own")).unwrap();
     scratch.write("own/veriloga.tera", "{{ nmae }}");
-    scratch.write("bench.cir", "bench\nv1 a 0 1\nx1 a b b a 0 opamp\n.tran 1u 2u");
+    for (name, rest) in [("bench", "0 opamp"), ("short", "opamp"), ("passes", "0 opamp cc=1p")] {
+        scratch.write(&format!("{name}.cir"), format!("bench\nv1 a 0 1\nx1 a b b a {rest}\n.tran 1u 2u"));
+    }
     let verify = "verify models/opamp.model.json --against opamps/opamp.cir --bench";
     let messages = [
         "emit cut.json -o out",
@@ -39,6 +86,11 @@ fn bad_models_and_templates() {
         "emit models/opamp.model.json --templates opamps -o out",
         &format!("{verify} opamps/opamp.cir --probe out"),
         &format!("{verify} bench.cir --probe v(c)"),
+        &format!("{verify} short.cir --probe b"),
+        &format!("{verify} passes.cir --probe b"),
+        "simulate waveforms/clipper.csv models/clipper.model.json -o out/a.csv",
+        "simulate models/clipper.model.json waveforms/step.csv -o out/a.csv",
+        "simulate cells/filter.flow waveforms/step.csv -o out/a.csv",
     ];
     insta::assert_snapshot!(messages.map(|words| scratch.refusal(1, words)).join("\n"));
     assert_eq!(scratch.read("opamp.va"), model);
@@ -103,6 +155,10 @@ fn saved_models_of_every_family_simulate_as_they_did() {
         ("heartbeat", 1.0, 1.0, ""),
         ("clipper", 1e-3, 2.0, "--input u"),
         ("echo", 1e-3, 2.0, "--input u"),
+        ("rail", 8e-6, 1.0, "--input u out --load-capacitance 20p"),
+        ("stuck", 8e-6, 1.0, "--input u out --load 100"),
+        ("lowside", 8e-6, 5.0, "--input u --load-capacitance 1p"),
+        ("curve", 1.0, 1.0, "--input u"),
     ] {
         let row = |k: i32| {
             let (input, phi1) = (size * (f64::from(k) * 0.13).sin().abs(), 5 * (1 - k / 10 % 2));

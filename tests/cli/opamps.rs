@@ -60,6 +60,24 @@ fn two_stage_cmos() {
     assert_accurate(&scratch.json(&format!("{verify} --bench benches/biquad.cir --probe V(LOW)")), 0.5, 2.0);
     assert!(!scratch.path("commands-were-run").exists());
 
+    // Within the stated current the model holds. Its limit for a short circuit is far beyond that.
+    let saved: Value = serde_json::from_str(&scratch.read("out/opamp.model.json")).unwrap();
+    let range = saved["valid_range"]
+        .as_array()
+        .unwrap()
+        .iter()
+        .find(|range| range["quantity"] == "output current")
+        .unwrap();
+    let (low, high) = (number(&range["low"]), number(&range["high"]));
+    assert!(low < -2e-4 && high > 2e-3, "{range}");
+    let loaded = format!(
+        "vp p 0 2.5\nvm m 0 -2.5\nvi i 0 sin(0.5 1 1k)\nx1 i o o p m opamp\nil o 0 pwl(0 {} 5m {})\n.tran 5u 5m",
+        0.9 * low,
+        0.9 * high
+    );
+    scratch.write("bench.cir", format!("bench\n{loaded}"));
+    assert_accurate(&scratch.json(&format!("{verify} --bench bench.cir --probe o")), 1.0, 5.0);
+
     // The same input gives the same bytes, on any number of threads, and `emit` gives them too.
     let again =
         scratch.run("compile opamps/opamp.cir --pins=in+,in-,out,2.5,-2.5 -j 1 --max-error 0.01% -o again");
@@ -72,7 +90,12 @@ fn two_stage_cmos() {
             ["out", "again", "emitted"].map(|folder| scratch.read(&format!("{folder}/opamp.{ending}")));
         assert!(first == second && first == emitted, "{ending}");
     }
-    assert!(scratch.read("out/opamp.html").contains("Verdict: good"));
+    let report = scratch.read("out/opamp.html");
+    assert!(
+        ["Verdict: good", "well off: current limit, source.", "Open-loop gain"]
+            .iter()
+            .all(|text| report.contains(text))
+    );
 }
 
 #[test]

@@ -104,7 +104,10 @@ impl Driver<'_> {
             }
         }
         let [rising, falling] = responses;
-        let figure = |name, unit, value| Figure { name, unit, value };
+        let slight = |unit| {
+            if unit == "V" { 0.02 * self.top } else { 0.1 * self.transition[0].min(self.transition[1]) }
+        };
+        let figure = |name, unit, value| Figure { name, unit, value, slight: slight(unit) };
         Ok(vec![
             figure("high level", "V", rising.map(|edge| edge.after)),
             figure("low level", "V", falling.map(|edge| edge.after)),

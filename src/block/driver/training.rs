@@ -54,6 +54,13 @@ impl Driver<'_> {
         })
     }
 
+    /// The current out of the port against its voltage from ground, in one state.
+    pub fn static_curve(&self, high: bool, lab: &impl Lab) -> Result<Option<Trace>> {
+        let [strong, ..] = self.curve_benches(high);
+        let Ok(readings) = lab.run("measuring figures", &[strong])?.remove(0) else { return Ok(None) };
+        Ok(Some(Trace { x: readings.trace(OUT)?.y.clone(), y: readings.trace("i(vmm_out)")?.y.clone() }))
+    }
+
     fn switching_bench(&self, (share, far): (f64, f64)) -> Bench {
         let bit = self.hold() / 2.0;
         let input = self.pulses(self.edge, [self.hold(), self.hold(), bit, bit, bit]);

@@ -46,21 +46,27 @@ pub fn figures(part: &Part, lab: &impl Lab) -> Result<Vec<Figure>> {
     let supply =
         part.rails.positive.or(part.rails.negative).and_then(|pin| value(1, &Harness::source_current(pin)));
 
-    let figure = |name, unit, value| Figure { name, unit, value };
+    let figure = |name, unit, slight, value| Figure { name, unit, value, slight };
+    let near_rail = 0.02 * harness.span();
     Ok(vec![
-        figure("open-loop gain", "dB", gain.map(|gain| 20.0 * gain.y[0].norm().log10())),
-        figure("bandwidth", "Hz", closed.map(|found| found.hertz / part.loading.feedback)),
-        figure("phase margin", "deg", closed.map(|found| found.margin)),
-        figure("slew rate, rising", "V/us", slew.map(|rates| rates.1 * 1e-6)),
-        figure("slew rate, falling", "V/us", slew.map(|rates| rates.0 * 1e-6)),
-        figure("output swing, high", "V", value(3, OUT)),
-        figure("output swing, low", "V", value(4, OUT)),
-        figure("input offset", "V", value(1, PLUS).zip(value(1, MINUS)).map(|(plus, minus)| plus - minus)),
-        figure("current limit, source", "A", value(5, SHORT_CURRENT)),
-        figure("current limit, sink", "A", value(6, SHORT_CURRENT).map(|amperes| -amperes)),
-        figure("output impedance", "ohm", impedance),
-        figure("input bias current", "A", value(1, "i(vmm_plus)").map(|amperes| -amperes)),
-        figure("input capacitance", "F", capacitance),
-        figure("supply current", "A", supply.map(f64::abs)),
+        figure("open-loop gain", "dB", 3.0, gain.map(|gain| 20.0 * gain.y[0].norm().log10())),
+        figure("bandwidth", "Hz", 0.0, closed.map(|found| found.hertz / part.loading.feedback)),
+        figure("phase margin", "deg", 5.0, closed.map(|found| found.margin)),
+        figure("slew rate, rising", "V/us", 0.0, slew.map(|rates| rates.1 * 1e-6)),
+        figure("slew rate, falling", "V/us", 0.0, slew.map(|rates| rates.0 * 1e-6)),
+        figure("output swing, high", "V", near_rail, value(3, OUT)),
+        figure("output swing, low", "V", near_rail, value(4, OUT)),
+        figure(
+            "input offset",
+            "V",
+            1e-4,
+            value(1, PLUS).zip(value(1, MINUS)).map(|(plus, minus)| plus - minus),
+        ),
+        figure("current limit, source", "A", 0.0, value(5, SHORT_CURRENT)),
+        figure("current limit, sink", "A", 0.0, value(6, SHORT_CURRENT).map(|amperes| -amperes)),
+        figure("output impedance", "ohm", 1.0, impedance),
+        figure("input bias current", "A", 1e-10, value(1, "i(vmm_plus)").map(|amperes| -amperes)),
+        figure("input capacitance", "F", 1e-13, capacitance),
+        figure("supply current", "A", 0.0, supply.map(f64::abs)),
     ])
 }

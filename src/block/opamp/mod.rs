@@ -1,6 +1,7 @@
 //! Op amps: probe the part, scale the training stimuli and the checks to it, and measure its
 //! datasheet figures.
 
+mod characteristics;
 mod checks;
 mod datasheet;
 mod fixture;

@@ -22,6 +22,7 @@ pub struct Stuck {
     pub supplies: Vec<(usize, f64)>,
 }
 
+/// `centre` is from ground.
 pub fn measure_stuck(harness: &Harness, centre: f64, lab: &impl Lab) -> Result<Stuck> {
     let sweep = |pin: usize, rest: f64| {
         let sources: String = PINS

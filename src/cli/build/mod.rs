@@ -17,12 +17,14 @@ use crate::common::store::digest;
 use crate::model::{TOOL, file_stem};
 use crate::report;
 
+const MANIFEST: &str = "macromod.toml";
+
 /// Make every model that a macromod.toml lists, and join them in one library for each dialect
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  macromod build lib/macromod.toml --jobs 8")]
 pub struct Args {
-    /// The list of models
-    #[arg(default_value = "macromod.toml")]
+    /// The list of models, or its folder
+    #[arg(default_value = MANIFEST)]
     manifest: PathBuf,
     /// The library's folder [default: the file's `out`, or `out` beside it]
     #[arg(short, long = "out", value_name = "DIR", help_heading = "Output")]
@@ -58,6 +60,19 @@ impl<'a> Plan<'a> {
         Ok(Self { target, command, stage, key })
     }
 
+    /// An error that has no place of its own, at the key of the file that it is about, or else at the model.
+    fn placed(&self, error: Error) -> Error {
+        let is_named = |value: &String| {
+            Path::new(value).extension().is_some() && error.message().contains(&format!("{value}: "))
+        };
+        match self.target.settings.iter().find(|setting| setting.values.iter().any(is_named)) {
+            Some(setting) if error.place().is_none() => {
+                error.at(setting.place.clone()).hint("check the path, which counts from this file's folder")
+            }
+            _ => error.or_at(|| self.target.place.clone()),
+        }
+    }
+
     fn make(&self, folder: &Folder, terminal: &Terminal) -> Result<Outcome> {
         let (name, start) = (&self.target.name, SystemTime::now());
         let terminal = terminal.about(name);
@@ -75,7 +90,7 @@ impl<'a> Plan<'a> {
         });
         match made {
             Err(error) if !crate::common::interrupt::requested() => {
-                terminal.problem(&error.clone().or_at(|| self.target.place.clone()));
+                terminal.problem(&self.placed(error.clone()));
                 Ok(Outcome::Failed(Shortfall { reason: error.message().to_owned(), status: 1 }))
             }
             other => other,
@@ -99,10 +114,13 @@ impl Outcome {
 
 fn finished(entries: &[Entry], outcomes: &[Outcome], files: &[PathBuf]) -> Finished {
     let described = |(entry, outcome): (&Entry, &Outcome)| {
-        let verdict = entry.built.as_ref().map(|(model, _)| report::verdict(&model.evidence, model.kind));
+        let verdict = entry.built.as_ref().map(|(model, _)| model.evidence.verdict(model.kind));
         let grade = verdict.as_ref().map_or("", |verdict| verdict.0);
-        let kept =
-            if entry.failure.is_some() && verdict.is_some() { "; the last good one is kept" } else { "" };
+        let kept = if entry.failure.is_some() && verdict.is_some() {
+            "; the last good one is kept, which is"
+        } else {
+            ""
+        };
         let row = [
             entry.name.clone(),
             format!("{}{kept}", outcome.word()),
@@ -121,8 +139,9 @@ fn finished(entries: &[Entry], outcomes: &[Outcome], files: &[PathBuf]) -> Finis
 }
 
 pub fn run(args: &Args, terminal: &Terminal) -> Result<Finished> {
-    let manifest = Manifest::read(&args.manifest)?;
-    let out = args.out.clone().unwrap_or_else(|| args.manifest.with_file_name(&manifest.out));
+    let path = if args.manifest.is_dir() { args.manifest.join(MANIFEST) } else { args.manifest.clone() };
+    let manifest = Manifest::read(&path)?;
+    let out = args.out.clone().unwrap_or_else(|| path.with_file_name(&manifest.out));
     let plans = manifest.targets.iter().map(|target| Plan::new(target, args, &manifest, &out));
     let plans = plans.collect::<Result<Vec<_>>>()?;
     let folder = Folder::open(out, &manifest.name, terminal)?;

@@ -93,3 +93,28 @@ pub fn parse(target: &Target, words: Vec<String>) -> Result<Cli> {
             .hint("keys are the command's flags, and `file` is what it reads; see its --help")
     })
 }
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+    use crate::build::Manifest;
+    use crate::common::testing::{mutated, seeded};
+
+    proptest! {
+        #![proptest_config(seeded(200))]
+
+        #[test]
+        fn a_mutated_list_is_read_or_refused_with_a_hint(bytes in mutated(include_bytes!("../../../fixtures/library/macromod.toml").to_vec())) {
+            let file = tempfile::NamedTempFile::new().unwrap();
+            std::fs::write(&file, bytes).unwrap();
+            let parsed = |target: &Target| {
+                let (flags, files) = words(target, Path::new(""))?;
+                parse(target, [flags, vec!["--out=x".to_owned(), "--".to_owned()], files].concat()).map(drop)
+            };
+            let read = Manifest::read(file.path()).and_then(|manifest| manifest.targets.iter().try_for_each(parsed));
+            prop_assert!(read.err().is_none_or(|error| error.advice().is_some()));
+        }
+    }
+}

@@ -21,6 +21,7 @@ use crate::verify::verify_port;
 /// Fit a digital output or a switch to records of its two states and of its switching
 #[derive(clap::Args)]
 #[command(
+    override_usage = "macromod fit port [OPTIONS] --low <DATA> --high <DATA> --switching <DATA> <DATA>... --input <SIGNAL> --output <SIGNAL> <--current|--drop|--far-end <SIGNAL>> --out <DIR>",
     group = clap::ArgGroup::new("amperes").required(true),
     after_help = "Example:\n  macromod fit port --low low.csv --high high.csv --switching to_ground.csv to_supply.csv \\\n    --input CH1 --output CH2 --far-end CH3 --series 50 --supply 5 --name gate -o out"
 )]
@@ -148,5 +149,5 @@ pub fn run(args: &Args, terminal: &Terminal) -> Result<Finished> {
         verify_port(&model, plain.as_ref(), &unseen, scale, tools)
     })?;
     let method = model.method.clone();
-    product.write(model, &verification, Some(method))
+    product.write(model, &verification, Some(method), terminal)
 }

@@ -174,7 +174,7 @@ impl Args {
             model.method,
             engineering(own, "V")
         );
-        let mut finished = product.write(model, &verification, Some(headline))?;
+        let mut finished = product.write(model, &verification, Some(headline), terminal)?;
         (finished.json["rms_error"], finished.json["linear_rms_error"]) = (own.into(), linear.into());
         Ok(finished)
     }

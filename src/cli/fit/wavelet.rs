@@ -99,7 +99,7 @@ pub fn run(args: &Args, terminal: &Terminal) -> Result<Finished> {
         model.method,
         round_to(100.0 * largest, 3)
     );
-    let mut finished = product.write(model, &verification, Some(headline))?;
+    let mut finished = product.write(model, &verification, Some(headline), terminal)?;
     finished.json["sum"] = serde_json::json!({
         "is_used": expansion.stand_in.is_none(),
         "bases": expansion.bases(),

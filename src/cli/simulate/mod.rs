@@ -56,8 +56,14 @@ fn signal(name: &str, real: Vec<f64>) -> Signal {
 }
 
 pub fn run(args: &Args, terminal: &Terminal) -> Result<Finished> {
-    let is_model =
-        Input::open(&args.model)?.plain_start().is_some_and(|start| crate::model::is_model(&start));
+    let holds_model = |path: &PathBuf| {
+        Ok::<_, Error>(Input::open(path)?.plain_start().is_some_and(|start| crate::model::is_model(&start)))
+    };
+    let is_model = holds_model(&args.model)?;
+    if !is_model && args.data.iter().any(|data| data.is_file() && holds_model(data).unwrap_or(false)) {
+        return Err(Error::new("the model is where the record belongs")
+            .hint("write `macromod simulate MODEL DATA -o OUT.csv`"));
+    }
     let has_model_flags =
         args.output.is_some() || args.start_rows > 0 || args.load.or(args.load_capacitance).is_some();
     match &args.data {

@@ -8,12 +8,13 @@ use crate::cli::data::record;
 use crate::cli::terminal::Terminal;
 use crate::cli::{Finished, convert};
 use crate::common::error::{Error, Result};
+use crate::common::progress::Progress;
 use crate::common::trace::{largest, rms, swing};
 use crate::common::units::{engineering, round_to};
 use crate::fit::system::Record;
 use crate::model::Model;
 use crate::simulate::{self, Surroundings};
-use crate::waveform::Selection;
+use crate::waveform::{NO_SIGNAL, Selection};
 
 impl Args {
     /// The signals that drive a model's input pins, and the one that its output is compared with.
@@ -52,7 +53,19 @@ impl Args {
             inputs.iter().filter(|&word| word != output).chain(&self.output).cloned().collect();
         let selection = Selection { in_time, ..self.reading.selection(&required) };
         let optional = self.output.is_none().then_some(output);
-        let mut signals = self.reading.load_with(data, &selection, optional, terminal)?.signals.into_iter();
+        let unasked = |error: Error| match error.advice() {
+            Some(advice) if self.input.is_empty() && error.message().starts_with(NO_SIGNAL) => {
+                let hint = format!("choose the model's input(s) with --input; {advice}");
+                error.hint(hint)
+            }
+            _ => error,
+        };
+        let mut signals = self
+            .reading
+            .load_with(data, &selection, optional, terminal)
+            .map_err(unasked)?
+            .signals
+            .into_iter();
         let axis = signals.next().unwrap_or_default();
         let mut columns = vec![if in_time {
             axis.real.clone()
@@ -100,6 +113,10 @@ pub fn run(args: &Args, data: &PathBuf, terminal: &Terminal) -> Result<Finished>
             .map(|(found, wanted)| found - wanted)
             .collect();
 
+        let early = errors.len() / 10;
+        if model.kind == Kind::System && args.start_rows == 0 && rms(&errors) > 2.0 * rms(&errors[early..]) {
+            terminal.note("most of the error is at the start, where the model is at rest and the record may not be; try --start-rows 50");
+        }
         score = (!errors.is_empty()).then(|| [rms(&errors), largest(&errors), swing(&record.output)]);
         let driven = inputs
             .iter()

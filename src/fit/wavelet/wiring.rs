@@ -4,7 +4,7 @@ use crate::block::{Curves, Ports};
 use crate::common::table::Table;
 use crate::common::trace::{Trace, bounds, largest};
 use crate::fit::polyline::thinned;
-use crate::fit::{Element, Mix, Network, Node, ONE};
+use crate::fit::{Element, Network, Node, ONE, mix};
 
 /// The signal that holds the fitted curve, in the units of the block's input and output.
 pub const TRANSFER: &str = "transfer";
@@ -24,10 +24,6 @@ const SAMPLING: (f64, f64) = (0.8, 0.9);
 const CLAMP: (f64, f64) = (0.7, 1e-2);
 /// On each signal pin of a cell, so that it never floats.
 const IDLE: (f64, f64) = (1e11, 1e-15);
-
-fn mix<const N: usize>(terms: [(&str, f64); N]) -> Mix {
-    terms.into_iter().map(|(name, weight)| (name.to_owned(), weight)).collect()
-}
 
 fn size(values: &[f64]) -> f64 {
     largest(values).max(1e-15)
@@ -114,7 +110,12 @@ fn supplies(network: &mut Network, curves: &Curves) {
     for (pin, current) in &curves.supplies {
         let name = format!("supply{}", pin + 1);
         network.add(&name, side_curve("signal", current, |_| 4.0 * SIDE_TOLERANCE * largest));
-        network.connect(&format!("pin{}", pin + 1), None, Some(*pin), Element::Current(mix([(&name, 1.0)])));
+        network.connect(
+            &format!("pin{}", pin + 1),
+            None,
+            Some(*pin),
+            Element::Current(mix([(name.as_str(), 1.0)])),
+        );
     }
 }
 
