@@ -112,9 +112,11 @@ impl Chart<'_> {
 /// Charts one under the other, as an SVG file.
 pub fn stacked(axis: Axis, charts: &[(String, String, Trace)]) -> String {
     const HEIGHT: u32 = 160;
+    const NOT_IN_XML: [char; 2] = ['\u{fffe}', '\u{ffff}'];
     let (width, height) = (OVERSAMPLING * WIDTH, OVERSAMPLING * HEIGHT);
     let placed = charts.iter().zip(0..).map(|((label, unit, curve), row)| {
-        let [label, unit] = [label, unit].map(|text| crate::common::text::plain(text));
+        let [label, unit] =
+            [label, unit].map(|text| text.replace(|c: char| c.is_control() || NOT_IN_XML.contains(&c), " "));
         let chart = Chart { axis, label: &label, unit: &unit, height: HEIGHT }
             .draw(Lines::Several(std::slice::from_ref(curve), &[]));
         format!("<g transform=\"translate(0 {})\">\n{chart}</g>\n", row * height)

@@ -51,10 +51,10 @@ fn the_first_screen_says_whether_a_model_can_be_used() {
 #[test]
 fn a_waveform_file_is_plotted_and_its_names_stay_text() {
     let scratch = Scratch::new();
-    scratch.write("odd.csv", "time (ms),<b>&,out (V)\n0,1,0\n1,2,0.002\n2,1,0\n");
+    scratch.write("odd.csv", "time (ms),<b>&\u{e9},out (V)\n0,1,0\n1,2,0.002\n2,1,0\n");
     scratch.json("inspect odd.csv --svg odd.svg");
     let svg = scratch.read("odd.svg");
-    assert!(svg.contains("&lt;b&gt;&amp;") && svg.contains("2 mV") && svg.contains("1 ms"), "{svg}");
+    assert!(svg.contains("&lt;b&gt;&amp;\u{e9}") && svg.contains("2 mV") && svg.contains("1 ms"), "{svg}");
     assert_eq!(scratch.run("inspect --svg odd.csv").stdout, svg);
     assert!(scratch.refusal(1, "inspect --svg opamps/opamp.cir").contains("no waveform file"));
     assert!(scratch.refusal(1, "inspect odd.csv --svg waveforms/step.csv").contains("ends in .svg"));
