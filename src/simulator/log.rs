@@ -8,7 +8,8 @@ use crate::common::error::Error;
 
 const GAVE_UP: [&str; 4] =
     ["timestep too small", "simulation(s) aborted", "doanalyses:", "operating point could not"];
-const COMPLAINTS: [&str; 5] = ["error", "undefined parameter", "unknown", "fatal", "can't find"];
+const COMPLAINTS: [&str; 6] =
+    ["error", "netlist line no", "undefined parameter", "unknown", "fatal", "can't find"];
 const QUOTED_LINES: usize = 4;
 
 pub fn version(log: &str) -> Option<u32> {
@@ -30,7 +31,9 @@ pub fn seconds(log: &str) -> Option<f64> {
 /// The lines from the first complaint on, or else the last lines.
 fn relevant<'a>(log: &'a str, marks: &[&str]) -> Vec<&'a str> {
     let lines: Vec<_> = log.split(['\n', '\r']).map(str::trim).filter(|line| !line.is_empty()).collect();
-    let first = lines.iter().position(|line| marks.iter().any(|mark| line.to_lowercase().contains(mark)));
+    let first = lines.iter().position(|line| {
+        !line.starts_with("Note:") && marks.iter().any(|mark| line.to_lowercase().contains(mark))
+    });
     let from = first.unwrap_or(lines.len().saturating_sub(QUOTED_LINES));
     let is_noise = |line: &&str| {
         ["Simulation interrupted", "Note:", "Netlist line no."].iter().any(|start| line.starts_with(start))
@@ -74,4 +77,15 @@ pub(super) fn explain(job: &Job, status: ExitStatus, log: &str, wrote_results: b
             error.hint("check that ngspice runs the circuit by itself, or choose another with --ngspice PATH")
         }
     }))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_complaint_starts_at_its_cause() {
+        let log = "Circuit: m\r\n\nNote: can't find the initialization file spinit.\r\nNetlist line no. 5:\r\n Mismatch: 0 formal but 1 actual params.\r\nERROR: fatal error\r\n";
+        assert_eq!(complaint(log), "Mismatch: 0 formal but 1 actual params. | ERROR: fatal error");
+    }
 }

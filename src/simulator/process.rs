@@ -27,10 +27,13 @@ pub fn run(
     limit: Duration,
     is_launcher: bool,
 ) -> io::Result<Option<(Ending, String)>> {
-    // A file, unlike a pipe, cannot fill up and block the child.
-    let log_path = folder.join("log.txt");
-    let log = File::options().create(true).append(true).open(&log_path)?;
-    command.current_dir(folder).stdin(Stdio::null()).stdout(log.try_clone()?).stderr(log);
+    // A file, unlike a pipe, cannot fill up and block the child. In one file the two streams' lines would mix.
+    let logs = ["output.txt", "errors.txt"].map(|name| folder.join(name));
+    command
+        .current_dir(folder)
+        .stdin(Stdio::null())
+        .stdout(File::create(&logs[0])?)
+        .stderr(File::create(&logs[1])?);
     let mut command = CommandWrap::from(command);
     #[cfg(unix)]
     command.wrap(process_wrap::std::ProcessGroup::leader());
@@ -62,7 +65,9 @@ pub fn run(
     }
     // Fails, harmlessly, when the whole group has already gone.
     let _ = child.kill();
-    status?.map(|status| Ok((Ending { status, seconds }, read_ends(&log_path)?))).transpose()
+    status?
+        .map(|status| Ok((Ending { status, seconds }, read_ends(&logs[0])? + "\n" + &read_ends(&logs[1])?)))
+        .transpose()
 }
 
 fn read_ends(path: &Path) -> io::Result<String> {

@@ -4,14 +4,17 @@ use super::compare::{self, Outcome, sample_score};
 use super::{Tools, Verification, replay};
 use crate::block::memoryless::Memoryless;
 use crate::block::sampled::Cell;
-use crate::block::{Bench, Curves, Lab, Readings};
+use crate::block::{Bench, Curves, Lab, Readings, Stimulus};
 use crate::common::error::Result;
 use crate::common::trace::Trace;
-use crate::common::units::literal;
+
 use crate::model::Model;
 
 /// Of the points that were held back, about this many at most are run.
 const MOST_POINTS: usize = 1000;
+/// In time steps: how long a point is held, and how long it has in all.
+const HOLD: i32 = 2;
+const TURN: i32 = 3;
 
 pub fn verify_static(
     model: &Model,
@@ -39,20 +42,22 @@ pub fn verify_cell(
     Ok(tools.verification(outcomes))
 }
 
-/// `held_back` rises in `x`. Each of its points is a corner of a source, where ngspice must step.
+/// `held_back` rises in `x`. Each of its points is held for several steps, since ngspice may step over a source's corner.
 pub fn verify_curve(model: &Model, held_back: &Trace, tools: &Tools) -> Result<Verification> {
     let wanted: Trace = held_back.points().step_by(held_back.x.len().div_ceil(MOST_POINTS)).collect();
-    let corners: String =
-        wanted.x.iter().enumerate().map(|(k, &x)| format!("\n+ {k} {}", literal(x))).collect();
+    let corners =
+        wanted.x.iter().zip(0..).flat_map(|(&x, k)| [0, HOLD].map(|after| (f64::from(TURN * k + after), x)));
+    let source = Stimulus(corners.collect());
     let cards = format!(
-        "vmm mm_in 0 pwl({corners})\nxmm mm_in mm_out {}\n.save v(mm_out)\n.tran 1 {}",
+        "vmm mm_in 0 {}\nxmm mm_in mm_out {}\n.save v(mm_out)\n.tran 1 {} 0 1",
+        source.source(),
         model.name,
-        wanted.x.len()
+        source.0.end()
     );
     let output = replay::outputs(model, &[Bench { name: "points".to_owned(), cards }], tools)?.remove(0);
     let found = output.map(|output| Trace {
         x: wanted.x.clone(),
-        y: (0..wanted.x.len()).map(|k| output.at(k as f64)).collect(),
+        y: source.0.x.chunks(2).map(|hold| output.at((hold[0] + hold[1]) / 2.0)).collect(),
     });
     let description = format!("{} points that were left out of the fit, with their noise", wanted.x.len());
     let outcome = Outcome::against_record(

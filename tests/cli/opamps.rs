@@ -153,9 +153,5 @@ fn the_published_method_runs_and_is_called_poor() {
     let ran =
         Scratch::new().run("compile opamps/opamp.cir --pins=in+,in-,out,2.5,-2.5 --method recursive -o out");
     assert!(matches!(ran.status, Some(0 | 3)), "{}", ran.stderr);
-    assert!(
-        ran.stdout.contains("wrote out/opamp.va") && ran.stdout.contains("opamp: poor"),
-        "{}",
-        ran.stdout
-    );
+    assert!(ran.stdout.contains("opamp.va\n") && ran.stdout.contains("opamp: poor"), "{}", ran.stdout);
 }

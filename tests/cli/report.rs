@@ -1,10 +1,12 @@
 //! The report in a real browser, and plots of waveform files.
 
+#[cfg(unix)]
 use std::process::Command;
 
 use crate::support::Scratch;
 
 /// Writes what the browser has laid out into the title.
+#[cfg(unix)]
 const MEASURE: &str = "<script>
 const bottom = (text) => [...document.querySelectorAll('p, td')].find((e) => e.textContent.includes(text)).getBoundingClientRect().bottom;
 const charts = [...document.querySelectorAll('svg')];
@@ -16,6 +18,8 @@ document.title = 'found ' + JSON.stringify({
 }) + ' end';
 </script>";
 
+/// Windows allows no `<` in the name of a file.
+#[cfg(unix)]
 #[test]
 fn the_first_screen_says_whether_a_model_can_be_used() {
     let scratch = Scratch::new();

@@ -61,8 +61,20 @@ impl Scratch {
         let ran = self.run(words);
         assert_eq!((ran.status, ran.stdout.as_str()), (Some(status), ""), "`{words}`:\n{}", ran.stderr);
         assert!(!self.path("out").exists(), "`{words}` left output behind");
-        format!("$ macromod {words}\n{}", ran.stderr)
+        format!("$ macromod {words}\n{}", as_on_unix(ran.stderr))
     }
+}
+
+/// Snapshots have Unix's slashes, and its words for a missing file.
+fn as_on_unix(message: String) -> String {
+    if !cfg!(windows) {
+        return message;
+    }
+    let missing = "No such file or directory (os error 2)";
+    message
+        .replace('\\', "/")
+        .replace(&std::io::Error::from_raw_os_error(2).to_string(), missing)
+        .replace("program not found", missing)
 }
 
 fn copy(from: &Path, to: &Path) {
