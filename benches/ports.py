@@ -8,6 +8,7 @@ import tempfile
 from pathlib import Path
 
 import numpy as np
+
 from common import FIXTURES, Array, result, seconds_of, simulate
 
 CIRCUIT = FIXTURES / "drivers" / "pad.cir"

@@ -13,6 +13,7 @@ import time
 from pathlib import Path
 
 import numpy as np
+
 from common import result, seconds_of
 
 SIGNALS = ("--input", "u", "--output", "y", "--name", "box")

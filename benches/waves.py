@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+
 from common import result, seconds_of
 
 TOLERANCE = "2%"

@@ -10,7 +10,6 @@ use crate::common::store::{Store, digest};
 use crate::common::trace::{Trace, largest};
 use crate::common::units::engineering;
 use crate::compile::Tolerance;
-
 use crate::model::{Model, TOOL};
 use crate::netlist::{Circuit, Fault, Lifted, Outline, Severity};
 use crate::simulator::Job;
@@ -211,11 +210,11 @@ impl Campaign<'_> {
         }
         let worst = mixed.iter().map(|found| largest(&error_curve(circuit, found).y)).fold(0.0, f64::max);
         if worst > band {
+            let (worst, band) = (text(worst), text(band));
             tools.progress.warn(&format!(
-"with no fault, the model moves {probe} by {}, which is more than the band of {}; if the circuit has changed, compile it again, and use --check to see whether the verdicts hold",
-text(worst),
-text(band)
-));
+                "with no fault, the model moves {probe} by {worst}, which is more than the band of {band}; \
+                 if the circuit has changed, compile it again, and use --check to see whether the verdicts hold"
+            ));
         }
         Ok(band)
     }

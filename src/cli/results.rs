@@ -7,7 +7,6 @@ use serde_json::json;
 use super::{Finished, Shortfall};
 use crate::common::units::round_to;
 use crate::model::Model;
-
 use crate::verify::Verification;
 
 /// The exit status of a model that was written, but is not good enough.

@@ -7,7 +7,6 @@ use crate::block::sampled::Cell;
 use crate::block::{Bench, Curves, Lab, Readings, Stimulus};
 use crate::common::error::Result;
 use crate::common::trace::Trace;
-
 use crate::model::Model;
 
 /// Of the points that were held back, about this many at most are run.
