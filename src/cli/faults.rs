@@ -236,6 +236,7 @@ pub fn run(args: &Args, terminal: &Terminal) -> Result<Finished> {
         table(&campaign.cases, &found)?,
         report::campaign(&campaign, &found, &model, &args::file_name(&args.bench))?,
     ];
-    let files = destination.write(&FILES.map(String::from).into_iter().zip(texts).collect::<Vec<_>>())?;
+    let files = destination
+        .write_sparing(&FILES.map(String::from).into_iter().zip(texts).collect::<Vec<_>>(), terminal)?;
     Ok(finished(&campaign, &found, model_seconds, &files))
 }

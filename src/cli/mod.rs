@@ -90,7 +90,7 @@ impl Cli {
             Command::Wave(args) => wave::run(args, terminal),
             Command::Fit(family) => fit::run(family, terminal),
             Command::Simulate(args) => simulate::run(args, terminal),
-            Command::Stimulus(args) => stimulus::run(args),
+            Command::Stimulus(args) => stimulus::run(args, terminal),
             Command::Completions(args) => Ok(shell::completions(args)),
             Command::Man(args) => shell::man(args),
             Command::Emit(args) => emit::run(args, terminal),

@@ -2,6 +2,7 @@
 
 use std::path::PathBuf;
 
+use super::terminal::Terminal;
 use super::values;
 use super::{Finished, results};
 use crate::block::Stimulus;
@@ -37,7 +38,7 @@ pub struct Args {
     out: PathBuf,
 }
 
-pub fn run(args: &Args) -> Result<Finished> {
+pub fn run(args: &Args, terminal: &Terminal) -> Result<Finished> {
     let beyond = args.beyond.unwrap_or((args.range.1 - args.range.0) / 3.0);
     let (range, hold) =
         ((args.range.0 - beyond, args.range.1 + beyond), args.hold.unwrap_or(5.0 * args.edge));
@@ -56,10 +57,11 @@ pub fn run(args: &Args) -> Result<Finished> {
         format!("{}{between}{}\n", literal(round_to(time, 9)), literal(round_to(volts, 6)))
     };
     let samples = (0..=count as usize).map(|k| k as f64 * step).map(|time| row((time, wave.at(time)), ','));
-    let files = Destination::new(&args.out, []).write(&[
+    let texts = [
         ("stimulus.csv".to_owned(), format!("time,volts\n{}", samples.collect::<String>())),
         ("stimulus.pwl".to_owned(), wave.points().map(|point| row(point, ' ')).collect()),
-    ])?;
+    ];
+    let files = Destination::new(&args.out, []).write_sparing(&texts, terminal)?;
     let text = format!(
         "{}{} samples at {}, from {} to {}; {} long\n",
         results::written(&files),

@@ -1,14 +1,15 @@
 //! `macromod verify`.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use super::args::{self, LimitFlags, NetlistFlags, SimulatorFlags, TemplateFlags};
 use super::terminal::Terminal;
 use super::{Finished, results};
 use crate::block::Kind;
 use crate::common::error::{Error, Result};
+use crate::common::progress::Progress;
 use crate::model::Model;
-use crate::netlist::Netlist;
+use crate::netlist::{Circuit, Netlist, Options};
 use crate::verify::{self, Tools};
 
 /// Run a saved model beside its circuit in ngspice, on the standard benches or on your own
@@ -38,6 +39,37 @@ pub struct Args {
     simulator: SimulatorFlags,
 }
 
+impl Args {
+    /// The user's bench, with a warning for each thing that it asks for and does not get.
+    fn deck(
+        &self,
+        path: &Path,
+        options: &Options,
+        circuit: &Circuit,
+        terminal: &Terminal,
+    ) -> Result<Netlist> {
+        // It may read no library that has the corner's section.
+        let deck = Netlist::read(path, options)
+            .or_else(|_| Netlist::read(path, &Options { section: None, ..options.clone() }))?;
+        let own = deck.circuit(&circuit.name).ok().filter(|own| !own.is_model);
+        if let Some(warning) = own.and_then(|own| own.lifted.clash_with(&circuit.lifted)) {
+            terminal.warning(&warning.hint(format!(
+                "`{}` is run as --against has it; to run the bench's own, give the bench to --against",
+                circuit.name
+            )));
+        }
+        if let (Some(own), Some(run), None) =
+            (deck.own_temperature(), options.temperature, self.reading.options().temperature)
+            && own != run
+        {
+            terminal.warn(&format!(
+                "the bench sets {own} C, but is run at the model's {run} C; choose with --temp"
+            ));
+        }
+        Ok(deck)
+    }
+}
+
 pub fn run(args: &Args, terminal: &Terminal) -> Result<Finished> {
     let model = Model::load(&args.model)?;
     if !Kind::ALL.contains(&model.kind) {
@@ -53,10 +85,8 @@ pub fn run(args: &Args, terminal: &Terminal) -> Result<Finished> {
     options.temperature = options.temperature.or(model.origin.celsius);
     options.section = options.section.or(model.origin.section.clone());
     let circuit = args::lift(&Netlist::read(&args.against, &options)?, model.subckt(), terminal)?;
+    let deck = args.bench.as_ref().map(|path| args.deck(path, &options, &circuit, terminal)).transpose()?;
     let circuit = super::compile::as_modelled(circuit, &model.name, &model.origin)?;
-    // The bench may read no library of its own.
-    options.section = None;
-    let deck = args.bench.as_ref().map(|path| Netlist::read(path, &options)).transpose()?;
     let tools =
         Tools { templates: &args.templates.load()?, ngspice: &args.simulator.start()?, progress: terminal };
     let verification = match deck.zip(args.probe.as_ref()) {

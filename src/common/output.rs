@@ -16,6 +16,17 @@ pub fn has_mark(text: &[u8]) -> bool {
         .any(|mark| memchr::memmem::find(text, mark.as_bytes()).is_some())
 }
 
+/// Whether `new` may replace `old` unasked. A table has no mark, and a user's template may leave it out; such
+/// a file is known by how it opens.
+fn is_earlier_output(old: &[u8], new: &str) -> bool {
+    let (old_text, first) = (String::from_utf8_lossy(old), new.lines().next().unwrap_or_default());
+    let old_first = old_text.lines().next().unwrap_or_default();
+    let is_wider =
+        |wide: &str, narrow| wide.strip_prefix(narrow).is_some_and(|rest: &str| rest.starts_with(','));
+    let opens_alike = first == old_first || is_wider(first, old_first) || is_wider(old_first, first);
+    old.is_empty() || has_mark(old) || !has_mark(new.as_bytes()) && opens_alike
+}
+
 /// Remove the unfinished files of a run that was killed. No other may be writing in `folder`.
 pub fn remove_leftovers(folder: &Path) {
     let entries = folder.read_dir().into_iter().flatten().flatten();
@@ -65,18 +76,17 @@ impl Destination {
     /// As [`Self::write`], for files whose names the user did not choose: any of the user's own that is in the way is copied first.
     pub fn write_sparing(&self, files: &[(String, String)], progress: &dyn Progress) -> Result<Vec<PathBuf>> {
         self.check(files.iter().map(|file| &file.0))?;
-        // A user's template may leave the mark out, and then it tells nothing.
-        for (name, _) in files.iter().filter(|file| has_mark(file.1.as_bytes())) {
+        for (name, text) in files {
             let path = self.folder.join(name);
-            let Some(theirs) = std::fs::read(&path).ok().filter(|text| !text.is_empty() && !has_mark(text))
-            else {
+            let Some(theirs) = std::fs::read(&path).ok().filter(|old| !is_earlier_output(old, text)) else {
                 continue;
             };
             let mut spares = (1..).map(|count| format!("{name}{}", ".bak".repeat(count)));
             let spare =
                 spares.find(|spare| !self.folder.join(spare).exists()).expect("the names never run out");
             self.stream(&spare, |file| file.write_all(&theirs))?;
-            progress.warn(&format!("macromod did not write {}, so it is kept as {spare}", path.display()));
+            progress
+                .warn(&format!("{} does not look like macromod's, so it is kept as {spare}", path.display()));
         }
         self.write(files)
     }

@@ -71,21 +71,24 @@ pub fn compile(job: &Job, harness: &Harness, tools: &Tools) -> Result<(Model, Ve
     let model = job.model(method, Body::Network(network), Vec::new(), &NOT_MODELLED);
     let verification = verify_opamp(&model, &part, &lab, tools)?;
     let (characteristics, currents) = characteristics::of_opamp(&model, &part, &lab, tools)?;
+    let swing = part.swing_in(&tools.model_lab(&model)?)?;
     Ok((
-        Model { valid_range: valid_range(&part, currents), ..model },
+        Model { valid_range: valid_range(&part, swing, currents), ..model },
         Verification { characteristics, ..verification },
     ))
 }
 
-/// `currents` are the most that the model sinks and sources as the circuit does.
-fn valid_range(part: &Part, currents: [f64; 2]) -> Vec<Range> {
+/// `swing` is what both reach, and `currents` are the most that the model sinks and sources as the circuit does.
+fn valid_range(part: &Part, swing: (f64, f64), currents: [f64; 2]) -> Vec<Range> {
     let (middle, span) = (part.harness.middle(), part.harness.span());
-    let from_ground = |(low, high): (f64, f64)| (middle + low, middle + high);
+    let millivolts = |volts: f64| ((middle + volts) * 1e3).round() / 1e3 + 0.0;
+    let from_ground = |(low, high): (f64, f64)| (millivolts(low), millivolts(high));
     vec![
         Range::new("supply, pin to pin", (span * (1.0 - SUPPLY_CHANGE), span * (1.0 + SUPPLY_CHANGE)), "V"),
         Range::new("input common mode", from_ground(part.common_mode), "V"),
-        Range::new("output", from_ground(part.swing), "V"),
+        Range::new("output", from_ground(swing), "V"),
         Range::new("output current", (-currents[0], currents[1]), "A"),
+        Range::new("output at that current", from_ground(part.loaded_levels()), "V"),
         Range::new("load capacitance", (part.loading.light, part.loading.heavy), "F"),
         Range::new(
             "input edge rate",

@@ -52,6 +52,12 @@ impl Card {
         Place::within(&self.source.path, &self.source.text, shift(span.start)..shift(end))
     }
 
+    /// The lines between it and the card before, nearest first; a `.global` card may stand among them.
+    pub fn comments_above(&self) -> impl Iterator<Item = &str> {
+        let lines = self.source.text[..self.pieces[0].1].lines().rev().map(str::trim);
+        lines.take_while(|line| line.is_empty() || line.starts_with('*') || line.starts_with(".global"))
+    }
+
     pub fn error(&self, message: impl Into<String>) -> Error {
         Error::new(message).at(self.place())
     }

@@ -8,6 +8,7 @@ use nom::Offset;
 
 use super::card::Card;
 use super::compatibility::Compatibility;
+use super::definition::Definition;
 use super::element::{self, Reference};
 use super::expression::identifiers;
 use super::include;
@@ -34,6 +35,7 @@ pub struct Lifted {
     /// In degrees Celsius, where the deck sets one.
     pub temperature: Option<f64>,
     cards: Vec<Card>,
+    pub(super) definitions: Vec<Definition>,
 }
 
 impl Lifted {
@@ -283,7 +285,7 @@ impl<'a> Lifter<'a> {
     }
 
     fn write_scope(&self, scope: usize, lifted: &mut Lifted) {
-        for (at, Item { card, kind }) in self.tree.scopes[scope].items.iter().enumerate() {
+        for (at, item @ Item { card, kind }) in self.tree.scopes[scope].items.iter().enumerate() {
             if !self.needed.contains(&(scope, at)) {
                 // What a nested subcircuit needs may lie beside it, inside an unused one.
                 if let Kind::Subckt(body) = kind {
@@ -305,10 +307,14 @@ impl<'a> Lifter<'a> {
                 Kind::Subckt(body) => self.header(card, *body),
                 _ => element::spelling(card),
             };
+            let start = lifted.text.len();
             let _ = writeln!(lifted.text, "{line}");
             if let Kind::Subckt(body) = kind {
                 self.write_scope(*body, lifted);
                 lifted.text.push_str(".ends\n");
+            }
+            if scope == 0 {
+                lifted.definitions.extend(Definition::of(self.tree, item, &lifted.text[start..]));
             }
         }
     }

@@ -5,6 +5,7 @@
 mod bias;
 mod card;
 mod compatibility;
+mod definition;
 mod element;
 mod expression;
 mod fault;
@@ -72,7 +73,7 @@ pub struct Circuit {
     pub lifted: Lifted,
     /// Its `.subckt` card.
     pub place: Place,
-    /// Whether macromod wrote the file that defines it.
+    /// Whether macromod wrote it.
     pub is_model: bool,
 }
 
@@ -136,6 +137,11 @@ impl Netlist {
             (None, None) => return None,
         };
         self.temperature.is_none().then(|| warning.hint("choose the temperature with --temp CELSIUS"))
+    }
+
+    /// The temperature that the deck itself sets, in degrees Celsius.
+    pub fn own_temperature(&self) -> Option<f64> {
+        Lifter::new(&self.tree, None).finish(None).temperature
     }
 
     /// The name of the one subcircuit that no other one uses.
@@ -217,7 +223,7 @@ impl Netlist {
         };
         deck_bias.extend(lifted.globals.iter().map(|node| bias.get(node).copied()));
         let pins = scope.pins.iter().chain(&lifted.globals).cloned().collect();
-        let is_model = has_mark(header.source.text.as_bytes());
+        let is_model = header.comments_above().any(|line| has_mark(line.as_bytes()));
         Ok(Circuit { name: scope.name.clone(), pins, deck_bias, lifted, place: header.place(), is_model })
     }
 

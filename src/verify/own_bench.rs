@@ -38,6 +38,11 @@ pub fn on_own_bench(
 ) -> Result<Verification> {
     check_pins(model, circuit)?;
     let (bench, probe) = (deck.bench(circuit)?, probe_of(deck, probe)?);
+    if let Some(error) = bench.clash_with(&circuit.lifted) {
+        return Err(error.hint(
+            "rename one of the two; or, if this one is meant for the block too, give the bench to --against",
+        ));
+    }
     let name = deck.files[0].file_name().unwrap_or_default().to_string_lossy().into_owned();
     let pointed_at = |other: &str| {
         let mut outline = Outline::new(&bench.text);

@@ -27,6 +27,11 @@ fn a_file_that_the_user_wrote_is_kept() {
         assert_eq!(scratch.read(spare), text);
     }
     assert_eq!(scratch.run("emit models/opamp.model.json -o .").stderr, "");
+
+    scratch.write("stimulus.csv", "t,mine\n");
+    scratch.json("stimulus --range=0:5 --edge 4n -o .");
+    assert_eq!(scratch.read("stimulus.csv.bak"), "t,mine\n");
+    assert_eq!(scratch.run("stimulus --range=0:5 --edge 2n -o .").stderr, "");
 }
 
 #[test]
@@ -59,6 +64,44 @@ fn verify_says_what_the_model_does_not_stand_for() {
 
     scratch.json("emit models/opamp.model.json -o lib");
     assert!(scratch.run(&format!("{verify} lib/opamp.ngspice.lib")).stderr.contains("is itself a model"));
+    let pasted = scratch.read("lib/opamp.ngspice.lib").replace(" opamp", " other");
+    scratch.write("both.cir", pasted + &scratch.read("own.cir"));
+    assert_eq!(scratch.run(&format!("{verify} both.cir")).stderr, "");
+
+    let saved = scratch.read("models/opamp.model.json");
+    scratch.write("models/opamp.model.json", saved.replace("\"origin\": {", "\"origin\": {\"celsius\": 85,"));
+    scratch.write("bench.cir", format!("{cards}.temp 125\n.ac dec 5 1k 1meg"));
+    assert!(
+        scratch
+            .run(&format!("{verify} own.cir"))
+            .stderr
+            .contains("sets 125 C, but is run at the model's 85 C")
+    );
+}
+
+#[test]
+fn a_bench_and_its_circuit_never_take_each_others_definitions() {
+    let scratch = Scratch::new();
+    let outside = ".subckt half a b\nr1 a b 1k\n.ends\n.model dx d\n.param cc=4p\n";
+    let own = scratch.read("opamps/opamp.cir").replace("\n.param cc=4p", "\nx9 vss vss half\nd9 vss vdd dx");
+    scratch.write("opamps/own.cir", own + outside);
+    let verify = |cards: &str| {
+        let loop_cards = "vp p 0 2.5\nvm m 0 -2.5\nvi i 0 0 ac 1\nx1 i o o p m opamp\n.ac dec 5 1k 1meg";
+        scratch.write("bench.cir", format!("bench\n{cards}\n{loop_cards}"));
+        scratch.run("verify models/opamp.model.json --against opamps/own.cir --bench bench.cir --probe o")
+    };
+    for (cards, status, said) in [
+        (".param cc=1n\nc1 i 0 {cc}", 1, "parameter `cc` is defined differently"),
+        (".model DX d n=2\nd1 m i dx", 1, "model `dx` is defined differently"),
+        (".subckt half a b\nr1 a b 2k\n.ends\nx2 i 0 half", 1, "subcircuit `half` is defined differently"),
+        (".include opamps/own.cir\n.param cc=16p", 0, "`opamp` is run as --against has it"),
+        (".include opamps/own.cir\nx2 i 0 half", 0, ""),
+        (".PARAM CC = 4e-12\nc1 i 0 {cc}\n.MODEL dx  D\nd1 m i dx\n.subckt half a b\n.ends", 0, ""),
+    ] {
+        let ran = verify(cards);
+        let is_said = if said.is_empty() { ran.stderr.is_empty() } else { ran.stderr.contains(said) };
+        assert!(ran.status == Some(status) && is_said, "{cards}\n{}", ran.stderr);
+    }
 }
 
 #[test]

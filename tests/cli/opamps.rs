@@ -8,6 +8,12 @@ fn number(value: &Value) -> f64 {
     value.as_f64().unwrap_or_else(|| panic!("{value} is no number"))
 }
 
+fn range(result: &Value, quantity: &str) -> (f64, f64) {
+    let found =
+        result["valid_range"].as_array().unwrap().iter().find(|range| range["quantity"] == quantity).unwrap();
+    (number(&found["low"]), number(&found["high"]))
+}
+
 fn assert_accurate(result: &Value, rms: f64, peak: f64) {
     assert!(!result["checks"].as_array().unwrap().is_empty());
     for check in result["checks"].as_array().unwrap() {
@@ -40,7 +46,7 @@ fn assert_figures_agree(result: &Value) {
 }
 
 /// Compile a fixture, and judge it on the standard benches and on `bench`.
-fn compile_and_try(scratch: &Scratch, name: &str, pins: &str, bench: &str) {
+fn compile_and_try(scratch: &Scratch, name: &str, pins: &str, bench: &str) -> Value {
     let result = scratch.json(&format!("compile opamps/{name}.cir --pins={pins} --max-error 2% -o out"));
     assert_accurate(&result, 2.0, 6.0);
     assert_figures_agree(&result);
@@ -48,6 +54,7 @@ fn compile_and_try(scratch: &Scratch, name: &str, pins: &str, bench: &str) {
     let verify =
         format!("verify out/{name}.model.json --against opamps/{name}.cir --bench bench.cir --probe o");
     assert_accurate(&scratch.json(&verify), 1.0, 5.0);
+    result
 }
 
 #[test]
@@ -55,23 +62,18 @@ fn two_stage_cmos() {
     let scratch = Scratch::new();
     let single_supply =
         "vp p 0 5\nvi i 0 pulse(1.8 3.9 1u 20n 20n 3u 6u)\nx1 i o o p 0 opamp\ncl o 0 35p\n.tran 5n 12u";
-    compile_and_try(&scratch, "opamp", "in+,in-,out,2.5,-2.5", single_supply);
+    let compiled = compile_and_try(&scratch, "opamp", "in+,in-,out,2.5,-2.5", single_supply);
     let verify = "verify out/opamp.model.json --against opamps/opamp.cir";
     assert_accurate(&scratch.json(&format!("{verify} --bench benches/biquad.cir --probe V(LOW)")), 0.5, 2.0);
     assert!(!scratch.path("commands-were-run").exists());
 
     // Within the stated current the model holds. Its limit for a short circuit is far beyond that.
-    let saved: Value = serde_json::from_str(&scratch.read("out/opamp.model.json")).unwrap();
-    let range = saved["valid_range"]
-        .as_array()
-        .unwrap()
-        .iter()
-        .find(|range| range["quantity"] == "output current")
-        .unwrap();
-    let (low, high) = (number(&range["low"]), number(&range["high"]));
-    assert!(low < -2e-4 && high > 2e-3, "{range}");
+    let (low, high) = range(&compiled, "output current");
+    assert!(low < -2e-4 && high > 2e-3, "{low} to {high}");
+    let (bottom, top) = range(&compiled, "output at that current");
+    let (level, reach) = ((top + bottom) / 2.0, (top - bottom) / 2.0);
     let loaded = format!(
-        "vp p 0 2.5\nvm m 0 -2.5\nvi i 0 sin(0.5 1 1k)\nx1 i o o p m opamp\nil o 0 pwl(0 {} 5m {})\n.tran 5u 5m",
+        "vp p 0 2.5\nvm m 0 -2.5\nvi i 0 sin({level} {reach} 1k)\nx1 i o o p m opamp\nil o 0 pwl(0 {} 5m {})\n.tran 5u 5m",
         0.9 * low,
         0.9 * high
     );
@@ -110,6 +112,20 @@ fn slow_bipolar_on_thirty_six_volts() {
     let bench = "vp p 0 18\nvm m 0 -18\nvi i 0 sin(0 3 60)\nr1 i n 100k\nr2 n o 820k\nx1 p n 0 m o bipolar\n\
                  rl o 0 30k\n.tran 10u 40m";
     compile_and_try(&Scratch::new(), "bipolar", "18,in-,in+,-18,out", bench);
+}
+
+#[test]
+fn the_stated_output_range_is_one_that_the_model_reaches() {
+    let scratch = Scratch::new();
+    let result = scratch.json("compile opamps/weak_sink.cir --pins=in+,in-,out,12,0 -o out");
+    let (low, high) = range(&result, "output");
+    assert!(low < 0.7 && high > 10.5, "{low} to {high}");
+    scratch.write(
+        "bench.cir",
+        format!("bench\nvp p 0 12\nvi i 0 0\nx1 i o o p 0 weak_sink\n.dc vi {low} 3 0.01"),
+    );
+    let verify = "verify out/weak_sink.model.json --against opamps/weak_sink.cir --bench bench.cir --probe o";
+    assert_accurate(&scratch.json(verify), 0.5, 2.0);
 }
 
 #[test]

@@ -3,7 +3,7 @@
 use std::f64::consts::TAU;
 
 use super::OUT;
-use super::fixture::{Analysis, Fixture, Source, open_loop};
+use super::fixture::{Analysis, Drive, Fixture, Source, open_loop};
 use super::part::{Part, follow};
 use crate::block::{Lab, Readings, Stimulus};
 use crate::common::error::Result;
@@ -25,6 +25,24 @@ impl Part {
         let band = 0.02 * top / self.small_signal.gain.y[0].norm()..8.0 * top;
         let inside = readings.spectrum(OUT)?.points().filter(|point| band.contains(&point.0));
         Ok(Some(inside.map(|(hertz, value)| (hertz, -value)).collect()))
+    }
+
+    /// The lowest and the highest of the levels of [`Self::load_curves`].
+    pub fn loaded_levels(&self) -> (f64, f64) {
+        (self.level(LEVELS[0]), self.level(LEVELS[LEVELS.len() - 1]))
+    }
+
+    /// As much of the part's swing as the unloaded output reaches in `lab`.
+    pub fn swing_in(&self, lab: &impl Lab) -> Result<(f64, f64)> {
+        let bench = |side: f64| {
+            let half = side * self.overdrive() / 2.0;
+            let drive = Drive::still(self.centre() + half, self.centre() - half);
+            Fixture::default().bench("swing", &self.harness, &drive, Analysis::OperatingPoint)
+        };
+        let runs = lab.run("measuring figures", &[-1.0, 1.0].map(bench))?;
+        let reached = |side: usize| Some(runs[side].as_ref().ok()?.value(OUT).ok()? - self.harness.middle());
+        let (low, high) = (reached(0).unwrap_or(self.levels.0), reached(1).unwrap_or(self.levels.1));
+        Ok((low.clamp(self.swing.0, self.centre()), high.clamp(self.centre(), self.swing.1)))
     }
 
     /// The output's voltage in a closed loop against the current that it sources, or else sinks: one
