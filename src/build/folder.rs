@@ -1,9 +1,10 @@
 //! A library's folder: its models' last good files, the files that join them, and which are ours to replace.
 
-use std::path::{Component, Path, PathBuf};
+use std::path::{Path, PathBuf};
 use std::time::SystemTime;
 
 use super::library::{self, Entry};
+use super::make;
 use super::manifest::Manifest;
 use super::record::{Record, Stamp};
 use crate::common::error::{Error, Result};
@@ -18,8 +19,6 @@ pub const MODELS: &str = "models";
 const INDEX: &str = "index.html";
 /// The store's list of every file that the last build owned.
 const OWNED: &str = "owned";
-/// The store's note of how Make spells the folder, and of the way from there to where Make runs.
-const MAKES_FOLDERS: &str = "make";
 
 pub struct Folder {
     /// As it was given. What is kept between builds has whole paths, since the current folder may change.
@@ -32,19 +31,13 @@ fn record_key(name: &str) -> String {
     format!("model-{}", digest([name]))
 }
 
-/// The names of the stamp and of the depfile.
-fn make_files(library: &str) -> (String, String) {
-    let stem = file_stem(library);
-    (format!("{stem}.stamp"), format!("{stem}.d"))
-}
-
 fn read(path: &Path) -> Result<String> {
     std::fs::read_to_string(path).map_err(|cause| Error::io("read", path, &cause))
 }
 
 /// Refuse to replace a file that macromod did not write.
 fn check(out: &Path, library: &str) -> Result<()> {
-    let (stamp, depfile) = make_files(library);
+    let (stamp, depfile) = make::file_names(library);
     let is_ours = |name: &str, text: &[u8]| match name {
         // Ninja allows no comment in a depfile, so it is known by its target.
         _ if name == depfile => {
@@ -97,11 +90,12 @@ impl Folder {
         files: &[String],
         inputs: &[PathBuf],
         start: SystemTime,
+        progress: &dyn Progress,
     ) -> Result<()> {
         let stage = Self::stage(&self.given, name);
         let texts = files.iter().map(|file| Ok((file.clone(), read(&stage.join(file))?)));
-        let written =
-            Destination::new(&self.whole.join(MODELS), inputs).write(&texts.collect::<Result<Vec<_>>>()?)?;
+        let written = Destination::new(&self.whole.join(MODELS), inputs)
+            .write_sparing(&texts.collect::<Result<Vec<_>>>()?, progress)?;
         let inputs = inputs.iter().map(|path| Stamp::of_input(path, start)).collect();
         let outputs = written.iter().map(|path| Stamp::of(path)).collect();
         self.store.put(&record_key(name), &Record { key: key.to_owned(), inputs, outputs })?;
@@ -130,10 +124,10 @@ impl Folder {
         inputs.dedup();
 
         let ((stamp, depfile), destination) =
-            (make_files(&manifest.name), Destination::new(&self.given, &inputs));
+            (make::file_names(&manifest.name), Destination::new(&self.given, &inputs));
         let mut files = library::files(&manifest.name, entries);
         files.push((INDEX.to_owned(), index));
-        files.push((depfile, self.depfile(&stamp, &inputs)?));
+        files.push((depfile, make::depfile(manifest, &self.given, &inputs, &self.store)?));
         let before: Vec<Stamp> = self.store.get(OWNED).unwrap_or_default();
         let differs =
             |(name, text): &(String, String)| read(&self.whole.join(name)).ok().as_ref() != Some(text);
@@ -169,25 +163,4 @@ impl Folder {
             let _ = std::fs::remove_file(&stamp.path);
         }
     }
-
-    /// Make knows a target by its spelling, so a build by hand from another folder keeps the one that Make
-    /// used. Inputs count from where Make runs, so that a copy of the project watches its own files.
-    fn depfile(&self, stamp: &str, inputs: &[PathBuf]) -> Result<String> {
-        let here = super::whole(Path::new("."))?;
-        let own = (self.given.clone(), relative(&here, &self.whole));
-        if std::env::var_os("MAKELEVEL").is_some() {
-            self.store.put(MAKES_FOLDERS, &own)?;
-        }
-        let (spelling, way_back): (PathBuf, PathBuf) = self.store.get(MAKES_FOLDERS).unwrap_or(own);
-        let base = super::whole(&self.whole.join(way_back)).unwrap_or(here);
-        let inputs: Vec<PathBuf> = inputs.iter().map(|path| relative(path, &base)).collect();
-        Ok(library::depfile(&spelling.join(stamp), &inputs))
-    }
-}
-
-/// The way from `base` to `path`; or all of `path` if they share only the root, as a project and its PDK may.
-fn relative(path: &Path, base: &Path) -> PathBuf {
-    let mut shared = path.components().zip(base.components()).take_while(|pair| pair.0 == pair.1);
-    let is_near = shared.any(|pair| matches!(pair.0, Component::Normal(_)));
-    pathdiff::diff_paths(path, base).filter(|_| is_near).unwrap_or_else(|| path.to_owned())
 }

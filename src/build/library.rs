@@ -1,7 +1,6 @@
-//! The files that join a library's models: one for each dialect, the symbols, and the depfile.
+//! The files that join a library's models: one for each dialect, and the symbols.
 
 use std::fmt::Write;
-use std::path::{Path, PathBuf};
 
 use crate::block::Role;
 use crate::common::text::plain;
@@ -63,16 +62,4 @@ pub fn files(library: &str, entries: &[Entry]) -> Vec<(String, String)> {
     joined
         .chain(built().map(|(model, _)| (format!("{}.asy", file_stem(&model.name)), symbol(model, library))))
         .collect()
-}
-
-/// A rule as Make and Ninja read it. Each input also gets an empty rule, so that deleting one is no error.
-pub fn depfile(target: &Path, inputs: &[PathBuf]) -> String {
-    let word = |path: &Path| {
-        let text = path.to_string_lossy().replace(char::is_control, "?");
-        let text = if cfg!(windows) { text.replace('\\', "/") } else { text.replace(':', "\\:") };
-        text.replace('$', "$$").replace(' ', "\\ ").replace('#', "\\#")
-    };
-    let listed: String = inputs.iter().map(|path| format!(" \\\n  {}", word(path))).collect();
-    let empty: String = inputs.iter().map(|path| format!("{}:\n", word(path))).collect();
-    format!("{}:{listed}\n\n{empty}", word(target))
 }

@@ -2,6 +2,7 @@
 
 mod folder;
 mod library;
+mod make;
 mod manifest;
 mod record;
 

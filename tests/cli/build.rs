@@ -41,6 +41,12 @@ fn only_what_changed_is_made_again() {
             && scratch.read("lib/parts.d").contains("\n  library/process.lib")
     );
 
+    // Until Make has run, its file tells how it will spell the stamp.
+    scratch.write("library/Makefile", "-include other/parts.d ../lib/parts.d\n");
+    scratch.json(BUILD);
+    let depfile = scratch.read("lib/parts.d");
+    assert!(depfile.starts_with("../lib/parts.stamp:") && depfile.contains("\n  clamp.cir"), "{depfile}");
+
     scratch.write("library/clamp.cir", scratch.read("library/clamp.cir"));
     scratch.write("lib/clamp.asy", "redrawn");
     assert!(scratch.command(BUILD).env("MAKELEVEL", "0").output().unwrap().status.success());
@@ -55,6 +61,7 @@ fn only_what_changed_is_made_again() {
     edit(&scratch, "library/macromod.toml", "\"2%\"", "\"3%\"");
     scratch.write("lib/models/curve.va", "damaged");
     assert_eq!(states(&scratch.json(BUILD)), "mmumm");
+    assert_eq!(scratch.read("lib/models/curve.va.bak"), "damaged");
 
     let good = scratch.read("lib/models/clamp.ngspice.lib");
     edit(&scratch, "library/clamp.cir", "Dl 0 out dclip", "Dl 0 out absent");

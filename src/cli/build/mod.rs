@@ -84,7 +84,14 @@ impl<'a> Plan<'a> {
                 Ok(Outcome::Failed(shortfall))
             }
             None => {
-                folder.accept(name, &self.key, &product::file_names(name), &finished.inputs, start)?;
+                folder.accept(
+                    name,
+                    &self.key,
+                    &product::file_names(name),
+                    &finished.inputs,
+                    start,
+                    &terminal,
+                )?;
                 Ok(Outcome::Made)
             }
         });
