@@ -74,7 +74,13 @@ pub fn compile(job: &Job, harness: &Harness, setup: &Setup, tools: &Tools) -> Re
     let mut valid_range = ranges(&records, harness.bottom);
     valid_range.extend(supply.map(|span| Range::new("supply, pin to pin", (span, span), "V")));
     valid_range.push(Range::new("bit rate", (0.0, 1.0 / driver.shortest_bit()), "Hz"));
-    valid_range.push(Range::new("input edge", (0.0, driver.slowest_edge()), "s"));
+    let (edge, bit) = driver.slowest_edge();
+    valid_range.push(Range::new("input edge", (0.0, edge), "s"));
+    valid_range.push(Range::new("bit rate at that edge", (0.0, 1.0 / bit), "Hz"));
+    if let Some((ohms, volts)) = driver.pull() {
+        valid_range
+            .extend([Range::new("pull resistor", ohms, "ohm"), Range::new("pulled to", (volts, volts), "V")]);
+    }
     let mut not_modelled = NOT_MODELLED.to_vec();
     not_modelled.extend(
         (!terminals.idle.is_empty())

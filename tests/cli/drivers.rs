@@ -21,8 +21,21 @@ fn outputs_of_every_kind_compile() {
     let again = scratch.json("verify out/nand.model.json --against drivers/nand.cir");
     assert!(rms(&again, "supply current") < 3.5, "{again}");
     let drawn = scratch.json("verify out/open_drain.model.json --against drivers/open_drain.cir");
-    assert!(rms(&drawn, "supply current") < 5.0, "{drawn}");
+    assert!(rms(&drawn, "supply current") < 5.0 && rms(&drawn, "weak pull") < 0.8, "{drawn}");
     assert!(scratch.read("out/nand.va").contains("module NAND("));
+}
+
+#[test]
+fn an_open_collector_converges_and_holds_at_the_weakest_pull_up_that_it_states() {
+    let scratch = Scratch::new();
+    let made =
+        scratch.json("compile drivers/open_collector.cir --as driver --pins=in,out --range=0:5 -o out");
+    assert!(rms(&made, "fast bits") < 10.0 && rms(&made, "weak pull") < 2.5, "{made}");
+    let named = |list: &str, key: &str, name: &str| {
+        made[list].as_array().unwrap().iter().find(|item| item[key] == name).unwrap()
+    };
+    let kilohms = named("valid_range", "quantity", "pull resistor")["high"].as_f64().unwrap() / 1e3;
+    assert_eq!(named("checks", "name", "weak pull")["description"], format!("into {kilohms:.2} kohm alone"));
 }
 
 #[test]

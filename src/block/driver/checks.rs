@@ -8,15 +8,27 @@ use crate::block::{Check, Figure, Harness, Lab, Stimulus};
 use crate::common::error::Result;
 use crate::common::units::{engineering, literal, round_to};
 
+/// A termination, and an open drain's weakest pull-up, in units of the port's own ohms.
+const HEAVY: f64 = 1.8;
+const LIGHT: f64 = 120.0;
+
 impl Driver<'_> {
     /// The shortest bit that is checked.
     pub fn shortest_bit(&self) -> f64 {
         round_to(0.45 * self.hold(), 2)
     }
 
-    /// The slowest input edge that was trained on.
-    pub fn slowest_edge(&self) -> f64 {
-        INPUT_EDGES.iter().map(|edge| edge.0).fold(0.0, f64::max) * self.edge
+    /// The slowest input edge that is checked, a little within the training's; and the bit that it is checked with.
+    pub fn slowest_edge(&self) -> (f64, f64) {
+        let edge = 0.9 * INPUT_EDGES.iter().map(|edge| edge.0).fold(0.0, f64::max) * self.edge;
+        (edge, 3.0 * self.shortest_bit() + edge)
+    }
+
+    /// The least and the most ohms that an open drain or source is checked with, and the voltage that they lead to.
+    pub fn pull(&self) -> Option<((f64, f64), f64)> {
+        let ohms = |share: f64| round_to(share * self.ohms, 2);
+        let volts = self.harness.bottom + self.termination() * self.top;
+        (self.drives != [true; 2]).then(|| ((ohms(HEAVY), ohms(LIGHT)), volts))
     }
 
     fn bits(&self, count: usize, bit: f64, edge: f64) -> Stimulus {
@@ -26,6 +38,7 @@ impl Driver<'_> {
 
     pub fn checks(&self) -> Vec<Check> {
         let (transition, bit) = (self.transition[0].min(self.transition[1]), self.shortest_bit());
+        let (slow_edge, slow_bit) = self.slowest_edge();
         let ohms = |share: f64| round_to(share * self.ohms, 2);
         let farads = |share: f64| round_to(share * transition / self.ohms, 2);
         let [line, delay, henries] =
@@ -67,7 +80,7 @@ impl Driver<'_> {
             check(
                 "fast bits",
                 self.bits(24, bit, 0.7 * self.edge),
-                format!("lmm mm_load mm_end {}\n{}{}", literal(henries), end(0.4), far(1.8)),
+                format!("lmm mm_load mm_end {}\n{}{}", literal(henries), end(0.4), far(HEAVY)),
                 format!(
                     "bits of {}, through {} into a terminated capacitor",
                     engineering(bit, "s"),
@@ -77,11 +90,21 @@ impl Driver<'_> {
             check("RC load", self.bits(12, 3.0 * bit, 1.4 * self.edge), series.clone(), into_rc.clone()),
             check(
                 "slow input",
-                self.bits(8, 3.0 * bit + 4.0 * self.edge, 4.0 * self.edge),
+                self.bits(8, slow_bit, slow_edge),
                 series,
-                format!("input edges of {}, {into_rc}", engineering(4.0 * self.edge, "s")),
+                format!("input edges of {}, {into_rc}", engineering(slow_edge, "s")),
             ),
         ];
+        if self.pull().is_some() {
+            let (load, what) =
+                (format!("vmm_end mm_load mm_end 0\n{}", far(LIGHT)), engineering(ohms(LIGHT), "ohm"));
+            checks.push(check(
+                "weak pull",
+                self.bits(8, 4.0 * bit, 1.4 * self.edge),
+                load,
+                format!("into {what} alone"),
+            ));
+        }
         if let Some(pin) = self.supply_pin() {
             let mut supply = checks[2].clone();
             (supply.probe, supply.is_supply) = (Harness::source_current(pin), true);

@@ -34,6 +34,9 @@ use weights::Weights;
 pub const MOST_BASES: usize = 40;
 /// A storage time is modelled if it leaves no more than this share of the squared error.
 const STORAGE_MUST_LEAVE: f64 = 0.7;
+/// The capacitance lags the strongest load by at least this share of an edge. With none, a shorter time step
+/// does not help Newton's method over a table's corner, and the simulator gives up.
+const LEAST_LAG: f64 = 0.002;
 
 /// The sizes of a port's signals.
 #[derive(Debug, Clone, Copy)]
@@ -70,7 +73,8 @@ pub fn fit(records: &Records, supply: Option<f64>, bases: Option<usize>) -> Resu
         siemens: records::strongest_load(&records.switchings),
         transition: edges.transition,
     };
-    let submodels = Submodels::fit(records, &scales, bases);
+    let mut submodels = Submodels::fit(records, &scales, bases);
+    submodels.farads = submodels.farads.max(LEAST_LAG * scales.transition * scales.siemens);
     let stages = Stages::of(&submodels.curves, supply, &scales);
     let spans = edges.settled;
     let with_timer = |edges: &Edges| {
