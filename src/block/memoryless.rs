@@ -5,7 +5,7 @@ use super::stimulus::sweep_card;
 use super::{Bench, Check, Curves, Harness, Lab, Ports, Readings, Setup};
 use crate::common::error::Result;
 use crate::common::trace::{Trace, bounds, median};
-use crate::common::units::{engineering, literal};
+use crate::common::units::{engineering, literal, round_to};
 
 const STEPS: f64 = 400.0;
 /// Each round sweeps, this much more finely, where the last one bent.
@@ -126,6 +126,11 @@ impl<'a> Memoryless<'a> {
         Ok(ohms((PUSH * swing / highest).clamp(1e-12, 1e-3))?.map(f64::recip))
     }
 
+    /// The ohms into which a voltage output is checked: light against its own.
+    pub fn checked_load(curves: &Curves) -> f64 {
+        round_to((100.0 / median(curves.conductance.y.iter().copied())).max(1e3), 1)
+    }
+
     /// Benches between the samples, at other loads, and in time.
     pub fn checks(&self, curves: &Curves) -> Vec<Check> {
         let (low, high) = self.range;
@@ -144,10 +149,7 @@ impl<'a> Memoryless<'a> {
                 (push, String::new(), format!("with the output at {}", engineering(bias + push, "V")))
             }
             None => {
-                let ohms = crate::common::units::round_to(
-                    (100.0 / median(curves.conductance.y.iter().copied())).max(1e3),
-                    1,
-                );
+                let ohms = Self::checked_load(curves);
                 (
                     0.0,
                     format!("rmm_load mm_out 0 {}\n", literal(ohms)),

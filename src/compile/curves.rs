@@ -18,6 +18,8 @@ const HOLD_BACK: usize = 5;
 const LEAST_TO_HOLD_BACK: usize = 20;
 /// A cell whose output moves by less than this share of its input stores nothing.
 const LEAST_GAIN: f64 = 1e-3;
+/// A gap in the data is over this share of the range, and this many times as wide as the steps beside it.
+const GAP: (f64, f64) = (0.1, 5.0);
 
 const BEYOND_RANGE: &str = "inputs outside the range, where the curve holds its end values";
 const OF_CIRCUITS: [&str; 5] = [
@@ -113,13 +115,15 @@ pub fn memoryless(
     let not_modelled = [
         &[
             "delay, bandwidth and capacitance",
-            "current limits and heavy loads",
+            "current limits, and loads that are heavier or lead elsewhere",
             "the load's effect on the input",
         ],
         &OF_CIRCUITS[..],
     ]
     .concat();
-    let model = job.model(&found.method(), body, valid_range(&block.ports, setup, &curves), &not_modelled);
+    let (mut ranges, ohms) = (valid_range(&block.ports, setup, &curves), Memoryless::checked_load(&curves));
+    ranges.extend(setup.bias.is_none().then(|| Range::new("least load, to ground", (ohms, ohms), "ohm")));
+    let model = job.model(&found.method(), body, ranges, &not_modelled);
     let verification = verify_static(&model, &block, &curves, &lab, tools)?;
     Ok((model, Verification { companding: found.companding_curve(), ..verification }))
 }
@@ -159,6 +163,17 @@ pub struct Fitted {
     pub held_back: Trace,
 }
 
+/// Each stretch of the rising `inputs` that has no point, though it is wide and those beside it are not.
+fn gaps(inputs: &[f64]) -> impl Iterator<Item = String> {
+    let least = GAP.0 * (inputs[inputs.len() - 1] - inputs[0]);
+    let width = |k: usize| inputs.get(k + 1).map_or(0.0, |next| next - inputs[k]);
+    let is_gap =
+        move |&k: &usize| width(k) > least.max(GAP.1 * width(k + 1).max(k.checked_sub(1).map_or(0.0, width)));
+    (0..inputs.len() - 1).filter(is_gap).map(|k| {
+        format!("inputs between {} and {}", engineering(inputs[k], "V"), engineering(inputs[k + 1], "V"))
+    })
+}
+
 /// `samples` are in the order in which they were taken.
 pub fn from_data(
     name: &str,
@@ -182,6 +197,13 @@ pub fn from_data(
             engineering(expansion.noise, "")
         ));
     }
+    let mut not_modelled = [BEYOND_RANGE, "delay", "loading; both pins carry the data's numbers as volts"]
+        .map(String::from)
+        .to_vec();
+    for gap in gaps(&all.x) {
+        progress.warn(&format!("the data have no {gap}, so the curve is a guess there"));
+        not_modelled.push(gap);
+    }
     let table = expansion.table();
     let pins = [("in", Role::In), ("out", Role::Out)].map(Pin::new).to_vec();
     let model = Model {
@@ -190,10 +212,20 @@ pub fn from_data(
             Range::new("input", expansion.range, "V"),
             Range::new("output", bounds(table.points().iter().map(|point| point.1)), "V"),
         ],
-        not_modelled: [BEYOND_RANGE, "delay", "loading; both pins carry the data's numbers as volts"]
-            .map(String::from)
-            .to_vec(),
+        not_modelled,
         ..Model::new(name, Kind::Curve, expansion.method(), pins, Body::Network(wiring::curve(table)))
     };
     Ok(Fitted { model, expansion, held_back: part(true) })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_hole_is_a_gap_and_growing_steps_are_not() {
+        let holed: Vec<f64> = (0..=10).chain(30..=40).map(|k| f64::from(k) / 10.0).collect();
+        assert_eq!(gaps(&holed).collect::<Vec<_>>(), ["inputs between 1.00 V and 3.00 V"]);
+        assert_eq!(gaps(&[1.0, 2.0, 5.0, 10.0, 20.0, 50.0, 100.0]).count(), 0);
+    }
 }

@@ -49,7 +49,7 @@ impl Tolerance {
 
 /// The model before it is verified, and the cycle that it stands for.
 pub fn wave(job: &WaveJob, progress: &dyn Progress) -> Result<(Model, Cycle)> {
-    let mut cycle = cycle(job, progress)?;
+    let (mut cycle, variation) = cycle(job, progress)?;
     let unit = if job.current { "A" } else { "V" };
     let tolerance = round_to(job.tolerance.of(&cycle.trace), 6);
     let allowed = (1.0 - EDGE_SHARE) * tolerance;
@@ -95,10 +95,11 @@ pub fn wave(job: &WaveJob, progress: &dyn Progress) -> Result<(Model, Cycle)> {
             engineering(cycle.trace.swing(), unit)
         )));
     }
-    Ok((model(job, body, unit), cycle))
+    Ok((model(job, body, unit, variation), cycle))
 }
 
-fn cycle(job: &WaveJob, progress: &dyn Progress) -> Result<Cycle> {
+/// Also gives how far the cycles differ from their mean, in per cent rms, if a period was found.
+fn cycle(job: &WaveJob, progress: &dyn Progress) -> Result<(Cycle, Option<f64>)> {
     let whole = job.record;
     let (from, to) = (job.from.unwrap_or(whole.x[0]), job.to.map_or(whole.end(), |to| to.min(whole.end())));
     let seconds = |time: f64| engineering(time, "s");
@@ -133,15 +134,15 @@ fn cycle(job: &WaveJob, progress: &dyn Progress) -> Result<Cycle> {
         let is_closed = (record.y[record.y.len() - 1] - record.y[0]).abs() <= 1e-6 * record.swing();
         let period = round_to(if is_closed { span } else { span + step }, 9);
         progress.note(&format!("found no period; the whole record of {} is repeated", seconds(period)));
-        return Ok(Cycle::cut(&record, from, period));
+        return Ok((Cycle::cut(&record, from, period), None));
     };
-    if let Some(found) = &repeats {
+    let variation = repeats.as_ref().map(|found| (100.0 * (1.0 - found.explained).max(0.0).sqrt()).round());
+    if let Some((found, variation)) = repeats.as_ref().zip(variation) {
         progress.note(&format!(
-            "found a period of {} s ({}), over {} cycles that differ from their mean by {:.0} % rms",
+            "found a period of {} s ({}), over {} cycles that differ from their mean by {variation} % rms",
             literal(period),
             engineering(1.0 / period, "Hz"),
-            found.starts.len(),
-            100.0 * (1.0 - found.explained).max(0.0).sqrt()
+            found.starts.len()
         ));
     }
     let start = match (job.from, job.period) {
@@ -169,7 +170,7 @@ fn cycle(job: &WaveJob, progress: &dyn Progress) -> Result<Cycle> {
         Cycle::cut(&record, start, period)
     };
     check_varies(&cycle.trace, &format!("the period of {} from {}", seconds(period), seconds(start)))?;
-    Ok(cycle)
+    Ok((cycle, variation))
 }
 
 fn check_varies(trace: &Trace, what: &str) -> Result<()> {
@@ -190,9 +191,11 @@ fn check_varies(trace: &Trace, what: &str) -> Result<()> {
     }
 }
 
-fn model(job: &WaveJob, body: Periodic, unit: &str) -> Model {
+fn model(job: &WaveJob, body: Periodic, unit: &str, variation: Option<f64>) -> Model {
+    let size = variation.filter(|&per_cent| per_cent > 0.0);
+    let size = size.map_or(String::new(), |per_cent| format!(", which is {per_cent} % rms in the record"));
     let mut not_modelled =
-        vec!["any change from one cycle to the next".to_owned(), "source impedance".to_owned()];
+        vec![format!("any change from one cycle to the next{size}"), "source impedance".to_owned()];
     if job.style == Style::Owbm {
         let limited =
             if job.limiter { "only clamped to the signal's range" } else { "far outside the signal's range" };

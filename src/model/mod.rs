@@ -15,7 +15,7 @@ pub use evidence::{CheckResult, Evidence, FigurePair, Score};
 
 use crate::block::{Kind, Pin, Role, Setup};
 use crate::common::error::{Error, Place, Result};
-use crate::common::units::engineering;
+use crate::common::units::{engineering, literal, round_to};
 use crate::fit::Network;
 use crate::fit::periodic::Periodic;
 use crate::fit::system::System;
@@ -91,13 +91,22 @@ pub enum Body {
 
 impl Range {
     pub fn new(quantity: &str, (low, high): (f64, f64), unit: &str) -> Self {
-        let [low, high] = [low, high].map(|value| crate::common::units::round_to(value, 4));
+        // A narrow range far from zero takes more digits.
+        let narrowness = (high.abs() / (high - low)).log10();
+        let digits = 4 + if narrowness.is_finite() { narrowness.clamp(0.0, 8.0) as usize } else { 0 };
+        let [low, high] = [low, high].map(|value| round_to(value, digits));
         Self { quantity: quantity.to_owned(), low, high, unit: unit.to_owned() }
     }
 
     pub fn span_text(&self) -> String {
         let [low, high] = [self.low, self.high].map(|value| engineering(value, &self.unit));
-        if self.low == self.high { low } else { format!("{low} to {high}") }
+        match (self.low == self.high, low == high) {
+            (true, _) => low,
+            (false, true) => {
+                format!("{} {unit} to {} {unit}", literal(self.low), literal(self.high), unit = self.unit)
+            }
+            (false, false) => format!("{low} to {high}"),
+        }
     }
 }
 
@@ -241,5 +250,17 @@ impl Model {
 
     pub fn to_json(&self) -> String {
         json::readable(self)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_narrow_range_keeps_its_ends_apart() {
+        let text = |ends| Range::new("output", ends, "V").span_text();
+        assert_eq!(text((999.99, 1000.01)), "999.99 V to 1000.01 V");
+        assert_eq!([text((3.3, 3.3)), text((-2.5, 2.4812))], ["3.30 V", "-2.50 V to 2.48 V"]);
     }
 }
