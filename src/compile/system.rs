@@ -5,7 +5,8 @@ use std::ops::Range as Rows;
 use crate::block::{Kind, Pin, Role};
 use crate::common::error::{Error, Result};
 use crate::common::progress::Progress;
-use crate::common::trace::{Trace, bounds, median, rms};
+use crate::common::trace::{Trace, bounds, rms, swing};
+use crate::common::units::{engineering, round_to};
 use crate::fit::Network;
 use crate::fit::mmgsd::recursive::{Settings, estimate};
 use crate::fit::system::{self, Family, Options, Part, Record, Scale, System, parts};
@@ -19,6 +20,8 @@ const LEAST_ROWS_A_RECORD: usize = 40;
 const UNRELATED: f64 = 0.93;
 /// A check record's first rows, this many at most, give the states that it starts from.
 const START_ROWS: usize = 50;
+/// A start at DC is told of if it leaves this many times the error, and this share of the swing.
+const POOR_START: (f64, f64) = (2.0, 0.005);
 /// The share of its record that the paper's estimator is given.
 const RECURSIVE_SHARE: f64 = 0.85;
 
@@ -113,11 +116,13 @@ impl SystemJob<'_> {
         };
         let mut valid_range: Vec<_> =
             names.iter().enumerate().map(|(k, name)| Range::new(name, bounds(values(k)), "V")).collect();
-        let step = median(self.records[0].time.windows(2).map(|pair| pair[1] - pair[0]));
-        valid_range.push(Range::new("frequency, at most", (0.0, 0.5 / step), "Hz"));
+        let band = |k: usize| {
+            Range::new(&format!("frequency of {}", names[k]), system::band(&self.records, k), "Hz")
+        };
+        valid_range.extend((0..inputs).map(band));
         let not_modelled = [
             "noise",
-            "frequencies and waveforms that the records lack",
+            "frequencies and waveforms that the records lack, such as DC where they never dwell",
             "inputs far outside the range, where the maps level off",
             "loading; the pins carry the data's numbers as volts",
         ];
@@ -139,7 +144,7 @@ fn method(system: &System, family: Family) -> String {
         format!("{} map(s) of {} {bases}", counts.len(), counts.join(" and "))
     };
     let delay = if system.delay() > 0.0 {
-        format!(", after a delay of {}", crate::common::units::engineering(system.delay(), "s"))
+        format!(", after a delay of {}", engineering(system.delay(), "s"))
     } else {
         String::new()
     };
@@ -170,9 +175,20 @@ fn predict(
     Ok(Prediction { record, states, ..prediction })
 }
 
+/// A scored run starts from fitted states, but a deck starts from the operating point. This is the error of
+/// that start, as a share of the swing, if it still shows in the later half of the rows that count.
+fn lasting_error_from_rest(system: &System, scored: &Prediction) -> Option<f64> {
+    let later = |output: &[f64]| {
+        let errors = scored.errors(output);
+        rms(&errors[errors.len() / 2..]) / swing(&scored.record.output)
+    };
+    let error = later(&system.respond(&scored.record, None, |_, _| ())?);
+    (error > POOR_START.1.max(POOR_START.0 * later(&scored.output))).then_some(error)
+}
+
 fn refined(job: SystemJob, progress: &dyn Progress) -> Result<FittedSystem> {
     let found = system::fit(&job.records, &job.options, progress);
-    let model = job.model(method(&found[0].0, job.options.family), Body::System(found[0].0.clone()));
+    let mut model = job.model(method(&found[0].0, job.options.family), Body::System(found[0].0.clone()));
     let (count, mut predictions) = (job.records.len(), Vec::new());
     for (index, record) in job.records.into_iter().enumerate().filter(|_| job.checks.is_empty()) {
         let rows = parts(record.time.len(), true)
@@ -193,6 +209,15 @@ fn refined(job: SystemJob, progress: &dyn Progress) -> Result<FittedSystem> {
         let started =
             found.each_ref().map(|(system, _)| (system, system::start_from(system, &record, start)));
         predictions.push(predict(&name, record, vec![start..rows; 1], started)?);
+    }
+    let from_rest = predictions.iter().filter_map(|scored| lasting_error_from_rest(&found[0].0, scored));
+    if let Some(error) = from_rest.reduce(f64::max) {
+        let error = round_to(100.0 * error, 2);
+        progress.warn(&format!(
+            "started from its operating point, as in a deck, the model is still off by {error} % rms late in the record; \
+             if the record began at rest, do not trust the model's DC level"
+        ));
+        model.not_modelled.insert(0, format!("a start from the operating point, which leaves {error} % rms"));
     }
     Ok(FittedSystem { model, predictions })
 }

@@ -102,7 +102,8 @@ fn of_port(model: &Model, network: &Network) -> Vec<Value> {
 }
 
 fn of_system(model: &Model, system: &System) -> Vec<Value> {
-    let highest = model.valid_range.iter().find(|range| range.unit == "Hz").map_or(1.0, |range| range.high);
+    let bands = model.valid_range.iter().filter(|range| range.unit == "Hz");
+    let highest = bands.map(|range| range.high).reduce(f64::max).unwrap_or(1.0);
     let lowest = (0.2 / system.memory()).min(highest / 100.0);
     let hertz = (0..=400).map(|k| lowest * (highest / lowest).powf(f64::from(k) / 400.0));
     let responses: Vec<Spectrum> =

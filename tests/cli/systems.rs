@@ -37,6 +37,28 @@ fn a_poor_fit_is_called_poor_and_needs_no_ngspice() {
 }
 
 #[test]
+fn a_start_that_the_operating_point_does_not_give_is_told_of() {
+    let scratch = Scratch::new();
+    let is_told = |mut level: f64| {
+        let (mut random, mut input, mut table) = (fastrand::Rng::with_seed(1), 0.0, "time,u,y\n".to_owned());
+        for row in 0..600 {
+            table += &format!("{row},{input},{level}\n");
+            let next = random.f64() - 0.5;
+            (level, input) = (level + ((input + next) / 2.0 - level) / 400.0, next);
+        }
+        scratch.write("lag.csv", table);
+        let ran = scratch.run("fit mmgsd lag.csv --input u --output y --order 1 --maps 0 --delay 0 -o out");
+        let said = [&ran.stderr, &scratch.read("out/lag.ngspice.lib"), &scratch.read("out/lag.html")];
+        [
+            said[0].contains("from its operating point"),
+            said[1].contains("a start from"),
+            said[2].contains("a start from"),
+        ]
+    };
+    assert_eq!([is_told(0.0), is_told(0.05)], [[false; 3], [true; 3]]);
+}
+
+#[test]
 fn simulate_runs_a_model_of_each_kind() {
     let scratch = Scratch::new();
     let step = |name: &str, seconds: f64, before: f64, after: f64| {

@@ -8,6 +8,7 @@
 //!
 //! `A` is made of damped sections and every map is bounded, so a bounded input gives a bounded output.
 
+mod band;
 mod data;
 mod delay;
 mod growth;
@@ -27,6 +28,7 @@ mod wiring;
 
 use serde::{Deserialize, Serialize};
 
+pub use band::band;
 pub use data::{Part, Record, parts};
 pub use search::{Family, Options, Schedule, fit, start_from};
 pub use shape::Shape;
