@@ -15,7 +15,7 @@ const BUDGET: usize = 8000;
 
 impl System {
     /// One that does nothing yet, in the data's own units.
-    fn empty(sections: &[Section], inputs: usize) -> Self {
+    pub(super) fn empty(sections: &[Section], inputs: usize) -> Self {
         let (order, unit) = (sections.iter().map(Section::order).sum(), Scale { mean: 0.0, spread: 1.0 });
         Self {
             inputs: vec![unit; inputs],

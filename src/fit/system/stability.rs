@@ -1,14 +1,38 @@
-//! Bounded maps keep a system's output bounded, but not from oscillating by itself.
+//! Bounded maps keep a system's output bounded, but not from oscillating by itself, nor from latching.
 
 use rayon::prelude::*;
 
 use super::data::{Data, Record};
 use super::refine::Fit;
 use super::run::Point;
-use crate::common::trace::{bounds, swing};
+use crate::common::trace::{bounds, rms, swing};
+
+/// Two runs stay apart if they differ by this much of the output's spread, and by this share of what they did.
+const APART: (f64, f64) = (0.3, 0.8);
+/// The rows of a record in which they must come together.
+const MOST_ROWS: usize = 20_000;
 
 impl Fit {
-    /// Whether it comes to rest after a nudge, at constant inputs across their range.
+    /// Whether its run from the operating point, where a simulator starts, never joins the run that was fitted.
+    /// With true hysteresis it does, since the record switches it.
+    fn latches(&self, data: &Data) -> bool {
+        let (record, runner) = (&data.records[0], self.runner(data));
+        let rows = record.time.len().min(MOST_ROWS);
+        // Within two time constants, a slow state cannot be told from a latch.
+        if record.time[rows - 1] - record.time[0] < self.system.memory() / 4.0 {
+            return false;
+        }
+        let rest = self.system.rest(&record.inputs.iter().map(|input| input[0]).collect::<Vec<_>>());
+        let [from_rest, fitted] = [&rest, &self.starts[0]].map(|start| {
+            let mut output = Vec::new();
+            runner.observe(record, 0..rows, start, &mut |_, value, _: &Point| output.push(value));
+            output
+        });
+        let gaps: Vec<f64> = from_rest.iter().zip(fitted).map(|(a, b)| a - b).collect();
+        rms(&gaps[3 * rows / 4..]) > APART.0.max(APART.1 * rms(&gaps[rows / 4..rows / 2]))
+    }
+
+    /// Whether it comes to rest after a nudge, at constant inputs across their range, and does not latch.
     pub fn is_stable(&self, data: &Data) -> bool {
         const ROWS: usize = 400;
         let (system, runner) = (&self.system, self.runner(data));
@@ -16,7 +40,7 @@ impl Fit {
         let ranges: Vec<_> = (0..system.d.len())
             .map(|k| bounds(data.records.iter().flat_map(|record| record.inputs[k].iter().copied())))
             .collect();
-        (0..=8).into_par_iter().all(|eighths| {
+        let comes_to_rest = |eighths: i32| {
             let levels: Vec<f64> =
                 ranges.iter().map(|(low, high)| low + (high - low) * f64::from(eighths) / 8.0).collect();
             let record = Record {
@@ -32,6 +56,7 @@ impl Fit {
                 late.windows(3).filter(|three| (three[1] - three[0]) * (three[2] - three[1]) < 0.0).count();
             output.iter().all(|value| value.is_finite())
                 && (turns < 2 || swing(late) < 1e-4 + 0.7 * swing(early))
-        })
+        };
+        (0..=8).into_par_iter().all(comes_to_rest) && !self.latches(data)
     }
 }

@@ -189,3 +189,31 @@ fn the_users_zeros_and_schedule_are_kept() {
     );
     assert!(error(&best, &duffing(2)) < 0.02);
 }
+
+#[test]
+fn a_latch_that_the_record_never_switches_is_unstable() {
+    // It rests at -1 and at 10, and from zero it goes to 10.
+    let shape = Shape::Lines { knots: vec![-1.0, -0.0625, 0.0, 1.0], values: vec![-1.0, -1.0, 10.0, 10.0] };
+    let latch = Map {
+        from_states: vec![0.125],
+        from_inputs: vec![0.0],
+        bias: 0.0,
+        to_states: vec![1.0],
+        to_output: 0.0,
+        shape,
+    };
+    let data = Data::new(vec![recorded(vec![noise(600, 1)], |x, u| [u[0] - x[0], 0.0], |x| x[0])], false);
+    let is_stable = |start: f64, input_gain: f64, omega: f64| {
+        let system = System {
+            b: vec![vec![input_gain]],
+            c: vec![1.0],
+            maps: vec![latch.clone()],
+            ..System::empty(&[Section { omega, damping: None }], 1)
+        };
+        Fit { starts: vec![vec![start]], ..Fit::new(system, &data, &Limits::default()) }.is_stable(&data)
+    };
+    assert!(!is_stable(-1.0, 0.0, 50.0));
+    assert!(is_stable(10.0, 0.0, 50.0), "it starts at its operating point");
+    assert!(is_stable(-1.0, 5.0, 50.0), "the record switches it");
+    assert!(is_stable(20.0, 0.0, 1e-4), "it is only slow");
+}
