@@ -112,6 +112,14 @@ impl Trace {
         points.chunk_by(|a, b| stretch(a) == stretch(b)).flat_map(extremes).collect()
     }
 
+    /// `count` values at even steps from its start, less their mean.
+    pub fn centred(&self, step: f64, count: usize) -> Vec<f64> {
+        let mut values: Vec<f64> = (0..count).map(|k| self.at(self.x[0] + k as f64 * step)).collect();
+        let level = mean(&values);
+        values.iter_mut().for_each(|value| *value -= level);
+        values
+    }
+
     /// Peak to peak.
     pub fn swing(&self) -> f64 {
         swing(&self.y)

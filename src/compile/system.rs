@@ -5,7 +5,7 @@ use std::ops::Range as Rows;
 use crate::block::{Kind, Pin, Role};
 use crate::common::error::{Error, Result};
 use crate::common::progress::Progress;
-use crate::common::trace::{Trace, bounds, rms, swing};
+use crate::common::trace::{Trace, bounds, rms};
 use crate::common::units::{engineering, round_to};
 use crate::fit::Network;
 use crate::fit::mmgsd::recursive::{Settings, estimate};
@@ -180,7 +180,7 @@ fn predict(
 fn lasting_error_from_rest(system: &System, scored: &Prediction) -> Option<f64> {
     let later = |output: &[f64]| {
         let errors = scored.errors(output);
-        rms(&errors[errors.len() / 2..]) / swing(&scored.record.output)
+        rms(&errors[errors.len() / 2..]) / scored.swing()
     };
     let error = later(&system.respond(&scored.record, None, |_, _| ())?);
     (error > POOR_START.1.max(POOR_START.0 * later(&scored.output))).then_some(error)

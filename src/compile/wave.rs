@@ -98,8 +98,8 @@ pub fn wave(job: &WaveJob, progress: &dyn Progress) -> Result<(Model, Cycle)> {
     Ok((model(job, body, unit, variation), cycle))
 }
 
-/// Also gives how far the cycles differ from their mean, in per cent rms, if a period was found.
-fn cycle(job: &WaveJob, progress: &dyn Progress) -> Result<(Cycle, Option<f64>)> {
+/// Also gives how far the cycles differ from their mean, in per cent rms; zero if no period was found.
+fn cycle(job: &WaveJob, progress: &dyn Progress) -> Result<(Cycle, f64)> {
     let whole = job.record;
     let (from, to) = (job.from.unwrap_or(whole.x[0]), job.to.map_or(whole.end(), |to| to.min(whole.end())));
     let seconds = |time: f64| engineering(time, "s");
@@ -134,10 +134,11 @@ fn cycle(job: &WaveJob, progress: &dyn Progress) -> Result<(Cycle, Option<f64>)>
         let is_closed = (record.y[record.y.len() - 1] - record.y[0]).abs() <= 1e-6 * record.swing();
         let period = round_to(if is_closed { span } else { span + step }, 9);
         progress.note(&format!("found no period; the whole record of {} is repeated", seconds(period)));
-        return Ok((Cycle::cut(&record, from, period), None));
+        return Ok((Cycle::cut(&record, from, period), 0.0));
     };
-    let variation = repeats.as_ref().map(|found| (100.0 * (1.0 - found.explained).max(0.0).sqrt()).round());
-    if let Some((found, variation)) = repeats.as_ref().zip(variation) {
+    let variation =
+        repeats.as_ref().map_or(0.0, |found| (100.0 * (1.0 - found.explained).max(0.0).sqrt()).round());
+    if let Some(found) = &repeats {
         progress.note(&format!(
             "found a period of {} s ({}), over {} cycles that differ from their mean by {variation} % rms",
             literal(period),
@@ -191,9 +192,9 @@ fn check_varies(trace: &Trace, what: &str) -> Result<()> {
     }
 }
 
-fn model(job: &WaveJob, body: Periodic, unit: &str, variation: Option<f64>) -> Model {
-    let size = variation.filter(|&per_cent| per_cent > 0.0);
-    let size = size.map_or(String::new(), |per_cent| format!(", which is {per_cent} % rms in the record"));
+fn model(job: &WaveJob, body: Periodic, unit: &str, variation: f64) -> Model {
+    let size =
+        if variation > 0.0 { format!(", which is {variation} % rms in the record") } else { String::new() };
     let mut not_modelled =
         vec![format!("any change from one cycle to the next{size}"), "source impedance".to_owned()];
     if job.style == Style::Owbm {

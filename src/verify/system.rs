@@ -52,7 +52,7 @@ impl Prediction {
         self.rows.iter().flat_map(Range::clone).map(|row| output[row] - self.record.output[row]).collect()
     }
 
-    fn swing(&self) -> f64 {
+    pub fn swing(&self) -> f64 {
         swing(&self.record.output)
     }
 

@@ -26,9 +26,12 @@ impl Driver<'_> {
 
     /// The least and the most ohms that an open drain or source is checked with, and the voltage that they lead to.
     pub fn pull(&self) -> Option<((f64, f64), f64)> {
-        let ohms = |share: f64| round_to(share * self.ohms, 2);
         let volts = self.harness.bottom + self.termination() * self.top;
-        (self.drives != [true; 2]).then(|| ((ohms(HEAVY), ohms(LIGHT)), volts))
+        (self.drives != [true; 2]).then(|| ((self.load_ohms(HEAVY), self.load_ohms(LIGHT)), volts))
+    }
+
+    fn load_ohms(&self, share: f64) -> f64 {
+        round_to(share * self.ohms, 2)
     }
 
     fn bits(&self, count: usize, bit: f64, edge: f64) -> Stimulus {
@@ -39,7 +42,7 @@ impl Driver<'_> {
     pub fn checks(&self) -> Vec<Check> {
         let (transition, bit) = (self.transition[0].min(self.transition[1]), self.shortest_bit());
         let (slow_edge, slow_bit) = self.slowest_edge();
-        let ohms = |share: f64| round_to(share * self.ohms, 2);
+        let ohms = |share: f64| self.load_ohms(share);
         let farads = |share: f64| round_to(share * transition / self.ohms, 2);
         let [line, delay, henries] =
             [ohms(1.3), round_to(2.2 * transition, 2), round_to(0.12 * transition * self.ohms, 2)];

@@ -51,9 +51,7 @@ impl Even {
         let steps = ((span / usual).round() as usize)
             .clamp(record.x.len() - 1, MOST_SAMPLES.max(record.x.len()).min(8 * record.x.len()));
         let step = span / steps as f64;
-        let mut values: Vec<f64> = (0..=steps).map(|k| record.at(start + k as f64 * step)).collect();
-        let mean = values.iter().sum::<f64>() / values.len() as f64;
-        values.iter_mut().for_each(|value| *value -= mean);
+        let values = record.centred(step, steps + 1);
         let sums =
             values.iter().scan(0.0, |sum, value| Some(*sum + value * value).inspect(|next| *sum = *next));
         Self { start, step, energy: [0.0].into_iter().chain(sums).collect(), values }

@@ -4,7 +4,7 @@ use rustfft::FftPlanner;
 use rustfft::num_complex::Complex;
 
 use super::Record;
-use crate::common::trace::{Trace, mean, median};
+use crate::common::trace::{Trace, median};
 
 /// This share of an input's power lies beyond each end of its band.
 const TAIL: f64 = 0.01;
@@ -16,9 +16,8 @@ fn energies(time: &[f64], values: &[f64]) -> Vec<(f64, f64)> {
     let usual = median(time.windows(2).map(|pair| pair[1] - pair[0]));
     let count =
         ((span / usual) as usize).clamp(time.len(), 4 * time.len()).min(MOST_SAMPLES).next_power_of_two();
-    let even: Vec<f64> = (0..count).map(|k| trace.at(time[0] + span * k as f64 / count as f64)).collect();
-    let level = mean(&even);
-    let mut bins: Vec<_> = even.iter().map(|value| Complex::from((value - level) / count as f64)).collect();
+    let even = trace.centred(span / count as f64, count);
+    let mut bins: Vec<_> = even.iter().map(|value| Complex::from(value / count as f64)).collect();
     FftPlanner::new().plan_fft_forward(count).process(&mut bins);
     (1..=count / 2).map(|k| (k as f64 / span, span * bins[k].norm_sqr())).collect()
 }
