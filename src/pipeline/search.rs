@@ -48,7 +48,12 @@ impl Effort {
         }
     }
 
-    /// The most rounds of learning, and the draws of each family for the verdict.
+    /// The most rounds of learning.
+    fn rounds(self) -> usize {
+        if self == Self::Kit { 5 } else { self.draws() }
+    }
+
+    /// The draws of each family for the verdict.
     fn draws(self) -> usize {
         match self {
             Self::Quick | Self::Kit => 3,
@@ -154,7 +159,7 @@ impl<'a> Searcher<'a> {
         };
         let total = |errors: &[f64]| errors.iter().map(|error| error.min(BROKEN).powf(1.5)).sum::<f64>();
         let (mut best, mut trials, mut found) = (first, Vec::new(), Vec::new());
-        for round in 0..self.effort.draws() {
+        for round in 0..self.effort.rounds() {
             let mut cases = self.draw(block, families, &format!("round {round}"));
             cases.extend(hunt(&best)?);
             let fresh = self.try_circuit("searching", cases)?;

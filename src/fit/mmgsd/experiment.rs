@@ -1,6 +1,7 @@
 //! What a network is fitted to, and its residuals there: free runs, DC sweeps and frequency
 //! responses, each with the exact gradient.
 
+use std::collections::HashSet;
 use std::f64::consts::TAU;
 use std::sync::atomic::{AtomicU64, Ordering};
 
@@ -8,6 +9,7 @@ use nalgebra::{SMatrix, SVector};
 
 use super::program::{Closure, MAX_STATES, Phasor, Point, Program, States};
 use super::sensitivities::Sensitivities;
+use super::stability::instability;
 use crate::fit::gear::gear;
 use crate::fit::least_squares::NormalEquations;
 
@@ -43,6 +45,8 @@ pub enum Data {
     /// The output for a small `excitation`, with the feedback opened: hertz, value and weight. It is
     /// about the DC solution for the inputs `bias`, or else about the origin.
     Response { bias: Option<Vec<f64>>, excitation: Vec<f64>, points: Vec<(f64, Phasor, f64)> },
+    /// The inputs along a path of DC solutions at which the loop must be stable, and its time constant.
+    Stable { path: Vec<Vec<f64>>, seconds: f64 },
 }
 
 /// How the records exercise one unit.
@@ -79,6 +83,7 @@ impl Experiment {
         let rows = match &self.data {
             Data::Record { output, .. } => output.len(),
             Data::Response { points, .. } => ROWS_A_FREQUENCY * points.len(),
+            Data::Stable { path, .. } => path.len(),
         };
         let columns = if gather.normal.is_some() { program.columns } else { 0 };
         let each = (WORK.0 + columns) * (WORK.1 + program.state_count());
@@ -94,6 +99,7 @@ impl Experiment {
             Data::Response { points, .. } if cost.is_none() => {
                 points.iter().map(|point| point.2 * point.2).sum()
             }
+            Data::Stable { .. } => return cost.unwrap_or(FAILED),
             _ => FAILED,
         };
         cost.filter(|&cost| cost < FAILED).unwrap_or_else(|| {
@@ -110,7 +116,31 @@ impl Experiment {
             Data::Response { bias, excitation, points } => {
                 self.respond::<N>(program, bias.as_deref(), excitation, points, gather)
             }
+            Data::Stable { path, seconds } => Some(self.instability::<N>(program, path, *seconds, gather)),
         }
+    }
+
+    /// Each combination of segments along the path counts once.
+    fn instability<const N: usize>(
+        &self,
+        program: &Program,
+        path: &[Vec<f64>],
+        seconds: f64,
+        gather: &mut Gather,
+    ) -> f64 {
+        let (mut point, mut from) = (program.origin::<N>(), &vec![0.0; self.closure.feedback.len()]);
+        let (mut cost, mut seen) = (0.0, HashSet::new());
+        for inputs in path {
+            if !self.settle(program, &mut point, from, inputs) {
+                break;
+            }
+            if seen.insert(point.segments.clone()) {
+                cost += instability(program, &point, (&self.closure, seconds), gather.normal.as_mut())
+                    .unwrap_or(0.0);
+            }
+            from = inputs;
+        }
+        cost
     }
 
     /// Integrate by Gear's second-order rule on the record's own time steps, and carry the

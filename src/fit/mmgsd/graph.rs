@@ -156,6 +156,13 @@ impl Graph {
         ties
     }
 
+    /// The same with every parameter fixed.
+    pub fn frozen(&self) -> Self {
+        let mut graph = self.clone();
+        graph.parameters().into_iter().for_each(|parameter| *parameter = Parameter::fixed(parameter.value));
+        graph
+    }
+
     pub fn advanced(&self, steps: &[f64]) -> Self {
         let mut moved = self.clone();
         moved.parameters().into_iter().zip(steps).for_each(|(parameter, &step)| parameter.advance(step));

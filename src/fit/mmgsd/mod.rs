@@ -11,5 +11,6 @@ pub mod recursive;
 pub mod refine;
 mod sensitivities;
 pub mod shape;
+mod stability;
 #[cfg(test)]
 mod tests;

@@ -55,29 +55,59 @@ fn experiments() -> Vec<Experiment> {
         .collect()
 }
 
+/// Three equal lags, whose loop is stable for a slope below 8. The map is steeper than that, but only at large inputs.
+fn unstable_loop() -> (Graph, Experiment) {
+    let mut shape = Shape::line(Parameter::log(2.0));
+    shape.bend(1, &[0.2], |x| x, 20.0);
+    let lag = |name, of| {
+        let rate = vec![(of, Parameter::fixed(1.0)), (name, Parameter::fixed(-1.0))];
+        (name, Unit::State { time_constant: Parameter::log(1.0), rate })
+    };
+    let units = vec![
+        ("in", Unit::Input),
+        ("bent", Unit::Map { of: "in", shape }),
+        lag("a", "bent"),
+        lag("b", "a"),
+        lag("y", "b"),
+    ];
+    let path = (0..10).map(|k| vec![0.2 * f64::from(k)]).collect();
+    let closure = Closure { feedback: vec![-1.0], inertia: 0.0 };
+    (Graph { units, output: "y" }, Experiment::new(closure, Data::Stable { path, seconds: 1.0 }))
+}
+
+#[test]
+fn refinement_steadies_a_loop_that_is_unstable_in_one_segment() {
+    let (graph, stable) = unstable_loop();
+    assert_gradient(&graph, &stable);
+    let tests = [stable];
+    let (before, after) = (Fit::new(graph.clone(), &tests).cost, Fit::new(graph, &tests).refined(30).cost);
+    assert!(before > 1e-5 && after < 1e-4 * before, "{before} to {after}");
+}
+
+fn assert_gradient(graph: &Graph, experiment: &Experiment) {
+    let program = Program::new(graph);
+    let mut gather = Gather { normal: Some(NormalEquations::new(program.columns)), ..Gather::default() };
+    experiment.cost(&program, &mut gather);
+    let gradient = gather.normal.unwrap().finish().1 * 2.0;
+    assert!(gradient.norm() > 1e-4);
+    for column in 0..program.columns {
+        let cost = |step: f64| {
+            let steps: Vec<f64> =
+                (0..program.columns).map(|k| if k == column { step } else { 0.0 }).collect();
+            experiment.cost(&Program::new(&graph.advanced(&steps)), &mut Gather::default())
+        };
+        let difference = (cost(1e-6) - cost(-1e-6)) / 2e-6;
+        assert!(
+            (difference - gradient[column]).abs() < 1e-4 * gradient.norm(),
+            "column {column}: {difference} is not {}",
+            gradient[column]
+        );
+    }
+}
+
 #[test]
 fn exact_gradients_match_finite_differences() {
-    let graph = graph();
-    let program = Program::new(&graph);
-    for experiment in experiments() {
-        let mut gather = Gather { normal: Some(NormalEquations::new(program.columns)), ..Gather::default() };
-        experiment.cost(&program, &mut gather);
-        let gradient = gather.normal.unwrap().finish().1 * 2.0;
-        assert!(gradient.norm() > 1e-4);
-        for column in 0..program.columns {
-            let cost = |step: f64| {
-                let steps: Vec<f64> =
-                    (0..program.columns).map(|k| if k == column { step } else { 0.0 }).collect();
-                experiment.cost(&Program::new(&graph.advanced(&steps)), &mut Gather::default())
-            };
-            let difference = (cost(1e-6) - cost(-1e-6)) / 2e-6;
-            assert!(
-                (difference - gradient[column]).abs() < 1e-4 * gradient.norm(),
-                "column {column}: {difference} is not {}",
-                gradient[column]
-            );
-        }
-    }
+    experiments().iter().for_each(|experiment| assert_gradient(&graph(), experiment));
 }
 
 #[test]

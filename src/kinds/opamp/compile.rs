@@ -24,9 +24,9 @@ use crate::verify::{Tools, Verification};
 const NOT_MODELLED: [&str; 7] = [
     "noise",
     "temperature",
-    "inputs outside the common-mode range",
+    "both inputs outside the common-mode range",
     "the effect of the supply on speed and current limits",
-    "diodes from the pins to the rails",
+    "diodes from the output to the rails",
     "supply rejection above DC",
     "any effect of the bias and unused pins",
 ];
@@ -78,7 +78,14 @@ pub fn compile(job: &Job, harness: &Harness, tools: &Tools) -> Result<(Model, Ve
                     .collect::<Result<Vec<_>>>()
             };
             let first = replayed(first_lessons(&part, &searcher)?)?;
-            let mut fitter = Fitter::new(&part, &training, &first, searcher.effort, tools.progress);
+            let mut fitter = Fitter::new(
+                &part,
+                &training,
+                &first,
+                &margins.stable_loads(&part),
+                searcher.effort,
+                tools.progress,
+            );
             let hunt = |model: &Model| margins.weak_spot(&part, &tools.model_lab(model)?);
             searcher.learn((&part, &FAMILIES), made(&fitter), hunt, |lessons| {
                 // A run that rings or oscillates shows no way to a better fit, but the responses there do.

@@ -26,6 +26,8 @@ pub struct Fixture {
     pub capacitance: f64,
     /// How much wider than nominal the supply is, in volts.
     pub excess: f64,
+    /// In series with each input, to limit what its clamps take.
+    pub source_ohms: f64,
 }
 
 /// The fixture's three sources.
@@ -131,12 +133,17 @@ impl Fixture {
                 ("mm_out", format!(".options method=gear\n.tran {0} {1} 0 {0}", literal(step), literal(stop)))
             }
         };
+        let behind = if self.source_ohms > 0.0 { "_source" } else { "" };
+        let sources = ["plus", "minus"].map(|pin| match behind {
+            "" => String::new(),
+            _ => format!("rmm_{pin} mm_{pin}_source mm_{pin} {}\n", literal(self.source_ohms)),
+        });
         format!(
-            "{harness}\
+            "{harness}{sources}\
              vmm_middle mm_middle 0 {middle}\n\
              vmm_common mm_common mm_middle 0\n\
-             vmm_plus mm_plus mm_common {plus}{plus_ac}\n\
-             vmm_minus mm_minus mm_back {minus}{minus_ac}\n\
+             vmm_plus mm_plus{behind} mm_common {plus}{plus_ac}\n\
+             vmm_minus mm_minus{behind} mm_back {minus}{minus_ac}\n\
              emm_back mm_back mm_common {sensed} mm_middle {feedback}\n\
              imm_load mm_out mm_middle {current}{current_ac}\n\
              rmm_load mm_out mm_middle {resistance}\n\
@@ -145,6 +152,7 @@ impl Fixture {
              .save v(mm_out) v(mm_plus) v(mm_minus) i(vmm_plus) i(vmm_minus)\n\
              {analysis_cards}\n",
             middle = literal(harness.middle()),
+            sources = sources.concat(),
             harness = harness.cards(self.excess),
             plus = drive.plus.source(),
             plus_ac = excited(Source::Plus),

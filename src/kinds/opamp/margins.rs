@@ -36,6 +36,20 @@ impl Margins {
         Ok(Self(grid.into_iter().zip(found).collect()))
     }
 
+    /// The loads at which it is stable at every point.
+    pub fn stable_loads(&self, part: &Part) -> Vec<f64> {
+        let loops = || self.0.iter().filter_map(|point| point.1.as_ref());
+        let is_stable = |&load: &f64| {
+            loops()
+                .filter_map(|found| found.crossover(part.loading.feedback, load))
+                .all(|found| found.margin > BARELY_STABLE)
+        };
+        [part.loading.least, part.loading.middling(), part.loading.heavy]
+            .into_iter()
+            .filter(is_stable)
+            .collect()
+    }
+
     /// The responses to in- and to the load at one of its points.
     pub fn responses(&self, bias: Bias) -> Option<(Bias, [Spectrum; 2])> {
         let found = self.0.iter().find(|point| point.0 == bias)?.1.as_ref()?;

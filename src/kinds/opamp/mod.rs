@@ -6,6 +6,7 @@ mod characteristics;
 mod checks;
 mod compile;
 mod datasheet;
+mod excursion;
 mod fit;
 mod fixture;
 mod inputs;

@@ -2,6 +2,7 @@
 
 use fastrand::Rng;
 
+use super::excursion::{BEYOND_THE_RAIL, Excursion};
 use super::fixture::{Analysis, Drive, Fixture, Source};
 use super::part::{Part, follow};
 use crate::bench::Stimulus;
@@ -29,6 +30,8 @@ pub enum Purpose {
     Extreme,
     /// Another supply voltage.
     Supply,
+    /// The excursion of this index, as far as the output inverts.
+    Inversion(usize),
     /// A drawn circuit.
     Lesson,
 }
@@ -266,6 +269,44 @@ impl Planner<'_> {
         );
     }
 
+    /// In open loop, one input goes through `levels`, each in a multiple of the time that the output takes to cross its swing.
+    fn excursion(&mut self, purpose: Purpose, pin: usize, start: f64, levels: &[(f64, f64)]) {
+        let part = self.part;
+        let fixture = Fixture {
+            feedback: 0.0,
+            conductance: part.working_conductance(0.03),
+            source_ohms: part.heaviest_ohms(),
+            ..part.fixture()
+        };
+        let crossing = self.travel(&fixture, part.output_span()) + 15.0 * part.time_constant + part.recovery;
+        let (mut drive, mut moved) = (Drive::still(part.centre(), part.centre()), Stimulus::at(start));
+        for &(level, slowness) in levels {
+            moved.ramp(level, slowness * crossing).hold(0.6 * crossing);
+        }
+        *[&mut drive.plus, &mut drive.minus][pin] = moved;
+        let stop = drive.plus.0.end().max(drive.minus.0.end());
+        let analysis = Analysis::Transient { step: (crossing / 40.0).max(stop / MOST_STEPS), stop };
+        self.plans.push(Plan { name: "input past its range", purpose, fixture, drive, analysis });
+    }
+
+    fn excursions(&mut self, excursions: &[Excursion; 4]) {
+        let centre = self.part.centre();
+        for (pin, pair) in excursions.chunks(2).enumerate() {
+            let level = |side: usize, share: f64| centre + share * (pair[side].reach - centre);
+            let levels =
+                [(1, 1.0, 1.0), (0, 1.0, 1.0), (1, 0.45, 1.5), (0, 0.45, 0.7), (1, 1.0, 5.0), (0, 1.0, 5.0)]
+                    .map(|(side, share, slowness)| (level(side, share), slowness));
+            self.excursion(Purpose::Extreme, pin, level(0, 1.0), &levels);
+        }
+        for (k, found) in excursions.iter().enumerate().filter(|found| found.1.inverts_at.is_some()) {
+            let level = |beyond: f64| found.direction() * (0.5 + beyond) * self.part.harness.span();
+            let near = (centre + found.reach) / 2.0;
+            let levels = [(1.0, 0.7), (0.5, 0.3), (1.0, 4.0)]
+                .map(|(share, slowness)| [(level(share * BEYOND_THE_RAIL), slowness), (near, slowness)]);
+            self.excursion(Purpose::Inversion(k), found.pin, near, &levels.concat());
+        }
+    }
+
     /// The output driven past both limits, with the inputs held still.
     fn transfer(&mut self, name: &'static str, purpose: Purpose, fixture: Fixture) {
         let (centre, reach) = (self.part.centre(), fixture.feedback * 0.7 * self.part.harness.span());
@@ -347,12 +388,13 @@ impl Planner<'_> {
     }
 }
 
-pub(super) fn plans(part: &Part) -> Vec<Plan> {
+pub(super) fn plans(part: &Part, excursions: &[Excursion; 4]) -> Vec<Plan> {
     let mut planner = Planner { part, random: Rng::with_seed(1), edges: [0; 2], plans: Vec::new() };
     planner.large_signals();
     planner.limits();
     planner.small_signals();
     planner.short_circuit();
     planner.sweeps();
+    planner.excursions(excursions);
     planner.plans
 }

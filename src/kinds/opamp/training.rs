@@ -1,6 +1,7 @@
 //! What the circuit makes of the training stimuli.
 
 use super::applications::Application;
+use super::excursion::{Excursion, excursions};
 use super::fixture::{Analysis, BIAS_FEEDBACK, Bias, Fixture, SOFT_EDGE, Source};
 use super::inputs::differential_current;
 use super::part::Part;
@@ -61,6 +62,7 @@ pub struct Training {
     pub differential_current: Trace,
     /// Into each input, against the common mode; likewise.
     pub bias_current: Trace,
+    pub excursions: [Excursion; 4],
     /// In the order of the pins.
     pub ports: Vec<Port>,
 }
@@ -185,7 +187,9 @@ impl Recording {
 
 /// Run the circuit through every training stimulus.
 pub fn record(part: &Part, lab: &impl Lab, progress: &dyn Progress) -> Result<Training> {
-    let plans = plans(part);
+    let differential_current = differential_current(part, lab)?;
+    let excursions = excursions(part, &differential_current, lab)?;
+    let plans = plans(part, &excursions);
     let benches: Vec<_> = plans.iter().map(|plan| plan.bench(&part.harness)).collect();
     let mut recordings = Vec::new();
     let (mut failures, mut bias_current) = (Vec::new(), Trace::default());
@@ -230,7 +234,8 @@ pub fn record(part: &Part, lab: &impl Lab, progress: &dyn Progress) -> Result<Tr
         responses: [plus.spectrum(OUT)?.clone(), minus.spectrum(OUT)?.clone(), load.spectrum(OUT)?.clone()],
         input_admittance: [admittances("i(vmm_plus)")?, admittances("i(vmm_minus)")?],
         elsewhere: elsewhere(part, lab)?,
-        differential_current: differential_current(part, lab)?,
+        differential_current,
+        excursions,
         bias_current,
         ports: ports(part, &plus)?,
     })

@@ -1,6 +1,6 @@
 //! Followers and amplifiers with resistive feedback.
 
-use super::rig::{Application, Rig};
+use super::rig::{Application, RESISTOR_RANGE, Rig};
 use crate::bench::{Draw, Measure, Stimulus};
 use crate::common::units::{engineering, literal as n, round_to};
 use crate::kinds::opamp::Part;
@@ -119,6 +119,36 @@ pub fn inverting(part: &Part, draw: &mut Draw) -> Option<Application> {
     rig.invert(gain);
     rig.sine("mm_in", (0.0, amplitude), period);
     Some(amplified(rig, "inverting amplifier", -gain, amplitude, period))
+}
+
+/// At a low gain, so that the inverting input leaves its range and may pass the rails.
+pub fn overdriven(part: &Part, draw: &mut Draw) -> Option<Application> {
+    let mut rig = Rig::new(part, draw);
+    let gain = draw.ratio(1.0, 3.0) + part.least_gain() - 1.0;
+    let farthest = part.harness.span() * draw.between(0.25, 0.7);
+    let amplitude = (part.output_span() / 2.0 + (1.0 + gain) * farthest) / gain;
+    let period = rig.period(part.output_span(), gain + 1.0, draw) + 4.0 * part.recovery;
+    rig.invert(gain);
+    rig.sine("mm_in", (0.0, amplitude), period);
+    rig.measure = Measure::Switching(0.003 * period);
+    Some(amplified(rig, "overdriven inverter", -gain, amplitude, period))
+}
+
+/// With resistors as large as its bias current allows, whatever they do to the phase margin.
+pub fn high_impedance(part: &Part, draw: &mut Draw) -> Option<Application> {
+    let mut rig = Rig::new(part, draw);
+    let (gain, wanted) = (draw.ratio(2.0, 20.0) + part.least_gain() - 1.0, rig.room * draw.between(0.4, 1.0));
+    let ohms = round_to(part.heaviest_ohms() * RESISTOR_RANGE * draw.ratio(0.3, 2.0), 3);
+    let ringing = (ohms * part.input_farads * rig.time_constant(gain + 1.0)).sqrt();
+    let period = rig.period(wanted, gain + 1.0, draw) + 60.0 * ringing;
+    (rig.ohms, rig.load.feedback) = (gain * ohms, 1.0 / (1.0 + gain));
+    rig.add(format!(
+        "rmm_f mm_o mm_minus {}\nrmm_g mm_in mm_minus {}\nvmm_p mm_plus mm_ref 0",
+        n(rig.ohms),
+        n(ohms)
+    ));
+    rig.sine("mm_in", (0.0, wanted / gain), period);
+    Some(amplified(rig, "high-impedance inverter", -gain, wanted / gain, period))
 }
 
 pub fn non_inverting(part: &Part, draw: &mut Draw) -> Option<Application> {

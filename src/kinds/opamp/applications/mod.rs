@@ -11,12 +11,14 @@ pub use rig::{Application, RESISTOR_RANGE};
 use super::Part;
 use crate::bench::Family;
 
-pub const FAMILIES: [Family<Part, Application>; 18] = [
+pub const FAMILIES: [Family<Part, Application>; 20] = [
     ("follower", amplifiers::follower),
     ("unloaded", amplifiers::unloaded),
     ("small step", amplifiers::small_step),
     ("load step", amplifiers::load_step),
     ("inverting", amplifiers::inverting),
+    ("overdriven", amplifiers::overdriven),
+    ("high impedance", amplifiers::high_impedance),
     ("non-inverting", amplifiers::non_inverting),
     ("difference", amplifiers::difference),
     ("two stages", amplifiers::two_stages),

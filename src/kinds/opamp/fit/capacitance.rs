@@ -13,6 +13,7 @@ use super::data;
 use super::structure::Scales;
 use crate::block::Role;
 use crate::common::table::Table;
+use crate::common::trace::{Trace, bounds, swing};
 use crate::common::units::round_to;
 use crate::fit::least_squares::{Gram, NormalEquations};
 use crate::fit::mmgsd::experiment::{Data, Gather};
@@ -20,38 +21,91 @@ use crate::fit::mmgsd::graph::Graph;
 use crate::fit::mmgsd::program::{Phasor, Program};
 use crate::fit::{Element, Network, Node, mix};
 use crate::kinds::opamp::applications::RESISTOR_RANGE;
-use crate::kinds::opamp::{Part, Recording, Training};
+use crate::kinds::opamp::{Part, Purpose, Recording, Training};
 
 const LEAST_FARADS: f64 = 1e-15;
 /// A capacitance between the inputs that is below this share of their own is counted with those.
 const SLIGHT_COUPLING: f64 = 0.1;
 /// The inner charge is tried if the largest drawn resistor makes an input this many times slower than
 /// the loop. It is kept if plain capacitors are off by this share, and it takes this share of that away.
-const INNER_NEEDS: (f64, f64, f64) = (6.0, 0.025, 0.2);
+const INNER_NEEDS: (f64, f64, f64) = (6.0, 0.006, 0.25);
 /// The band that is fitted, and the lags that are tried, in units of the loop's bandwidth and time constant.
 const BAND: (f64, f64) = (0.003, 1.0);
-const LAGS: [f64; 6] = [0.1, 0.3, 0.7, 1.5, 3.0, 6.0];
-/// The signals that the inner charge follows. It also bends along the difference and along the output.
+const LAGS: [f64; 5] = [0.1, 0.3, 0.7, 1.5, 3.0];
+/// The signals that the inner charge follows. It also bends along those of `BENT`, at so many knots.
 const INNER: [&str; 3] = ["pair", "gate", "out"];
-const BENT: [&str; 2] = ["difference", "out"];
-const KNOTS: usize = 4;
+const BENT: [(&str, usize); 3] = [("difference", 10), ("gate", 4), ("out", 4)];
+/// With large resistors a loop has only a few degrees of margin, so an admittance's loss counts this many times its size.
+const LOSS: f64 = 4.0;
+/// Up to this share of its swing, the output has no bend.
+const UNBENT: f64 = 0.5;
+/// What a bend along an inner signal costs if it is as large as the input's own capacitance, beside the runs' misfit.
+const RIDGE: f64 = 0.1;
 /// A bend is kept if it moves as much charge as this share of the supply does on the input's own capacitor.
 const LEAST_BEND: f64 = 0.012;
 /// The unknowns: each input's own farads, those between them, and then each input's coulombs for a unit of each signal.
 const PLAIN: usize = 3;
-const SIGNALS: usize = INNER.len() + BENT.len() * KNOTS;
+const SIGNALS: usize = INNER.len() + BENT[0].1 + BENT[1].1 + BENT[2].1;
 const UNKNOWNS: usize = PLAIN + 2 * SIGNALS;
 /// A run's charge is compared over this many of its samples at a time, so that an edge need not be on time.
 const WINDOW: usize = 16;
 /// How much the runs count beside the admittances: enough to settle what those cannot tell, and no more.
 const RUNS: f64 = 0.05;
 
-/// Those of each of [`BENT`], two on each side of zero.
-fn knots(scales: &Scales) -> [[f64; KNOTS]; 2] {
-    let [low, high] = scales.swing;
+/// A run that overdrives the part, as the model sees it.
+struct Replay {
+    time: Vec<f64>,
+    /// At each time, those of the graph's units.
+    values: Vec<Vec<f64>>,
+    charges: [Trace; 2],
+    /// The input that is driven past its range, if one is. It moves the other's charge in ways that no sum follows.
+    far: Option<usize>,
+}
+
+fn replays(graph: &Graph, part: &Part, training: &Training, scales: &Scales) -> Vec<Replay> {
+    let program = Program::new(graph);
+    let is_overdriven = |run: &&Recording| {
+        let is_held = matches!(run.purpose, Purpose::Inversion(_));
+        !run.time.is_empty() && run.fixture.feedback < 0.45 && run.fixture.capacitance > 0.0 && !is_held
+    };
+    let replay = |run: &Recording| {
+        let (experiment, mut gather) =
+            (data::record(part, run, scales), Gather { values: Some(Vec::new()), ..Gather::default() });
+        experiment.cost(&program, &mut gather);
+        let Data::Record { time, .. } = experiment.data else { return None };
+        let far = (run.fixture.source_ohms > 0.0).then(|| usize::from(swing(&run.minus) > swing(&run.plus)));
+        Some(Replay {
+            time,
+            far,
+            values: gather.values?,
+            charges: [0, 1].map(|pin| run.input_charge(pin, training)),
+        })
+    };
+    training.recordings.iter().filter(is_overdriven).filter_map(replay).collect()
+}
+
+/// Those of each of [`BENT`], rising, and half of them on each side of zero.
+type Knots = [Vec<f64>; BENT.len()];
+
+fn knots(graph: &Graph, replays: &[Replay], scales: &Scales) -> Knots {
+    let [difference, gate, out] = ["difference", "gate", "out"].map(|name| graph.position(name));
+    let samples = || replays.iter().flat_map(|run| &run.values);
+    // While it amplifies, a bend would change the loop's damping, which only the admittances tell well enough.
+    let amplifies = |values: &&Vec<f64>| {
+        values[difference].abs() < 0.3 * scales.linear_input
+            && (-UNBENT * scales.swing[0]..UNBENT * scales.swing[1]).contains(&values[out])
+    };
+    let usual = bounds(samples().filter(amplifies).map(|values| values[gate]).chain([-1e-9, 1e-9]));
+    let (least, most) = bounds(samples().map(|values| values[gate]));
+    let outer = |edge: f64, end: f64| edge + (0.3 * (end - edge) / edge).max(0.1) * edge;
+    let spread = |reach: [f64; 2], shares: &[f64]| {
+        let below = shares.iter().rev().map(|share| -share * reach[0].max(1e-9));
+        below.chain(shares.iter().map(|share| share * reach[1].max(1e-9))).collect()
+    };
     [
-        [-0.12, -0.03, 0.03, 0.12].map(|share| share * scales.span),
-        [-0.55 * low, -0.25 * low, 0.25 * high, 0.55 * high],
+        spread([scales.span; 2], &[0.012, 0.035, 0.08, 0.17, 0.33]),
+        vec![outer(usual.0, least), usual.0, usual.1, outer(usual.1, most)],
+        spread(scales.swing, &[UNBENT, 0.93]),
     ]
 }
 
@@ -85,7 +139,7 @@ fn of_admittances(
             let weight = if (pin, driven) == (1, 1) { 1.0 } else { 0.4 };
             let relative = weight / scale.norm().max(LEAST_FARADS);
             equations.add(relative, &row.map(|entry| entry.re), wanted.re);
-            equations.add(relative, &row.map(|entry| entry.im), wanted.im);
+            equations.add(relative * LOSS, &row.map(|entry| entry.im), wanted.im);
             count += weight * weight;
         }
     }
@@ -93,31 +147,25 @@ fn of_admittances(
 }
 
 /// The same for the charge in the runs that overdrive the part.
-fn of_runs(graph: &Graph, part: &Part, training: &Training, scales: &Scales) -> Gram {
-    let (program, mut equations, mut count) = (Program::new(graph), NormalEquations::new(UNKNOWNS), 0.0);
-    let is_overdriven = |run: &&Recording| {
-        !run.time.is_empty() && run.fixture.feedback < 0.45 && run.fixture.capacitance > 0.0
-    };
-    for run in training.recordings.iter().filter(is_overdriven) {
-        let (experiment, mut gather) =
-            (data::record(part, run, scales), Gather { values: Some(Vec::new()), ..Gather::default() });
-        experiment.cost(&program, &mut gather);
-        let (Data::Record { time, .. }, Some(values)) = (&experiment.data, gather.values) else { continue };
-        let charges = [0, 1].map(|pin| run.input_charge(pin, training));
+fn of_runs(graph: &Graph, part: &Part, replays: &[Replay], knots: &Knots, scales: &Scales) -> Gram {
+    let (mut equations, mut count) = (NormalEquations::new(UNKNOWNS), 0.0);
+    for Replay { time, values, charges, far } in replays {
         let at = |k: usize, pin: usize| {
             let signal = |name: &str| values[k][graph.position(name)];
             let (sign, difference) = ([1.0, -1.0][pin], signal("difference"));
             let mut row = [0.0; UNKNOWNS];
             (row[pin], row[2]) = (signal("common") + sign * difference / 2.0, sign * difference);
-            let bends = BENT
-                .into_iter()
-                .zip(knots(scales))
-                .flat_map(|(name, knots)| knots.map(|knot| beyond(knot, signal(name))));
+            let arguments = BENT.map(|bent| signal(bent.0));
+            let bends =
+                knots.iter().zip(arguments).flat_map(|(all, x)| all.iter().map(move |&knot| beyond(knot, x)));
             let inner = INNER.map(signal).into_iter().chain(bends);
             row[PLAIN + SIGNALS * pin..].iter_mut().zip(inner).for_each(|(entry, value)| *entry = value);
             (row, charges[pin].at(time[k]))
         };
-        for (k, pin) in (WINDOW..values.len()).flat_map(|k| [(k, 0), (k, 1)]) {
+        for (k, pin) in (WINDOW..values.len())
+            .flat_map(|k| [(k, 0), (k, 1)])
+            .filter(|pair| far.is_none_or(|far| far == pair.1))
+        {
             let ((now, charge), (before, earlier)) = (at(k, pin), at(k - WINDOW, pin));
             let row: [f64; UNKNOWNS] = std::array::from_fn(|column| now[column] - before[column]);
             // Far from balance a rough fit is enough.
@@ -126,25 +174,34 @@ fn of_runs(graph: &Graph, part: &Part, training: &Training, scales: &Scales) -> 
             count += 1.0;
         }
     }
-    equations.gram().times(RUNS / f64::max(count, 1.0))
+    let mut gram = equations.gram().times(1.0 / f64::max(count, 1.0));
+    // Inner signals move with the inputs too, and would stand in for them with wild slopes.
+    let farads = part.input_farads.max(LEAST_FARADS);
+    for pin in 0..2 {
+        let ridges = [0.0, RIDGE, RIDGE].into_iter().zip(knots);
+        let each = ridges.flat_map(|(ridge, knots)| knots.iter().map(move |_| ridge));
+        for (column, ridge) in (PLAIN + SIGNALS * pin + INNER.len()..).zip(each) {
+            gram.penalise(ridge, &[(column, 1.0 / farads)], 0.0);
+        }
+    }
+    gram.times(RUNS)
 }
 
-/// The unknowns and their lag, if the inner charge is worth its elements.
+/// The unknowns, their lag and their knots, if the inner charge is worth its elements.
 fn with_inner(
     graph: &Graph,
     part: &Part,
     training: &Training,
     scales: &Scales,
     plain: &DVector<f64>,
-) -> Option<(DVector<f64>, f64)> {
+) -> Option<(DVector<f64>, f64, Knots)> {
     if part.input_farads * RESISTOR_RANGE * part.heaviest_ohms() < INNER_NEEDS.0 * part.time_constant {
         return None;
     }
-    let (program, responses, runs) = (
-        Program::new(graph),
-        data::responses(part, training, scales),
-        of_runs(graph, part, training, scales),
-    );
+    let (program, responses) = (Program::new(graph), data::responses(part, training, scales));
+    let replays = replays(graph, part, training, scales);
+    let knots = knots(graph, &replays, scales);
+    let runs = of_runs(graph, part, &replays, &knots, scales);
     let fitted = |lag: f64| {
         let inner = |driven: usize, hertz: f64| {
             let (signals, late) =
@@ -159,7 +216,24 @@ fn with_inner(
     };
     let (error, plain, found, lag) =
         LAGS.map(|lag| fitted(lag * part.time_constant)).into_iter().min_by(|a, b| a.0.total_cmp(&b.0))?;
-    (plain > INNER_NEEDS.1 && error < (1.0 - INNER_NEEDS.2) * plain).then_some((found, lag))
+    (plain > INNER_NEEDS.1 && error < (1.0 - INNER_NEEDS.2) * plain).then_some((found, lag, knots))
+}
+
+/// The table that is zero between its middle knots, and whose slope changes by `bends` on the way out, within a `limit`.
+fn bent(knots: &[f64], bends: &[f64], limit: impl Fn(f64) -> f64) -> Table {
+    let outward = |order: Vec<usize>| {
+        let (mut points, mut slope) = (vec![(knots[order[0]], 0.0)], 0.0);
+        for (step, &k) in order.iter().enumerate() {
+            let next = order.get(step + 1).map_or(1.8 * knots[k], |&next| knots[next]);
+            slope += bends[k];
+            points.push((next, points[step].1 + limit(slope) * (next - knots[k])));
+        }
+        points
+    };
+    let half = knots.len() / 2;
+    let points =
+        outward((0..half).rev().collect()).into_iter().rev().chain(outward((half..2 * half).collect()));
+    Table::new(points.map(|(x, y)| (round_to(x, 6), round_to(y, 6))))
 }
 
 /// `coulombs` are for a unit of each signal, and `farads` the input's plain capacitance.
@@ -168,33 +242,25 @@ fn connect_inner(
     name: &str,
     terminals: [Option<usize>; 2],
     (coulombs, farads): (&[f64], f64),
-    lag: f64,
+    (lag, knots): (f64, &Knots),
     scales: &Scales,
 ) {
     let [held, flow, branch] = ["held", "flow", "coupling"].map(|part| format!("{name}_{part}"));
-    let (of_signals, of_knots) = coulombs.split_at(INNER.len());
+    let (of_signals, mut of_knots) = coulombs.split_at(INNER.len());
     let mut sum = mix(INNER
         .into_iter()
         .zip(of_signals.iter().map(|coulombs| coulombs / farads))
         .chain([(held.as_str(), -1.0)]));
-    for ((of, [a, b, c, d]), bends) in BENT.into_iter().zip(knots(scales)).zip(of_knots.chunks(KNOTS)) {
+    for ((of, count), knots) in BENT.into_iter().zip(knots) {
+        let bends: Vec<f64> = of_knots[..count].iter().map(|coulombs| coulombs / farads).collect();
+        of_knots = &of_knots[count..];
         // No stretch of the difference may take away all the capacitance that there is.
         let sign = if name == "plus" { 1.0 } else { -1.0 };
         let least = if of == "difference" { -0.9 } else { f64::NEG_INFINITY };
-        let slopes = [&bends[..2], &bends[1..2], &bends[2..3], &bends[2..]]
-            .map(|all| sign * (sign * all.iter().sum::<f64>() / farads).max(least));
-        let (at_a, at_d) = (slopes[1] * (a - b), slopes[2] * (d - c));
-        let corners = [
-            (1.8 * a, at_a + slopes[0] * 0.8 * a),
-            (a, at_a),
-            (b, 0.0),
-            (c, 0.0),
-            (d, at_d),
-            (1.8 * d, at_d + slopes[3] * 0.8 * d),
-        ];
-        if corners.iter().any(|corner| corner.1.abs() > LEAST_BEND * scales.span) {
+        let table = bent(knots, &bends, |slope| sign * (sign * slope).max(least));
+        if table.points().iter().any(|corner| corner.1.abs() > LEAST_BEND * scales.span) {
             let bent = format!("{name}_by_{of}");
-            network.map(&bent, of, Table::new(corners.map(|(x, y)| (round_to(x, 6), round_to(y, 6)))));
+            network.map(&bent, of, table);
             sum.insert(bent, 1.0);
         }
     }
@@ -220,14 +286,16 @@ pub fn connect(
         of_admittances(part, training, |_, _| Default::default()).solve_non_negative(|column| column < PLAIN);
     let (pins, rail) =
         ([Role::InPlus, Role::InMinus].map(|role| part.harness.pin(role)), part.rails.negative);
-    if let Some((richer, lag)) = graph.and_then(|graph| with_inner(graph, part, training, scales, &found)) {
+    if let Some((richer, lag, knots)) =
+        graph.and_then(|graph| with_inner(graph, part, training, scales, &found))
+    {
         found = richer;
         for (k, name) in ["plus", "minus"].into_iter().enumerate() {
             let (coulombs, farads) = (
                 &found.as_slice()[PLAIN + SIGNALS * k..][..SIGNALS],
                 (found[k] + found[2]).max(LEAST_FARADS),
             );
-            connect_inner(network, name, [pins[k], rail], (coulombs, farads), lag, scales);
+            connect_inner(network, name, [pins[k], rail], (coulombs, farads), (lag, &knots), scales);
         }
     }
     let farads = |value: f64| Element::Farads(round_to(value.max(LEAST_FARADS), 4));

@@ -56,7 +56,7 @@ pub fn record(part: &Part, run: &Recording, scales: &Scales) -> Experiment {
     let least = if time.is_empty() { 0.05 * part.harness.span() } else { 0.5 * part.small_step() };
     let importance = match run.purpose {
         Purpose::Normal | Purpose::Lesson => 1.0,
-        Purpose::Extreme => 0.25,
+        Purpose::Extreme | Purpose::Inversion(_) => 0.25,
         Purpose::Supply => 0.15,
     };
     // Samples crowd where the output moves, which is what a designed run is for. A drawn one is judged over time.
@@ -151,4 +151,22 @@ pub fn responses_at(
         [0, 1].map(|k| response(part, training, scales, &spectra[k], SOURCES[k + 1], Some((bias, share))))
     };
     all.iter().flat_map(pair).collect()
+}
+
+/// The loop with the most feedback and a load of `capacitance`: across its levels, and from sinking to sourcing at three of them.
+pub fn stable(part: &Part, scales: &Scales, capacitance: f64) -> Experiment {
+    const STEPS: i32 = 40;
+    let fixture = Fixture { capacitance, ..part.fixture() };
+    let row = |share: f64, current: f64| {
+        let level = part.level(share) - part.centre();
+        inputs(level, (1.0 - fixture.feedback) * level, 0.0, current * scales.current, scales)
+    };
+    let shares = || (-STEPS..=STEPS).map(|step| f64::from(step) / f64::from(STEPS));
+    let unloaded = shares().map(|share| row(0.5 + share / 2.0, 0.0));
+    // An output stage changes most at small currents.
+    let loaded = [(0.8, 0.9), (0.5, -0.9), (0.2, 0.9)]
+        .into_iter()
+        .flat_map(|(level, most)| shares().map(move |share| row(level, most * share.powi(3))));
+    let path = unloaded.chain(loaded).collect();
+    Experiment::new(closure(&fixture, scales), Data::Stable { path, seconds: part.time_constant })
 }

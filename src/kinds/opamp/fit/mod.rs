@@ -5,6 +5,7 @@ mod capacitance;
 mod class_b;
 mod data;
 mod effects;
+mod inversion;
 mod paper;
 mod pins;
 mod startup;
@@ -16,8 +17,9 @@ use rayon::prelude::*;
 
 pub use paper::fit_as_published;
 
+use super::excursion::Excursion;
 use super::fixture::Bias;
-use super::{Part, Recording, Training};
+use super::{Part, Purpose, Recording, Training};
 use crate::common::progress::Progress;
 use crate::common::trace::{Spectrum, bounds};
 use crate::fit::Network;
@@ -39,9 +41,9 @@ const ELSEWHERE: f64 = 0.25;
 const WEAK_SPOT: f64 = 0.7;
 /// A first guess that costs this many times what the best does is not refined.
 const HOPELESS: f64 = 12.0;
-/// The work after which no more lessons are taken, for a circuit that simulates quickly and for any other.
+/// The work after which no more lessons are taken, for a circuit that simulates quickly, for a small one of a process kit, and for any other.
 /// Effects are tried within this share of it.
-const BUDGETS: (u64, u64) = (17_000_000_000, 40_000_000_000);
+const BUDGETS: [u64; 3] = [17_000_000_000, 55_000_000_000, 40_000_000_000];
 const FOR_EFFECTS: f64 = 0.75;
 /// Every effect is tried again once lessons have raised the cost by this factor.
 const NEWS: f64 = 1.5;
@@ -53,7 +55,10 @@ pub struct Fitter<'a> {
     progress: &'a dyn Progress,
     scales: Scales,
     experiments: Vec<Experiment>,
+    /// Each joins the experiments once the graph fails it.
+    stabilities: Vec<Experiment>,
     power_ups: Vec<Experiment>,
+    inversions: Vec<(&'a Excursion, Experiment)>,
     graph: Graph,
     startup: Startup,
     /// For each effect: the cost that its last trial took away, or none once the graph has it.
@@ -65,17 +70,24 @@ pub struct Fitter<'a> {
 }
 
 impl<'a> Fitter<'a> {
-    /// `lessons` show how the part powers up, and works in open loop.
+    /// `lessons` show how the part powers up, and works in open loop. `stable_loads` are in farads.
     pub fn new(
         part: &'a Part,
         training: &'a Training,
         lessons: &[Recording],
+        stable_loads: &[f64],
         effort: Effort,
         progress: &'a dyn Progress,
     ) -> Self {
         let scales = Scales::of(part);
-        let mut experiments: Vec<_> =
-            training.recordings.iter().map(|run| data::record(part, run, &scales)).collect();
+        let (mut experiments, mut inversions) = (Vec::new(), Vec::new());
+        for run in &training.recordings {
+            let experiment = data::record(part, run, &scales);
+            match run.purpose {
+                Purpose::Inversion(k) => inversions.push((&training.excursions[k], experiment)),
+                _ => experiments.push(experiment),
+            }
+        }
         experiments.extend(data::responses(part, training, &scales));
 
         progress.status("fitting the linear model");
@@ -111,18 +123,21 @@ impl<'a> Fitter<'a> {
         experiments.append(&mut elsewhere);
         let gains = [Some(f64::INFINITY); effects::EFFECTS.len()];
         let startup = Startup::fit(&graph, &scales, &[]);
+        let stabilities = stable_loads.iter().map(|&load| data::stable(part, &scales, load)).collect();
         let mut fitter = Self {
+            stabilities,
             part,
             training,
             progress,
             scales,
             experiments,
             power_ups: Vec::new(),
+            inversions,
             graph,
             startup,
             gains,
             cost_then: 0.0,
-            budget: if effort == Effort::Quick { BUDGETS.0 } else { BUDGETS.1 },
+            budget: BUDGETS[(effort as usize).min(BUDGETS.len() - 1)],
         };
         fitter.take(lessons);
         fitter.grow();
@@ -160,7 +175,16 @@ impl<'a> Fitter<'a> {
     }
 
     fn take(&mut self, lessons: &[Recording]) {
-        for lesson in lessons {
+        // Where a junction holds an input, the sources that would replay a run are no longer known.
+        let half = self.part.harness.span() / 2.0;
+        let is_clamped = |run: &Recording| {
+            let minus =
+                run.minus.iter().zip(&run.output).map(|(minus, out)| minus + run.fixture.feedback * out);
+            let (low, high) = bounds(minus);
+            let [below, above] = [2, 3].map(|k| self.training.excursions[k].reach);
+            !run.is_power_up() && (low < below.min(-half) || high > above.max(half))
+        };
+        for lesson in lessons.iter().filter(|lesson| !is_clamped(lesson)) {
             let run = data::record(self.part, lesson, &self.scales);
             if lesson.is_power_up() { &mut self.power_ups } else { &mut self.experiments }.push(run);
         }
@@ -216,15 +240,26 @@ impl<'a> Fitter<'a> {
         }
         fit = fit.refined(20);
         self.graph = fit.graph;
+        self.stabilise();
+    }
+
+    fn stabilise(&mut self) {
+        loop {
+            let fails =
+                |test: &mut Experiment| Fit::new(self.graph.clone(), std::slice::from_ref(test)).cost > 0.0;
+            let failed: Vec<_> = self.stabilities.extract_if(.., fails).collect();
+            if failed.is_empty() {
+                return;
+            }
+            self.progress.status("stabilising the model");
+            self.experiments.extend(failed);
+            self.graph = Fit::new(self.graph.clone(), &self.experiments).refined(30).graph;
+        }
     }
 
     pub fn network(&self) -> Network {
-        wiring::network(
-            &self.startup.added_to(&self.graph, &self.scales),
-            self.part,
-            self.training,
-            &self.scales,
-        )
+        let graph = inversion::added_to(&self.graph, &self.scales, &self.inversions);
+        wiring::network(&self.startup.added_to(&graph, &self.scales), self.part, self.training, &self.scales)
     }
 }
 

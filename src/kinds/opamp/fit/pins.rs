@@ -1,5 +1,6 @@
 //! The currents that an op amp's pins draw. Each has a DC path, and with no supply none gives any current.
 
+use super::inversion::beyond;
 use super::structure::Scales;
 use crate::block::Role;
 use crate::common::table::Table;
@@ -20,6 +21,8 @@ const IDLE_OHMS: f64 = 1e9;
 const INPUT_OHMS: f64 = 1e12;
 /// A supply current that a straight line gives within this share needs no table.
 const SUPPLY_TOLERANCE: f64 = 0.02;
+/// A junction's current is so steep that this share of it is a few millivolts.
+const JUNCTION_TOLERANCE: f64 = 0.25;
 
 /// A constant current that fades with the supply, if the network has the signal `starved`.
 fn powered(network: &Network, amperes: f64) -> [(&'static str, f64); 2] {
@@ -39,6 +42,7 @@ pub fn connect_pins(network: &mut Network, part: &Part, training: &Training, sca
     );
     connect_supply(network, part, training, scales.current);
     connect_input_currents(network, part, training);
+    connect_junctions(network, part, training);
     for (index, pin) in part.harness.pins.iter().enumerate() {
         let port = training.ports.iter().find(|port| port.pin == index);
         let name = format!("pin{}", index + 1);
@@ -108,6 +112,32 @@ fn connect_input_currents(network: &mut Network, part: &Part, training: &Trainin
     }
     if largest(&training.differential_current.y) > slight.min(10.0 * LEAST_AMPERES).max(0.05 * slight) {
         connect_between(network, pins, &training.differential_current, tolerance);
+    }
+}
+
+/// The junctions that hold an input near a rail. Each is passive, and takes nothing between the rails.
+fn connect_junctions(network: &mut Network, part: &Part, training: &Training) {
+    for excursion in &training.excursions {
+        let Some(curve) = &excursion.junction else { continue };
+        let (pin, level) =
+            (part.harness.pin([Role::InPlus, Role::InMinus][excursion.pin]), beyond(excursion));
+        let (anode, cathode) = [(part.rails.negative, pin), (pin, part.rails.positive)][excursion.side];
+        if network.signals.iter().all(|signal| signal.0 != level) {
+            network.sense(level, &[(anode, 1.0), (cathode, -1.0)], 0.0);
+        }
+        let table = thinned(curve, |amperes| 1e-3 * curve.swing() + JUNCTION_TOLERANCE * amperes);
+        let name = format!("{level}_junction");
+        network.map(
+            &name,
+            level,
+            Table::new([(-1.0, 0.0)].into_iter().chain(table.points().iter().copied())),
+        );
+        network.connect(
+            &format!("{level}_rail"),
+            anode,
+            cathode,
+            Element::Current(mix([(name.as_str(), 1.0)])),
+        );
     }
 }
 

@@ -62,8 +62,7 @@ pub struct Startup {
 impl Startup {
     /// `graph` with this start-up, whose parameters are then the only free ones.
     pub fn added_to(&self, graph: &Graph, scales: &Scales) -> Graph {
-        let mut graph = graph.clone();
-        graph.parameters().into_iter().for_each(|parameter| *parameter = fixed(parameter.value));
+        let mut graph = graph.frozen();
         self.add_power(&mut graph, scales);
         self.stall.inspect(|stall| stall.add(&mut graph, scales));
         graph

@@ -1,0 +1,62 @@
+//! Phase inversion: an input that passes a rail turns on a junction, whose current overrules the
+//! input stage. It is fitted by itself, since it changes nothing between the rails.
+//!
+//! The model never inverts inside its rails, though some parts do. Its own output cannot take an
+//! input beyond them, so no loop can latch.
+
+use super::structure::{Scales, fixed};
+use crate::fit::ONE;
+use crate::fit::mmgsd::experiment::Experiment;
+use crate::fit::mmgsd::graph::{Graph, Parameter, Unit};
+use crate::fit::mmgsd::refine::Fit;
+use crate::fit::mmgsd::shape::{Piece, Shape};
+use crate::kinds::opamp::excursion::Excursion;
+
+/// For each input and each rail: how far beyond it the input is, and the current that overrules.
+const NAMES: [[(&str, &str); 2]; 2] = [
+    [("plus_below", "plus_low_inversion"), ("plus_above", "plus_high_inversion")],
+    [("minus_below", "minus_low_inversion"), ("minus_above", "minus_high_inversion")],
+];
+/// First guesses of where the current starts, as shares of the way to where the output inverts.
+const ONSETS: [f64; 3] = [0.3, 0.7, 0.93];
+/// The least of that way, as a share of the supply.
+const LEAST_WAY: f64 = 0.01;
+/// It is kept if it leaves no more than this share of its run's cost.
+const MUST: f64 = 0.7;
+
+/// The name of the signal that says how far beyond its rail an excursion is.
+pub fn beyond(excursion: &Excursion) -> &'static str {
+    NAMES[excursion.pin][excursion.side].0
+}
+
+fn add(graph: &mut Graph, scales: &Scales, excursion: &Excursion, shape: Shape) {
+    let (of, name) = NAMES[excursion.pin][excursion.side];
+    let room = [scales.rest, scales.span - scales.rest][excursion.side];
+    let mut distance = vec![
+        (ONE, fixed(-room)),
+        ("common", fixed(excursion.direction())),
+        ("difference", fixed(excursion.push() / 2.0)),
+    ];
+    distance.extend((excursion.side == 1).then_some(("excess", fixed(-1.0))));
+    graph.insert_before("net", [(of, Unit::Mix(distance)), (name, Unit::Map { of, shape })]);
+    graph.terms("net").push((name, fixed(-excursion.push())));
+}
+
+/// `graph` with the inversion that follows each excursion's run best.
+pub fn added_to(graph: &Graph, scales: &Scales, runs: &[(&Excursion, Experiment)]) -> Graph {
+    runs.iter().fold(graph.clone(), |graph, (excursion, run)| {
+        let (graph, run) = (graph.frozen(), std::slice::from_ref(run));
+        let way = excursion.inverts_at.unwrap_or(0.0).max(LEAST_WAY * scales.span);
+        let guess = |share: f64| {
+            let (mut graph, mut shape, rise) = (graph.clone(), Shape::line(fixed(0.0)), (1.0 - share) * way);
+            shape.sides[1] = vec![
+                Piece { width: Parameter::log(share * way), slope: Parameter::log(1.0 / rise) },
+                Piece { width: Parameter::log(3.0 * rise), slope: fixed(0.0) },
+            ];
+            add(&mut graph, scales, excursion, shape);
+            Fit::new(graph, run).refined(25)
+        };
+        let (found, most) = (super::best(ONSETS.map(guess)), MUST * Fit::new(graph.clone(), run).cost);
+        if found.cost < most { found.graph } else { graph }
+    })
+}
