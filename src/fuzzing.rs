@@ -42,7 +42,7 @@ pub fn model(bytes: &[u8]) {
 }
 
 pub fn manifest(bytes: &[u8]) {
-    with_file(bytes, |path| drop(crate::build::Manifest::read(path)));
+    with_file(bytes, |path| drop(crate::pipeline::build::Manifest::read(path)));
 }
 
 pub fn flow(bytes: &[u8]) {

@@ -19,18 +19,18 @@ mod common;
 #[doc(hidden)]
 pub mod fuzzing;
 
-// The pipeline. No stage imports a later one.
+// The layers. None imports a later one, as tests/layers.rs checks.
 mod netlist;
-
-mod bench;
-
-mod block;
-
-mod simulator;
 
 mod waveform;
 
-mod fit;
+mod simulator;
+
+mod bench;
+
+mod solve;
+
+mod methods;
 
 mod model;
 
@@ -40,16 +40,13 @@ mod emit;
 
 mod flow;
 
-// The steps that span stages.
-mod build;
-mod cli;
-mod compile;
-mod faults;
-mod kinds;
 mod pipeline;
+
+mod kinds;
+
 mod report;
-mod simulate;
-mod verify;
+
+mod cli;
 
 use std::path::Path;
 

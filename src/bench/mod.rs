@@ -4,6 +4,8 @@
 
 mod check;
 mod draw;
+mod harness;
+mod pins;
 pub mod stimulus;
 
 use std::collections::HashMap;
@@ -12,6 +14,8 @@ use nalgebra::Complex;
 
 pub use check::{Check, Figure, Measure};
 pub use draw::{Draw, Family};
+pub use harness::{Harness, Rails, Setup};
+pub use pins::{Pin, Role};
 pub use stimulus::Stimulus;
 
 use crate::common::error::{Error, Result};

@@ -9,9 +9,10 @@ use super::values::{Parsed, celsius, one_of, parameter, per_cent, positive, seco
 use crate::common::error::{Error, Result};
 use crate::common::progress::Progress;
 use crate::emit::Templates;
-use crate::fit::port;
-use crate::fit::wavelet::{self, Companding, LEAST_BASES, MOST_BASES};
-use crate::netlist::{self, Circuit, InputDialect, Netlist, Severity};
+use crate::methods::wavelet;
+use crate::methods::wavelet::{Companding, MOST_BASES};
+use crate::netlist;
+use crate::netlist::{Circuit, InputDialect, Netlist, Severity};
 use crate::simulator::{Cluster, Ngspice};
 
 #[derive(clap::Args)]
@@ -242,36 +243,12 @@ pub struct WaveletFlags {
 struct Choice(Option<Companding>);
 
 impl WaveletFlags {
-    pub fn are_given(&self) -> bool {
-        self.tolerance.is_some() || self.bases.is_some() || self.companding.0.is_some()
-    }
-
-    /// The count of a driver's Gaussians, which is all that these flags can set for one.
-    pub fn gaussians(&self) -> Result<Option<usize>> {
-        if self.tolerance.is_some() || self.companding.0.is_some() {
-            return Err(
-                Error::new("--tolerance and --companding do nothing for a driver").hint("leave them out")
-            );
-        }
-        match self.bases.map(usize::from) {
-            Some(bases) if bases > port::MOST_BASES => {
-                Err(Error::new(format!("--bases {bases} is too many for a driver"))
-                    .hint(format!("give up to {}; three or fewer are usual", port::MOST_BASES)))
-            }
-            bases => Ok(bases),
-        }
-    }
-
-    pub fn options(&self, default_per_cent: f64) -> Result<wavelet::Options> {
-        if self.bases.is_some_and(|bases| usize::from(bases) < LEAST_BASES) {
-            return Err(Error::new(format!("a curve needs at least {LEAST_BASES} bases"))
-                .hint("raise --bases, or leave it out"));
-        }
-        Ok(wavelet::Options {
-            tolerance: (self.tolerance.unwrap_or(default_per_cent) / 100.0).clamp(1e-9, 1.0),
+    pub fn request(&self) -> wavelet::Request {
+        wavelet::Request {
+            per_cent: self.tolerance,
             bases: self.bases.map(usize::from),
             companding: self.companding.0,
-        })
+        }
     }
 }
 

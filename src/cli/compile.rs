@@ -2,24 +2,21 @@
 
 use std::path::PathBuf;
 
-use super::Finished;
-use super::args::{self, CircuitFlags, SeverityFlags, SimulatorFlags, WaveletFlags};
+use super::args::{CircuitFlags, SeverityFlags, SimulatorFlags, WaveletFlags};
 use super::product::OutputFlags;
 use super::terminal::Terminal;
-use super::values;
-use crate::block::{self, Harness, Kind, Request, Role};
-use crate::common::error::{Error, Result};
+use super::{Finished, args, values};
+use crate::bench::{Harness, Role};
+use crate::common::error::Result;
 use crate::common::progress::Progress;
 use crate::common::text::shell_word;
-use crate::compile::{Job, Method, Tolerance, compile, setup};
-use crate::model::{Origin, check_name};
+use crate::common::trace::Tolerance;
+use crate::kinds;
+use crate::methods::mmgsd::Estimator;
+use crate::model::{Kind, Origin, check_name};
 use crate::netlist::{Circuit, Netlist, Randomness};
-use crate::pipeline::DEFAULT_SEED;
-use crate::verify::Tools;
-
-/// In per cent. A cell's samples are less exact than a DC sweep's.
-const STATIC_TOLERANCE: f64 = 0.1;
-const SAMPLED_TOLERANCE: f64 = 0.5;
+use crate::pipeline::verify::Tools;
+use crate::pipeline::{Choices, DEFAULT_SEED, Job, Request, assign};
 
 /// Fit a model to a subcircuit, verify it in ngspice, and write it in every dialect
 #[derive(clap::Args)]
@@ -54,7 +51,7 @@ pub struct BlockFlags {
     #[arg(long, value_name = "NAME")]
     subckt: Option<String>,
     /// The kind of block [default: the one that the pins' roles make]
-    #[arg(long = "as", value_name = "KIND", value_parser = values::one_of(Kind::ALL.map(|kind| (kind.word(), kind)).to_vec()))]
+    #[arg(long = "as", value_name = "KIND", value_parser = values::one_of(kinds::of_circuits().into_iter().map(|kind| (kind.word, kind)).collect()))]
     kind: Option<Kind>,
     /// One word for each pin, in .subckt order: a role (in+, in-, in, out, iin, iout, phi1, phi2),
     /// a voltage to hold it at
@@ -65,8 +62,8 @@ pub struct BlockFlags {
     #[arg(long, value_name = "VOLTS", value_parser = values::tolerance)]
     supply: Option<Tolerance>,
     /// `recursive` is the MMGSD paper's own estimator, for comparison
-    #[arg(long, default_value = "refined", value_parser = values::one_of(Method::WORDS.to_vec()))]
-    method: Method,
+    #[arg(long, default_value = "refined", value_parser = values::word::<Estimator>())]
+    method: Estimator,
     /// The load capacitances that matter most to an op amp [default: from none up to where it rings]
     #[arg(long, value_name = "LO:HI", value_parser = values::capacitances)]
     cload: Option<(f64, f64)>,
@@ -115,9 +112,9 @@ impl BlockFlags {
         command: String,
         terminal: &Terminal,
     ) -> Result<Job<'a>> {
-        let (kind, mut pins) = block::assign(
+        let (kind, mut pins) = assign(
             circuit,
-            &Request { kind: self.kind, roles: self.pins.clone(), command },
+            &Request { kind: self.kind, kinds: kinds::of_circuits(), roles: self.pins.clone(), command },
             terminal,
         )?;
         let is_grounded = circuit.lifted.conducts_to_ground();
@@ -125,7 +122,8 @@ impl BlockFlags {
             let factor = match supply {
                 Tolerance::PerCent(per_cent) => per_cent / 100.0,
                 Tolerance::Absolute(volts) => {
-                    volts / Harness::new(name, Kind::Opamp, &pins, is_grounded)?.span()
+                    let harness = Harness::new(name, &pins, is_grounded);
+                    harness.check_supply().map(|()| volts / harness.span())?
                 }
             };
             if matches!(supply, Tolerance::Absolute(_)) && !(0.5..=2.0).contains(&factor) {
@@ -142,27 +140,13 @@ impl BlockFlags {
                 };
             }
         }
-        let has_curve_flags =
-            self.range.is_some() || self.bias.or(self.clock).is_some() || self.wavelets.are_given();
-        let setup = match kind {
-            Kind::Opamp if has_curve_flags => {
-                return Err(Error::new("the flags for static and sampled blocks do nothing for an op amp")
-                    .hint("leave out --range, --bias, --clock, --tolerance, --bases and --companding"));
-            }
-            Kind::Opamp => None,
-            _ if self.method != Method::Refined => {
-                return Err(Error::new("--method is for op amps").hint("leave it out"));
-            }
-            _ if self.cload.is_some() => {
-                return Err(Error::new("--cload is for op amps").hint("leave it out"));
-            }
-            _ => Some(setup(
-                kind,
-                &Harness::new(name, kind, &pins, is_grounded)?,
-                (self.range, self.bias, self.clock),
-                terminal,
-            )?),
-        };
+        let Self { method: estimator, cload, range, bias, clock, .. } = *self;
+        let choices = Choices { estimator, cload, range, bias, clock, curve: self.wavelets.request() };
+        let harness = Harness::new(name, &pins, is_grounded);
+        if kind.needs_supply {
+            harness.check_supply()?;
+        }
+        let setup = (kinds::steps(kind, name)?.accept)(&choices, &harness, terminal)?;
         if circuit.lifted.needs_finger_bins {
             terminal
                 .note("transistors are binned by the width of a finger, in ngspice's mode ngbehavior=hsa");
@@ -171,24 +155,9 @@ impl BlockFlags {
         if randomness == Some(Randomness::Nominal) {
             terminal.note("random parameters are nominal; --mismatch N takes a draw");
         }
-        let (wavelets, gaussians) = match kind {
-            Kind::Driver => (Default::default(), self.wavelets.gaussians()?),
-            Kind::Static => (self.wavelets.options(STATIC_TOLERANCE)?, None),
-            _ => (self.wavelets.options(SAMPLED_TOLERANCE)?, None),
-        };
         let origin =
             Origin { celsius: circuit.lifted.temperature, setup, cload: self.cload, randomness, ..origin };
-        Ok(Job {
-            name,
-            circuit,
-            kind,
-            pins,
-            origin,
-            method: self.method,
-            wavelets,
-            gaussians,
-            seed: self.seed,
-        })
+        Ok(Job { name, circuit, kind, pins, origin, choices, seed: self.seed })
     }
 }
 
@@ -227,7 +196,7 @@ pub fn run(args: &Args, terminal: &Terminal) -> Result<Finished> {
     let product = args.output.open(name, &netlist.files)?;
     let tools =
         Tools { ngspice: &args.simulator.start()?, templates: &product.templates, progress: terminal };
-    let (model, verification) = compile(&job, &tools)?;
-    let headline = (job.kind == Kind::Driver).then(|| model.method.clone());
+    let (model, verification) = kinds::compile(&job, &tools)?;
+    let headline = job.kind.tells_method.then(|| model.method.to_string());
     product.write(model, &verification, headline, terminal)
 }

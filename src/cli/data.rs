@@ -7,8 +7,9 @@ use super::values::{Parsed, number, one_of, positive};
 use crate::common::error::{Error, Result, nearest};
 use crate::common::trace::Trace;
 use crate::common::units::engineering;
-use crate::fit::system::Record;
-use crate::waveform::{self, DateOrder, Decimal, Input, Keep, Plot, Selection, Signal, Suffixes};
+use crate::methods::state_space::Record;
+use crate::waveform;
+use crate::waveform::{DateOrder, Decimal, Input, Keep, Plot, Selection, Signal, Suffixes};
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Waveform files")]

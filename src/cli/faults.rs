@@ -5,23 +5,24 @@ use std::time::Instant;
 
 use serde_json::json;
 
-use super::args::{self, CircuitFlags, SeverityFlags, SimulatorFlags, TemplateFlags};
+use super::args::{CircuitFlags, SeverityFlags, SimulatorFlags, TemplateFlags};
 use super::compile::BlockFlags;
 use super::terminal::Terminal;
-use super::values;
-use super::{Finished, results};
+use super::{Finished, args, results, values};
 use crate::common::error::{Error, Result};
 use crate::common::output::Destination;
 use crate::common::progress::Progress;
 use crate::common::store::{Store, digest};
 use crate::common::text::shell_word;
+use crate::common::trace::Tolerance;
 use crate::common::units::{engineering, literal, round_to};
-use crate::compile::{Tolerance, compile};
-use crate::faults::{Campaign, Case, Results};
-use crate::model::{Model, Origin, TOOL};
+use crate::kinds::compile;
+use crate::model::{Grade, Model, Origin, TOOL};
 use crate::netlist::{Circuit, Lifted, Netlist, Outline};
+use crate::pipeline::faults::{Campaign, Case, Results};
+use crate::pipeline::verify;
+use crate::pipeline::verify::Tools;
 use crate::report;
-use crate::verify::{self, Tools};
 use crate::waveform::inert_cell;
 
 const FILES: [&str; 2] = ["faults.csv", "faults.html"];
@@ -133,12 +134,12 @@ fn table(cases: &[Case], found: &Results) -> Result<String> {
         let cells = [
             inert_cell(&case.instance_name()),
             inert_cell(case.fault.name()),
-            mixed.verdict(found.band).to_owned(),
+            mixed.verdict(found.band).to_string(),
             deviation,
         ];
         cells
             .into_iter()
-            .chain(full.as_ref().map(|run| run.verdict(found.band).to_owned()))
+            .chain(full.as_ref().map(|run| run.verdict(found.band).to_string()))
             .collect::<Vec<_>>()
     });
     let width = if found.agreement().is_some() { 5 } else { 4 };
@@ -222,7 +223,7 @@ pub fn run(args: &Args, terminal: &Terminal) -> Result<Finished> {
             store.or_make(&key, || Ok((compile(&job, &tools)?.0, start.elapsed().as_secs_f64())))?
         }
     };
-    if let (grade @ ("poor" | "unknown"), reason) = model.evidence.verdict(model.kind) {
+    if let (grade @ (Grade::Poor | Grade::Unknown), reason) = model.evidence.verdict(model.kind) {
         terminal.warn(&format!(
             "the model is {grade} ({reason}), so use --check to see whether its verdicts hold"
         ));

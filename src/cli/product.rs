@@ -2,16 +2,16 @@
 
 use std::path::{Path, PathBuf};
 
-use super::args::{self, LimitFlags, SimulatorFlags, TemplateFlags};
+use super::args::{LimitFlags, SimulatorFlags, TemplateFlags};
 use super::terminal::Terminal;
-use super::{Finished, results};
+use super::{Finished, args, results};
 use crate::common::error::Result;
 use crate::common::output::Destination;
 use crate::common::progress::Progress;
 use crate::emit::{Dialect, Templates};
 use crate::model::{Model, check_name, file_stem};
+use crate::pipeline::verify::{Tools, Verification};
 use crate::report;
-use crate::verify::{Tools, Verification};
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Output")]

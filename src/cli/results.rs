@@ -5,8 +5,8 @@ use std::path::PathBuf;
 use serde_json::json;
 
 use super::{Finished, Shortfall};
-use crate::model::{GOOD, Model};
-use crate::verify::Verification;
+use crate::model::{GOOD, Grade, Model};
+use crate::pipeline::verify::Verification;
 
 /// The exit status of a model that was written, but is not good enough.
 const OVER_LIMIT: u8 = 3;
@@ -111,12 +111,12 @@ pub fn finished(
         None => reason,
     };
     let shortfall = match (evidence.worst(), max_error) {
-        (_, None) if model.origin.fault.is_some() && grade == "poor" => Some(reason),
+        (_, None) if model.origin.fault.is_some() && grade == Grade::Poor => Some(reason),
         (Some((error, _)), _) if error.is_infinite() => Some(reason),
         (Some((error, what)), Some(limit)) if error > limit => {
             Some(format!("{what}, which is over --max-error {limit}%"))
         }
-        (_, Some(_)) if grade == "unknown" => Some(format!("--max-error cannot be judged: {reason}")),
+        (_, Some(_)) if grade == Grade::Unknown => Some(format!("--max-error cannot be judged: {reason}")),
         _ => None,
     };
     Finished {

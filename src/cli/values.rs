@@ -2,8 +2,8 @@
 
 use std::time::Duration;
 
+use crate::common::trace::Tolerance;
 use crate::common::units::parse_quantity;
-use crate::compile::Tolerance;
 
 pub type Parsed<T> = std::result::Result<T, String>;
 
@@ -62,6 +62,14 @@ pub fn one_of<T: Copy + Send + Sync + 'static>(
     PossibleValuesParser::new(words.iter().map(|word| word.0)).try_map(move |given| {
         words.iter().find(|word| word.0.eq_ignore_ascii_case(&given)).map(|word| word.1).ok_or("unknown word")
     })
+}
+
+/// The same for the words of an enum's variants.
+pub fn word<T>() -> impl clap::builder::TypedValueParser<Value = T>
+where
+    T: strum::VariantArray + Into<&'static str> + Copy + Send + Sync,
+{
+    one_of(T::VARIANTS.iter().map(|&variant| (variant.into(), variant)).collect())
 }
 
 pub fn seconds(text: &str) -> Parsed<Duration> {

@@ -2,16 +2,16 @@
 
 use std::path::{Path, PathBuf};
 
-use super::args::{self, CircuitFlags, LimitFlags, SimulatorFlags, TemplateFlags};
+use super::args::{CircuitFlags, LimitFlags, SimulatorFlags, TemplateFlags};
 use super::terminal::Terminal;
-use super::{Finished, results};
-use crate::block::Kind;
-use crate::common::error::{Error, Result};
+use super::{Finished, args, results};
+use crate::common::error::Result;
 use crate::common::progress::Progress;
+use crate::kinds;
 use crate::model::Model;
 use crate::netlist::{Circuit, Netlist, Options, Randomness};
-use crate::pipeline;
-use crate::verify::{self, Tools};
+use crate::pipeline::verify;
+use crate::pipeline::verify::Tools;
 
 /// Run a saved model beside its circuit in ngspice, on the standard benches or on your own
 #[derive(clap::Args)]
@@ -76,13 +76,7 @@ impl Args {
 
 pub fn run(args: &Args, terminal: &Terminal) -> Result<Finished> {
     let model = Model::load(&args.model)?;
-    if !Kind::ALL.contains(&model.kind) {
-        return Err(Error::new(format!(
-            "`{}` was made from data, so it has no circuit to be run beside",
-            model.name
-        ))
-        .hint("the command that made it verifies it against that data"));
-    }
+    let steps = kinds::steps(model.kind, &model.name)?;
     // The circuit is set up as it was for the compile, unless the flags say otherwise.
     let mut options = args.reading.options();
     options.parameters.splice(..0, model.origin.parameters.iter().cloned());
@@ -98,7 +92,7 @@ pub fn run(args: &Args, terminal: &Terminal) -> Result<Finished> {
         Tools { templates: &args.templates.load()?, ngspice: &args.simulator.start()?, progress: terminal };
     let verification = match deck.zip(args.probe.as_ref()) {
         Some((deck, probe)) => verify::on_own_bench(&model, &circuit, &deck, probe, &tools)?,
-        None => pipeline::verify(&model, &circuit, args.seed, &tools)?,
+        None => (steps.verify)(&model, &circuit, args.seed, &tools)?,
     };
     Ok(results::finished(&model, &verification, &[], args.limit.max_error))
 }

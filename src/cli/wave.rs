@@ -2,18 +2,17 @@
 
 use std::path::PathBuf;
 
-use super::Finished;
-use super::args::{self, SimulatorFlags};
+use super::args::SimulatorFlags;
 use super::data::DataFlags;
 use super::product::NamedOutputFlags;
 use super::terminal::Terminal;
-use super::values;
+use super::{Finished, args, values};
 use crate::common::error::Result;
 use crate::common::progress::Progress;
-use crate::compile::{Tolerance, WaveJob, wave};
-use crate::fit::periodic::{Rule, Style};
+use crate::common::trace::Tolerance;
+use crate::kinds::source::{WaveJob, verify_source, wave};
+use crate::methods::periodic::{Rule, Style};
 use crate::model::{Body, Origin};
-use crate::verify::verify_source;
 use crate::waveform::Selection;
 
 /// Turn a recording into a periodic source, and write it in every dialect

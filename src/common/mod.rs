@@ -6,7 +6,6 @@ pub mod output;
 pub mod parallel;
 pub mod progress;
 pub mod store;
-pub mod table;
 #[cfg(test)]
 pub mod testing;
 pub mod text;

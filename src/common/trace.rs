@@ -181,3 +181,35 @@ pub fn mean(values: &[f64]) -> f64 {
 pub fn group_means(values: &[f64], size: usize) -> Vec<f64> {
     values.chunks(size.max(1)).map(mean).collect()
 }
+
+/// Each time that `signal` passes `level` on its way from `margin` below it to `margin` above, or
+/// back, and whether it rises. The margin keeps noise from counting as edges.
+pub fn crossings(signal: &Trace, level: f64, margin: f64) -> Vec<(f64, bool)> {
+    let (mut is_high, mut latest, mut found) = (signal.y[0] > level, signal.x[0], Vec::new());
+    for (a, b) in signal.points().zip(signal.points().skip(1)) {
+        if (a.1 > level) != (b.1 > level) {
+            latest = a.0 + (b.0 - a.0) * (level - a.1) / (b.1 - a.1);
+        }
+        if (b.1 > level) != is_high && (b.1 - level).abs() > margin {
+            is_high = !is_high;
+            found.push((latest, is_high));
+        }
+    }
+    found
+}
+
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum Tolerance {
+    /// Of the cycle's peak-to-peak swing.
+    PerCent(f64),
+    Absolute(f64),
+}
+
+impl Tolerance {
+    pub fn of(self, trace: &Trace) -> f64 {
+        match self {
+            Self::PerCent(per_cent) => per_cent / 100.0 * trace.swing(),
+            Self::Absolute(value) => value,
+        }
+    }
+}

@@ -1,9 +1,8 @@
 //! The comment that opens every file: what it models, its pins, its range and its error.
 
-use crate::block::Kind;
 use crate::common::text::plain;
 use crate::common::units::literal;
-use crate::model::{GOOD, Model, Score};
+use crate::model::{Body, GOOD, Model, Proof, Score};
 
 /// `ports` are the pins' names in the file.
 pub fn lines(model: &Model, ports: &[String]) -> Vec<String> {
@@ -37,7 +36,7 @@ pub fn lines(model: &Model, ports: &[String]) -> Vec<String> {
             .collect(),
     );
 
-    let is_source = model.kind == Kind::Source;
+    let is_source = matches!(model.body, Body::Periodic(_));
     let parameters = [
         ("gain = 1", "multiplies the waveform"),
         ("offset = 0", "is then added to it"),
@@ -50,10 +49,11 @@ pub fn lines(model: &Model, ports: &[String]) -> Vec<String> {
     );
 
     let evidence = &model.evidence;
-    let against = if is_source { "against the recorded cycle" } else { "on benches not used in the fit" };
-    let title = match model.kind {
-        Kind::System => "Free-run error on rows not used in the fit:".to_owned(),
-        _ => format!("Error of the ngspice form, in {}, {against}:", evidence.simulator),
+    let against = |what: &str| format!("Error of the ngspice form, in {}, {what}:", evidence.simulator);
+    let title = match model.kind.proof {
+        Proof::Benches => against("on benches not used in the fit"),
+        Proof::RecordedCycle => against("against the recorded cycle"),
+        Proof::HeldBackRows => "Free-run error on rows not used in the fit:".to_owned(),
     };
     section(&title, evidence.checks.iter().map(|check| (check.name.clone(), check.score.text())).collect());
     let off = evidence.figures.iter().filter(|figure| figure.miss.is_some()).map(|figure| {

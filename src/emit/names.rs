@@ -3,7 +3,7 @@
 use std::collections::HashSet;
 
 use super::Dialect;
-use crate::block::{Pin, Role};
+use crate::bench::{Pin, Role};
 use crate::netlist::GLOBAL_MARK;
 
 /// Everything that the templates declare starts with one of these.

@@ -11,7 +11,7 @@ mod systems;
 use std::process::Command;
 
 use super::*;
-use crate::block::Role;
+use crate::bench::Role;
 use crate::common::testing::folder_with;
 use crate::common::trace::Trace;
 use crate::equations::{Connection, Repetition, integrate, lower};
@@ -41,8 +41,8 @@ fn simulate(model: &Model, dialect: Dialect, cards: &str) -> Trace {
         Dialect::VerilogA => {
             run("openvaf-r", &["model", "-o", "model.osdi"], folder.path());
             let module = names::model(name, dialect);
-            let (defaults, passed) = match model.kind {
-                crate::block::Kind::Source => (
+            let (defaults, passed) = match model.body {
+                crate::model::Body::Periodic(_) => (
                     "gain=1 offset=0 delay=0 rate=1",
                     "gain={gain} offset={offset} delay={delay} rate={rate}",
                 ),

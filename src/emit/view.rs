@@ -7,10 +7,11 @@ use serde::Serialize;
 
 use super::{Dialect, header, names, paths};
 use crate::common::error::{Error, Result};
-use crate::common::table::Table;
 use crate::common::units::{literal, round_to};
-use crate::equations::{self, Equations, Law, Shape, lower};
+use crate::equations;
+use crate::equations::{Equations, Law, Shape, lower};
 use crate::model::Model;
+use crate::solve::table::Table;
 
 /// ngspice keeps 11 digits of a literal in an expression.
 const DIGITS: usize = 11;
@@ -219,7 +220,7 @@ impl Builder<'_> {
 
     fn source(&self, source: &equations::Source) -> Source {
         // Times are differences of times on a grid: put them back on it.
-        let quantum = crate::fit::periodic::Periodic::quantum(source.period);
+        let quantum = crate::methods::periodic::Periodic::quantum(source.period);
         let time = |seconds: f64| (seconds / quantum).round() * quantum;
         let (pulses, table) = match &source.shape {
             Shape::Pulses(pulses) => (&pulses[..], None),

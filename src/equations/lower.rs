@@ -11,8 +11,8 @@ use std::collections::{BTreeMap, HashMap};
 
 use super::timed::{Repetition, lower_periodic};
 use super::{Branch, Equations, Law, Probe, Signal, Sum, Term, Terminal};
-use crate::fit::{Element, Mix, Network, Node, ONE};
 use crate::model::{Body, Model};
+use crate::solve::{Element, Mix, Network, Node, ONE};
 
 /// Both sides of a state's equation are scaled to currents of about this many amperes, as on
 /// the inner nodes of a real part. Simulators find a hard operating point by loading every node

@@ -11,7 +11,7 @@ pub use integrate::{Connection, integrate};
 pub use lower::lower;
 pub use timed::{Repetition, Shape, Source};
 
-use crate::common::table::Table;
+use crate::solve::table::Table;
 
 /// A pin by its index; `None` is ground.
 pub type Terminal = Option<usize>;

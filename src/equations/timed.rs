@@ -1,9 +1,9 @@
 //! Sources that depend on time alone, and a periodic model lowered to them.
 
 use super::{Branch, Equations, Law, Probe};
-use crate::common::table::Table;
 use crate::common::trace::bounds;
-use crate::fit::periodic::{EDGE_SHARE, Periodic, Style};
+use crate::methods::periodic::{EDGE_SHARE, Periodic, Style};
+use crate::solve::table::Table;
 
 /// The waveform is built at this size about zero and scaled back by the output stage. A diode's
 /// knee is then a fraction of a per cent of it, whether the signal is of microvolts or of volts.

@@ -7,7 +7,7 @@ use std::path::PathBuf;
 
 use nalgebra::Complex;
 
-use crate::common::table::Table;
+use crate::solve::table::Table;
 
 /// A response is taken over windows of at least this many samples, and whole cycles.
 const LEAST_WINDOW: f64 = 1000.0;

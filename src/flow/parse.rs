@@ -11,11 +11,11 @@ use nom::{IResult, Offset, Parser};
 
 use super::{Flow, Step};
 use crate::common::error::{Error, Place, Result, nearest};
-use crate::common::table::Table;
 use crate::common::units::{parse_quantity, unsigned_quantity};
-use crate::fit::Node;
-use crate::fit::wavelet::wiring::TRANSFER;
+use crate::methods::wavelet::TRANSFER;
 use crate::model::{Body, Model};
+use crate::solve::Node;
+use crate::solve::table::Table;
 
 const MAX_FILE_BYTES: u64 = 1 << 20;
 const FORMS: &str = "a line is `clock HZ`, `input NAME`, `output NAME`, `model NAME = FILE`, `NAME = 2*a - b` or `NAME = MODEL(2*a - b)`";

@@ -5,22 +5,26 @@
 
 mod evidence;
 mod json;
+mod kind;
 mod verdict;
 
+use std::fmt;
 use std::path::Path;
 
 use serde::{Deserialize, Serialize};
 
 pub use evidence::{CheckResult, Evidence, FigurePair, Score, Search};
-pub use verdict::GOOD;
+pub use kind::{Facts, Kind, Proof};
+pub use verdict::{GOOD, Grade};
 
-use crate::block::{Kind, Pin, Role, Setup};
+use crate::bench::{Pin, Role, Setup};
 use crate::common::error::{Error, Place, Result};
 use crate::common::units::{engineering, literal, round_to};
-use crate::fit::Network;
-use crate::fit::periodic::Periodic;
-use crate::fit::system::System;
+use crate::methods::periodic::Periodic;
+use crate::methods::state_space::System;
 use crate::netlist::{InputDialect, Randomness, Severity};
+use crate::solve::table::Table;
+use crate::solve::{Network, Node};
 
 pub const FORMAT: u64 = 1;
 pub const TOOL: &str = concat!("macromod ", env!("CARGO_PKG_VERSION"));
@@ -35,14 +39,43 @@ pub struct Model {
     pub tool: String,
     pub name: String,
     pub kind: Kind,
-    /// How it was fitted, in words.
-    pub method: String,
+    pub method: Method,
     pub origin: Origin,
     pub pins: Vec<Pin>,
     pub valid_range: Vec<Range>,
     pub not_modelled: Vec<String>,
     pub body: Body,
     pub evidence: Evidence,
+}
+
+/// How it was fitted. The file has it in words.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[serde(from = "String", into = "String")]
+pub enum Method {
+    /// A faulty block that no longer does its job, as the sum of its pins' DC curves.
+    PinCurves,
+    Described(String),
+}
+
+/// Saved files are known by it, so it never changes.
+const PIN_CURVES: &str = "the DC curves of its pins";
+
+impl From<String> for Method {
+    fn from(words: String) -> Self {
+        if words == PIN_CURVES { Self::PinCurves } else { Self::Described(words) }
+    }
+}
+
+impl From<Method> for String {
+    fn from(method: Method) -> Self {
+        method.to_string()
+    }
+}
+
+impl fmt::Display for Method {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(if let Self::Described(words) = self { words } else { PIN_CURVES })
+    }
 }
 
 /// What the model was made from. It holds nothing of the circuit's insides.
@@ -147,7 +180,7 @@ pub fn file_stem(name: &str) -> String {
 
 impl Model {
     /// One with no origin, range or evidence yet.
-    pub fn new(name: &str, kind: Kind, method: String, pins: Vec<Pin>, body: Body) -> Self {
+    pub fn new(name: &str, kind: Kind, method: Method, pins: Vec<Pin>, body: Body) -> Self {
         Self {
             format: FORMAT,
             tool: TOOL.to_owned(),
@@ -173,17 +206,28 @@ impl Model {
         self.origin.subckt.as_ref().unwrap_or(&self.name)
     }
 
+    pub fn range(&self, quantity: &str) -> Option<&Range> {
+        self.valid_range.iter().find(|range| range.quantity == quantity)
+    }
+
+    /// Empty if its valid range lacks the quantity.
+    pub fn unit(&self, quantity: &str) -> &str {
+        self.range(quantity).map_or("", |range| &range.unit)
+    }
+
+    /// That of a network's map.
+    pub fn table(&self, name: &str) -> Option<&Table> {
+        let Body::Network(network) = &self.body else { return None };
+        network.signals.iter().find_map(|signal| match signal {
+            (found, Node::Map { table, .. }) if found == name => Some(table),
+            _ => None,
+        })
+    }
+
     /// One line that says what it is.
     pub fn summary(&self) -> String {
-        let what = match self.kind {
-            Kind::Opamp => "behavioural model of an op amp",
-            Kind::Static => "behavioural model of a static block",
-            Kind::Sampled => "behavioural model of a clocked current cell",
-            Kind::Driver | Kind::Port => "behavioural model of a digital output",
-            Kind::System => "black-box model",
-            Kind::Source => "periodic source",
-            Kind::Curve => "static curve",
-        };
+        let what =
+            self.kind.title.map_or_else(|| format!("behavioural model of {}", self.kind.noun), String::from);
         let fault =
             self.origin.fault.as_ref().map_or(String::new(), |fault| format!(" with the fault {}", fault.0));
         format!("{what}{fault}, fitted to {} by {}", self.origin.file, self.method)
@@ -239,9 +283,7 @@ impl Model {
         }
         let is_set_up =
             |setup: Setup| setup.range.0 < setup.range.1 && setup.clock.is_none_or(|clock| clock > 0.0);
-        if matches!(self.kind, Kind::Static | Kind::Sampled | Kind::Driver)
-            && !self.origin.setup.is_some_and(is_set_up)
-        {
+        if self.kind.has_setup && !self.origin.setup.is_some_and(is_set_up) {
             return Some("its setup is missing or wrong".to_owned());
         }
         match &self.body {

@@ -2,8 +2,7 @@
 //!
 //! Every measure is put on one scale, that of an rms error in per cent. The worst decides.
 
-use super::{Evidence, Score};
-use crate::block::Kind;
+use super::{Evidence, Kind, Proof, Score};
 use crate::common::units::round_to;
 
 /// The largest rms error of a good and of a fair model, in per cent.
@@ -19,6 +18,16 @@ const MISS: [f64; 2] = [1.0, 10.0];
 const BLACK_BOX_SHARE: f64 = 0.5;
 /// No model is good unless this share of its benches could be run.
 const LEAST_RUN: f64 = 2.0 / 3.0;
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, serde::Serialize, strum::Display)]
+#[serde(rename_all = "lowercase")]
+#[strum(serialize_all = "lowercase")]
+pub enum Grade {
+    Good,
+    Fair,
+    Poor,
+    Unknown,
+}
 
 /// The rms error that is as bad as `value` of a measure with these limits.
 fn as_rms(value: f64, [good, fair]: [f64; 2]) -> f64 {
@@ -79,20 +88,21 @@ impl Evidence {
         self.checks.iter().filter(|check| check.score == Score::CircuitFailed).count()
     }
 
-    /// Good, fair, poor or unknown.
-    pub fn verdict(&self, kind: Kind) -> (&'static str, String) {
+    /// The grade, and the reason for it.
+    pub fn verdict(&self, kind: Kind) -> (Grade, String) {
         let unchecked = match self.unchecked() {
             0 => String::new(),
             count => format!("; the circuit did not converge on {count} bench(es)"),
         };
-        let (grade, reason) = match self.worst_at(if kind == Kind::System { BLACK_BOX_SHARE } else { 1.0 }) {
-            None => ("unknown", "it was not verified".to_owned()),
-            Some((error, reason)) if error > FAIR => ("poor", reason),
-            Some((_, reason)) if self.is_thin() => {
-                ("unknown", format!("too few benches could be run; of those, {reason}"))
-            }
-            Some((error, reason)) => (if error > GOOD { "fair" } else { "good" }, reason),
-        };
+        let (grade, reason) =
+            match self.worst_at(if kind.proof == Proof::HeldBackRows { BLACK_BOX_SHARE } else { 1.0 }) {
+                None => (Grade::Unknown, "it was not verified".to_owned()),
+                Some((error, reason)) if error > FAIR => (Grade::Poor, reason),
+                Some((_, reason)) if self.is_thin() => {
+                    (Grade::Unknown, format!("too few benches could be run; of those, {reason}"))
+                }
+                Some((error, reason)) => (if error > GOOD { Grade::Fair } else { Grade::Good }, reason),
+            };
         (grade, reason + &unchecked)
     }
 }
@@ -109,7 +119,8 @@ mod tests {
     }
 
     fn text(evidence: &Evidence) -> String {
-        let (grade, reason) = evidence.verdict(Kind::Opamp);
+        let (grade, reason) =
+            evidence.verdict(Kind(&const { crate::model::Facts::usual("block", "a block", &[]) }));
         format!("{grade}; {reason}")
     }
 

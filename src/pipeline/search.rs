@@ -3,12 +3,13 @@
 //! Circuits are drawn from a kind's applications. Those that the model misses join its training,
 //! and it is fitted again. The verdict then comes from draws that no round has seen.
 
+use super::verify::{Outcome, SpiceLab, Tools, Verification, compare};
+use super::{Block, Fit, Fitter, Job};
 use crate::bench::{Bench, Check, Draw, Family, Lab, Readings};
 use crate::common::error::Result;
 use crate::common::trace::bounds;
 use crate::model::{GOOD, Model, Score, Search};
 use crate::netlist::Circuit;
-use crate::verify::{Outcome, SpiceLab, Tools, Verification, compare};
 
 pub const DEFAULT_SEED: u64 = 1;
 /// An error that is worth learning from, as an rms error in per cent. It is well within what is
@@ -143,25 +144,18 @@ impl<'a> Searcher<'a> {
         trials.iter().zip(runs).map(confirmed).collect()
     }
 
-    /// Draw, and `refit` to the misses, until a round finds none or `refit` says that it has no time
-    /// for more. `hunt` adds cases that are aimed at the model's own weak spots. Returns the model
-    /// that did best over all rounds.
-    pub fn learn<B, T: AsRef<Check> + Clone>(
-        &self,
-        (block, families): (&B, &[Family<B, T>]),
-        first: Model,
-        hunt: impl Fn(&Model) -> Result<Vec<T>>,
-        mut refit: impl FnMut(Vec<Lesson<T>>) -> Result<(Model, bool)>,
-    ) -> Result<Model> {
-        let errors = |model: &Model, trials: &[Trial<T>]| -> Result<Vec<f64>> {
-            let outcomes = self.try_model("searching", model, trials)?;
+    /// Draw, and refit to the misses, until a round finds none or the fitter has no time for more.
+    /// Returns the fit that did best over all rounds.
+    pub fn learn<B: Block>(&self, block: &B, fitter: &mut dyn Fitter<B::Case>, job: &Job) -> Result<Fit> {
+        let errors = |fit: &Fit, trials: &[Trial<B::Case>]| -> Result<Vec<f64>> {
+            let outcomes = self.try_model("searching", &job.model(fit), trials)?;
             Ok(outcomes.iter().map(|outcome| outcome.result.score.error()).collect())
         };
         let total = |errors: &[f64]| errors.iter().map(|error| error.min(BROKEN).powf(1.5)).sum::<f64>();
-        let (mut best, mut trials, mut found) = (first, Vec::new(), Vec::new());
-        for round in 0..self.effort.rounds() {
-            let mut cases = self.draw(block, families, &format!("round {round}"));
-            cases.extend(hunt(&best)?);
+        let (mut best, mut trials, mut found) = (fitter.latest(), Vec::new(), Vec::new());
+        for round in 0..if fitter.can_learn() { self.effort.rounds() } else { 0 } {
+            let mut cases = block.draw(self, &format!("round {round}"));
+            cases.extend(block.hunt(&self.tools.model_lab(&job.model(&best))?)?);
             let fresh = self.try_circuit("searching", cases)?;
             found.extend(errors(&best, &fresh)?);
             trials.extend(fresh);
@@ -186,10 +180,10 @@ impl<'a> Searcher<'a> {
             if lessons.is_empty() {
                 continue;
             }
-            let (model, can_go_on) = refit(lessons)?;
-            let again = errors(&model, &trials)?;
+            let (can_go_on, fit) = (fitter.learn(lessons)?, fitter.latest());
+            let again = errors(&fit, &trials)?;
             if total(&again) < total(&found) {
-                (best, found) = (model, again);
+                (best, found) = (fit, again);
             }
             if !can_go_on {
                 break;
@@ -211,18 +205,19 @@ impl<'a> Searcher<'a> {
         Ok(trials.iter().map(|trial| trial.case.as_ref().clone()).zip(outcomes).collect())
     }
 
-    /// Try a model in `hunted` and in fresh draws, and add the result to `verification`.
-    pub fn judge<B, T: AsRef<Check>>(
+    /// Try a model at its weak spots and in fresh draws, and add the result to `verification`.
+    pub fn judge(
         &self,
-        (block, families): (&B, &[Family<B, T>]),
+        block: &impl Block,
         model: &Model,
-        mut hunted: Vec<T>,
         verification: &mut Verification,
     ) -> Result<Vec<Judged>> {
-        for draw in 0..self.effort.draws() {
-            hunted.extend(self.draw(block, families, &format!("verdict {draw}")));
+        let mut cases = block.hunt(&self.tools.model_lab(model)?)?;
+        cases.extend((0..self.effort.draws()).flat_map(|draw| block.draw(self, &format!("verdict {draw}"))));
+        if cases.is_empty() {
+            return Ok(Vec::new());
         }
-        let judged = self.judge_cases(model, hunted)?;
+        let judged = self.judge_cases(model, cases)?;
         let ran =
             || judged.iter().map(|pair| pair.1.result.score).filter(|&score| score != Score::CircuitFailed);
         let mut worst: Vec<Outcome> = Vec::new();

@@ -7,8 +7,8 @@ use super::plot::{Axis, Chart, Lines};
 use crate::common::error::Result;
 use crate::common::trace::Trace;
 use crate::common::units::engineering;
-use crate::faults::{Campaign, Results};
 use crate::model::{Model, TOOL};
+use crate::pipeline::faults::{Campaign, Detection, Results};
 
 /// Beyond this many, only the faults that are missed or disputed get a chart, to keep the page small.
 const MOST_CHARTS: usize = 300;
@@ -27,8 +27,9 @@ pub fn campaign(campaign: &Campaign, found: &Results, model: &Model, bench: &str
         let (own, circuit) = (mixed.verdict(found.band), full.as_ref().map(|run| run.verdict(found.band)));
         let is_disputed = circuit.is_some_and(|circuit| circuit != own);
         let curve: Trace = mixed.points.iter().copied().collect();
-        let chart =
-            (mixed.deviation.is_some() && (index < MOST_CHARTS || own == "no" || is_disputed)).then(|| {
+        let chart = (mixed.deviation.is_some()
+            && (index < MOST_CHARTS || own == Detection::No || is_disputed))
+            .then(|| {
                 Chart { axis, label: "", unit, height: 180 }.draw(Lines::Compared(&[&fault_free], &[&curve]))
             });
         json!({

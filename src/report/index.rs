@@ -3,10 +3,10 @@
 use serde_json::json;
 
 use super::page;
-use crate::build::Entry;
 use crate::common::error::Result;
 use crate::emit::Dialect;
 use crate::model::{TOOL, file_stem};
+use crate::pipeline::build::Entry;
 
 /// A file's name as part of a relative address.
 fn address(name: &str) -> String {

@@ -4,21 +4,22 @@ use serde_json::{Value, json};
 
 use super::plot::{Axis, Chart, Lines};
 use super::{insides, page};
-use crate::block::Kind;
 use crate::common::error::Result;
 use crate::common::trace::{Spectrum, Trace, bounds};
 use crate::emit::{Dialect, port_names};
-use crate::model::{Model, Search};
-use crate::verify::characteristics::{Characteristic, Pairs};
-use crate::verify::{Curves, Outcome, Verification, error_curve};
+use crate::model::{Model, Proof, Search};
+use crate::pipeline::verify::characteristics::{Characteristic, Pairs};
+use crate::pipeline::verify::{Curves, Outcome, Verification, error_curve};
 
 pub fn render(model: &Model, verification: &Verification) -> Result<String> {
     let (grade, reason) = model.evidence.verdict(model.kind);
     let simulator = &verification.simulator;
-    let how = match model.kind {
-        Kind::Source => format!("The ngspice file, run in {simulator} against the recorded cycle."),
-        Kind::System => "Free runs on rows that were not used in the fit.".to_owned(),
-        _ => format!("The ngspice file, run in {simulator} on stimuli that were not used in the fit."),
+    let how = match model.kind.proof {
+        Proof::RecordedCycle => format!("The ngspice file, run in {simulator} against the recorded cycle."),
+        Proof::HeldBackRows => "Free runs on rows that were not used in the fit.".to_owned(),
+        Proof::Benches => {
+            format!("The ngspice file, run in {simulator} on stimuli that were not used in the fit.")
+        }
     };
     // A sweep's time is mostly ngspice's start.
     let transients = verification.outcomes.iter().filter(|outcome| outcome.units[0] == "s");

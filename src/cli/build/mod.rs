@@ -10,11 +10,11 @@ use serde_json::json;
 use super::args::SimulatorFlags;
 use super::terminal::Terminal;
 use super::{Cli, Finished, Shortfall, product, results};
-use crate::build::{Entry, Folder, MODELS, Manifest, Target};
 use crate::common::error::{Error, Result};
 use crate::common::parallel;
 use crate::common::store::{digest, digest_file};
 use crate::model::{TOOL, file_stem};
+use crate::pipeline::build::{Entry, Folder, MODELS, Manifest, Target};
 use crate::report;
 
 const MANIFEST: &str = "macromod.toml";
@@ -124,7 +124,7 @@ impl Outcome {
 fn finished(entries: &[Entry], outcomes: &[Outcome], files: &[PathBuf]) -> Finished {
     let described = |(entry, outcome): (&Entry, &Outcome)| {
         let verdict = entry.built.as_ref().map(|(model, _)| model.evidence.verdict(model.kind));
-        let grade = verdict.as_ref().map_or("", |verdict| verdict.0);
+        let grade = verdict.as_ref().map_or(String::new(), |verdict| verdict.0.to_string());
         let kept = if entry.failure.is_some() && verdict.is_some() {
             "; the last good one is kept, which is"
         } else {

@@ -5,9 +5,9 @@ use std::path::{Path, PathBuf};
 
 use clap::CommandFactory;
 
-use crate::build::{Setting, Target};
 use crate::cli::Cli;
 use crate::common::error::{Error, Result, nearest};
+use crate::pipeline::build::{Setting, Target};
 
 const COMMANDS: [&str; 6] = ["compile", "wave", "fit mmgsd", "fit rbf", "fit port", "fit wavelet"];
 /// These belong to the build as a whole. A file that someone else wrote must not name a program to run.
@@ -100,8 +100,8 @@ mod tests {
     use proptest::prelude::*;
 
     use super::*;
-    use crate::build::Manifest;
     use crate::common::testing::{mutated, seeded};
+    use crate::pipeline::build::Manifest;
 
     proptest! {
         #![proptest_config(seeded(200))]

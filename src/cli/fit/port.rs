@@ -2,21 +2,18 @@
 
 use std::path::{Path, PathBuf};
 
-use crate::block::driver::{Port, Switching};
-use crate::cli::Finished;
-use crate::cli::args::{self, SimulatorFlags};
+use crate::cli::args::SimulatorFlags;
 use crate::cli::data::DataFlags;
 use crate::cli::product::NamedOutputFlags;
 use crate::cli::terminal::Terminal;
-use crate::cli::values;
+use crate::cli::{Finished, args, values};
 use crate::common::error::{Error, Result};
 use crate::common::progress::Progress;
 use crate::common::trace::Trace;
-use crate::compile::{FittedPort, PortJob, from_records};
-use crate::fit::port::MOST_BASES;
-use crate::fit::port::records::{Named, shortened};
+use crate::kinds::port::{FittedPort, PortJob, from_records, verify_port};
+use crate::methods::port::records::{Named, shortened};
+use crate::methods::port::{MOST_BASES, Port, Switching};
 use crate::model::Origin;
-use crate::verify::verify_port;
 
 /// Fit a digital output or a switch to records of its two states and of its switching
 #[derive(clap::Args)]
@@ -148,6 +145,6 @@ pub fn run(args: &Args, terminal: &Terminal) -> Result<Finished> {
     let verification = product.verify_if_able(&args.simulator, terminal, |tools| {
         verify_port(&model, plain.as_ref(), &unseen, scale, tools)
     })?;
-    let method = model.method.clone();
+    let method = model.method.to_string();
     product.write(model, &verification, Some(method), terminal)
 }

@@ -4,20 +4,23 @@ use std::path::{Path, PathBuf};
 
 use clap::value_parser;
 
-use crate::cli::Finished;
-use crate::cli::args::{self, SimulatorFlags};
+use crate::cli::args::SimulatorFlags;
 use crate::cli::data::{DataFlags, record};
 use crate::cli::product::NamedOutputFlags;
 use crate::cli::terminal::Terminal;
-use crate::cli::values;
+use crate::cli::{Finished, args, values};
 use crate::common::error::{Error, Result};
 use crate::common::progress::Progress;
 use crate::common::trace::rms;
 use crate::common::units::engineering;
-use crate::compile::{FittedSystem, Method, SystemJob, black_box};
-use crate::fit::system::{Family, MAX_BASES, MAX_INPUTS, MAX_MAPS, MAX_STATES, Options, Record, Schedule};
+use crate::kinds::system::{FittedSystem, Prediction, SystemJob, black_box, verify_system};
+use crate::methods::mmgsd::{Estimator, THRESHOLDS};
+use crate::methods::rbf::GAUSSIANS;
+use crate::methods::state_space::{
+    Basis, MAX_BASES, MAX_INPUTS, MAX_MAPS, MAX_STATES, Options, Record, Schedule,
+};
 use crate::model::Origin;
-use crate::verify::{Prediction, Tools, verify_system};
+use crate::pipeline::verify::Tools;
 
 /// Fit a black box with linear states and piecewise-linear maps
 #[derive(clap::Args)]
@@ -27,8 +30,8 @@ pub struct Mmgsd {
     #[arg(long, value_name = "N", value_parser = value_parser!(u8).range(1..=MAX_BASES as i64), help_heading = STRUCTURE)]
     thresholds: Option<u8>,
     /// `recursive` is the MMGSD paper's own estimator, for comparison
-    #[arg(long, default_value = "refined", value_parser = values::one_of(Method::WORDS.to_vec()))]
-    method: Method,
+    #[arg(long, default_value = "refined", value_parser = values::word::<Estimator>())]
+    method: Estimator,
     #[command(flatten)]
     common: Args,
 }
@@ -84,7 +87,7 @@ struct Args {
 }
 
 impl Args {
-    fn options(&self, family: Family, bases: Option<u8>) -> Result<Options> {
+    fn options(&self, basis: Basis, bases: Option<u8>) -> Result<Options> {
         if self.input.len() > MAX_INPUTS {
             return Err(Error::new(format!("{} inputs are too many", self.input.len()))
                 .hint(format!("give up to {MAX_INPUTS}")));
@@ -102,7 +105,7 @@ impl Args {
             [self.order, self.zeros, self.maps, bases].map(|count| count.map(usize::from));
         let schedule = self.schedule.iter().map(schedule).collect::<Result<_>>()?;
         Ok(Options {
-            family,
+            basis,
             order,
             zeros,
             maps,
@@ -181,16 +184,16 @@ impl Args {
 }
 
 pub fn mmgsd(args: &Mmgsd, terminal: &Terminal) -> Result<Finished> {
-    let (common, recursive) = (&args.common, args.method == Method::Recursive);
+    let (common, recursive) = (&args.common, args.method == Estimator::Recursive);
     if recursive
         && (common.zeros.or(common.maps).is_some() || common.delay.is_some() || !common.schedule.is_empty())
     {
         return Err(Error::new("--method recursive has no maps, zeros or delay to set")
             .hint("give it only --order and --thresholds; it is scheduled on the first input"));
     }
-    common.run(common.options(Family::Mmgsd, args.thresholds)?, recursive, terminal)
+    common.run(common.options(THRESHOLDS, args.thresholds)?, recursive, terminal)
 }
 
 pub fn rbf(args: &Rbf, terminal: &Terminal) -> Result<Finished> {
-    args.common.run(args.common.options(Family::Rbf, args.bases)?, false, terminal)
+    args.common.run(args.common.options(GAUSSIANS, args.bases)?, false, terminal)
 }

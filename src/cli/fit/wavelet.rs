@@ -2,19 +2,18 @@
 
 use std::path::PathBuf;
 
-use crate::cli::Finished;
-use crate::cli::args::{self, SimulatorFlags, WaveletFlags};
+use crate::cli::args::{SimulatorFlags, WaveletFlags};
 use crate::cli::data::{DataFlags, ticks};
 use crate::cli::product::NamedOutputFlags;
 use crate::cli::terminal::Terminal;
-use crate::cli::values;
+use crate::cli::{Finished, args, values};
 use crate::common::error::{Error, Result};
 use crate::common::progress::Progress;
 use crate::common::trace::Trace;
 use crate::common::units::round_to;
-use crate::compile::{Fitted, from_data};
+use crate::kinds::curve::{Fitted, from_data, verify_curve};
 use crate::model::Origin;
-use crate::verify::{Verification, verify_curve};
+use crate::pipeline::verify::Verification;
 use crate::waveform::Selection;
 
 /// In per cent.
@@ -77,7 +76,7 @@ fn samples(args: &Args, terminal: &Terminal) -> Result<Trace> {
 
 pub fn run(args: &Args, terminal: &Terminal) -> Result<Finished> {
     let product = args.output_flags.open(&args.data, "curve", [&args.data])?;
-    let (options, samples) = (args.wavelets.options(TOLERANCE)?, samples(args, terminal)?);
+    let (options, samples) = (args.wavelets.request().options(TOLERANCE)?, samples(args, terminal)?);
     let origin = Origin {
         file: args::file_name(&args.data),
         signals: vec![args.input.clone(), args.output.clone()],

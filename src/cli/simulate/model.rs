@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use super::{Args, signal};
-use crate::block::{Kind, Role};
+use crate::bench::Role;
 use crate::cli::data::record;
 use crate::cli::terminal::Terminal;
 use crate::cli::{Finished, convert};
@@ -11,9 +11,10 @@ use crate::common::error::{Error, Result};
 use crate::common::progress::Progress;
 use crate::common::trace::{largest, rms, swing};
 use crate::common::units::{engineering, round_to};
-use crate::fit::system::Record;
-use crate::model::Model;
-use crate::simulate::{self, Surroundings};
+use crate::methods::state_space::Record;
+use crate::model::{Model, Proof};
+use crate::pipeline::simulate;
+use crate::pipeline::simulate::Surroundings;
 use crate::waveform::{NO_SIGNAL, Selection};
 
 impl Args {
@@ -48,7 +49,7 @@ impl Args {
         terminal: &Terminal,
     ) -> Result<(Record, String)> {
         // A static curve needs no time, and its input may be the file's axis.
-        let in_time = model.kind != Kind::Curve;
+        let in_time = model.kind.has_time;
         let required: Vec<String> =
             inputs.iter().filter(|&word| word != output).chain(&self.output).cloned().collect();
         let selection = Selection { in_time, ..self.reading.selection(&required) };
@@ -114,7 +115,10 @@ pub fn run(args: &Args, data: &PathBuf, terminal: &Terminal) -> Result<Finished>
             .collect();
 
         let early = errors.len() / 10;
-        if model.kind == Kind::System && args.start_rows == 0 && rms(&errors) > 2.0 * rms(&errors[early..]) {
+        if model.kind.proof == Proof::HeldBackRows
+            && args.start_rows == 0
+            && rms(&errors) > 2.0 * rms(&errors[early..])
+        {
             terminal.note("most of the error is at the start, where the model is at rest and the record may not be; try --start-rows 50");
         }
         score = (!errors.is_empty()).then(|| [rms(&errors), largest(&errors), swing(&record.output)]);

@@ -42,7 +42,7 @@ fn neospice_agrees_with_ngspice_on_the_three_spice_files() {
         let model = fixture(case.0);
         // Its pwl() is flat beyond the last points, where a driver's states need a slope to find their rest.
         let dialects = [Dialect::Ngspice, Dialect::Ltspice, Dialect::Pspice];
-        for &dialect in &dialects[usize::from(model.kind == crate::block::Kind::Driver)..] {
+        for &dialect in &dialects[usize::from(case.0 == "driver")..] {
             let deck = format!("test\n{}\n{}\n.end\n", text(&model, dialect), cards(&model, case));
             let folder = folder_with(&[("deck.cir", &deck)]);
             run("neospice", &["deck.cir", "result.csv"], folder.path());

@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 use super::*;
-use crate::fit::periodic::Style;
+use crate::methods::periodic::Style;
 use crate::model::Body;
 
 const PSPICE_FUNCTIONS: [&str; 6] = ["v", "i", "exp", "min", "max", "abs"];

@@ -1,7 +1,7 @@
 //! Periodic sources in every style.
 
 use super::*;
-use crate::fit::periodic::{Periodic, Style};
+use crate::methods::periodic::{Periodic, Style};
 use crate::model::Body;
 
 const STYLES: [(Style, &str); 5] = [

@@ -1,7 +1,7 @@
 //! Black boxes: `clipper` has a table, and `echo` has Gaussians and a delay.
 
 use super::*;
-use crate::fit::system::Record;
+use crate::methods::state_space::Record;
 
 #[test]
 fn a_black_box_matches_its_snapshot_and_its_vhdl_passes_analysis() {
@@ -23,7 +23,7 @@ fn the_simulated_dialects_of_a_black_box_agree_with_its_own_run() {
         .collect();
     for name in ["clipper", "echo"] {
         let model = fixture(name);
-        let wanted = crate::simulate::run(&model, &record, &Default::default()).unwrap();
+        let wanted = crate::pipeline::simulate::run(&model, &record, &Default::default()).unwrap();
         for dialect in SIMULATED {
             let found = simulate(
                 &model,

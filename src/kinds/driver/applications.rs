@@ -1,7 +1,7 @@
 //! The boards that a digital output's model is tried on, with values drawn to suit the port.
 
+use super::rig::Driver;
 use crate::bench::{Bench, Check, Draw, Family, Measure, Stimulus};
-use crate::block::driver::Driver;
 use crate::common::units::{engineering, literal as n, round_to};
 
 const END: &str = "v(mm_end)";
@@ -20,7 +20,7 @@ impl AsRef<Check> for Application {
     }
 }
 
-pub fn families<'a>() -> [Family<Driver<'a>, Application>; 7] {
+pub fn families() -> [Family<Driver, Application>; 7] {
     [
         ("no load", no_load),
         ("loaded", loaded),

@@ -9,7 +9,7 @@ use crate::bench::{Lab, Readings, Stimulus};
 use crate::common::error::Result;
 use crate::common::trace::{Spectrum, Trace, bounds};
 use crate::common::units::engineering;
-use crate::verify::characteristics::{Characteristic, Pairs};
+use crate::pipeline::verify::characteristics::{Characteristic, Pairs};
 
 /// An output current is within the valid range while the model is this near, as a share of the swing.
 const AGREEMENT: f64 = 0.02;

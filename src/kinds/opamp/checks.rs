@@ -7,8 +7,7 @@ use super::OUT;
 use super::part::{COMMON_MODE, EDGE_RATE, FREQUENCY, LOAD, Part, SUPPLY};
 use super::stimuli::SUPPLY_CHANGE;
 use crate::bench::stimulus::sweep_card;
-use crate::bench::{Bench, Check, Measure};
-use crate::block::Harness;
+use crate::bench::{Bench, Check, Harness, Measure};
 use crate::common::units::{engineering, literal as n};
 use crate::pipeline::Effort;
 

@@ -7,8 +7,7 @@ use super::part::Part;
 use super::small_signal::crossover;
 use super::step::Step;
 use super::{MINUS, OUT, PLUS};
-use crate::bench::{Figure, Lab, Readings};
-use crate::block::Harness;
+use crate::bench::{Figure, Harness, Lab, Readings};
 use crate::common::error::Result;
 use crate::common::trace::Spectrum;
 

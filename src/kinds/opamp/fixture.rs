@@ -8,10 +8,8 @@
 //! load = current + conductance * out + capacitance * d(out)/dt
 //! ```
 
-use crate::bench::Bench;
 use crate::bench::stimulus::Stimulus;
-use crate::bench::{Lab, Readings};
-use crate::block::Harness;
+use crate::bench::{Bench, Harness, Lab, Readings};
 use crate::common::error::Result;
 use crate::common::trace::Spectrum;
 use crate::common::units::literal;

@@ -2,14 +2,17 @@
 //! the model in drawn circuits and by its datasheet figures.
 
 mod applications;
+mod block;
 mod characteristics;
 mod checks;
-mod compile;
+mod cross_check;
 mod datasheet;
 mod excursion;
+mod faulty;
 mod fit;
 mod fixture;
 mod inputs;
+mod lessons;
 mod margins;
 mod paper;
 mod part;
@@ -19,10 +22,8 @@ mod step;
 mod stimuli;
 mod stuck;
 mod training;
-mod verify;
 
-pub use compile::{compile, compile_faulty};
-pub use verify::verify;
+pub use block::Opamp;
 
 use fixture::Fixture;
 use part::Part;

@@ -2,8 +2,7 @@
 
 use super::fixture::{Drive, Fixture};
 use super::small_signal::{Loading, SmallSignal};
-use crate::bench::Stimulus;
-use crate::block::{Harness, Rails};
+use crate::bench::{Harness, Rails, Stimulus};
 
 /// Quantities of the valid range that checks are evidence for.
 pub const SUPPLY: &str = "supply, pin to pin";

@@ -3,8 +3,7 @@
 use super::OUT;
 use super::fixture::{Analysis, Drive, Fixture};
 use super::part::{Part, follow};
-use crate::bench::{Bench, Lab, Stimulus};
-use crate::block::Harness;
+use crate::bench::{Bench, Harness, Lab, Stimulus};
 use crate::common::error::{Error, Result};
 use crate::common::trace::{Trace, bounds};
 use crate::common::units::{engineering, literal};

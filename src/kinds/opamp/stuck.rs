@@ -1,7 +1,6 @@
 //! An op amp that a fault has stopped from amplifying: the DC curves of its three signal pins.
 
-use crate::bench::{Bench, Lab, Readings};
-use crate::block::Harness;
+use crate::bench::{Bench, Harness, Lab, Readings};
 use crate::common::error::Result;
 use crate::common::trace::Trace;
 use crate::common::units::literal;

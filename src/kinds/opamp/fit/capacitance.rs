@@ -11,17 +11,17 @@ use nalgebra::DVector;
 
 use super::data;
 use super::structure::Scales;
-use crate::block::Role;
-use crate::common::table::Table;
+use crate::bench::Role;
 use crate::common::trace::{Trace, bounds, swing};
 use crate::common::units::round_to;
-use crate::fit::least_squares::{Gram, NormalEquations};
-use crate::fit::mmgsd::experiment::{Data, Gather};
-use crate::fit::mmgsd::graph::Graph;
-use crate::fit::mmgsd::program::{Phasor, Program};
-use crate::fit::{Element, Network, Node, mix};
 use crate::kinds::opamp::applications::RESISTOR_RANGE;
 use crate::kinds::opamp::{Part, Purpose, Recording, Training};
+use crate::solve::experiment::{Data, Gather};
+use crate::solve::graph::Graph;
+use crate::solve::least_squares::{Gram, NormalEquations};
+use crate::solve::program::{Phasor, Program};
+use crate::solve::table::Table;
+use crate::solve::{Element, Network, Node, mix};
 
 const LEAST_FARADS: f64 = 1e-15;
 /// A capacitance between the inputs that is below this share of their own is counted with those.

@@ -3,9 +3,10 @@
 //! does not find such a gap by itself.
 
 use super::structure::{Scales, fixed, saturate, stop};
-use crate::fit::ONE;
-use crate::fit::mmgsd::graph::{Graph, Parameter, Unit};
-use crate::fit::mmgsd::shape::{Piece, Shape};
+use crate::solve::ONE;
+use crate::solve::graph::{Graph, Unit};
+use crate::solve::parameter::Parameter;
+use crate::solve::shape::{Piece, Shape};
 
 /// In volts: the thermal voltage, a junction's drop, and the drive that takes a follower to its limit.
 const THERMAL: f64 = 0.026;

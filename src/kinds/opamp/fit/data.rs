@@ -5,10 +5,10 @@ use std::f64::consts::TAU;
 
 use super::structure::Scales;
 use crate::common::trace::{Spectrum, swing};
-use crate::fit::mmgsd::experiment::{Data, Experiment, thin};
-use crate::fit::mmgsd::program::Closure;
 use crate::kinds::opamp::fixture::Bias;
 use crate::kinds::opamp::{Fixture, Part, Purpose, Recording, Training};
+use crate::solve::experiment::{Data, Experiment, thin};
+use crate::solve::program::Closure;
 
 /// Samples that a straight line predicts within this share of the swing are left out.
 const STRAIGHTNESS: f64 = 2e-4;

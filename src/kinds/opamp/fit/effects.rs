@@ -2,11 +2,12 @@
 //! is kept if refining it pays.
 
 use super::structure::{Scales, add_shunt, fixed, maybe};
-use crate::fit::mmgsd::experiment::Usage;
-use crate::fit::mmgsd::graph::{Graph, Parameter, Unit};
-use crate::fit::mmgsd::program::MAX_STATES;
-use crate::fit::mmgsd::shape::{Piece, Shape};
 use crate::kinds::opamp::FASTEST_EDGE;
+use crate::solve::experiment::Usage;
+use crate::solve::graph::{Graph, Unit};
+use crate::solve::parameter::Parameter;
+use crate::solve::program::MAX_STATES;
+use crate::solve::shape::{Piece, Shape};
 
 /// Adds an effect, and says whether it applies.
 type Effect = fn(&mut Graph, &Scales, &[Usage]) -> bool;

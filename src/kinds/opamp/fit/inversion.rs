@@ -5,12 +5,13 @@
 //! input beyond them, so no loop can latch.
 
 use super::structure::{Scales, fixed};
-use crate::fit::ONE;
-use crate::fit::mmgsd::experiment::Experiment;
-use crate::fit::mmgsd::graph::{Graph, Parameter, Unit};
-use crate::fit::mmgsd::refine::Fit;
-use crate::fit::mmgsd::shape::{Piece, Shape};
 use crate::kinds::opamp::excursion::Excursion;
+use crate::solve::ONE;
+use crate::solve::experiment::Experiment;
+use crate::solve::graph::{Graph, Unit};
+use crate::solve::parameter::Parameter;
+use crate::solve::refine::Fit;
+use crate::solve::shape::{Piece, Shape};
 
 /// For each input and each rail: how far beyond it the input is, and the current that overrules.
 const NAMES: [[(&str, &str); 2]; 2] = [

@@ -22,11 +22,11 @@ use super::fixture::Bias;
 use super::{Part, Purpose, Recording, Training};
 use crate::common::progress::Progress;
 use crate::common::trace::{Spectrum, bounds};
-use crate::fit::Network;
-use crate::fit::mmgsd::experiment::Experiment;
-use crate::fit::mmgsd::graph::Graph;
-use crate::fit::mmgsd::refine::Fit;
 use crate::pipeline::Effort;
+use crate::solve::Network;
+use crate::solve::experiment::Experiment;
+use crate::solve::graph::Graph;
+use crate::solve::refine::Fit;
 use startup::Startup;
 use structure::{Compensation, Scales};
 

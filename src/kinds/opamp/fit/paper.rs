@@ -3,9 +3,9 @@
 use super::pins::connect_pins;
 use super::structure::Scales;
 use super::wiring::senses;
-use crate::fit::mmgsd::recursive::{Settings, estimate};
-use crate::fit::{Network, Node, mix};
 use crate::kinds::opamp::{Part, Recording, Training};
+use crate::methods::mmgsd::recursive::{Settings, estimate};
+use crate::solve::{Network, Node, mix};
 
 /// `recording` is evenly sampled. The paper's model has only an output voltage; here it drives
 /// the pin through the part's output conductance, and the other pins draw what they should.

@@ -2,15 +2,15 @@
 
 use super::inversion::beyond;
 use super::structure::Scales;
-use crate::block::Role;
-use crate::common::table::Table;
+use crate::bench::Role;
 use crate::common::trace::{Trace, largest};
 use crate::common::units::round_to;
-use crate::fit::least_squares::NormalEquations;
-use crate::fit::polyline::thinned;
-use crate::fit::{Element, Mix, Network, Node, ONE, SAVED_DIGITS, mix};
 use crate::kinds::opamp::applications::RESISTOR_RANGE;
 use crate::kinds::opamp::{Part, Port, Training};
+use crate::solve::least_squares::NormalEquations;
+use crate::solve::polyline::thinned;
+use crate::solve::table::Table;
+use crate::solve::{Element, Mix, Network, Node, ONE, SAVED_DIGITS, mix};
 
 /// Below this, a current is the simulator's own leakage.
 const LEAST_AMPERES: f64 = 2e-11;

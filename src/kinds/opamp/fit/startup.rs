@@ -12,14 +12,15 @@
 use rayon::prelude::*;
 
 use super::structure::{Scales, fixed};
-use crate::common::table::Table;
 use crate::common::units::round_to;
-use crate::fit::mmgsd::experiment::Experiment;
-use crate::fit::mmgsd::graph::{Graph, Parameter, Unit};
-use crate::fit::mmgsd::program::MAX_STATES;
-use crate::fit::mmgsd::refine::Fit;
-use crate::fit::mmgsd::shape::{Piece, Shape};
-use crate::fit::{ONE, SAVED_DIGITS};
+use crate::solve::experiment::Experiment;
+use crate::solve::graph::{Graph, Unit};
+use crate::solve::parameter::Parameter;
+use crate::solve::program::MAX_STATES;
+use crate::solve::refine::Fit;
+use crate::solve::shape::{Piece, Shape};
+use crate::solve::table::Table;
+use crate::solve::{ONE, SAVED_DIGITS};
 
 /// The supplies that the output and the input stage are guessed to need, as shares of the nominal one.
 const ONSETS: [f64; 9] = [0.004, 0.015, 0.03, 0.06, 0.1, 0.16, 0.24, 0.34, 0.48];

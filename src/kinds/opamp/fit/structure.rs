@@ -17,10 +17,11 @@ use std::f64::consts::TAU;
 
 use crate::common::trace::Spectrum;
 use crate::common::units::round_to;
-use crate::fit::ONE;
-use crate::fit::mmgsd::graph::{Freedom, Graph, Parameter, Unit};
-use crate::fit::mmgsd::shape::{Piece, Shape};
 use crate::kinds::opamp::Part;
+use crate::solve::ONE;
+use crate::solve::graph::{Graph, Unit};
+use crate::solve::parameter::{Freedom, Parameter};
+use crate::solve::shape::{Piece, Shape};
 
 /// The part's figures in the units of the equations. Pairs are (negative side, positive side).
 #[derive(Debug, Clone)]

@@ -1,10 +1,10 @@
 //! A faulty op amp that no longer amplifies, as the sum of its pins' DC curves.
 
-use crate::block::{Harness, Rails, Role};
+use crate::bench::{Harness, Rails, Role};
 use crate::common::trace::{Trace, largest};
-use crate::fit::polyline::thinned;
-use crate::fit::{Element, Network, ONE, mix};
 use crate::kinds::opamp::Stuck;
+use crate::solve::polyline::thinned;
+use crate::solve::{Element, Network, ONE, mix};
 
 /// Keeps every pin from floating, and gives every curve a slope.
 const LEAST_SIEMENS: f64 = 1e-9;

@@ -4,11 +4,11 @@ use super::capacitance;
 use super::pins::connect_pins;
 use super::startup::starvation;
 use super::structure::Scales;
-use crate::block::{Rails, Role};
+use crate::bench::{Rails, Role};
 use crate::common::units::round_to;
-use crate::fit::mmgsd::graph::{Graph, Unit};
-use crate::fit::{Element, Network, Node, SAVED_DIGITS};
 use crate::kinds::opamp::{Part, Training};
+use crate::solve::graph::{Graph, Unit};
+use crate::solve::{Element, Network, Node, SAVED_DIGITS};
 
 /// A network that so far senses `difference`, `common`, `excess` and `out`, referred to the
 /// negative supply pin and zero at the part's centre level.

@@ -1,0 +1,328 @@
+//! Grows a system on one set of data: each addition must earn its place on held-back rows.
+
+use rayon::prelude::*;
+
+use super::data::{Data, Part};
+use super::options::{Options, Schedule};
+use super::refine::{Fit, Limits, Problem};
+use super::starts::Direction;
+use super::{MAX_BASES, MAX_MAPS, MAX_STATES, Map, Section, System, linear};
+use crate::common::progress::Progress;
+use crate::common::trace::bounds;
+
+/// Rows for ranking first guesses, for the search, and for judging.
+const BUDGETS: (usize, usize, usize) = (5000, 16_000, 24_000);
+/// More structure must leave no more than this share of the squared error on the held-back rows.
+pub const WORTHWHILE: f64 = 0.93;
+/// The same for a linear model's order, whose gains hide behind the nonlinear error.
+const WORTHWHILE_ORDER: f64 = 0.985;
+/// It must also lower the error's logarithm by this much for each parameter an independent sample,
+/// as in Akaike's criterion. That is what decides on a short record.
+const PARAMETER_COST: f64 = 2.0;
+/// That count of samples is rough, so a model that leaves no more than this share always wins.
+const ALWAYS_WORTHWHILE: f64 = 0.35;
+/// The fitted rows' share in a score, by logarithms, where their error is the smaller.
+const FITTED_SHARE: f64 = 0.3;
+/// A mean square error, in units of the output's variance, that no one needs bettered.
+const GOOD_ENOUGH: f64 = 1e-7;
+/// A smaller model with this many times the error after a few iterations is not refined further.
+const HOPELESS: f64 = 1.6;
+const HIGHEST_LINEAR_ORDER: usize = 10;
+const MOST_MOVES: usize = 40;
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+enum Move {
+    Finer,
+    Section,
+    Map,
+}
+
+pub struct Growth<'a> {
+    pub data: &'a Data,
+    pub options: &'a Options,
+    pub limits: &'a Limits,
+}
+
+#[derive(Debug, Clone)]
+pub struct Judged {
+    pub fit: Fit,
+    /// The mean square, mostly of the held-back rows.
+    pub error: f64,
+    /// How many independent samples its errors amount to.
+    independent: f64,
+}
+
+impl Judged {
+    /// Whether it leaves less than `share` of the other's error, and pays for its further parameters.
+    pub fn beats(&self, other: &Self, share: f64) -> bool {
+        let [mine, theirs] = [self, other].map(|judged| judged.fit.system.layout().count as f64);
+        self.error
+            < other.error
+                * share
+                    .min((-PARAMETER_COST * (mine - theirs) / self.independent).exp().max(ALWAYS_WORTHWHILE))
+    }
+}
+
+impl Growth<'_> {
+    fn problem(&self, fits: &[Fit], budget: usize) -> Problem<'_> {
+        Problem::new(
+            self.data,
+            &[Part::Fitting],
+            fits.iter().map(|fit| fit.system.memory()).fold(0.0, f64::max),
+            budget,
+        )
+    }
+
+    fn judged(&self, fit: Fit) -> Judged {
+        let error = fit.error_on(&Problem::new(self.data, &[Part::Choosing], fit.system.memory(), BUDGETS.2));
+        // On a short record the held-back rows alone are too few to rank by.
+        let error = error * (fit.error / error).min(1.0).powf(FITTED_SHARE);
+        let independent = fit.independent(&self.problem(std::slice::from_ref(&fit), BUDGETS.1));
+        Judged { fit, error, independent }
+    }
+
+    /// Refine every guess a little, and the better ones more. `heats` are (iterations, survivors).
+    fn race(&self, mut fits: Vec<Fit>, heats: &[(usize, usize)]) -> Vec<Fit> {
+        for (heat, &(iterations, survivors)) in heats.iter().enumerate() {
+            let problem = self.problem(&fits, if heat == 0 { BUDGETS.0 } else { BUDGETS.1 / 2 });
+            fits = fits
+                .into_par_iter()
+                .with_max_len(1)
+                .map(|fit| fit.refined(&problem, iterations, 0.003))
+                .collect();
+            fits.sort_by(|a, b| a.error.total_cmp(&b.error));
+            fits.truncate(survivors);
+        }
+        fits
+    }
+
+    pub fn settled(&self, fit: Fit, bases: impl Fn(&Map) -> usize, iterations: usize) -> Judged {
+        let problem = self.problem(std::slice::from_ref(&fit), BUDGETS.1);
+        self.judged(
+            fit.tidied(&problem, bases).with_enough_steps(&problem).refined(&problem, iterations, 0.012),
+        )
+    }
+
+    /// The best linear model of each order, from 1 up, until more poles have stopped helping.
+    pub fn linear_models(&self) -> Vec<Judged> {
+        let (mut found, mut idle): (Vec<Judged>, _) = (Vec::new(), 0);
+        for order in 1..=self.options.order.unwrap_or(HIGHEST_LINEAR_ORDER) {
+            let mut starts = vec![linear::spread_poles(order, self.data)];
+            starts.extend(
+                found.last().map(|last| {
+                    [last.fit.system.sections.clone(), linear::spread_poles(1, self.data)].concat()
+                }),
+            );
+            let direct = self.options.zeros.is_none_or(|zeros| zeros >= order);
+            let guess = |poles: &Vec<Section>| {
+                Fit::new(
+                    linear::from_poles(poles, self.data, direct),
+                    self.data,
+                    &Limits { zeros: self.limits.zeros, ..Limits::default() },
+                )
+            };
+            let Some(fit) = self.race(starts.iter().map(guess).collect(), &[(3, 1)]).pop() else { break };
+            let judged = self.settled(fit, |_| 0, 15);
+            let is_better =
+                |other: &Judged| other.error > GOOD_ENOUGH && judged.error < WORTHWHILE_ORDER * other.error;
+            idle = if found.iter().all(is_better) { 0 } else { idle + 1 };
+            found.push(judged);
+            if idle == 2 && self.options.order.is_none() {
+                break;
+            }
+        }
+        found
+    }
+
+    /// Of those, the smallest that is as good as any, or else the order that was asked for.
+    pub fn chosen<'f>(&self, models: &'f [Judged]) -> &'f Judged {
+        let is_enough = |model: &&Judged| {
+            model.error < GOOD_ENOUGH || !models.iter().any(|other| other.beats(model, WORTHWHILE_ORDER))
+        };
+        let enough = models.iter().find(is_enough).filter(|_| self.options.order.is_none());
+        enough.unwrap_or(&models[models.len() - 1])
+    }
+
+    /// Guesses with one more map, of an even and of an odd shape, that so far feeds nothing.
+    fn with_map(&self, fit: &Fit, directions: Vec<Direction>) -> Vec<Fit> {
+        let survey = fit.survey(&self.problem(std::slice::from_ref(fit), BUDGETS.1));
+        let bases = self.options.basis.sizes[0].min(self.options.bases.unwrap_or(MAX_BASES));
+        let blank = (self.options.basis.blank)(bases);
+        let shapes =
+            [blank.clone().following(|z| 3.0 * z * z - 0.5), blank.following(|z| 4.0 * z * z * z - z)];
+        let guesses = directions.into_iter().flat_map(|(from_states, from_inputs)| {
+            let to_states = vec![0.0; from_states.len()];
+            let mut map = Map {
+                from_states,
+                from_inputs,
+                bias: 0.0,
+                to_states,
+                to_output: 0.0,
+                shape: shapes[0].clone(),
+            };
+            map.centre(&survey);
+            shapes.clone().map(|shape| {
+                let mut guess = Fit { limits: self.limits.clone(), ..fit.clone() };
+                guess.system.maps.push(Map { shape, ..map.clone() });
+                guess
+            })
+        });
+        guesses.collect()
+    }
+
+    fn one_more_map(&self, fits: &[&Fit]) -> Option<Judged> {
+        let directions = |system: &System| match self.options.schedule.get(system.maps.len()) {
+            Some(&Schedule::Input(input)) => vec![system.input_direction(input)],
+            Some(Schedule::Output) => vec![system.output_direction()],
+            None => system.directions(),
+        };
+        let guesses = fits.iter().flat_map(|fit| self.with_map(fit, directions(&fit.system))).collect();
+        // The first map decides most, and gets the longer race.
+        let is_first = fits[0].system.maps.is_empty();
+        let best =
+            self.race(guesses, if is_first { &[(1, 6), (5, 3), (10, 3)] } else { &[(1, 4), (4, 2), (4, 2)] });
+        let mut settled = best.into_iter().map(|fit| self.settled(fit, |map| map.shape.bases(), 30));
+        let first = settled.next()?;
+        if first.fit.is_stable(self.data) {
+            Some(first)
+        } else {
+            settled.find(|next| next.fit.is_stable(self.data))
+        }
+    }
+
+    fn one_more_section(&self, fit: &Fit) -> Option<Judged> {
+        let (slowest, fastest) = bounds(fit.system.sections.iter().map(|section| section.omega));
+        let singles = [slowest / 8.0, 0.7 * (slowest * fastest).sqrt(), 3.0 * fastest]
+            .map(|omega| Section { omega, damping: None });
+        let pairs = [0.8 * (slowest * fastest).sqrt(), 2.5 * fastest]
+            .map(|omega| Section { omega, damping: Some(0.6) });
+        let fitting = singles
+            .into_iter()
+            .chain(pairs)
+            .filter(|section| fit.system.order() + section.order() <= MAX_STATES);
+        // A section that nothing reads could never be read where the mixes are fixed.
+        let ways = if self.limits.output { &[false][..] } else { &[false, true] };
+        let guesses = fitting.flat_map(|section| {
+            ways.iter().map(move |&is_driven| fit.with_section(section.within(self.data), is_driven))
+        });
+        // Slow and fast guesses race apart, since a slow one makes every warm-up long.
+        let (slow, fast) = guesses.partition(|guess| guess.system.memory() > 2.0 * fit.system.memory());
+        let winners = [slow, fast].into_iter().flat_map(|guesses| self.race(guesses, &[(2, 2), (5, 1)]));
+        let best = winners.map(|fit| self.judged(fit)).min_by(|a, b| a.error.total_cmp(&b.error))?;
+        Some(self.settled(best.fit, |map| map.shape.bases(), 30))
+    }
+
+    /// With more bases. One size up may gain nothing where the next does, as at a sharp corner.
+    fn finer(&self, best: &Judged) -> Option<Judged> {
+        let trial = |skipped: usize| {
+            let next = |map: &Map| {
+                let larger =
+                    self.options.basis.sizes.iter().copied().filter(|&size| size > map.shape.bases());
+                self.options.bases.or(larger.take(skipped + 1).last()).unwrap_or(map.shape.bases())
+            };
+            best.fit
+                .system
+                .maps
+                .iter()
+                .any(|map| next(map) != map.shape.bases())
+                .then(|| self.settled(best.fit.clone(), next, 20))
+        };
+        let first = trial(0)?;
+        if self.options.bases.is_some() || self.accepts(&first, best) { Some(first) } else { trial(1) }
+    }
+
+    /// The first map, on whichever of these linear models takes it best; none if none is wanted.
+    pub fn first_map(&self, models: &[&Judged]) -> Option<Judged> {
+        let least = models.iter().map(|model| model.fit.error).fold(f64::INFINITY, f64::min);
+        let is_owed = self.maps_wanted().is_some();
+        if self.maps_wanted() == Some(0) || !is_owed && least < GOOD_ENOUGH {
+            return None;
+        }
+        let first = self.one_more_map(&models.iter().map(|model| &model.fit).collect::<Vec<_>>())?;
+        (is_owed || first.fit.error < WORTHWHILE * least).then_some(first)
+    }
+
+    pub fn maps_wanted(&self) -> Option<usize> {
+        self.options.maps.or((!self.options.schedule.is_empty()).then_some(self.options.schedule.len()))
+    }
+
+    fn accepts(&self, trial: &Judged, best: &Judged) -> bool {
+        trial.beats(best, WORTHWHILE) && trial.fit.is_stable(self.data)
+    }
+
+    /// Add bases, sections and maps, the cheapest first, while any of them helps.
+    pub fn grown(&self, mut best: Judged, progress: &dyn Progress) -> Judged {
+        let mut failed = Vec::new();
+        for _ in 0..MOST_MOVES {
+            let (fit, maps) = (&best.fit, best.fit.system.maps.len());
+            let is_owed = |step: Move| match step {
+                Move::Finer => self.options.bases.is_some(),
+                Move::Section => false,
+                Move::Map => self.maps_wanted().is_some_and(|wanted| maps < wanted),
+            };
+            let is_open = |&step: &Move| {
+                !failed.contains(&step)
+                    && (is_owed(step) || best.error > GOOD_ENOUGH && !self.data.is_exhausted())
+            };
+            let Some(step) =
+                [Move::Finer, Move::Section, Move::Map].into_iter().find(is_open).filter(|_| maps > 0)
+            else {
+                break;
+            };
+            progress.status(&format!(
+                "fitting: {} states and {maps} map(s) leave {:.2} % of the output",
+                fit.system.order(),
+                100.0 * best.error.sqrt()
+            ));
+            let trial = match step {
+                Move::Finer => self.finer(&best),
+                Move::Section => self.options.order.is_none().then(|| self.one_more_section(fit)).flatten(),
+                Move::Map => (maps < self.maps_wanted().unwrap_or(MAX_MAPS))
+                    .then(|| self.one_more_map(&[fit]))
+                    .flatten(),
+            };
+            match trial.filter(|trial| is_owed(step) || self.accepts(trial, &best)) {
+                // A small gain does not reopen what has failed at greater cost.
+                Some(trial) if trial.error > 0.75 * best.error && !is_owed(step) => {
+                    best = trial;
+                    failed.retain(|&step| step == Move::Section);
+                }
+                Some(trial) => (best, failed) = (trial, Vec::new()),
+                None => failed.push(step),
+            }
+        }
+        best
+    }
+
+    /// Drop the sections and maps that later growth has made idle.
+    pub fn pruned(&self, mut best: Judged) -> Judged {
+        let most = best.clone();
+        loop {
+            let (fit, mut guesses) = (&best.fit, Vec::new());
+            let sections = fit.system.sections.len();
+            let can_drop = self.options.order.is_none()
+                && sections > 1
+                && self.options.schedule.is_empty()
+                && self.options.zeros.is_none();
+            guesses.extend((0..sections).filter(|_| can_drop).map(|index| fit.without_section(index)));
+            for index in (0..fit.system.maps.len())
+                .filter(|_| self.maps_wanted().is_none() && fit.system.maps.len() > 1)
+            {
+                guesses.push(fit.clone());
+                guesses.last_mut().expect("one was just added").system.maps.remove(index);
+            }
+            let smaller = self
+                .race(guesses, &[(2, 2), (6, 1)])
+                .pop()
+                .filter(|smaller| smaller.error < HOPELESS * fit.error.max(GOOD_ENOUGH))
+                .map(|fit| self.settled(fit, |map| map.shape.bases(), 30));
+            match smaller.filter(|smaller| {
+                (smaller.error < GOOD_ENOUGH || !most.beats(smaller, WORTHWHILE))
+                    && smaller.fit.is_stable(self.data)
+            }) {
+                Some(smaller) => best = smaller,
+                None => return best,
+            }
+        }
+    }
+}

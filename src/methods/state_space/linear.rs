@@ -1,0 +1,176 @@
+//! First linear models, by vector fitting in time (after Gustavsen and Semlyen, and Grivet-Talocia):
+//! filter inputs and output by trial poles, solve one linear problem, and move the poles to its zeros.
+
+use nalgebra::{Complex, DMatrix, DVector};
+use rayon::prelude::*;
+
+use super::data::{Data, Part, Piece};
+use super::run::{Point, Runner};
+use super::{Record, Scale, Section, System};
+use crate::solve::least_squares::NormalEquations;
+
+const ROUNDS: usize = 6;
+/// Rows of the data that are used.
+const BUDGET: usize = 8000;
+
+impl System {
+    /// One that does nothing yet, in the data's own units.
+    pub(super) fn empty(sections: &[Section], inputs: usize) -> Self {
+        let (order, unit) = (sections.iter().map(Section::order).sum(), Scale { mean: 0.0, spread: 1.0 });
+        Self {
+            inputs: vec![unit; inputs],
+            output: unit,
+            delays: vec![Default::default(); inputs + 1],
+            sections: sections.to_vec(),
+            b: vec![vec![0.0; inputs]; order],
+            c: vec![0.0; order],
+            d: vec![0.0; inputs],
+            offset: 0.0,
+            maps: Vec::new(),
+        }
+    }
+}
+
+/// The sections as filters of one signal, each with a gain of 1 at DC.
+fn bank(sections: &[Section]) -> System {
+    let mut bank = System::empty(sections, 1);
+    for (first, section) in bank.placed().collect::<Vec<_>>() {
+        bank.b[first + section.order() - 1][0] = 1.0;
+    }
+    bank
+}
+
+/// The output against: each input's filter states and the input itself, a constant, and with
+/// `own` the output's own filter states.
+fn regress(bank: &System, data: &Data, own: bool, direct: bool) -> DVector<f64> {
+    let (order, inputs) = (bank.order(), data.records[0].inputs.len());
+    let width = inputs * (order + 1) + 1 + if own { order } else { 0 };
+    let runner = Runner::new(bank, data.step.min(1.5 / bank.fastest()));
+    let gather = |piece: &Piece| {
+        let (record, mut rows) = (&data.records[piece.record], vec![0.0; piece.rows.len() * width]);
+        let signals = record
+            .inputs
+            .iter()
+            .zip((0..).step_by(order + 1))
+            .chain(own.then_some((&record.output, width - order.min(width))));
+        for (index, (signal, first)) in signals.enumerate() {
+            let part = Record {
+                time: record.time[piece.rows.clone()].to_vec(),
+                inputs: vec![signal[piece.rows.clone()].to_vec()],
+                output: Vec::new(),
+            };
+            runner.observe(
+                &part,
+                0..piece.rows.len(),
+                &bank.rest(&part.inputs[0][..1]),
+                &mut |row, _, point: &Point| {
+                    rows[row * width + first..][..order].copy_from_slice(&point.states[..order]);
+                    if index < inputs && direct {
+                        rows[row * width + first + order] = point.inputs[0];
+                    }
+                },
+            );
+        }
+        // A record may start in motion, and the filters know nothing of what came before.
+        let unsure = if piece.rows.start == 0 {
+            ((bank.memory() / data.step) as usize).min(piece.rows.len() / 20)
+        } else {
+            0
+        };
+        let mut equations = NormalEquations::new(width);
+        for ((row, &weight), &output) in
+            rows.chunks_mut(width).zip(&piece.weights).zip(&record.output[piece.rows.clone()]).skip(unsure)
+        {
+            row[inputs * (order + 1)] = 1.0;
+            equations.add(weight.into(), row, output);
+        }
+        (1.0, equations)
+    };
+    let parts: Vec<_> = data.pieces(&[Part::Fitting], bank.memory(), BUDGET).par_iter().map(gather).collect();
+    parts.into_iter().fold(NormalEquations::new(width), NormalEquations::merge).solve()
+}
+
+/// Poles, made stable, as sections. Neighbouring real ones share a section, so that they can become a pair.
+fn sections(poles: &[Complex<f64>], data: &Data) -> Vec<Section> {
+    let pair =
+        |pole: &Complex<f64>| Section { omega: pole.norm(), damping: Some(pole.re.abs() / pole.norm()) };
+    let mut found: Vec<Section> = poles.iter().filter(|pole| pole.im > 0.0).map(pair).collect();
+    let single = |omega: f64| Section { omega, damping: None }.within(data);
+    let mut reals: Vec<f64> =
+        poles.iter().filter(|pole| pole.im == 0.0).map(|pole| single(pole.re.abs()).omega).collect();
+    reals.sort_by(f64::total_cmp);
+    while let Some(fast) = reals.pop() {
+        found.push(match reals.pop_if(|slow| *slow > 0.1 * fast) {
+            Some(slow) => Section {
+                omega: (slow * fast).sqrt(),
+                damping: Some((slow + fast) / (2.0 * (slow * fast).sqrt())),
+            },
+            None => single(fast),
+        });
+    }
+    found.into_iter().map(|section| section.within(data)).collect()
+}
+
+fn relocated(poles: &[Section], data: &Data, direct: bool) -> Option<Vec<Section>> {
+    let bank = bank(poles);
+    let (found, order) = (regress(&bank, data, true, direct), bank.order());
+    let own = found.rows(found.len() - order, order);
+    let mut matrix = DMatrix::zeros(order, order);
+    for (state, (omega, mine, partner, other)) in bank.rows().into_iter().enumerate() {
+        matrix[(state, partner)] += other;
+        matrix[(state, state)] += mine;
+        (0..order).for_each(|column| matrix[(state, column)] += bank.b[state][0] * own[column]);
+        matrix.row_mut(state).scale_mut(omega * data.step);
+    }
+    let zeros = matrix
+        .iter()
+        .all(|entry: &f64| entry.is_finite())
+        .then(|| matrix.try_schur(1e-13, 2000))??
+        .complex_eigenvalues();
+    let moved = sections((zeros / Complex::from(data.step)).as_slice(), data);
+    (moved.iter().map(Section::order).sum::<usize>() == order
+        && moved.iter().all(|section| section.omega.is_finite()))
+    .then_some(moved)
+}
+
+/// The model that vector fitting finds from these poles. With `direct`, inputs may reach the output directly.
+pub fn from_poles(poles: &[Section], data: &Data, direct: bool) -> System {
+    let first: Vec<Section> = poles.iter().map(|section| section.within(data)).collect();
+    let poles = (0..ROUNDS).fold(first, |poles, _| relocated(&poles, data, direct).unwrap_or(poles));
+    let mut system = System::empty(&poles, data.records[0].inputs.len());
+    let (found, order) = (regress(&bank(&poles), data, false, direct), system.order());
+    for (input, gains) in found.as_slice().chunks_exact(order + 1).enumerate() {
+        system.d[input] = gains[order];
+        for (first, section) in system.placed().collect::<Vec<_>>() {
+            system.c[first] = 1.0;
+            system.b[first][input] = gains[first + section.order() - 1];
+            if let Some(damping) = section.damping {
+                system.b[first + 1][input] = gains[first] - 2.0 * damping * gains[first + 1];
+            }
+        }
+    }
+    system.offset = found[found.len() - 1];
+    system
+}
+
+/// `order` poles, spread about the rate at which the output moves.
+pub fn spread_poles(order: usize, data: &Data) -> Vec<Section> {
+    // The lag at which the output has moved by half its spread, which noise hardly changes.
+    let output = &data.records[0].output;
+    let moves = |lag: &usize| {
+        output.iter().zip(&output[*lag..]).map(|(a, b)| (a - b).powi(2)).sum::<f64>()
+            > 0.25 * (output.len() - lag) as f64
+    };
+    let lag = (0..)
+        .map(|power| 1usize << power)
+        .take_while(|lag| 4 * lag < output.len())
+        .find(moves)
+        .unwrap_or(output.len() / 4)
+        .max(1);
+    let (count, centre) = (order.div_ceil(2), 0.7 / (lag as f64 * data.step));
+    let section = |k: usize| Section {
+        omega: centre * 8f64.powf((k as f64 + 0.5) / count as f64 - 0.5),
+        damping: (2 * k + 1 < order).then_some(0.5),
+    };
+    (0..count).map(section).collect()
+}

@@ -1,0 +1,300 @@
+//! Refines a system on its free-run error, by Levenberg-Marquardt.
+
+use nalgebra::DVector;
+use rayon::prelude::*;
+
+use super::data::{Data, Part, Piece};
+use super::run::{Point, Runner};
+use super::sensitivity::Plan;
+use super::{Section, System};
+use crate::solve::least_squares::{Gram, NormalEquations};
+
+/// Poles lie between this many radians in the longest record and this many in a time step.
+const POLES: (f64, f64) = (0.3, 4.0);
+/// A resonance decays by this many nepers in the longest record; a slower one would only trace the record.
+const LEAST_DECAY: f64 = 2.0;
+/// The rule is stable up to 2.8 radians a step.
+const MOST_RADIANS_A_STEP: f64 = 2.0;
+const MOST_SUBSTEPS: f64 = 16.0;
+/// The integration's own error stays below this share of the fit's.
+const INTEGRATION_ERROR: f64 = 0.2;
+/// A gain of this size, or a map's usual roughness, costs as much as one independent sample's error.
+const USUAL_GAIN: f64 = 2.0;
+/// However slowly the errors change, this many of them count as independent.
+const LEAST_INDEPENDENT: f64 = 10.0;
+/// With more records than this, the rest start from zero, and their first rows are not fitted well.
+const MOST_STARTS: usize = 24;
+
+/// What the user has fixed.
+#[derive(Debug, Clone, Default)]
+pub struct Limits {
+    /// No more zeros than this.
+    pub zeros: Option<usize>,
+    /// The maps keep their scheduling signals.
+    pub schedule: bool,
+    /// One of those is the output, so the output's own mix is kept too.
+    pub output: bool,
+    /// Nothing moves but the starts.
+    pub all: bool,
+}
+
+#[derive(Debug, Clone)]
+pub struct Fit {
+    pub system: System,
+    /// Each record's states at its first row.
+    pub starts: Vec<Vec<f64>>,
+    pub limits: Limits,
+    /// Steps of the integration in one of the data.
+    pub substeps: f64,
+    /// The mean square error on the rows of the last refinement.
+    pub error: f64,
+}
+
+/// The rows that a fit is refined or judged on.
+pub struct Problem<'a> {
+    pub data: &'a Data,
+    pub pieces: Vec<Piece>,
+    weight: f64,
+}
+
+impl<'a> Problem<'a> {
+    pub fn new(data: &'a Data, parts: &[Part], memory: f64, budget: usize) -> Self {
+        Self::of(data, data.pieces(parts, memory, budget))
+    }
+
+    pub fn of(data: &'a Data, pieces: Vec<Piece>) -> Self {
+        let weight =
+            pieces.iter().flat_map(|piece| &piece.weights).map(|&weight| f64::from(weight * weight)).sum();
+        Self { data, pieces, weight }
+    }
+}
+
+impl Section {
+    /// With its poles where the data can tell them.
+    pub(super) fn within(self, data: &Data) -> Self {
+        let (slowest, fastest) = (POLES.0 / data.duration(), POLES.1 / data.step);
+        let least = if self.damping.is_some() { LEAST_DECAY / data.duration() } else { slowest };
+        let omega = self.omega.clamp(least, fastest.max(least));
+        let ratio = (fastest / omega).min(omega / slowest).max(1.0);
+        Self {
+            omega,
+            damping: self.damping.map(|damping| damping.clamp(least / omega, (ratio + 1.0 / ratio) / 2.0)),
+        }
+    }
+}
+
+impl Fit {
+    pub fn new(system: System, data: &Data, limits: &Limits) -> Self {
+        let start = |record: &super::Record| {
+            system.rest(&record.inputs.iter().map(|input| input[0]).collect::<Vec<_>>())
+        };
+        let starts = data.records.iter().take(MOST_STARTS).map(start).collect();
+        Self { system, starts, limits: limits.clone(), substeps: 1.0, error: f64::INFINITY }
+    }
+
+    pub fn runner(&self, data: &Data) -> Runner<'_> {
+        let stable = (self.system.fastest() * data.step / MOST_RADIANS_A_STEP).ceil();
+        Runner::new(&self.system, data.step / self.substeps.max(stable).min(MOST_SUBSTEPS))
+    }
+
+    /// Empty for a piece that has a warm-up.
+    pub fn start(&self, piece: &Piece) -> &[f64] {
+        self.starts.get(piece.record).filter(|_| piece.rows.start == 0).map_or(&[], Vec::as_slice)
+    }
+
+    /// The weighted errors of each piece.
+    fn errors(&self, problem: &Problem) -> Vec<Vec<f64>> {
+        let runner = self.runner(problem.data);
+        let of = |piece: &Piece| {
+            let (record, mut errors) =
+                (&problem.data.records[piece.record], Vec::with_capacity(piece.weights.len()));
+            runner.observe(record, piece.rows.clone(), self.start(piece), &mut |row, output, _: &Point| {
+                errors.push(f64::from(piece.weights[row - piece.rows.start]) * (output - record.output[row]));
+            });
+            errors
+        };
+        problem.pieces.par_iter().with_max_len(1).map(of).collect()
+    }
+
+    /// The mean square error; infinite if the run overflows.
+    pub fn error_on(&self, problem: &Problem) -> f64 {
+        let squares: f64 = self.errors(problem).iter().flatten().map(|error| error * error).sum();
+        if squares.is_finite() { squares / problem.weight } else { f64::INFINITY }
+    }
+
+    /// How many of the errors are independent, going by how little each differs from the last.
+    pub fn independent(&self, problem: &Problem) -> f64 {
+        let errors = self
+            .errors(&Problem::of(problem.data, problem.pieces.iter().take(4).cloned().collect()))
+            .concat();
+        let pairs = || errors.windows(2).filter(|pair| pair[0] != 0.0 && pair[1] != 0.0);
+        let change = pairs().map(|pair| (pair[1] - pair[0]).powi(2)).sum::<f64>()
+            / pairs().map(|pair| pair[0] * pair[0]).sum::<f64>();
+        (problem.weight * (change / 4.0).clamp(0.0, 0.5)).max(LEAST_INDEPENDENT)
+    }
+
+    /// With steps fine enough that the fit does not learn the integration's error.
+    pub fn with_enough_steps(mut self, problem: &Problem) -> Self {
+        let sample = Problem::of(problem.data, problem.pieces.iter().take(2).cloned().collect());
+        let finest = Self { substeps: MOST_SUBSTEPS, ..self.clone() }.errors(&sample).concat();
+        let allowed = INTEGRATION_ERROR.powi(2) * self.error.min(self.error_on(&sample)) * sample.weight;
+        for substeps in [1.0, 2.0, 3.0, 4.0, 6.0, 8.0] {
+            self.substeps = substeps;
+            if self.errors(&sample).concat().iter().zip(&finest).map(|(a, b)| (a - b).powi(2)).sum::<f64>()
+                <= allowed
+            {
+                break;
+            }
+        }
+        self
+    }
+
+    fn unknowns(&self) -> usize {
+        self.system.layout().count + self.starts.len() * self.system.order()
+    }
+
+    /// The columns that may move.
+    fn free(&self) -> Vec<usize> {
+        let (layout, limits) = (self.system.layout(), &self.limits);
+        let is_strict = limits.zeros.is_some_and(|zeros| zeros < self.system.order());
+        let is_fixed = |column: &usize| {
+            limits.all && *column < layout.count
+                || is_strict && (layout.d..layout.offset).contains(column)
+                || limits.output && (layout.c..layout.offset).contains(column)
+                || layout.maps.iter().any(|map| {
+                    limits.schedule && (map.from_states..map.to_states).contains(column)
+                        || limits.output && *column == map.to_output
+                })
+        };
+        (0..self.unknowns()).filter(|column| !is_fixed(column)).collect()
+    }
+
+    pub(super) fn moved(&self, step: &DVector<f64>, data: &Data) -> Self {
+        let (mut moved, order) = (self.clone(), self.system.order());
+        let values = moved.system.parameters().into_iter().chain(moved.starts.iter_mut().flatten());
+        for (column, (value, &step)) in values.zip(step).enumerate() {
+            *value = if column < order { *value * step.clamp(-1.0, 1.0).exp() } else { *value + step };
+        }
+        moved
+            .system
+            .sections
+            .iter_mut()
+            .filter(|_| !self.limits.all)
+            .for_each(|section| *section = section.within(data));
+        moved
+    }
+
+    /// The linear part's first derivatives at a step that must be zero, for it to have so few zeros.
+    fn excess_zeros(&self) -> Vec<f64> {
+        let (system, rows) = (&self.system, self.system.rows());
+        let count = self.limits.zeros.map_or(0, |zeros| system.order().saturating_sub(zeros + 1));
+        let unit = (rows.iter().map(|row| row.0.ln()).sum::<f64>() / rows.len() as f64).exp();
+        let of = |input: usize| {
+            let first: Vec<f64> =
+                rows.iter().zip(&system.b).map(|(row, b)| row.0 / unit * b[input]).collect();
+            let onward = |x: &Vec<f64>| {
+                Some(
+                    rows.iter()
+                        .zip(x)
+                        .map(|(row, own)| row.0 / unit * (row.1 * own + row.3 * x[row.2]))
+                        .collect(),
+                )
+            };
+            std::iter::successors(Some(first), onward).take(count).map(|x| super::dot(&system.c, &x))
+        };
+        (0..system.d.len()).flat_map(of).collect()
+    }
+
+    /// The cost of all but the error, as a quadratic in the step. `unit` is one sample's share of the error.
+    fn prior(&self, unit: f64, data: &Data) -> Gram {
+        let (layout, mut gram) = (self.system.layout(), NormalEquations::new(self.unknowns()).gram());
+        let mut system = self.system.clone();
+        let values =
+            system.parameters().into_iter().map(|value| *value).chain(self.starts.iter().flatten().copied());
+        for (column, value) in values.enumerate().skip(layout.b) {
+            gram.penalise(unit / USUAL_GAIN.powi(2), &[(column, 1.0)], -value);
+        }
+        self.system
+            .maps
+            .iter()
+            .zip(&layout.maps)
+            .for_each(|(map, place)| map.shape.penalise(&mut gram, place.shape, unit));
+        for (k, excess) in self.excess_zeros().into_iter().enumerate() {
+            const NUDGE: f64 = 1e-7;
+            let slope = |column: usize| {
+                let step =
+                    DVector::from_fn(self.unknowns(), |row, _| if row == column { NUDGE } else { 0.0 });
+                (column, (self.moved(&step, data).excess_zeros()[k] - excess) / NUDGE)
+            };
+            gram.penalise(10.0, &(0..layout.d).map(slope).collect::<Vec<_>>(), -excess);
+        }
+        gram
+    }
+
+    /// The mean square error as a quadratic in the step. Pieces are summed in order, so that the
+    /// number of threads changes nothing.
+    pub(super) fn linearised(&self, problem: &Problem) -> Gram {
+        let runner = self.runner(problem.data);
+        let (plan, count, order) = (Plan::new(&runner), self.system.layout().count, self.system.order());
+        let steps: f64 = problem
+            .pieces
+            .iter()
+            .map(|piece| piece.rows.len() as f64 * problem.data.step / runner.step)
+            .sum();
+        problem.data.spend(steps * (count * (order + 4)) as f64);
+        let mut total = NormalEquations::new(self.unknowns()).gram();
+        for pieces in problem.pieces.chunks(64) {
+            let gather = |piece: &Piece| {
+                plan.gather(&problem.data.records[piece.record], piece, self.start(piece)).gram()
+            };
+            let parts: Vec<Gram> = pieces.par_iter().with_max_len(1).map(gather).collect();
+            for (piece, part) in pieces.iter().zip(parts) {
+                let place = |column: usize| column + if column < count { 0 } else { piece.record * order };
+                for (column, values) in part.matrix.column_iter().enumerate() {
+                    total.right[place(column)] += part.right[column] / problem.weight;
+                    values.iter().enumerate().for_each(|(row, value)| {
+                        total.matrix[(place(row), place(column))] += value / problem.weight
+                    });
+                }
+                total.squares += part.squares / problem.weight;
+            }
+        }
+        total
+    }
+
+    /// At most `iterations`; fewer once three in a row gain less than `stall` of the cost together.
+    pub fn refined(mut self, problem: &Problem, iterations: usize, stall: f64) -> Self {
+        let (movable, mut damping, mut gains) = (self.free(), 1e-4, Vec::new());
+        let independent = if iterations > 5 { self.independent(problem) } else { 0.1 * problem.weight };
+        for _ in 0..iterations {
+            let mut gram = self.linearised(problem);
+            self.error = if gram.squares.is_finite() { gram.squares } else { f64::INFINITY };
+            // A new map or section has no effect until it is connected. The prior alone would erase it.
+            let free: Vec<usize> = movable.iter().copied().filter(|&k| gram.matrix[(k, k)] > 0.0).collect();
+            let unit = self.error / independent;
+            let prior = self.prior(unit, problem.data);
+            let cost = self.error + prior.squares;
+            gram.matrix += prior.matrix;
+            gram.right += prior.right;
+            let floor = 1e-6 * gram.matrix.diagonal().mean();
+            let mut gain = 0.0;
+            while gain <= 0.0 && damping < 1e3 && cost.is_finite() {
+                let mut damped = gram.clone();
+                free.iter().for_each(|&k| damped.matrix[(k, k)] += damping * (gram.matrix[(k, k)] + floor));
+                let mut trial = self.moved(&damped.solve(&free), problem.data);
+                trial.error = trial.error_on(problem);
+                gain = 1.0 - (trial.error + trial.prior(unit, problem.data).squares) / cost;
+                if gain > 0.0 {
+                    (self, damping) = (trial, (damping / 5.0).max(1e-11));
+                } else {
+                    (gain, damping) = (0.0, damping * 8.0);
+                }
+            }
+            gains.push(gain);
+            if gain == 0.0 || gains.len() >= 3 && gains[gains.len() - 3..].iter().sum::<f64>() < stall {
+                break;
+            }
+        }
+        self
+    }
+}

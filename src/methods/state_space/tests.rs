@@ -1,0 +1,224 @@
+use nalgebra::DVector;
+
+use super::data::Data;
+use super::refine::{Fit, Limits, Problem};
+use super::*;
+use crate::common::progress::Progress;
+use crate::common::trace::{largest, rms};
+use crate::methods::mmgsd::THRESHOLDS;
+use crate::methods::rbf::GAUSSIANS;
+
+struct Quiet;
+
+impl Progress for Quiet {
+    fn status(&self, _: &str) {}
+    fn note(&self, _: &str) {}
+    fn warn(&self, text: &str) {
+        panic!("warned: {text}");
+    }
+}
+
+/// Smooth noise of about unit size.
+fn noise(rows: usize, seed: u64) -> Vec<f64> {
+    let mut random = fastrand::Rng::with_seed(seed);
+    let white: Vec<f64> = (0..rows + 11).map(|_| random.f64() - 0.5).collect();
+    white
+        .windows(12)
+        .map(|part| part.iter().zip(0..).map(|(value, k)| value * f64::from(k * (11 - k)) / 22.0).sum())
+        .collect()
+}
+
+/// `dx/dt = rate(x, u)` by fine Euler steps, with time in rows of a millisecond.
+fn recorded(
+    inputs: Vec<Vec<f64>>,
+    rate: impl Fn([f64; 2], &[f64]) -> [f64; 2],
+    output: impl Fn([f64; 2]) -> f64,
+) -> Record {
+    let (rows, mut x) = (inputs[0].len(), [0.0; 2]);
+    let step = |row: usize| {
+        let y = output(x);
+        for part in 0..200 {
+            let at = |input: &Vec<f64>| {
+                input[row] + (input[(row + 1).min(rows - 1)] - input[row]) * f64::from(part) / 200.0
+            };
+            let change = rate(x, &inputs.iter().map(at).collect::<Vec<_>>());
+            x = [0, 1].map(|k| x[k] + change[k] / 200.0);
+        }
+        y
+    };
+    Record {
+        time: (0..rows).map(|row| row as f64 * 1e-3).collect(),
+        output: (0..rows).map(step).collect(),
+        inputs,
+    }
+}
+
+fn duffing(seed: u64) -> Record {
+    recorded(
+        vec![noise(2500, seed)],
+        |x, u| [0.3 * x[1], 0.3 * (u[0] - x[0] - 0.2 * x[0].powi(3) - 0.6 * x[1])],
+        |x| 3.0 + x[0],
+    )
+}
+
+fn small(basis: Basis) -> Options {
+    Options { basis, order: Some(2), maps: Some(1), delay: Some(0.0), ..Options::new(THRESHOLDS) }
+}
+
+/// As a share of the output's spread, after the start.
+fn error(system: &System, record: &Record) -> f64 {
+    let found = system.respond(record, None, |_, _| ()).unwrap();
+    rms(&found.iter().zip(&record.output).skip(150).map(|(a, b)| a - b).collect::<Vec<_>>())
+        / system.output.spread
+}
+
+#[test]
+fn both_families_fit_a_duffing_oscillator_and_stay_bounded_far_outside() {
+    for basis in [THRESHOLDS, GAUSSIANS] {
+        let [(best, _), (linear, _)] = fit(&[duffing(1)], &small(basis), &Quiet);
+        let mut unseen = duffing(2);
+        assert!(error(&best, &unseen) < 0.01 && error(&linear, &unseen) > 0.1, "{}", error(&best, &unseen));
+        unseen.inputs[0].iter_mut().for_each(|input| *input *= 1e3);
+        assert!(largest(&best.respond(&unseen, None, |_, _| ()).unwrap()) < 1e5);
+    }
+}
+
+#[test]
+fn a_map_that_only_the_output_sees_is_found() {
+    let wiener =
+        |seed| recorded(vec![noise(2000, seed)], |x, u| [(u[0] - x[0]) / 6.0, 0.0], |x| (2.0 * x[0]).tanh());
+    let [(best, _), _] =
+        fit(&[wiener(1)], &Options { order: Some(1), maps: None, ..small(GAUSSIANS) }, &Quiet);
+    assert!(error(&best, &wiener(2)) < 0.03, "{}", error(&best, &wiener(2)));
+}
+
+#[test]
+fn the_sensitivities_are_those_of_finite_differences() {
+    let record = duffing(1);
+    let [(system, _), _] =
+        fit(std::slice::from_ref(&record), &Options { order: Some(3), ..small(GAUSSIANS) }, &Quiet);
+    let data = Data::new(vec![duffing(3).inward(&system.inputs, &system.output)], false);
+    let mut here = Fit { substeps: 4.0, ..Fit::new(system, &data, &Limits::default()) };
+    here.system.offset += 0.3;
+    let problem = Problem::new(&data, &[Part::Fitting], 0.05, usize::MAX);
+    let gram = here.linearised(&problem);
+    for column in 0..gram.right.len() {
+        let error = |step: f64| {
+            here.moved(
+                &DVector::from_fn(gram.right.len(), |row, _| if row == column { step } else { 0.0 }),
+                &data,
+            )
+            .error_on(&problem)
+        };
+        let (slope, size) =
+            ((error(-1e-7) - error(1e-7)) / 4e-7, (gram.matrix[(column, column)] * gram.squares).sqrt());
+        // A pole at its bound moves one way only.
+        assert!(
+            (slope - gram.right[column]).abs() < 1e-3 * size + 1e-8
+                || column < 3 && (2.0 * slope - gram.right[column]).abs() < 1e-3 * size,
+            "{column}"
+        );
+    }
+}
+
+#[test]
+fn the_number_of_threads_changes_nothing() {
+    let with = |threads: usize| {
+        let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap();
+        pool.install(|| fit(&[duffing(1)], &small(THRESHOLDS), &Quiet))
+    };
+    assert_eq!(with(1), with(3));
+}
+
+#[test]
+fn a_long_delay_is_found_and_built_of_all_passes() {
+    let delayed = |seed| {
+        let mut record =
+            recorded(vec![noise(5000, seed)], |x, u| [(u[0] - x[0]) / 4.0, (x[0] - x[1]) / 9.0], |x| x[1]);
+        record.output.rotate_right(40);
+        record.output[..40].fill(0.0);
+        record
+    };
+    let [(best, _), _] = fit(&[delayed(1)], &Options { maps: Some(0), ..Options::new(THRESHOLDS) }, &Quiet);
+    assert!(
+        (0.034..0.0401).contains(&best.delay()) && error(&best, &delayed(2)) < 0.02,
+        "{} {}",
+        best.delay(),
+        error(&best, &delayed(2))
+    );
+}
+
+#[test]
+fn two_inputs_in_records_of_uneven_steps_give_a_mixer() {
+    let mixer = |seed: u64| {
+        let slow = noise(2500, seed + 10).iter().map(|value| 5.0 + 0.5 * value).collect();
+        recorded(vec![noise(2500, seed), slow], |x, u| [(u[0] * (u[1] - 3.0) - x[0]) / 5.0, 0.0], |x| x[0])
+    };
+    let uneven = |record: Record| {
+        let kept = |values: &Vec<f64>| {
+            values.iter().enumerate().filter(|(row, _)| row % 7 != 3).map(|(_, &value)| value).collect()
+        };
+        Record {
+            time: kept(&record.time),
+            inputs: record.inputs.iter().map(kept).collect(),
+            output: kept(&record.output),
+        }
+    };
+    let [(best, _), (linear, _)] = fit(
+        &[uneven(mixer(1)), uneven(mixer(2))],
+        &Options { order: Some(1), ..Options::new(THRESHOLDS) },
+        &Quiet,
+    );
+    assert!(
+        error(&best, &mixer(3)) < 0.03 && error(&linear, &mixer(3)) > 0.15,
+        "{}",
+        error(&best, &mixer(3))
+    );
+}
+
+#[test]
+fn the_users_zeros_and_schedule_are_kept() {
+    let options = Options {
+        zeros: Some(0),
+        schedule: vec![Schedule::Output],
+        maps: None,
+        bases: Some(9),
+        ..small(THRESHOLDS)
+    };
+    let [(best, _), _] = fit(&[duffing(1)], &options, &Quiet);
+    let (map, gain) = (&best.maps[0], best.maps[0].from_states[0] / best.c[0]);
+    assert!(best.maps.len() == 1 && map.shape.bases() == 9 && best.d == [0.0] && map.to_output == 0.0);
+    assert!(
+        (map.from_states[1] - gain * best.c[1]).abs() < 1e-6
+            && (best.c[0] * best.b[0][0] + best.c[1] * best.b[1][0]).abs() < 1e-3
+    );
+    assert!(error(&best, &duffing(2)) < 0.02);
+}
+
+#[test]
+fn a_latch_that_the_record_never_switches_is_unstable() {
+    // It rests at -1 and at 10, and from zero it goes to 10.
+    let shape = Shape::Lines { knots: vec![-1.0, -0.0625, 0.0, 1.0], values: vec![-1.0, -1.0, 10.0, 10.0] };
+    let latch = Map {
+        from_states: vec![0.125],
+        from_inputs: vec![0.0],
+        bias: 0.0,
+        to_states: vec![1.0],
+        to_output: 0.0,
+        shape,
+    };
+    let data = Data::new(vec![recorded(vec![noise(600, 1)], |x, u| [u[0] - x[0], 0.0], |x| x[0])], false);
+    let is_stable = |start: f64, input_gain: f64, omega: f64| {
+        let system = System {
+            b: vec![vec![input_gain]],
+            c: vec![1.0],
+            maps: vec![latch.clone()],
+            ..System::empty(&[Section { omega, damping: None }], 1)
+        };
+        Fit { starts: vec![vec![start]], ..Fit::new(system, &data, &Limits::default()) }.is_stable(&data)
+    };
+    assert!(!is_stable(-1.0, 0.0, 50.0));
+    assert!(is_stable(10.0, 0.0, 50.0), "it starts at its operating point");
+    assert!(is_stable(-1.0, 5.0, 50.0), "the record switches it");
+    assert!(is_stable(20.0, 0.0, 1e-4), "it is only slow");
+}

@@ -1,0 +1,86 @@
+//! What the user asks of a compile.
+
+use super::Fit;
+use crate::bench::{Harness, Pin, Role};
+use crate::common::error::{Error, Result};
+use crate::common::progress::Progress;
+use crate::methods::mmgsd::Estimator;
+use crate::methods::wavelet;
+use crate::model::{Body, Kind, Model, Origin};
+use crate::netlist::Circuit;
+
+/// A subcircuit whose pins are understood.
+pub struct Job<'a> {
+    /// As the user typed it.
+    pub name: &'a str,
+    pub circuit: &'a Circuit,
+    pub kind: Kind,
+    pub pins: Vec<Pin>,
+    pub origin: Origin,
+    pub choices: Choices,
+    /// Of the drawn circuits.
+    pub seed: u64,
+}
+
+/// The flags that only some kinds take, as they were given.
+#[derive(Debug, Clone)]
+pub struct Choices {
+    pub estimator: Estimator,
+    pub cload: Option<(f64, f64)>,
+    pub range: Option<(f64, f64)>,
+    pub bias: Option<f64>,
+    pub clock: Option<f64>,
+    pub curve: wavelet::Request,
+}
+
+impl Job<'_> {
+    /// All that its model depends on, beside the circuit.
+    pub fn settings(&self) -> String {
+        format!("{:?}", (self.name, self.kind.word, &self.pins, &self.origin, &self.choices, self.seed))
+    }
+
+    /// The model before it is verified.
+    pub fn model(&self, fit: &Fit) -> Model {
+        let body = Body::Network(fit.network.clone());
+        let bare = Model::new(self.name, self.kind, fit.method.clone().into(), self.pins.clone(), body);
+        Model { origin: self.origin.clone(), ..bare }
+    }
+}
+
+impl Choices {
+    /// The error for a kind that cannot do without `what`.
+    pub fn missing(kind: Kind, what: &str, flag: &str) -> Error {
+        Error::new(format!("--as {} needs {what}", kind.word)).hint(format!("give it, as in {flag}"))
+    }
+
+    /// The input's range of a block that works with no loop around it: from the flag, or else the
+    /// supplies. `unpowered` says what is missing without either, and gives an example.
+    pub fn input_range(
+        &self,
+        kind: Kind,
+        harness: &Harness,
+        unpowered: (&str, &str),
+        progress: &dyn Progress,
+    ) -> Result<(f64, f64)> {
+        let given = [("--method", self.estimator != Estimator::Refined), ("--cload", self.cload.is_some())];
+        if let Some((flag, _)) = given.into_iter().find(|flag| flag.1) {
+            return Err(Error::new(format!("{flag} is for op amps")).hint("leave it out"));
+        }
+        match self.range {
+            Some(range) => Ok(range),
+            None if harness.pin(Role::CurrentIn).is_some() => {
+                Err(Self::missing(kind, "the range of the input current", "--range=-50u:50u"))
+            }
+            None if harness.span() <= 0.0 => Err(Self::missing(kind, unpowered.0, unpowered.1)),
+            None => {
+                progress.note(&format!("from the supplies: --range={}:{}", harness.bottom, harness.top));
+                Ok((harness.bottom, harness.top))
+            }
+        }
+    }
+
+    pub fn refuse_clock(&self, kind: Kind) -> Result<()> {
+        let error = |_| Error::new(format!("a {} block has no clock", kind.word)).hint("leave --clock out");
+        self.clock.map(error).map_or(Ok(()), Err)
+    }
+}

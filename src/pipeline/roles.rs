@@ -1,0 +1,139 @@
+//! Gives each pin its role: from `--pins`, or from what the names and the deck's own sources
+//! make plain.
+
+use crate::bench::{Pin, Role};
+use crate::common::error::{Error, Result};
+use crate::common::progress::Progress;
+use crate::common::units::round_to;
+use crate::model::Kind;
+use crate::netlist::{Bias, Circuit};
+
+/// Names that leave no doubt, in lower case and without underscores.
+const NAMES: [(Role, &[&str]); 9] = [
+    (Role::In, &["in", "input"]),
+    (Role::CurrentIn, &["iin"]),
+    (Role::CurrentOut, &["iout"]),
+    (Role::Phi1, &["phi1"]),
+    (Role::Phi2, &["phi2"]),
+    (
+        Role::InPlus,
+        &["in+", "+in", "inp", "vin+", "vinp", "vip", "ip", "inplus", "plus", "noninv", "ninv", "inpos"],
+    ),
+    (
+        Role::InMinus,
+        &[
+            "in-", "-in", "inn", "inm", "vin-", "vinn", "vinm", "vim", "im", "inminus", "minus", "inv",
+            "inneg",
+        ],
+    ),
+    (Role::Out, &["out", "vout", "output", "vo", "o"]),
+    (Role::Open, &["nc", "?"]),
+];
+/// These name supplies as often as inputs, so they count only where nothing else fits.
+const DOUBTFUL_NAMES: [(Role, &[&str]); 2] =
+    [(Role::InPlus, &["vp", "p"]), (Role::InMinus, &["vn", "vm", "n", "m"])];
+
+/// What the user said about a subcircuit.
+#[derive(Debug, Clone, Default)]
+pub struct Request {
+    pub kind: Option<Kind>,
+    /// Those that it may be.
+    pub kinds: Vec<Kind>,
+    pub roles: Option<Vec<Role>>,
+    /// The command so far, to be completed in a hint.
+    pub command: String,
+}
+
+pub fn assign(circuit: &Circuit, request: &Request, progress: &dyn Progress) -> Result<(Kind, Vec<Pin>)> {
+    let own_count = circuit.own_pins().len();
+    let mut roles = guess(circuit);
+    let given = request.roles.as_deref().unwrap_or_default();
+    if request.roles.is_some() && given.len() != own_count && given.len() != roles.len() {
+        let message =
+            format!("--pins has {} words, but `{}` has {own_count} pins", given.len(), circuit.name);
+        return Err(Error::new(message)
+            .at(circuit.place.clone())
+            .hint(format!("give one word for each of: {}", circuit.pins.join(" "))));
+    }
+    roles.iter_mut().zip(given).for_each(|(role, given)| *role = Some(*given));
+
+    let words: Vec<_> = (roles.iter().zip(&circuit.pins))
+        .map(|(role, name)| role.map_or_else(|| format!("<{name}>"), |role| role.to_string()))
+        .collect();
+    let Some(roles) = roles.into_iter().collect::<Option<Vec<_>>>() else {
+        let kind = request.kind.map_or(String::new(), |kind| format!(" --as {}", kind.word));
+        return Err(Error::new(format!("cannot tell what every pin of `{}` is for: {}", circuit.name, circuit.pins.join(" ")))
+            .at(circuit.place.clone())
+            .hint(format!(
+                "replace each <pin> with its role (such as in+, in- or out), a voltage, a current such as 5uA, or nc:\n{}{kind} --pins={}",
+                request.command,
+                words.join(",")
+            )));
+    };
+    if given.len() < roles.len() {
+        progress.note(&format!("from the pin names and the deck's sources: --pins={}", words.join(",")));
+    }
+    let is_lifted =
+        |(role, name): &(&Role, &String)| name.eq_ignore_ascii_case("gnd") && **role != Role::Volts(0.0);
+    if let Some((role, name)) = roles.iter().zip(&circuit.pins).find(is_lifted) {
+        progress.warn(&format!("ngspice grounds any node called `{name}`, so the circuit does not see the {role} of --pins; rename that pin"));
+    }
+    let kind = settle_kind(&roles, request, progress).map_err(|error| error.at(circuit.place.clone()))?;
+    let pins = roles.into_iter().zip(&circuit.pins).enumerate();
+    Ok((
+        kind,
+        pins.map(|(at, (role, name))| Pin { name: name.clone(), role, global: at >= own_count }).collect(),
+    ))
+}
+
+fn guess(circuit: &Circuit) -> Vec<Option<Role>> {
+    let named = |table: &[(Role, &[&str])], pin: &str| {
+        let pin = pin.to_lowercase().replace('_', "");
+        table.iter().find(|entry| entry.1.contains(&pin.as_str())).map(|entry| entry.0)
+    };
+    let biased = |bias: &Bias| match *bias {
+        Bias::Volts(volts) => Role::Volts(round_to(volts, 9)),
+        Bias::Amperes(amperes) => Role::Amperes(round_to(amperes, 9)),
+    };
+    let mut roles: Vec<_> = circuit.pins.iter().map(|pin| named(&NAMES, pin)).collect();
+    if !roles.contains(&Some(Role::InPlus)) && !roles.contains(&Some(Role::InMinus)) {
+        for (role, pin) in roles.iter_mut().zip(&circuit.pins) {
+            *role = role.or(named(&DOUBTFUL_NAMES, pin));
+        }
+    }
+    roles.iter().zip(&circuit.deck_bias).map(|(role, bias)| role.or(bias.as_ref().map(biased))).collect()
+}
+
+fn settle_kind(roles: &[Role], request: &Request, progress: &dyn Progress) -> Result<Kind> {
+    let signals: Vec<_> = roles.iter().filter(|role| role.is_signal()).collect();
+    let list =
+        |roles: &mut dyn Iterator<Item = &Role>| roles.map(Role::to_string).collect::<Vec<_>>().join(", ");
+    let candidates = request.kind.map_or(request.kinds.clone(), |kind| vec![kind]);
+    match candidates.iter().filter(|kind| kind.suits(roles)).collect::<Vec<_>>()[..] {
+        // Where nothing in its pins tells kinds apart, the last is the plainest.
+        [ref others @ .., &kind] => {
+            if request.kind.is_none() {
+                let others: String = others
+                    .iter()
+                    .map(|other| format!("; {} needs --as {}", other.noun, other.word))
+                    .collect();
+                progress.note(&format!("from the pins' roles: --as {}{others}", kind.word));
+            }
+            Ok(kind)
+        }
+        [] => {
+            let needs = candidates.iter().map(|kind| {
+                let choices: Vec<_> =
+                    kind.roles.iter().map(|choice| list(&mut choice.iter()).replace(", ", " or ")).collect();
+                format!("--as {} needs one each of {}", kind.word, choices.join(", "))
+            });
+            let have =
+                if signals.is_empty() { "none".to_owned() } else { list(&mut signals.iter().copied()) };
+            Err(Error::new(format!("the signal pins ({have}) do not make a block that can be modelled"))
+                .hint(format!(
+                    "{}; hold every other pin at a voltage or a current, or leave it nc",
+                    needs.collect::<Vec<_>>().join("; ")
+                )))
+        }
+    }
+}

@@ -1,0 +1,105 @@
+//! Runs any saved model on recorded inputs, with no simulator.
+
+use crate::bench::Role;
+use crate::common::error::{Error, Result};
+use crate::common::trace::Trace;
+use crate::equations::{Connection, Repetition, integrate, lower};
+use crate::methods::state_space::{Record, start_from};
+use crate::model::{Body, Model};
+
+/// Holds a current output at its bias, and shows the current as a small voltage.
+const AMMETER_SIEMENS: f64 = 1.0;
+
+/// What surrounds the model.
+#[derive(Debug, Clone, Default)]
+pub struct Surroundings {
+    /// From the output to ground.
+    pub ohms: Option<f64>,
+    pub farads: Option<f64>,
+    /// The input, by its place among the inputs, that is wired to the output.
+    pub fed_back: Option<usize>,
+    /// A black box takes its first states from this many rows of the recorded output.
+    pub start_rows: usize,
+}
+
+fn is_input(role: Role) -> bool {
+    matches!(role, Role::In | Role::InPlus | Role::InMinus | Role::CurrentIn | Role::Phi1 | Role::Phi2)
+}
+
+/// The names of the pins that a record must drive, in order.
+pub fn input_pins(model: &Model) -> Vec<&str> {
+    model.pins.iter().filter(|pin| is_input(pin.role)).map(|pin| pin.name.as_str()).collect()
+}
+
+/// The pin whose voltage or current is the result.
+pub fn output_pin(model: &Model) -> usize {
+    model
+        .pins
+        .iter()
+        .position(|pin| matches!(pin.role, Role::Out | Role::CurrentOut | Role::Plus))
+        .unwrap_or_default()
+}
+
+/// The output at each row of `record`, which has one input for each of [`input_pins`].
+pub fn run(model: &Model, record: &Record, around: &Surroundings) -> Result<Vec<f64>> {
+    let output = match &model.body {
+        Body::System(system) if around.fed_back.is_none() => {
+            let start = (around.start_rows > 0).then(|| start_from(system, record, around.start_rows));
+            system.respond(record, start.as_deref(), |_, _| ()).ok_or_else(|| {
+                Error::new("the record's time steps are thousands of times as long as the model's own")
+                    .hint("check the unit of the time column, or --sample-rate")
+            })?
+        }
+        _ => on_its_pins(model, record, around)?,
+    };
+    match output.iter().position(|value| !value.is_finite()) {
+        Some(row) => Err(Error::new(format!("the model's output overflows at row {}", row + 1))
+            .hint("check that the inputs are within its valid range")),
+        None => Ok(output),
+    }
+}
+
+fn on_its_pins(model: &Model, record: &Record, around: &Surroundings) -> Result<Vec<f64>> {
+    let (output, bias) = (output_pin(model), model.origin.setup.and_then(|setup| setup.bias).unwrap_or(0.0));
+    let gives_current = model.pins[output].role == Role::CurrentOut;
+    let is_current_source = matches!(&model.body, Body::Periodic(source) if source.current);
+    let mut inputs = record.inputs.iter().enumerate();
+    let connect = |role: Role| match (role, is_input(role).then(|| inputs.next()).flatten()) {
+        (_, Some((index, _))) if around.fed_back == Some(index) => {
+            Connection::Driven { volts: Trace::steady(0.0), follows: Some((output, 1.0)) }
+        }
+        (_, Some((_, values))) => {
+            let recorded = Trace { x: record.time.clone(), y: values.clone() };
+            match role {
+                Role::CurrentIn => Connection::Loaded { siemens: 0.0, farads: 0.0, amperes: recorded },
+                _ => Connection::Driven { volts: recorded, follows: None },
+            }
+        }
+        (Role::Volts(volts), _) => Connection::Driven { volts: Trace::steady(volts), follows: None },
+        (Role::Minus, _) => Connection::Driven { volts: Trace::steady(0.0), follows: None },
+        (Role::Amperes(amperes), _) => {
+            Connection::Loaded { siemens: 0.0, farads: 0.0, amperes: Trace::steady(amperes) }
+        }
+        (Role::CurrentOut, _) => Connection::Loaded {
+            siemens: AMMETER_SIEMENS,
+            farads: 0.0,
+            amperes: Trace::steady(bias * AMMETER_SIEMENS),
+        },
+        (Role::Open, _) => Connection::Loaded { siemens: 1e-12, farads: 0.0, amperes: Trace::steady(0.0) },
+        _ => Connection::Loaded {
+            // A current into one ohm reads as the same number.
+            siemens: 1.0 / around.ohms.unwrap_or(if is_current_source { 1.0 } else { 1e12 }),
+            farads: around.farads.unwrap_or(0.0),
+            amperes: Trace::steady(0.0),
+        },
+    };
+    let connections: Vec<_> = model.pins.iter().map(|pin| pin.role).map(connect).collect();
+    let repetition =
+        if matches!(model.body, Body::Periodic(_)) { Repetition::Tables } else { Repetition::Either };
+    let volts = integrate(&lower(model, repetition), &connections, &record.time)?.swap_remove(output).y;
+    Ok(if gives_current {
+        volts.iter().map(|volts| (volts - bias) * AMMETER_SIEMENS).collect()
+    } else {
+        volts
+    })
+}

@@ -1,0 +1,285 @@
+//! Runs checks on a circuit and on its model, and scores the difference.
+
+use crate::bench::{Check, Lab, Measure, Readings};
+use crate::common::error::Result;
+use crate::common::trace::{Spectrum, Trace, bounds, crossings, largest, rms};
+use crate::common::units::round_to;
+use crate::model::{CheckResult, Score};
+
+/// A signal with less swing than this share of its level is judged against its level.
+const LEAST_SWING: f64 = 1e-4;
+/// A response is compared where it is within this share of its peak: 60 dB.
+const LEAST_GAIN: f64 = 1e-3;
+const SCORE_DIGITS: usize = 3;
+
+/// The reference's curve, then the model's.
+#[derive(Debug, Clone)]
+pub enum Curves {
+    Waveforms([Trace; 2]),
+    Responses([Spectrum; 2]),
+    None,
+}
+
+#[derive(Debug, Clone)]
+pub struct Outcome {
+    pub result: CheckResult,
+    /// The reference's run time over the model's; none where either is mostly start-up.
+    pub speed_up: Option<f64>,
+    pub curves: Curves,
+    /// Of the axis and of the signal.
+    pub units: [&'static str; 2],
+    /// A simpler model's name, and its score here.
+    pub baseline: Option<(&'static str, Score)>,
+}
+
+impl Outcome {
+    /// Of a model against a record; `found` is none where it did not converge.
+    pub fn against_record(
+        name: &str,
+        description: String,
+        score: impl FnOnce(&Trace, &Trace) -> Score,
+        (wanted, found): (Trace, Option<Trace>),
+        units: [&'static str; 2],
+    ) -> Self {
+        let score = found.as_ref().map_or(Score::ModelFailed, |found| score(&wanted, found));
+        Self {
+            result: CheckResult { name: name.to_owned(), description, score },
+            speed_up: None,
+            curves: found.map_or(Curves::None, |found| Curves::Waveforms([wanted, found])),
+            units,
+            baseline: None,
+        }
+    }
+}
+
+pub fn run(checks: &[Check], circuit: &impl Lab, model: &impl Lab) -> Result<Vec<Outcome>> {
+    let benches: Vec<_> = checks.iter().map(|check| check.bench.clone()).collect();
+    let runs = circuit.run("verifying", &benches)?;
+    against(
+        "verifying",
+        &checks.iter().zip(runs.iter().map(|run| run.as_ref().ok())).collect::<Vec<_>>(),
+        model,
+    )
+}
+
+/// Run the model on each check that has the circuit's readings.
+pub fn against(
+    activity: &str,
+    references: &[(&Check, Option<&Readings>)],
+    model: &impl Lab,
+) -> Result<Vec<Outcome>> {
+    let with_readings = references.iter().filter(|reference| reference.1.is_some());
+    let benches: Vec<_> = with_readings.map(|reference| reference.0.bench.clone()).collect();
+    let mut runs = model.run(activity, &benches)?.into_iter();
+    let compare = |&(check, circuit): &(&Check, Option<&Readings>)| {
+        outcome(check, circuit, circuit.and_then(|_| runs.next()?.ok()).as_ref())
+    };
+    references.iter().map(compare).collect()
+}
+
+pub fn outcome(check: &Check, circuit: Option<&Readings>, model: Option<&Readings>) -> Result<Outcome> {
+    let probe = &check.probe;
+    let (score, curves, speed_up) = match (circuit, model) {
+        (None, _) => (Score::CircuitFailed, Curves::None, None),
+        (_, None) => (Score::ModelFailed, Curves::None, None),
+        (Some(circuit), Some(model)) => {
+            let speed_up = Some(circuit.seconds / model.seconds);
+            if circuit.spectra.is_empty() {
+                let pair = [circuit.trace(probe)?, model.trace(probe)?].map(|trace| compared(check, trace));
+                (score(check.measure, &pair[0], &pair[1]), Curves::Waveforms(pair), speed_up)
+            } else {
+                let pair = [circuit.spectrum(probe)?.clone(), model.spectrum(probe)?.clone()];
+                (response_score(&pair[0], &pair[1]), Curves::Responses(pair), speed_up)
+            }
+        }
+    };
+    Ok(Outcome {
+        result: CheckResult { name: check.bench.name.clone(), description: check.description.clone(), score },
+        speed_up,
+        curves,
+        units: [check.axis_unit, if probe.starts_with("i(") { "A" } else { "V" }],
+        baseline: None,
+    })
+}
+
+/// The part of a saved signal that counts.
+fn compared(check: &Check, trace: &Trace) -> Trace {
+    match check.measure {
+        Measure::Samples { first, period } => trace.sampled(first, period),
+        Measure::Waking { from: start, .. } if start > 0.0 => [(start, trace.at(start))]
+            .into_iter()
+            .chain(trace.between(start, f64::INFINITY).points())
+            .collect(),
+        Measure::Change => trace.map(|value| value - trace.y[0]),
+        _ => rising(trace),
+    }
+}
+
+fn score(measure: Measure, reference: &Trace, model: &Trace) -> Score {
+    let least_swing = if measure == Measure::SupplyCurrent { 1.0 } else { LEAST_SWING };
+    match (measure, score_against(reference, model, least_swing)) {
+        (Measure::Switching(slack) | Measure::Waking { slack, .. }, Score::Waveform { rms, .. }) => {
+            let apart = [distances(reference, model, slack), distances(model, reference, slack)];
+            let [first, second] =
+                apart.map(|error| score_over(&error.map(|_| 0.0), &error, scale(reference, least_swing)));
+            match (first, second) {
+                (Score::Waveform { rms: a, peak }, Score::Waveform { rms: b, peak: other }) => {
+                    Score::Waveform {
+                        rms: if matches!(measure, Measure::Waking { .. }) { a.max(b) } else { rms },
+                        peak: peak.max(other),
+                    }
+                }
+                _ => Score::ModelFailed,
+            }
+        }
+        (Measure::Oscillation, _) => match [reference, model].map(oscillation) {
+            [None, _] => Score::CircuitFailed,
+            [Some(wanted), found] => {
+                let found = found.unwrap_or_default();
+                let [period, swing] =
+                    [0, 1].map(|k| round_to(100.0 * (found[k] / wanted[k] - 1.0).abs(), SCORE_DIGITS));
+                Score::Oscillation { period, swing }
+            }
+        },
+        (_, plain) => plain,
+    }
+}
+
+/// How far each point of one curve is from all that the other does within `slack` of that time.
+fn distances(one: &Trace, other: &Trace, slack: f64) -> Trace {
+    let distance = |(x, y): (f64, f64)| {
+        let [from, to] = [x - slack, x + slack].map(|end| other.x.partition_point(|&at| at < end));
+        let (low, high) =
+            bounds(other.y[from..to].iter().copied().chain([other.at(x - slack), other.at(x + slack)]));
+        (x, (low - y).max(y - high).max(0.0))
+    };
+    one.points().map(distance).collect()
+}
+
+/// The period and the swing after the start, if it oscillates.
+fn oscillation(trace: &Trace) -> Option<[f64; 2]> {
+    let late = trace.between(trace.end() / 5.0, trace.end());
+    let (low, high) = bounds(late.y.iter().copied());
+    let rises: Vec<f64> = crossings(&late, (low + high) / 2.0, (high - low) / 4.0)
+        .iter()
+        .filter(|edge| edge.1)
+        .map(|edge| edge.0)
+        .collect();
+    (rises.len() > 1).then(|| [(rises[rises.len() - 1] - rises[0]) / (rises.len() - 1) as f64, high - low])
+}
+
+/// Another model's score on a check, against the waveform that `outcome` has of the circuit.
+pub fn rescore(outcome: &Outcome, check: &Check, other: Option<Readings>) -> Result<Option<Score>> {
+    let Curves::Waveforms([reference, _]) = &outcome.curves else { return Ok(None) };
+    let Some(other) = other else { return Ok(Some(Score::ModelFailed)) };
+    Ok(Some(score(check.measure, reference, &compared(check, other.trace(&check.probe)?))))
+}
+
+/// A sweep that runs backwards, or several in a row, is compared point by point.
+pub fn rising(trace: &Trace) -> Trace {
+    if trace.x.is_sorted() {
+        return trace.clone();
+    }
+    match trace.x.iter().rev().is_sorted() {
+        true => trace.points().rev().collect(),
+        false => Trace { x: (0..trace.x.len()).map(|k| k as f64).collect(), y: trace.y.clone() },
+    }
+}
+
+/// The model's error at every sample of either curve, so that no glitch hides between samples.
+pub fn error_curve(reference: &Trace, model: &Trace) -> Trace {
+    let mut x: Vec<f64> = reference.x.iter().chain(&model.x).copied().collect();
+    x.sort_by(f64::total_cmp);
+    x.dedup();
+    x.into_iter().map(|x| (x, model.at(x) - reference.at(x))).collect()
+}
+
+/// In per cent of the swing, however small that is beside the level.
+pub fn waveform_score(reference: &Trace, model: &Trace) -> Score {
+    score_against(reference, model, 0.0)
+}
+
+/// In per cent of `swing`, for curves on one axis: each sample counts alike, and nothing lies between them.
+pub fn sample_score(reference: &Trace, model: &Trace, swing: f64) -> Score {
+    let errors: Vec<f64> = model.y.iter().zip(&reference.y).map(|(found, wanted)| found - wanted).collect();
+    scored(rms(&errors), largest(&errors), swing.max(1e-30))
+}
+
+fn score_against(reference: &Trace, model: &Trace, least_swing: f64) -> Score {
+    score_over(reference, model, scale(reference, least_swing))
+}
+
+fn scale(reference: &Trace, least_swing: f64) -> f64 {
+    let (swing, level) = (reference.swing(), largest(&reference.y));
+    if swing > least_swing * level { swing } else { level.max(1e-12) }
+}
+
+/// In per cent of `scale`.
+pub fn score_over(reference: &Trace, model: &Trace, scale: f64) -> Score {
+    let error = error_curve(reference, model);
+    let pairs = error.points().zip(error.points().skip(1));
+    let integral: f64 = pairs.map(|((x0, a), (x1, b))| (x1 - x0) * (a * a + a * b + b * b) / 3.0).sum();
+    let rms =
+        if error.x.len() > 1 { (integral / (error.end() - error.x[0])).sqrt() } else { largest(&error.y) };
+    scored(rms, largest(&error.y), scale)
+}
+
+fn scored(rms: f64, peak: f64, scale: f64) -> Score {
+    let [rms, peak] = [rms, peak].map(|value| round_to(100.0 * value / scale, SCORE_DIGITS));
+    if rms.is_finite() && peak.is_finite() { Score::Waveform { rms, peak } } else { Score::ModelFailed }
+}
+
+fn response_score(reference: &Spectrum, model: &Spectrum) -> Score {
+    let least = LEAST_GAIN * largest(&reference.map(|value| value.norm()).y);
+    let ratios = reference
+        .y
+        .iter()
+        .zip(&model.y)
+        .filter(|pair| pair.0 != pair.1 && pair.0.norm().max(pair.1.norm()) >= least)
+        .map(|(reference, model)| (model / reference).ln());
+    let (nepers, radians) = ratios.fold((0.0, 0.0), |worst: (f64, f64), ratio| {
+        (worst.0.max(ratio.re.abs()), worst.1.max(ratio.im.abs()))
+    });
+    let decibels = (nepers * 20.0 / std::f64::consts::LN_10).min(999.0);
+    Score::Response {
+        decibels: round_to(decibels, SCORE_DIGITS),
+        degrees: round_to(radians.to_degrees(), SCORE_DIGITS),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn square(period: f64, delay: f64, high: f64) -> Trace {
+        let level = |time: f64| if ((time - delay).max(0.0) / period).fract() < 0.5 { 0.0 } else { high };
+        (0..=10_000).map(|k| f64::from(k) / 1e3).map(|time| (time, level(time))).collect()
+    }
+
+    #[test]
+    fn a_late_edge_is_a_peak_error_only_beyond_the_slack() {
+        let peak = |delay| match score(
+            Measure::Switching(0.01),
+            &square(3.0, 0.0, 1.0),
+            &square(3.0, delay, 1.02),
+        ) {
+            Score::Waveform { peak, .. } => peak,
+            other => panic!("{other:?}"),
+        };
+        assert_eq!([peak(0.005), peak(0.02)], [2.0, 102.0]);
+    }
+
+    #[test]
+    fn an_oscillator_is_judged_by_period_and_swing() {
+        let judged = |model: &Trace| score(Measure::Oscillation, &square(1.0, 0.0, 1.0), model);
+        assert_eq!(judged(&square(1.25, 0.3, 0.9)), Score::Oscillation { period: 25.0, swing: 10.0 });
+        assert_eq!(judged(&square(1.0, 0.0, 0.0)), Score::Oscillation { period: 100.0, swing: 100.0 });
+    }
+
+    #[test]
+    fn a_large_level_does_not_hide_an_error() {
+        let [reference, model] =
+            [0.0, 1e-4].map(|miss| Trace { x: vec![0.0, 1.0], y: vec![1e3 + miss, 1e3 + 1e-3 + miss] });
+        assert_eq!(waveform_score(&reference, &model), Score::Waveform { rms: 10.0, peak: 10.0 });
+    }
+}

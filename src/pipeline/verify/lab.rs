@@ -1,0 +1,185 @@
+//! Joins a block's benches to the simulator and to the raw-file reader, and tries a bench again
+//! where the circuit fails on it.
+
+use std::sync::OnceLock;
+use std::sync::atomic::{AtomicUsize, Ordering};
+use std::time::Duration;
+
+use nalgebra::Complex;
+
+use super::compare::rising;
+use crate::bench::{Bench, Lab, Readings};
+use crate::common::error::{Error, Result};
+use crate::common::parallel;
+use crate::common::progress::Progress;
+use crate::common::trace::Trace;
+use crate::netlist::{Circuit, Lifted};
+use crate::simulator::{Expectation, Failure, Job, Ngspice, Run, batch};
+use crate::waveform;
+use crate::waveform::Signal;
+
+/// ngspice's own tolerances or wider ones, more iterations, and a trace of a load on every node.
+const FORGIVING: &str = "abstol=1e-10 vntol=1e-5 itl1=400 itl2=200 itl4=60 cshunt=1e-16";
+/// The operating point is approached by ramping every source up from zero.
+const FROM_A_RAMP: &str = "noopiter gminsteps=0 rshunt=1e12";
+
+/// One definition of a block, ready to be run.
+pub struct SpiceLab<'a> {
+    ngspice: &'a Ngspice,
+    progress: &'a dyn Progress,
+    /// "the circuit" or "the model".
+    subject: &'static str,
+    definitions: Lifted,
+    /// A circuit is run again more gently where it fails. A model is not, since a user's deck would not be.
+    is_gentle: bool,
+    /// Set once any bench has run, which shows that the netlist and the simulator are sound.
+    first_run: OnceLock<Duration>,
+}
+
+/// The cards to try where a bench's own fail, in order.
+fn gentler(bench: &Bench) -> [String; 2] {
+    let with = |cards: &str, method: &str, options: &str| {
+        let is_option = |line: &&str| {
+            [".options method=", ".options reltol="].iter().any(|start| line.starts_with(start))
+        };
+        let kept: String =
+            cards.lines().filter(|line| !is_option(line)).flat_map(|line| [line, "\n"]).collect();
+        format!("{kept}.options method={method} {options}\n")
+    };
+    let [own, other] = if bench.cards.contains("method=gear") { ["gear", "trap"] } else { ["trap", "gear"] };
+    let softer = bench.softer.as_ref().unwrap_or(&bench.cards);
+    [with(&bench.cards, other, FORGIVING), with(softer, own, &format!("{FORGIVING} {FROM_A_RAMP}"))]
+}
+
+impl<'a> SpiceLab<'a> {
+    pub fn of_circuit(circuit: &Circuit, ngspice: &'a Ngspice, progress: &'a dyn Progress) -> Self {
+        let (definitions, first_run) = (circuit.lifted.lean(), OnceLock::new());
+        Self { ngspice, progress, subject: "the circuit", definitions, is_gentle: true, first_run }
+    }
+
+    /// `text` is a model's ngspice file.
+    pub fn of_model(text: String, ngspice: &'a Ngspice, progress: &'a dyn Progress) -> Self {
+        // Any model loads at once.
+        let (definitions, first_run) = (Lifted::from_text(text), OnceLock::from(Duration::from_millis(100)));
+        Self { ngspice, progress, subject: "the model", definitions, is_gentle: false, first_run }
+    }
+
+    /// The same for a user's own deck, which is run just as it is. `whole` has the block's definition too.
+    pub fn of_deck(self, whole: impl FnOnce(&Lifted) -> Lifted) -> Self {
+        Self { definitions: whole(&self.definitions), is_gentle: false, first_run: OnceLock::new(), ..self }
+    }
+
+    fn job(&self, activity: &str, bench: &Bench, cards: String) -> Job<'_> {
+        Job {
+            label: format!("{activity}: {} on the bench \"{}\"", self.subject, bench.name),
+            definitions: &self.definitions,
+            cards,
+            expectation: Expectation { steps: bench.steps, first_run: self.first_run.get().copied() },
+        }
+    }
+
+    fn pass_on_warnings(&self, run: &Run) {
+        run.warnings.iter().for_each(|warning| self.progress.warn_once(warning));
+    }
+
+    fn run_one(&self, activity: &str, bench: &Bench) -> Result<Result<Readings>> {
+        let mut failure: Option<Error> = None;
+        let retries = self.is_gentle.then_some(bench).into_iter().flat_map(gentler);
+        for (attempt, cards) in [bench.cards.clone()].into_iter().chain(retries).enumerate() {
+            let is_sound = self.first_run.get().is_some();
+            match self.ngspice.run(&self.job(activity, bench, cards)) {
+                Ok(run) => {
+                    self.pass_on_warnings(&run);
+                    self.first_run.get_or_init(|| Duration::from_secs_f64(run.seconds));
+                    let was_softened = attempt > 1 && bench.softer.is_some();
+                    return readings(run).map(|found| Ok(Readings { was_softened, ..found }));
+                }
+                Err(Failure::Diverged(error) | Failure::Stalled(error)) => drop(failure.get_or_insert(error)),
+                Err(Failure::OutOfTime(error)) if is_sound => return Ok(Err(failure.unwrap_or(error))),
+                Err(Failure::Aborted(error)) if is_sound && self.is_gentle => {
+                    failure.get_or_insert(error);
+                }
+                Err(other) => return Err(other.into_error()),
+            }
+        }
+        Ok(Err(failure.expect("there is always a first attempt")))
+    }
+
+    /// Benches that can share a run. Any that fails there is run by itself.
+    fn run_group(&self, activity: &str, group: &[&Bench]) -> Result<Vec<Result<Readings>>> {
+        let mut runs = Vec::new();
+        if group.len() > 1 {
+            let script = batch::script(&group.iter().map(|bench| bench.cards.as_str()).collect::<Vec<_>>());
+            runs = self
+                .ngspice
+                .run_batch(&self.job(activity, group[0], script), group.len())
+                .unwrap_or_default();
+        }
+        let mut shared = runs
+            .into_iter()
+            .inspect(|run| self.pass_on_warnings(run))
+            .map(|run| readings(run).ok().filter(|found| !found.spectra.is_empty()));
+        let result = |bench: &&Bench| match shared.next().flatten() {
+            Some(found) => Ok(Ok(found)),
+            None => self.run_one(activity, bench),
+        };
+        group.iter().map(result).collect()
+    }
+}
+
+impl Lab for SpiceLab<'_> {
+    fn run(&self, activity: &str, benches: &[Bench]) -> Result<Vec<Result<Readings>>> {
+        let done = AtomicUsize::new(0);
+        let report = |more: usize| {
+            let done = more + done.fetch_add(more, Ordering::Relaxed);
+            self.progress.status(&format!("{activity}: {done} of {} runs of {}", benches.len(), self.subject))
+        };
+        report(0);
+        let groups = batch::groups(&benches.iter().map(|bench| bench.cards.as_str()).collect::<Vec<_>>());
+        let results = parallel::each(self.ngspice.jobs, groups.len(), |at| {
+            let group: Vec<_> = groups[at].iter().map(|&index| &benches[index]).collect();
+            self.run_group(activity, &group).inspect(|_| report(group.len()))
+        })?;
+        let mut results: Vec<_> = groups.iter().flatten().zip(results.into_iter().flatten()).collect();
+        results.sort_by_key(|entry| entry.0);
+        Ok(results.into_iter().map(|entry| entry.1).collect())
+    }
+}
+
+/// One signal of a run; of an AC analysis, its magnitude.
+pub fn probed(run: Run, probe: &str) -> Result<Trace> {
+    let found = readings(run)?;
+    if found.spectra.is_empty() {
+        found.trace(probe).map(rising)
+    } else {
+        Ok(found.spectrum(probe)?.map(|value| value.norm()))
+    }
+}
+
+fn readings(run: Run) -> Result<Readings> {
+    let mut readings = Readings { seconds: run.seconds, ..Readings::default() };
+    for plot in waveform::from_simulator(run.raw)? {
+        let Some((axis, signals)) = plot.signals.split_first().filter(|found| !found.0.real.is_empty())
+        else {
+            continue;
+        };
+        if plot.name.to_lowercase().starts_with("operating") {
+            readings
+                .operating_point
+                .extend(plot.signals.iter().map(|signal| (signal.name.to_lowercase(), signal.real[0])));
+            continue;
+        }
+        // The steps of a nested sweep go end to end.
+        for Signal { name, real, imaginary, .. } in signals {
+            if imaginary.is_empty() {
+                let trace = readings.traces.entry(name.to_lowercase()).or_default();
+                trace.x.extend(&axis.real);
+                trace.y.extend(real);
+            } else {
+                let y = real.iter().zip(imaginary).map(|(&re, &im)| Complex::new(re, im)).collect();
+                readings.spectra.insert(name.to_lowercase(), Trace { x: axis.real.clone(), y });
+            }
+        }
+    }
+    Ok(readings)
+}

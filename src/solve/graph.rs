@@ -1,0 +1,180 @@
+//! A network whose numbers are parameters: the thing that is refined.
+
+use super::parameter::Parameter;
+use super::shape::Shape;
+use super::{Mix, Node, SAVED_DIGITS};
+use crate::common::units::round_to;
+
+pub type Terms = Vec<(&'static str, Parameter)>;
+
+#[derive(Debug, Clone)]
+pub enum Unit {
+    Input,
+    State { time_constant: Parameter, rate: Terms },
+    Mix(Terms),
+    Map { of: &'static str, shape: Shape },
+    Product(&'static str, &'static str),
+}
+
+/// Named units in the order of evaluation, as in a [`crate::solve::Network`].
+#[derive(Debug, Clone)]
+pub struct Graph {
+    pub units: Vec<(&'static str, Unit)>,
+    /// The state that is compared with the records, and that their loops feed back.
+    pub output: &'static str,
+}
+
+impl Unit {
+    fn parameters(&mut self) -> Vec<&mut Parameter> {
+        match self {
+            Self::Input | Self::Product(..) => Vec::new(),
+            Self::State { time_constant, rate } => {
+                std::iter::once(time_constant).chain(rate.iter_mut().map(|term| &mut term.1)).collect()
+            }
+            Self::Mix(terms) => terms.iter_mut().map(|term| &mut term.1).collect(),
+            Self::Map { shape, .. } => shape.parameters().collect(),
+        }
+    }
+
+    fn sources(&self) -> Vec<&'static str> {
+        match self {
+            Self::Input => Vec::new(),
+            Self::State { rate: terms, .. } | Self::Mix(terms) => terms.iter().map(|term| term.0).collect(),
+            Self::Map { of, .. } => vec![of],
+            Self::Product(a, b) => vec![a, b],
+        }
+    }
+
+    /// The unit as it is saved; an input is for the caller to wire.
+    pub fn node(&self) -> Option<Node> {
+        Some(match self {
+            Self::Input => return None,
+            Self::State { time_constant, rate } => {
+                Node::State { time_constant: round_to(time_constant.value, SAVED_DIGITS), rate: mix(rate) }
+            }
+            Self::Mix(terms) => Node::Mix(mix(terms)),
+            Self::Map { of, shape } => Node::Map { of: (*of).to_owned(), table: shape.table() },
+            Self::Product(a, b) => Node::Product((*a).to_owned(), (*b).to_owned()),
+        })
+    }
+}
+
+fn mix(terms: &Terms) -> Mix {
+    terms.iter().map(|term| (term.0.to_owned(), round_to(term.1.value, SAVED_DIGITS))).collect()
+}
+
+impl Graph {
+    /// The free parameters, in the order of the Jacobian's columns.
+    pub fn parameters(&mut self) -> Vec<&mut Parameter> {
+        self.units.iter_mut().flat_map(|unit| unit.1.parameters()).filter(|found| found.is_free()).collect()
+    }
+
+    /// Pairs of columns whose drifts should stay alike: neighbouring slopes of a
+    /// map. A column paired with itself should not drift at all: a map's widths.
+    pub fn ties(&mut self) -> Vec<(usize, usize)> {
+        let mut ties = Vec::new();
+        let mut columns = 0..;
+        for (_, unit) in &mut self.units {
+            let mut column = |parameter: &Parameter| parameter.is_free().then(|| columns.next()).flatten();
+            let Unit::Map { shape, .. } = unit else {
+                for parameter in unit.parameters() {
+                    column(parameter);
+                }
+                continue;
+            };
+            let centre = column(&shape.centre);
+            for side in &shape.sides {
+                let mut inner = centre;
+                for piece in side {
+                    let (width, slope) = (column(&piece.width), column(&piece.slope));
+                    ties.extend(width.zip(width).into_iter().chain(inner.zip(slope)));
+                    inner = slope;
+                }
+            }
+        }
+        ties
+    }
+
+    /// The same with every parameter fixed.
+    pub fn frozen(&self) -> Self {
+        let mut graph = self.clone();
+        graph.parameters().into_iter().for_each(|parameter| *parameter = Parameter::fixed(parameter.value));
+        graph
+    }
+
+    pub fn advanced(&self, steps: &[f64]) -> Self {
+        let mut moved = self.clone();
+        moved.parameters().into_iter().zip(steps).for_each(|(parameter, &step)| parameter.advance(step));
+        moved
+    }
+
+    pub fn has(&self, name: &str) -> bool {
+        self.units.iter().any(|unit| unit.0 == name)
+    }
+
+    pub fn state_count(&self) -> usize {
+        self.units.iter().filter(|unit| matches!(unit.1, Unit::State { .. })).count()
+    }
+
+    pub fn position(&self, name: &str) -> usize {
+        self.units
+            .iter()
+            .position(|unit| unit.0 == name)
+            .unwrap_or_else(|| panic!("the graph has no unit `{name}`"))
+    }
+
+    pub fn unit(&mut self, name: &str) -> &mut Unit {
+        let position = self.position(name);
+        &mut self.units[position].1
+    }
+
+    /// The terms of a mix, or of a state's rate.
+    pub fn terms(&mut self, name: &str) -> &mut Terms {
+        match self.unit(name) {
+            Unit::State { rate: terms, .. } | Unit::Mix(terms) => terms,
+            _ => panic!("`{name}` has no terms"),
+        }
+    }
+
+    pub fn shape(&mut self, name: &str) -> &mut Shape {
+        match self.unit(name) {
+            Unit::Map { shape, .. } => shape,
+            _ => panic!("`{name}` is no map"),
+        }
+    }
+
+    pub fn insert_before(&mut self, next: &str, units: impl IntoIterator<Item = (&'static str, Unit)>) {
+        let position = self.position(next);
+        self.units.splice(position..position, units);
+    }
+
+    /// Make every term that reads `old` read `new`, except in the units named in `except`.
+    pub fn redirect(&mut self, old: &str, new: &'static str, except: &[&str]) {
+        for (_, unit) in self.units.iter_mut().filter(|unit| !except.contains(&unit.0)) {
+            if let Unit::State { rate: terms, .. } | Unit::Mix(terms) = unit {
+                terms.iter_mut().filter(|term| term.0 == old).for_each(|term| term.0 = new);
+            }
+        }
+    }
+
+    /// Remove terms that are fixed at zero, and the units that the output no longer needs.
+    pub fn tidy(&mut self) {
+        for (_, unit) in &mut self.units {
+            if let Unit::State { rate: terms, .. } | Unit::Mix(terms) = unit {
+                terms.retain(|term| term.1.is_free() || term.1.value != 0.0);
+            }
+        }
+        let mut used = vec![self.output];
+        let mut next = 0;
+        while let Some(&name) = used.get(next) {
+            let sources = self.units.iter().filter(|unit| unit.0 == name).flat_map(|unit| unit.1.sources());
+            for source in sources {
+                if !used.contains(&source) {
+                    used.push(source);
+                }
+            }
+            next += 1;
+        }
+        self.units.retain(|unit| matches!(unit.1, Unit::Input) || used.contains(&unit.0));
+    }
+}

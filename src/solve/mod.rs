@@ -1,0 +1,28 @@
+//! The numerics that every method shares. Nothing here touches a file, a process or the terminal.
+//!
+//! A [`graph::Graph`] of states, maps and outputs is compiled to a [`program::Program`], run on
+//! [`experiment::Experiment`]s with exact sensitivities, and saved as a [`Network`].
+
+pub mod experiment;
+pub mod gear;
+pub mod graph;
+pub mod least_squares;
+mod network;
+pub mod parameter;
+pub mod polyline;
+pub mod program;
+pub mod refine;
+mod sensitivities;
+pub mod shape;
+mod stability;
+pub mod table;
+#[cfg(test)]
+mod tests;
+
+pub use network::{Element, Mix, Network, Node, ONE, SAVED_DIGITS, mix};
+
+/// Zero for a value that has died away. It would otherwise turn subnormal, which is very slow.
+#[inline(always)]
+pub fn flushed(value: f64) -> f64 {
+    if value.abs() < 1e-40 { 0.0 } else { value }
+}

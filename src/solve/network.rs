@@ -1,0 +1,217 @@
+//! What a fit gives: a network of named signals, and how it is wired to a block's pins.
+//!
+//! This is the body of a model file, so every change here must keep old files readable.
+
+use std::collections::{BTreeMap, HashSet};
+
+use serde::{Deserialize, Serialize};
+
+use super::table::Table;
+use crate::common::units::round_to;
+
+/// The name of the constant 1 in a [`Mix`].
+pub const ONE: &str = "one";
+
+/// A weighted sum of signals, by name.
+pub type Mix = BTreeMap<String, f64>;
+
+/// Significant digits that are saved: far finer than any fit, and short enough to read.
+pub const SAVED_DIGITS: usize = 7;
+
+/// Behind an output that is to be an ideal source.
+const IDEAL_SIEMENS: f64 = 1e3;
+
+/// The mix of these terms as it is saved: rounded, and without zeros.
+pub fn mix<'a>(terms: impl IntoIterator<Item = (&'a str, f64)>) -> Mix {
+    let kept = terms.into_iter().filter(|term| term.1 != 0.0);
+    kept.map(|(name, gain)| (name.to_owned(), round_to(gain, SAVED_DIGITS))).collect()
+}
+
+/// A pin by its index; `None` is ground.
+type Terminal = Option<usize>;
+
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Network {
+    /// In the order of evaluation: a signal may use the ones before it, and any state.
+    pub signals: Vec<(String, Node)>,
+    pub branches: Vec<Branch>,
+}
+
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case", deny_unknown_fields)]
+pub enum Node {
+    Sense(Sense),
+    /// `time_constant * d(state)/dt = rate`.
+    State {
+        time_constant: f64,
+        rate: Mix,
+    },
+    Mix(Mix),
+    Map {
+        of: String,
+        table: Table,
+    },
+    Product(String, String),
+    /// `exp(-(a² + b² + ..))` of these signals.
+    Gaussian(Vec<String>),
+}
+
+/// A weighted sum of pin voltages, plus a constant.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Sense {
+    pub pins: Vec<(usize, f64)>,
+    pub constant: f64,
+}
+
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Branch {
+    pub name: String,
+    pub from: Terminal,
+    pub to: Terminal,
+    pub element: Element,
+}
+
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Element {
+    /// Amperes, through the model from `from` to `to`.
+    Current(Mix),
+    Farads(f64),
+    Ohms(f64),
+}
+
+impl Node {
+    /// The names of the signals that it reads.
+    pub fn sources(&self) -> Vec<&str> {
+        match self {
+            Self::Sense(_) => Vec::new(),
+            Self::State { rate: mix, .. } | Self::Mix(mix) => mix.keys().map(String::as_str).collect(),
+            Self::Map { of, .. } => vec![of],
+            Self::Product(a, b) => vec![a, b],
+            Self::Gaussian(axes) => axes.iter().map(String::as_str).collect(),
+        }
+    }
+}
+
+impl Element {
+    pub fn sources(&self) -> Vec<&str> {
+        match self {
+            Self::Current(mix) => mix.keys().map(String::as_str).collect(),
+            Self::Farads(_) | Self::Ohms(_) => Vec::new(),
+        }
+    }
+}
+
+impl Network {
+    pub fn add(&mut self, name: &str, node: Node) {
+        self.signals.push((name.to_owned(), node));
+    }
+
+    /// Add a weighted sum of terminals' voltages, plus a constant.
+    pub fn sense(&mut self, name: &str, weights: &[(Terminal, f64)], constant: f64) {
+        let mut pins = BTreeMap::new();
+        for (pin, weight) in weights.iter().filter_map(|&(pin, weight)| Some((pin?, weight))) {
+            *pins.entry(pin).or_default() += weight;
+        }
+        self.add(name, Node::Sense(Sense { pins: pins.into_iter().collect(), constant }));
+    }
+
+    pub fn map(&mut self, name: &str, of: &str, table: Table) {
+        self.add(name, Node::Map { of: of.to_owned(), table });
+    }
+
+    pub fn product(&mut self, name: &str, a: &str, b: &str) {
+        self.add(name, Node::Product(a.to_owned(), b.to_owned()));
+    }
+
+    pub fn connect(&mut self, name: &str, from: Terminal, to: Terminal, element: Element) {
+        if from != to {
+            self.branches.push(Branch { name: name.to_owned(), from, to, element });
+        }
+    }
+
+    /// Make the pin after the `inputs` carry a signal as its voltage over ground, whatever its load.
+    pub fn drive_last_pin(&mut self, signal: &str, inputs: usize) {
+        self.sense("output", &[(Some(inputs), 1.0)], 0.0);
+        self.connect(
+            "drive",
+            Some(inputs),
+            None,
+            Element::Current(mix([("output", IDEAL_SIEMENS), (signal, -IDEAL_SIEMENS)])),
+        );
+        (0..inputs)
+            .for_each(|pin| self.connect(&format!("leak{}", pin + 1), Some(pin), None, Element::Ohms(1e12)));
+    }
+
+    /// Remove the signals that no branch depends on.
+    pub fn trim(&mut self) {
+        let mut queue: Vec<&str> = self.branches.iter().flat_map(|branch| branch.element.sources()).collect();
+        let mut used = HashSet::new();
+        while let Some(name) = queue.pop() {
+            if used.insert(name.to_owned()) {
+                queue.extend(
+                    self.signals
+                        .iter()
+                        .filter(|signal| signal.0 == name)
+                        .flat_map(|signal| signal.1.sources()),
+                );
+            }
+        }
+        self.signals.retain(|signal| used.contains(&signal.0));
+    }
+
+    /// Why this network cannot belong to a block of `pin_count` pins, if it cannot.
+    pub fn fault(&self, pin_count: usize) -> Option<String> {
+        let is_name = |name: &str| {
+            name.len() <= 32
+                && name.split('_').all(|part| {
+                    !part.is_empty()
+                        && part.bytes().all(|byte| byte.is_ascii_lowercase() || byte.is_ascii_digit())
+                })
+        };
+        let mut names = HashSet::from([ONE]);
+        let all = self
+            .signals
+            .iter()
+            .map(|signal| &signal.0)
+            .chain(self.branches.iter().map(|branch| &branch.name));
+        if let Some(name) = all.into_iter().find(|name| !is_name(name) || !names.insert(name)) {
+            return Some(format!("the name `{name}` is used twice, or is not a short lower-case word"));
+        }
+        let is_state = |node: &Node| matches!(node, Node::State { .. });
+        let every: HashSet<&str> = self.signals.iter().map(|signal| signal.0.as_str()).chain([ONE]).collect();
+        let mut known: HashSet<&str> = self
+            .signals
+            .iter()
+            .filter(|signal| is_state(&signal.1))
+            .map(|signal| signal.0.as_str())
+            .chain([ONE])
+            .collect();
+        for (name, node) in &self.signals {
+            let visible = if is_state(node) { &every } else { &known };
+            if let Some(source) = node.sources().into_iter().find(|source| !visible.contains(source)) {
+                return Some(format!("`{name}` uses `{source}`, which is not defined before it"));
+            }
+            match node {
+                Node::State { time_constant, .. } if *time_constant <= 0.0 => {
+                    return Some(format!("`{name}` has no positive time constant"));
+                }
+                Node::Sense(sense) if sense.pins.iter().any(|pin| pin.0 >= pin_count) => {
+                    return Some(format!("`{name}` senses a pin that does not exist"));
+                }
+                Node::Gaussian(axes) if axes.is_empty() => return Some(format!("`{name}` has no argument")),
+                _ => known.insert(name),
+            };
+        }
+        self.branches.iter().find_map(|Branch { name, from, to, element }| {
+            let sound = from != to
+                && [from, to].iter().all(|pin| pin.is_none_or(|pin| pin < pin_count))
+                && element.sources().iter().all(|source| every.contains(source))
+                && !matches!(element, Element::Farads(value) | Element::Ohms(value) if *value <= 0.0);
+            (!sound).then(|| format!("branch `{name}` has a wrong pin, signal or value"))
+        })
+    }
+}

@@ -1,0 +1,391 @@
+//! A graph compiled to index form: its values, its implicit time step, and their exact
+//! derivatives with respect to states and parameters.
+
+use super::ONE;
+use super::graph::{Graph, Terms, Unit};
+use super::parameter::Parameter;
+use super::shape::Shape;
+
+mod small_signal;
+
+pub use small_signal::Phasor;
+
+pub const MAX_STATES: usize = 8;
+/// One number for each state. `N` is their count or a little more: fixed sizes let the loops be unrolled.
+pub type States<const N: usize> = [f64; N];
+pub type Matrix<const N: usize> = [States<N>; N];
+
+/// Newton steps taken whole before they are cut at each threshold, which is slow but sure.
+const BOLD_STEPS: usize = 4;
+/// How closely such a cut finds the threshold, as a share of the way there.
+const CUT_PRECISION: f64 = 1e-4;
+const MOST_STEPS: usize = 70;
+
+/// A parameter's value, its column in the Jacobian, and its value's change for a unit step.
+#[derive(Clone, Copy)]
+struct Number {
+    value: f64,
+    column: usize,
+    rate: f64,
+}
+
+type Sum = Vec<(usize, Number)>;
+
+struct Map {
+    of: usize,
+    thresholds: Vec<f64>,
+    /// Each segment's slope, and its line's value at zero.
+    lines: Vec<(f64, f64)>,
+    centre: Number,
+    /// Width and slope, outward, below and above the origin.
+    sides: [Vec<(Number, Number)>; 2],
+}
+
+enum Operation {
+    Mix(Sum),
+    Map(Map),
+    Product(usize, usize),
+}
+
+struct State {
+    slot: usize,
+    time_constant: Number,
+    rate: Sum,
+}
+
+/// Each unit has a slot for its value; slot 0 holds the constant 1.
+pub struct Program {
+    inputs: Vec<usize>,
+    states: Vec<State>,
+    operations: Vec<(usize, Operation)>,
+    has_products: bool,
+    slots: usize,
+    /// Among the states.
+    pub output: usize,
+    /// Fixed numbers write their derivative, zero, to one spare column after these.
+    pub columns: usize,
+}
+
+/// How a test fixture closes the loop from the output.
+#[derive(Debug, Clone, Default)]
+pub struct Closure {
+    /// What each input gains for a unit of output.
+    pub feedback: Vec<f64>,
+    /// Added to the output's time constant.
+    pub inertia: f64,
+}
+
+/// The network at one solution.
+pub struct Point<const N: usize> {
+    pub states: States<N>,
+    pub values: Vec<f64>,
+    /// For a map's slot, the segment in use.
+    pub segments: Vec<usize>,
+    /// And the slope there.
+    slopes: Vec<f64>,
+    /// For each slot, how every state's rate changes with it.
+    adjoints: Vec<States<N>>,
+    /// The segments that `adjoints` are of: those at the start of the last Newton step.
+    before: Vec<usize>,
+    /// Of a DC solution that is ready for small signals: how it moves with each parameter.
+    shifts: Vec<States<N>>,
+    /// The inverse of the last Newton matrix.
+    pub inverse: Matrix<N>,
+}
+
+impl Program {
+    pub fn new(graph: &Graph) -> Self {
+        let columns = graph.clone().parameters().len();
+        let mut next_column = 0;
+        let mut number = |parameter: &Parameter| {
+            let column = if parameter.is_free() { next_column } else { columns };
+            next_column += usize::from(parameter.is_free());
+            Number { value: parameter.value, column, rate: parameter.rate() }
+        };
+        let slot = |name: &str| if name == ONE { 0 } else { 1 + graph.position(name) };
+        let sum = |terms: &Terms, number: &mut dyn FnMut(&Parameter) -> Number| {
+            terms.iter().map(|term| (slot(term.0), number(&term.1))).collect()
+        };
+        let (mut inputs, mut states, mut operations, mut output) = (Vec::new(), Vec::new(), Vec::new(), 0);
+        for (name, unit) in &graph.units {
+            match unit {
+                Unit::Input => inputs.push(slot(name)),
+                Unit::State { time_constant, rate } => {
+                    if *name == graph.output {
+                        output = states.len();
+                    }
+                    states.push(State {
+                        slot: slot(name),
+                        time_constant: number(time_constant),
+                        rate: sum(rate, &mut number),
+                    });
+                }
+                Unit::Mix(terms) => operations.push((slot(name), Operation::Mix(sum(terms, &mut number)))),
+                Unit::Map { of, shape } => {
+                    operations.push((slot(name), Operation::Map(Map::new(slot(of), shape, &mut number))))
+                }
+                Unit::Product(a, b) => operations.push((slot(name), Operation::Product(slot(a), slot(b)))),
+            }
+        }
+        assert!(states.len() <= MAX_STATES, "a graph has at most {MAX_STATES} states");
+        let has_products = operations.iter().any(|operation| matches!(operation.1, Operation::Product(..)));
+        Self { inputs, states, operations, has_products, slots: 1 + graph.units.len(), output, columns }
+    }
+
+    pub fn state_count(&self) -> usize {
+        self.states.len()
+    }
+
+    /// Every state and input at zero. A graph is built so that this is its operating point.
+    ///
+    /// Taking responses here, and not at a solution that may sit on a threshold, keeps them
+    /// smooth in the parameters.
+    pub fn origin<const N: usize>(&self) -> Point<N> {
+        let mut point = Point {
+            states: [0.0; N],
+            values: vec![0.0; self.slots],
+            segments: vec![0; self.slots],
+            slopes: vec![0.0; self.slots],
+            adjoints: vec![[0.0; N]; self.slots],
+            before: vec![0; self.slots],
+            shifts: Vec::new(),
+            inverse: [[0.0; N]; N],
+        };
+        point.values[0] = 1.0;
+        let zeros = vec![0.0; self.inputs.len()];
+        self.evaluate(&mut point, &zeros, &Closure { feedback: zeros.clone(), inertia: 0.0 });
+        self.differentiate(&mut point);
+        point
+    }
+
+    pub fn time_constants<const N: usize>(&self, closure: &Closure) -> States<N> {
+        let mut constants = [0.0; N];
+        constants
+            .iter_mut()
+            .zip(&self.states)
+            .for_each(|(constant, state)| *constant = state.time_constant.value);
+        constants[self.output] += closure.inertia;
+        constants
+    }
+
+    /// Work out every value from the states. Returns whether a map changed its segment.
+    fn evaluate<const N: usize>(&self, point: &mut Point<N>, inputs: &[f64], closure: &Closure) -> bool {
+        let Point { states, values, segments, slopes, .. } = point;
+        for ((&slot, input), feedback) in self.inputs.iter().zip(inputs).zip(&closure.feedback) {
+            values[slot] = input + feedback * states[self.output];
+        }
+        self.states.iter().zip(*states).for_each(|(state, value)| values[state.slot] = value);
+        let mut changed = false;
+        for (slot, operation) in &self.operations {
+            values[*slot] = match operation {
+                Operation::Mix(sum) => total(sum, values),
+                Operation::Product(a, b) => values[*a] * values[*b],
+                Operation::Map(map) => {
+                    let (x, segment) = (values[map.of], &mut segments[*slot]);
+                    while *segment > 0 && x < map.thresholds[*segment - 1] {
+                        (*segment, changed) = (*segment - 1, true);
+                    }
+                    while map.thresholds.get(*segment).is_some_and(|&threshold| x > threshold) {
+                        (*segment, changed) = (*segment + 1, true);
+                    }
+                    slopes[*slot] = map.lines[*segment].0;
+                    map.lines[*segment].0 * x + map.lines[*segment].1
+                }
+            };
+        }
+        changed
+    }
+
+    /// Reverse-mode differentiation of all rates at once.
+    fn differentiate<const N: usize>(&self, point: &mut Point<N>) {
+        let Point { values, segments, slopes, adjoints, before, .. } = point;
+        before.copy_from_slice(segments);
+        adjoints.fill([0.0; N]);
+        for (index, state) in self.states.iter().enumerate() {
+            state.rate.iter().for_each(|(source, gain)| adjoints[*source][index] += gain.value);
+        }
+        for (slot, operation) in self.operations.iter().rev() {
+            let adjoint = adjoints[*slot];
+            let mut pass = |to: usize, gain: f64| {
+                adjoints[to].iter_mut().zip(adjoint).for_each(|(sum, part)| *sum += gain * part)
+            };
+            match operation {
+                Operation::Mix(sum) => sum.iter().for_each(|(source, gain)| pass(*source, gain.value)),
+                Operation::Map(map) => pass(map.of, slopes[*slot]),
+                Operation::Product(a, b) => {
+                    pass(*a, values[*b]);
+                    pass(*b, values[*a]);
+                }
+            }
+        }
+    }
+
+    /// How the rates change with a mix of the inputs.
+    pub fn input_gains<const N: usize>(&self, point: &Point<N>, mix: &[f64]) -> States<N> {
+        std::array::from_fn(|row| {
+            self.inputs.iter().zip(mix).map(|(&slot, weight)| point.adjoints[slot][row] * weight).sum()
+        })
+    }
+
+    /// How each rate (row) changes with each state (column), with the loop open.
+    pub fn jacobian<const N: usize>(&self, point: &Point<N>) -> Matrix<N> {
+        let mut matrix = [[0.0; N]; N];
+        for (column, state) in self.states.iter().enumerate() {
+            (0..N).for_each(|row| matrix[row][column] = point.adjoints[state.slot][row]);
+        }
+        matrix
+    }
+
+    /// Solve `rate(x) = weights * x + history`, state by state, starting from `point`.
+    /// Zero weights and history give the DC solution. Returns whether it converged.
+    pub fn solve<const N: usize>(
+        &self,
+        point: &mut Point<N>,
+        inputs: &[f64],
+        closure: &Closure,
+        weights: &States<N>,
+        history: &States<N>,
+    ) -> bool {
+        let n = self.states.len();
+        self.evaluate(point, inputs, closure);
+        for count in 0..MOST_STEPS {
+            if self.has_products || point.segments != point.before {
+                self.differentiate(point);
+            }
+            let (mut matrix, loop_gains) = (self.jacobian(point), self.input_gains(point, &closure.feedback));
+            let mut residual = [0.0; N];
+            for row in 0..n {
+                matrix[row][self.output] += loop_gains[row];
+                matrix[row] = matrix[row].map(|entry| -entry);
+                matrix[row][row] += weights[row];
+                residual[row] = total(&self.states[row].rate, &point.values)
+                    - weights[row] * point.states[row]
+                    - history[row];
+            }
+            point.inverse = invert(matrix, n);
+            let step: States<N> = point.inverse.map(|row| row.iter().zip(residual).map(|(a, b)| a * b).sum());
+            if !step.iter().all(|part| part.is_finite()) {
+                return false;
+            }
+            let start = point.states;
+            point.states = std::array::from_fn(|k| start[k] + step[k]);
+            let changed = self.evaluate(point, inputs, closure);
+            // Within its segments the graph is linear but for its products, so the next step would be about this one's square.
+            let tolerance = if changed { 1e-8 } else { 1e-4 };
+            let is_small =
+                step.iter().zip(start).all(|(step, value)| step.abs() <= tolerance * (1.0 + value.abs()));
+            if is_small || !(changed || self.has_products) {
+                return true;
+            }
+            if changed && count >= BOLD_STEPS {
+                // Katzenelson's method: go only just past the first threshold on the way.
+                let mut crosses = |share: f64| {
+                    point.states = std::array::from_fn(|k| start[k] + share * step[k]);
+                    self.evaluate(point, inputs, closure);
+                    point.segments != point.before
+                };
+                let (mut short, mut long) = (0.0, 1.0);
+                while long - short > CUT_PRECISION * long && long > 1e-30 {
+                    let middle = (short + long) / 2.0;
+                    *(if crosses(middle) { &mut long } else { &mut short }) = middle;
+                }
+                crosses(long);
+            }
+        }
+        false
+    }
+
+    /// Add to each parameter's column the derivative of `rate - time_constant * velocity` with respect to it.
+    #[inline(always)]
+    pub fn add_parameter_gradients<const N: usize>(
+        &self,
+        point: &Point<N>,
+        velocity: &States<N>,
+        columns: &mut [States<N>],
+    ) {
+        for (row, state) in self.states.iter().enumerate() {
+            columns[state.time_constant.column][row] -= state.time_constant.rate * velocity[row];
+            for (source, gain) in &state.rate {
+                columns[gain.column][row] += gain.rate * point.values[*source];
+            }
+        }
+        for (slot, operation) in &self.operations {
+            let adjoint = point.adjoints[*slot];
+            let mut add = |number: &Number, change: f64| {
+                let (column, change) = (&mut columns[number.column], number.rate * change);
+                (0..N).for_each(|row| column[row] += adjoint[row] * change);
+            };
+            match operation {
+                Operation::Mix(sum) => sum.iter().for_each(|(source, gain)| add(gain, point.values[*source])),
+                Operation::Map(map) => map.gradients(point.values[map.of], point.segments[*slot], add),
+                Operation::Product(..) => {}
+            }
+        }
+    }
+}
+
+impl Map {
+    fn new(of: usize, shape: &Shape, number: &mut impl FnMut(&Parameter) -> Number) -> Self {
+        let corners = shape.corners();
+        let through = |segment: usize| corners.get(segment).or(corners.last()).copied().unwrap_or_default();
+        let lines = shape
+            .slopes()
+            .into_iter()
+            .enumerate()
+            .map(|(segment, slope)| (slope, through(segment).1 - slope * through(segment).0));
+        Self {
+            of,
+            thresholds: corners.iter().map(|corner| corner.0).collect(),
+            lines: lines.collect(),
+            centre: number(&shape.centre),
+            sides: [0, 1].map(|side| {
+                shape.sides[side].iter().map(|piece| (number(&piece.width), number(&piece.slope))).collect()
+            }),
+        }
+    }
+
+    /// A segment's side, and the number of thresholds between it and the origin.
+    fn locate(&self, segment: usize) -> (usize, usize) {
+        (usize::from(segment > self.sides[0].len()), segment.abs_diff(self.sides[0].len()))
+    }
+
+    /// Report the value's derivative at `x` with respect to each number that bears on it.
+    fn gradients(&self, x: f64, segment: usize, mut report: impl FnMut(&Number, f64)) {
+        let (side, passed) = self.locate(segment);
+        let sign = if side == 1 { 1.0 } else { -1.0 };
+        let (mut left, mut slope) = (x, &self.centre);
+        for (width, next) in &self.sides[side][..passed] {
+            report(slope, sign * width.value);
+            report(width, sign * (slope.value - self.lines[segment].0));
+            (left, slope) = (left - sign * width.value, next);
+        }
+        report(slope, left);
+    }
+}
+
+fn total(sum: &Sum, values: &[f64]) -> f64 {
+    sum.iter().map(|(source, gain)| gain.value * values[*source]).sum()
+}
+
+/// Gauss-Jordan on the leading `n` rows and columns. At this size a general routine's
+/// bookkeeping costs more than the arithmetic, and this runs at every time step.
+fn invert<const N: usize>(mut matrix: Matrix<N>, n: usize) -> Matrix<N> {
+    let mut inverse = [[0.0; N]; N];
+    (0..n).for_each(|k| inverse[k][k] = 1.0);
+    for k in 0..n {
+        let pivot =
+            (k..n).fold(k, |best, row| if matrix[row][k].abs() > matrix[best][k].abs() { row } else { best });
+        matrix.swap(k, pivot);
+        inverse.swap(k, pivot);
+        let scale = 1.0 / matrix[k][k];
+        let (top, top_inverse) =
+            (matrix[k].map(|entry| entry * scale), inverse[k].map(|entry| entry * scale));
+        for row in 0..n {
+            let factor = matrix[row][k];
+            matrix[row] = std::array::from_fn(|column| matrix[row][column] - factor * top[column]);
+            inverse[row] = std::array::from_fn(|column| inverse[row][column] - factor * top_inverse[column]);
+        }
+        (matrix[k], inverse[k]) = (top, top_inverse);
+    }
+    inverse
+}

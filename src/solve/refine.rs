@@ -1,0 +1,245 @@
+//! Refines a graph on its experiments: Levenberg-Marquardt, more thresholds where the error is
+//! worst, and fewer terms where they do not earn their simulation time.
+
+use nalgebra::{DMatrix, DVector};
+use rayon::prelude::*;
+
+use super::experiment::{Experiment, Gather, Usage};
+use super::graph::{Graph, Unit};
+use super::least_squares::NormalEquations;
+use super::parameter::{Freedom, Parameter};
+use super::program::Program;
+
+/// The share that the cost rises by when a parameter is one step from its first guess. Too faint
+/// to bias what the data determine; it holds the rest, such as slopes beyond the last threshold.
+const RIDGE: f64 = 3e-5;
+/// The same for a step of difference between neighbouring slopes, or of change in a width.
+/// Without it maps turn into staircases that fit the training runs and nothing else.
+const SMOOTHNESS: f64 = 6e-4;
+/// Added to each curvature before damping, so that a parameter with little effect is not
+/// thrown far.
+const LEAST_CURVATURE: f64 = 1e-5;
+/// The most that a logarithmic parameter moves in one iteration.
+const LONGEST_STEP: f64 = 1.0;
+/// Refinement ends when this many trials together gain less than this share of the cost.
+const STALL: (usize, f64) = (15, 0.01);
+/// What is left of the stiffness across creases after each successful step.
+const CREASE_MEMORY: f64 = 0.8;
+
+/// The highest cliff that is climbed, as a share of the cost.
+const HIGHEST_CLIFF: f64 = 0.35;
+
+/// The relative error beyond which an experiment counts by its rms, not by its square.
+const SOFTENING: f64 = 0.004;
+
+/// An experiment's share of the cost, and that share's derivative. A run that the graph cannot
+/// follow, or cannot follow yet, must not pull it away from those that it can. A softer
+/// cost than this lets a poor first guess give up on the hardest runs for good.
+fn softened(squares: f64) -> (f64, f64) {
+    let root = (squares + SOFTENING * SOFTENING).sqrt();
+    (2.0 * SOFTENING * (root - SOFTENING), SOFTENING / root)
+}
+
+/// Half the Gauss-Newton curvature of the cost, and half its gradient.
+struct Quadratic {
+    curvature: DMatrix<f64>,
+    gradient: DVector<f64>,
+}
+
+/// The share that the cost rises by for straying from the first guess.
+fn prior(graph: &mut Graph) -> (f64, Quadratic) {
+    let drifts = DVector::from_vec(graph.parameters().iter().map(|parameter| parameter.drift).collect());
+    let mut curvature = DMatrix::identity(drifts.len(), drifts.len()) * RIDGE;
+    for (a, b) in graph.ties() {
+        curvature[(a, a)] += SMOOTHNESS;
+        if a != b {
+            curvature[(b, b)] += SMOOTHNESS;
+            curvature[(a, b)] -= SMOOTHNESS;
+            curvature[(b, a)] -= SMOOTHNESS;
+        }
+    }
+    let gradient = &curvature * &drifts;
+    (gradient.dot(&drifts), Quadratic { curvature, gradient })
+}
+
+#[derive(Clone)]
+pub struct Fit<'a> {
+    pub graph: Graph,
+    pub cost: f64,
+    /// Each experiment's share of it.
+    costs: Vec<f64>,
+    experiments: &'a [Experiment],
+}
+
+impl<'a> Fit<'a> {
+    pub fn new(graph: Graph, experiments: &'a [Experiment]) -> Self {
+        let program = Program::new(&graph);
+        // Gathered in order and then summed, so that the thread count changes nothing.
+        let costs: Vec<f64> = experiments
+            .par_iter()
+            .with_max_len(1)
+            .map(|found| softened(found.cost(&program, &mut Gather::default())).0)
+            .collect();
+        Self::costed(graph, &costs, experiments)
+    }
+
+    fn costed(mut graph: Graph, costs: &[f64], experiments: &'a [Experiment]) -> Self {
+        let cost = costs.iter().sum::<f64>() * (1.0 + prior(&mut graph).0);
+        Self { graph, cost, costs: costs.to_vec(), experiments }
+    }
+
+    pub fn with(&self, change: impl FnOnce(&mut Graph)) -> Self {
+        let mut graph = self.graph.clone();
+        change(&mut graph);
+        Self::new(graph, self.experiments)
+    }
+
+    /// The fit of `graph`, with the slope and the curvature of its cost.
+    fn linearised(mut graph: Graph, experiments: &'a [Experiment]) -> (Self, Quadratic) {
+        let program = Program::new(&graph);
+        let gather = |experiment: &Experiment| {
+            let mut gather =
+                Gather { normal: Some(NormalEquations::new(program.columns)), ..Gather::default() };
+            let (cost, weight) = softened(experiment.cost(&program, &mut gather));
+            Some((cost, (weight, gather.normal?)))
+        };
+        let (costs, parts): (Vec<f64>, Vec<_>) =
+            experiments.par_iter().with_max_len(1).filter_map(gather).unzip();
+        let (curvature, gradient) =
+            parts.into_iter().fold(NormalEquations::new(program.columns), NormalEquations::merge).finish();
+        let (error, (penalty, prior)) = (costs.iter().sum::<f64>(), prior(&mut graph));
+        let (curvature, gradient) = (
+            curvature * (1.0 + penalty) + prior.curvature * error,
+            gradient * (1.0 + penalty) + prior.gradient * error,
+        );
+        (Self::costed(graph, &costs, experiments), Quadratic { curvature, gradient })
+    }
+
+    /// Levenberg-Marquardt, for at most `trials` runs through the experiments.
+    ///
+    /// The cost has creases: while the output is clipped, all samples sit at one point of a map,
+    /// and they cross a threshold together. Plain damping shrinks every step to nothing at such
+    /// a crease. So where the gradient turns more than the curvature foretold, the difference is
+    /// remembered as stiffness across the crease, and later steps run along it.
+    ///
+    /// It also has cliffs, where one run's solution jumps, or an operating point passes a threshold.
+    /// A rise that a shorter step does not shrink is such a cliff, and a small one is climbed.
+    pub fn refined(self, trials: usize) -> Self {
+        let (mut fit, mut here) = Self::linearised(self.graph, self.experiments);
+        let is_log: Vec<bool> = fit
+            .graph
+            .parameters()
+            .iter()
+            .map(|found| matches!(found.freedom, Freedom::Log | Freedom::Fraction))
+            .collect();
+        let mut creases = DMatrix::zeros(is_log.len(), is_log.len());
+        let mut damping = 1e-2;
+        let (mut costs, mut best, mut last_rise) = (vec![fit.cost], fit.clone(), None);
+        while costs.len() <= trials && damping < 1e4 {
+            let stiffness = &here.curvature + &creases;
+            let mut matrix = stiffness.clone();
+            let floor = LEAST_CURVATURE.max(fit.cost);
+            (0..is_log.len())
+                .for_each(|k| matrix[(k, k)] += damping * (1e-3 * here.curvature[(k, k)] + floor));
+            let is_modest = |step: &DVector<f64>| {
+                step.iter().zip(&is_log).all(|(step, &is_log)| !is_log || step.abs() <= LONGEST_STEP)
+            };
+            let Some(step) =
+                matrix.cholesky().map(|factors| -factors.solve(&here.gradient)).filter(is_modest)
+            else {
+                damping *= 2.0;
+                continue;
+            };
+            let (trial, there) = Self::linearised(fit.graph.advanced(step.as_slice()), fit.experiments);
+            let surprise = &there.gradient - &here.gradient - &stiffness * &step;
+            let along = surprise.dot(&step);
+            let rises = trial.costs.iter().zip(&fit.costs).map(|(after, before)| after - before).enumerate();
+            let (run, rise) = rises.max_by(|a, b| a.1.total_cmp(&b.1)).unwrap_or_default();
+            let is_cliff = trial.cost > fit.cost
+                && last_rise.is_some_and(|(same, before): (usize, f64)| same == run && rise > 0.6 * before)
+                && trial.costs.iter().sum::<f64>() - rise < fit.costs.iter().sum::<f64>()
+                && trial.cost < (1.0 + HIGHEST_CLIFF) * best.cost;
+            let is_crease =
+                !is_cliff && trial.cost < 2.0 * fit.cost && along > 0.5 * here.gradient.dot(&step).abs();
+            if is_crease {
+                creases.ger(1.0 / along, &surprise, &surprise, 1.0);
+            }
+            last_rise = None;
+            if trial.cost < fit.cost || is_cliff {
+                (fit, here) = (trial, there);
+                creases *= CREASE_MEMORY;
+                damping = (damping / 3.0).max(1e-6);
+                if fit.cost < best.cost {
+                    best = fit.clone();
+                }
+            } else {
+                last_rise = Some((run, rise));
+                damping *= if is_crease { 1.5 } else { 5.0 };
+            }
+            costs.push(best.cost);
+            if costs.len() > STALL.0 && costs[costs.len() - 1 - STALL.0] < best.cost * (1.0 + STALL.1) {
+                break;
+            }
+        }
+        best
+    }
+
+    /// How the records exercise each unit, in the graph's order.
+    pub fn usage(&self) -> Vec<Usage> {
+        let program = Program::new(&self.graph);
+        let mut gather =
+            Gather { usage: Some(vec![Usage::default(); 1 + self.graph.units.len()]), ..Gather::default() };
+        for experiment in self.experiments {
+            experiment.cost(&program, &mut gather);
+        }
+        gather.usage.unwrap_or_default().split_off(1)
+    }
+
+    /// Give each bent map one more threshold, in the segment where most error arises.
+    pub fn with_more_thresholds(&self) -> Self {
+        let usage = self.usage();
+        self.with(|graph| {
+            for ((_, unit), Usage { blame: tally, .. }) in graph.units.iter_mut().zip(&usage) {
+                let Unit::Map { shape, .. } = unit else { continue };
+                let free = (0..tally.len()).filter(|&segment| shape.can_split(segment));
+                if let Some(worst) = free.max_by(|&a, &b| tally[a].total_cmp(&tally[b])) {
+                    shape.split(worst);
+                }
+            }
+        })
+    }
+
+    /// Drop optional terms, the least useful first, while each raises the cost by less than
+    /// `allowance`. The others make up for it (Hassibi and Stork's optimal brain surgeon).
+    pub fn pruned(mut self, allowance: f64) -> Self {
+        'terms: loop {
+            let mut curvature = Self::linearised(self.graph.clone(), self.experiments).1.curvature;
+            (0..curvature.nrows())
+                .for_each(|k| curvature[(k, k)] = curvature[(k, k)] * (1.0 + 1e-7) + 0.1 * allowance);
+            let Some(inverse) = curvature.cholesky().map(|factors| factors.inverse()) else { return self };
+            let parameters =
+                self.graph.parameters().into_iter().enumerate().filter(|(_, found)| found.optional);
+            let mut candidates: Vec<_> = parameters
+                .map(|(k, found)| (k, -found.value / found.rate()))
+                .map(|(k, step)| (step * step / inverse[(k, k)], k, step))
+                .collect();
+            candidates.sort_by(|a, b| a.0.total_cmp(&b.0));
+            for &(_, k, step) in candidates.iter().take_while(|candidate| candidate.0 < allowance) {
+                let mut graph =
+                    self.graph.advanced((inverse.column(k) * (step / inverse[(k, k)])).as_slice());
+                *graph.parameters()[k] = Parameter::fixed(0.0);
+                graph.tidy();
+                let mut trial = Self::new(graph, self.experiments);
+                if trial.cost > self.cost + allowance && trial.cost < 2.0 * self.cost {
+                    trial = trial.refined(4);
+                }
+                if trial.cost <= self.cost + allowance {
+                    self = trial;
+                    continue 'terms;
+                }
+                self.graph.parameters()[k].optional = false;
+            }
+            return self;
+        }
+    }
+}

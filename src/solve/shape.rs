@@ -1,0 +1,120 @@
+//! A piecewise-linear map through the origin whose slopes and thresholds are parameters.
+//!
+//! It is described outward from the origin, by the width and the slope of each segment. Both
+//! move by factors, so thresholds keep their order and a monotone map stays monotone, and a
+//! slope of a microsiemens can sit beside one of a siemens.
+
+use super::SAVED_DIGITS;
+use super::parameter::{Freedom, Parameter};
+use super::table::Table;
+use crate::common::units::round_to;
+
+/// The width up to a threshold, and the slope beyond it.
+#[derive(Debug, Clone, Copy)]
+pub struct Piece {
+    pub width: Parameter,
+    pub slope: Parameter,
+}
+
+#[derive(Debug, Clone)]
+pub struct Shape {
+    /// The slope at the origin.
+    pub centre: Parameter,
+    /// Below and above the origin, each in outward order.
+    pub sides: [Vec<Piece>; 2],
+}
+
+impl Shape {
+    pub fn line(slope: Parameter) -> Self {
+        Self { centre: slope, sides: [Vec::new(), Vec::new()] }
+    }
+
+    /// Give one side thresholds at the distances `knots` (rising), following `curve`, which
+    /// takes a distance and rises with it. `last_slope` holds beyond them.
+    pub fn bend(&mut self, side: usize, knots: &[f64], curve: impl Fn(f64) -> f64, last_slope: f64) {
+        let piece = |(k, &knot): (usize, &f64)| Piece {
+            width: Parameter::log(knot - if k == 0 { 0.0 } else { knots[k - 1] }),
+            slope: Parameter::log(
+                knots.get(k + 1).map_or(last_slope, |&next| (curve(next) - curve(knot)) / (next - knot)),
+            ),
+        };
+        self.sides[side] = knots.iter().enumerate().map(piece).collect();
+    }
+
+    pub fn parameters(&mut self) -> impl Iterator<Item = &mut Parameter> {
+        let pieces = self.sides.iter_mut().flatten();
+        std::iter::once(&mut self.centre).chain(pieces.flat_map(|piece| [&mut piece.width, &mut piece.slope]))
+    }
+
+    /// Whether a segment, counted from the lowest, has a free slope and a threshold beside it.
+    pub fn can_split(&self, segment: usize) -> bool {
+        let below = self.sides[0].len();
+        match segment.abs_diff(below).checked_sub(1) {
+            None => self.centre.freedom == Freedom::Log && self.sides.iter().all(|side| !side.is_empty()),
+            Some(outward) => self.sides[usize::from(segment > below)][outward].slope.is_free(),
+        }
+    }
+
+    /// Add a threshold in the middle of such a segment, without changing the map. The one at the
+    /// origin gets one on each side.
+    pub fn split(&mut self, segment: usize) {
+        let below = self.sides[0].len();
+        if segment == below {
+            for side in &mut self.sides {
+                side[0].width.value /= 2.0;
+                side.insert(0, Piece { slope: self.centre, ..side[0] });
+            }
+            return;
+        }
+        let side = &mut self.sides[usize::from(segment > below)];
+        let outward = segment.abs_diff(below) - 1;
+        let mut added = side[outward];
+        if let Some(next) = side.get_mut(outward + 1) {
+            next.width.value /= 2.0;
+            added.width = next.width;
+        }
+        side.insert(outward + 1, added);
+    }
+
+    /// The thresholds and the values there, from the lowest.
+    pub fn corners(&self) -> Vec<(f64, f64)> {
+        let outward = |side: usize, sign: f64| {
+            self.sides[side].iter().scan((0.0, 0.0, self.centre.value), move |(x, y, slope), piece| {
+                *x += sign * piece.width.value;
+                *y += sign * piece.width.value * *slope;
+                *slope = piece.slope.value;
+                Some((*x, *y))
+            })
+        };
+        let mut corners: Vec<_> = outward(0, -1.0).collect();
+        corners.reverse();
+        corners.extend(outward(1, 1.0));
+        corners
+    }
+
+    /// The slope of each segment, from the lowest.
+    pub fn slopes(&self) -> Vec<f64> {
+        let slope = |piece: &Piece| piece.slope.value;
+        self.sides[0]
+            .iter()
+            .rev()
+            .map(slope)
+            .chain([self.centre.value])
+            .chain(self.sides[1].iter().map(slope))
+            .collect()
+    }
+
+    pub fn table(&self) -> Table {
+        let (mut points, slopes) = (self.corners(), self.slopes());
+        let (first, last) =
+            (points.first().copied().unwrap_or_default(), points.last().copied().unwrap_or_default());
+        // Far enough out that rounding leaves the end slopes as they are.
+        let reach = 10.0 * first.0.abs().max(last.0.abs()).max(1.0);
+        points.insert(0, (first.0 - reach, first.1 - reach * slopes[0]));
+        points.push((last.0 + reach, last.1 + reach * slopes[slopes.len() - 1]));
+        // Two more digits than elsewhere: an offset is the small difference of two points.
+        Table::new(
+            points.into_iter().map(|(x, y)| (round_to(x, SAVED_DIGITS + 2), round_to(y, SAVED_DIGITS + 2))),
+        )
+    }
+}

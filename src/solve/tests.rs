@@ -1,0 +1,121 @@
+use nalgebra::Complex;
+
+use super::experiment::{Data, Experiment, Gather};
+use super::graph::{Graph, Unit};
+use super::least_squares::NormalEquations;
+use super::parameter::{Freedom, Parameter};
+use super::program::{Closure, Program};
+use super::refine::Fit;
+use super::shape::Shape;
+
+/// A loop with every kind of unit and parameter.
+fn graph() -> Graph {
+    let mut shape = Shape::line(Parameter::log(2.0));
+    (0..2).for_each(|side| shape.bend(side, &[0.2, 0.5], |x| x.tanh(), 0.1));
+    shape.sides[1][1].slope.freedom = Freedom::Fraction;
+    let state = |seconds, rate| Unit::State { time_constant: Parameter::log(seconds), rate };
+    let units = vec![
+        ("in", Unit::Input),
+        ("sum", Unit::Mix(vec![("in", Parameter::fixed(1.0)), ("x", Parameter::linear(-0.2, 0.1))])),
+        ("bent", Unit::Map { of: "sum", shape }),
+        ("both", Unit::Product("bent", "y")),
+        ("x", state(0.5, vec![("bent", Parameter::fixed(1.0)), ("x", Parameter::log(-0.3))])),
+        (
+            "y",
+            state(
+                0.2,
+                vec![
+                    ("x", Parameter::fixed(1.0)),
+                    ("y", Parameter::fixed(-1.0)),
+                    ("both", Parameter::linear(0.1, 0.1)),
+                ],
+            ),
+        ),
+    ];
+    Graph { units, output: "y" }
+}
+
+fn experiments() -> Vec<Experiment> {
+    let time: Vec<f64> = (0..300).map(|k| 0.03 * f64::from(k) + 0.01 * f64::from(k).sin()).collect();
+    let record = |time: Vec<f64>, axis: &[f64]| Data::Record {
+        inputs: axis.iter().map(|t| vec![1.3 * (2.0 * t).sin() + 0.1]).collect(),
+        output: axis.iter().map(|t| (2.0 * t - 0.5).sin()).collect(),
+        time,
+        weights: vec![0.02; axis.len()],
+    };
+    let points = [0.1, 0.5, 2.0].map(|hertz| (hertz, Complex::new(1.0, -hertz), 0.1)).to_vec();
+    let all = [
+        record(time.clone(), &time),
+        record(Vec::new(), &time[..60]),
+        Data::Response { bias: None, excitation: vec![1.0], points: points.clone() },
+        // Its operating point is near a threshold, where slopes blend.
+        Data::Response { bias: Some(vec![0.3]), excitation: vec![1.0], points },
+    ];
+    all.into_iter()
+        .map(|data| Experiment::new(Closure { feedback: vec![-0.8], inertia: 0.1 }, data))
+        .collect()
+}
+
+/// Three equal lags, whose loop is stable for a slope below 8. The map is steeper than that, but only at large inputs.
+fn unstable_loop() -> (Graph, Experiment) {
+    let mut shape = Shape::line(Parameter::log(2.0));
+    shape.bend(1, &[0.2], |x| x, 20.0);
+    let lag = |name, of| {
+        let rate = vec![(of, Parameter::fixed(1.0)), (name, Parameter::fixed(-1.0))];
+        (name, Unit::State { time_constant: Parameter::log(1.0), rate })
+    };
+    let units = vec![
+        ("in", Unit::Input),
+        ("bent", Unit::Map { of: "in", shape }),
+        lag("a", "bent"),
+        lag("b", "a"),
+        lag("y", "b"),
+    ];
+    let path = (0..10).map(|k| vec![0.2 * f64::from(k)]).collect();
+    let closure = Closure { feedback: vec![-1.0], inertia: 0.0 };
+    (Graph { units, output: "y" }, Experiment::new(closure, Data::Stable { path, seconds: 1.0 }))
+}
+
+#[test]
+fn refinement_steadies_a_loop_that_is_unstable_in_one_segment() {
+    let (graph, stable) = unstable_loop();
+    assert_gradient(&graph, &stable);
+    let tests = [stable];
+    let (before, after) = (Fit::new(graph.clone(), &tests).cost, Fit::new(graph, &tests).refined(30).cost);
+    assert!(before > 1e-5 && after < 1e-4 * before, "{before} to {after}");
+}
+
+fn assert_gradient(graph: &Graph, experiment: &Experiment) {
+    let program = Program::new(graph);
+    let mut gather = Gather { normal: Some(NormalEquations::new(program.columns)), ..Gather::default() };
+    experiment.cost(&program, &mut gather);
+    let gradient = gather.normal.unwrap().finish().1 * 2.0;
+    assert!(gradient.norm() > 1e-4);
+    for column in 0..program.columns {
+        let cost = |step: f64| {
+            let steps: Vec<f64> =
+                (0..program.columns).map(|k| if k == column { step } else { 0.0 }).collect();
+            experiment.cost(&Program::new(&graph.advanced(&steps)), &mut Gather::default())
+        };
+        let difference = (cost(1e-6) - cost(-1e-6)) / 2e-6;
+        assert!(
+            (difference - gradient[column]).abs() < 1e-4 * gradient.norm(),
+            "column {column}: {difference} is not {}",
+            gradient[column]
+        );
+    }
+}
+
+#[test]
+fn exact_gradients_match_finite_differences() {
+    experiments().iter().for_each(|experiment| assert_gradient(&graph(), experiment));
+}
+
+#[test]
+fn a_new_threshold_leaves_the_model_as_it_was() {
+    let experiments = experiments();
+    let fit = Fit::new(graph(), &experiments);
+    let mut finer = fit.with_more_thresholds();
+    assert!(finer.graph.shape("bent").corners().len() > 4);
+    assert!((finer.cost - fit.cost).abs() < 1e-9 * fit.cost);
+}
