@@ -27,7 +27,10 @@ pub fn waveform(start: &[u8], bytes: &[u8]) {
 pub fn netlist(start: &[u8], bytes: &[u8]) {
     with_file(&[start, bytes].concat(), |path| {
         let pick = bytes.len() % 12;
-        let (dialect, mismatch) = (netlist::InputDialect::ALL.get(pick).copied(), (pick == 6).then_some(1));
+        let (dialect, mismatch) = (
+            <netlist::InputDialect as strum::VariantArray>::VARIANTS.get(pick).copied(),
+            (pick == 6).then_some(1),
+        );
         let options = netlist::Options { dialect, mismatch, ..netlist::Options::default() };
         let _ = Summary::of(path, &options);
         if let Ok(netlist) = Netlist::read(path, &options) {

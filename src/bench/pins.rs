@@ -4,43 +4,41 @@ use std::fmt;
 use std::str::FromStr;
 
 use serde::{Deserialize, Serialize};
+use strum::{AsRefStr, EnumIter, EnumMessage, IntoEnumIterator};
 
 use crate::common::units::{engineering, literal, parse_quantity};
 
-#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize, AsRefStr, EnumIter, EnumMessage)]
 #[serde(try_from = "String", into = "String")]
 pub enum Role {
+    #[strum(serialize = "in+", message = "non-inverting input")]
     InPlus,
+    #[strum(serialize = "in-", message = "inverting input")]
     InMinus,
+    #[strum(serialize = "in", message = "input")]
     In,
+    #[strum(serialize = "out", message = "output")]
     Out,
+    #[strum(serialize = "iin", message = "current input")]
     CurrentIn,
+    #[strum(serialize = "iout", message = "current output")]
     CurrentOut,
+    #[strum(serialize = "phi1", message = "sampling clock")]
     Phi1,
+    #[strum(serialize = "phi2", message = "holding clock")]
     Phi2,
     /// The two pins of a source.
+    #[strum(serialize = "plus", message = "output")]
     Plus,
+    #[strum(serialize = "minus", message = "its return")]
     Minus,
     /// Held at this voltage.
     Volts(f64),
     /// This current flows into it.
     Amperes(f64),
+    #[strum(serialize = "nc", message = "not connected")]
     Open,
 }
-
-const WORDS: [(&str, Role, &str); 11] = [
-    ("in+", Role::InPlus, "non-inverting input"),
-    ("in-", Role::InMinus, "inverting input"),
-    ("in", Role::In, "input"),
-    ("out", Role::Out, "output"),
-    ("iin", Role::CurrentIn, "current input"),
-    ("iout", Role::CurrentOut, "current output"),
-    ("phi1", Role::Phi1, "sampling clock"),
-    ("phi2", Role::Phi2, "holding clock"),
-    ("plus", Role::Plus, "output"),
-    ("minus", Role::Minus, "its return"),
-    ("nc", Role::Open, "not connected"),
-];
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -68,7 +66,7 @@ impl Role {
         match self {
             Self::Volts(volts) => format!("held at {}", engineering(volts, "V")),
             Self::Amperes(amperes) => format!("fed {}", engineering(amperes, "A")),
-            _ => WORDS.iter().filter(|entry| entry.1 == self).map(|entry| entry.2).collect(),
+            _ => self.get_message().unwrap_or_default().to_owned(),
         }
     }
 }
@@ -77,8 +75,10 @@ impl FromStr for Role {
     type Err = String;
 
     fn from_str(word: &str) -> Result<Self, String> {
-        if let Some(entry) = WORDS.iter().find(|entry| entry.0.eq_ignore_ascii_case(word.trim())) {
-            return Ok(entry.1);
+        let is_named =
+            |role: &Self| role.get_message().is_some() && role.as_ref().eq_ignore_ascii_case(word.trim());
+        if let Some(role) = Self::iter().find(is_named) {
+            return Ok(role);
         }
         match parse_quantity(word) {
             Some((volts, "" | "V" | "v")) => Ok(Self::Volts(volts)),
@@ -95,7 +95,7 @@ impl fmt::Display for Role {
         match *self {
             Self::Volts(volts) => f.write_str(&literal(volts)),
             Self::Amperes(amperes) => write!(f, "{}A", literal(amperes)),
-            _ => WORDS.iter().filter(|entry| entry.1 == *self).try_for_each(|entry| f.write_str(entry.0)),
+            _ => f.write_str(self.as_ref()),
         }
     }
 }

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use super::terminal::Terminal;
-use super::values::{Parsed, celsius, one_of, parameter, per_cent, positive, seconds};
+use super::values::{Parsed, celsius, one_of, parameter, per_cent, positive, seconds, word};
 use crate::common::error::{Error, Result};
 use crate::common::progress::Progress;
 use crate::emit::Templates;
@@ -37,7 +37,7 @@ pub struct NetlistFlags {
 #[command(next_help_heading = "Netlist")]
 pub struct CircuitFlags {
     /// Whose netlist it is [default: what each file's text and name show]
-    #[arg(long = "from", value_name = "DIALECT", value_parser = one_of(InputDialect::ALL.map(|one| (one.word(), one)).to_vec()))]
+    #[arg(long = "from", value_name = "DIALECT", value_parser = word::<InputDialect>())]
     dialect: Option<InputDialect>,
     /// Draw random parameters and mismatch, once for all runs; N picks the draw [default: nominal values]
     #[arg(long, value_name = "N")]
@@ -234,7 +234,7 @@ pub struct WaveletFlags {
     bases: Option<u16>,
     /// How the input is warped; auto keeps the smallest model that meets the tolerance
     #[arg(long, value_name = "KIND", default_value = "auto",
-          value_parser = one_of(Companding::ALL.map(|kind| (kind.word(), Choice(Some(kind)))).into_iter().chain([("auto", Choice(None))]).collect()))]
+          value_parser = one_of(<Companding as strum::VariantArray>::VARIANTS.iter().map(|&kind| (kind.into(), Choice(Some(kind)))).chain([("auto", Choice(None))]).collect()))]
     companding: Choice,
 }
 

@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use super::terminal::Terminal;
-use super::values::{Parsed, number, one_of, positive};
+use super::values::{Parsed, number, positive, word};
 use crate::common::error::{Error, Result, nearest};
 use crate::common::trace::Trace;
 use crate::common::units::engineering;
@@ -15,13 +15,13 @@ use crate::waveform::{DateOrder, Decimal, Input, Keep, Plot, Selection, Signal, 
 #[command(next_help_heading = "Waveform files")]
 pub struct FormatFlags {
     /// What marks decimals, where a table leaves that open
-    #[arg(long, value_parser = one_of(vec![("point", Decimal::Point), ("comma", Decimal::Comma)]))]
+    #[arg(long, value_parser = word::<Decimal>())]
     decimal: Option<Decimal>,
     /// Whether `1M` in a table is milli (spice) or mega (si)
-    #[arg(long, value_parser = one_of(vec![("spice", Suffixes::Spice), ("si", Suffixes::Si)]))]
+    #[arg(long, value_parser = word::<Suffixes>())]
     suffixes: Option<Suffixes>,
     /// Which comes first in a table's dates, where they leave that open
-    #[arg(long, value_name = "ORDER", value_parser = one_of(vec![("day-first", DateOrder::DayMonthYear), ("month-first", DateOrder::MonthDayYear), ("year-first", DateOrder::YearMonthDay)]))]
+    #[arg(long, value_name = "ORDER", value_parser = word::<DateOrder>())]
     dates: Option<DateOrder>,
     /// The unit of a table's time, where it states none: s, ms, us, ns, min, h [default: s, with a warning]
     #[arg(long, value_name = "UNIT", value_parser = time_unit, conflicts_with = "sample_rate")]

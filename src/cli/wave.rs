@@ -35,11 +35,10 @@ pub struct Args {
     tolerance: Tolerance,
     /// How the knots are chosen; `paper` is the OWBM paper's rule
     #[arg(long, default_value = "optimal", value_name = "RULE",
-          value_parser = values::one_of(vec![("optimal", Rule::Optimal), ("paper", Rule::Paper), ("uniform", Rule::Uniform)]))]
+          value_parser = values::word::<Rule>())]
     knots: Rule,
     /// How the source is built in SPICE
-    #[arg(long, default_value = "auto", value_parser = values::one_of(vec![
-        ("auto", Style::Auto), ("owbm", Style::Owbm), ("hats", Style::Hats), ("rwbm", Style::Rwbm), ("pwl", Style::Pwl)]))]
+    #[arg(long, default_value = "auto", value_parser = values::word::<Style>())]
     style: Style,
     /// Leave the diode limiter out of --style owbm
     #[arg(long)]

@@ -18,6 +18,16 @@ struct Details {
     message: String,
     place: Option<Place>,
     hint: Option<String>,
+    cause: Option<Cause>,
+}
+
+/// The failures that a caller tells apart.
+#[derive(Debug, Clone, thiserror::Error)]
+pub(crate) enum Cause {
+    #[error("cannot {action} {}: {why}", path.display())]
+    File { action: String, path: PathBuf, why: String },
+    #[error("ngspice did not converge while {activity}: {how}")]
+    NoConvergence { activity: String, how: String },
 }
 
 /// A span within one line of a file, with the text around it.
@@ -57,7 +67,15 @@ impl fmt::Display for Place {
 
 impl Error {
     pub(crate) fn new(message: impl Into<String>) -> Self {
-        Self(Box::new(Details { message: message.into(), place: None, hint: None }))
+        Self(Box::new(Details { message: message.into(), place: None, hint: None, cause: None }))
+    }
+
+    pub(crate) fn of(cause: Cause) -> Self {
+        Self(Box::new(Details { message: cause.to_string(), place: None, hint: None, cause: Some(cause) }))
+    }
+
+    pub(crate) fn typed(&self) -> Option<&Cause> {
+        self.0.cause.as_ref()
     }
 
     /// A failed file operation; `action` is a verb such as "read".
@@ -67,7 +85,8 @@ impl Error {
             std::io::ErrorKind::IsADirectory => "name a file, not a folder",
             _ => "check the path, its permissions and the free space",
         };
-        Self::new(format!("cannot {action} {}: {cause}", path.display())).hint(hint)
+        Self::of(Cause::File { action: action.to_owned(), path: path.to_owned(), why: cause.to_string() })
+            .hint(hint)
     }
 
     pub(crate) fn at(mut self, place: Place) -> Self {

@@ -10,6 +10,7 @@ use std::collections::{HashMap, HashSet};
 use super::card::Card;
 use super::element;
 use super::expression::{self, identifiers};
+use super::reference;
 use super::token::{assignments, unquote};
 use super::tree::{Address, Kind, Namespace, Tree};
 use crate::common::units::literal;
@@ -107,7 +108,7 @@ impl<'a> Walk<'a> {
             if self.spend(depth).is_none() {
                 return;
             }
-            let targets = element::reference(tree, frame.scope, card).map(|found| found.definitions);
+            let targets = reference::of(tree, frame.scope, card).map(|found| found.definitions);
             let targets = targets.unwrap_or_default();
             match targets.first().map(|&first| tree.item(first)) {
                 Some(super::tree::Item { card: header, kind: Kind::Subckt(body) }) => {

@@ -5,8 +5,7 @@ use std::ops::Range;
 use std::path::PathBuf;
 use std::sync::{Arc, OnceLock};
 
-use super::dialect::Finding;
-use super::spectre;
+use super::input_dialect::Finding;
 use super::token::{Token, tokenize};
 use crate::common::error::{Error, Place};
 
@@ -21,19 +20,6 @@ pub struct Source {
     pub may_be_spectre: bool,
     pub includer: Option<Arc<Source>>,
     pub finding: OnceLock<Finding>,
-}
-
-impl Source {
-    /// A file that shows no dialect is in that of the file that includes it.
-    pub fn finding(self: &Arc<Self>) -> Finding {
-        let own = self.finding.get_or_init(|| Finding::of(self));
-        match self.includer.as_ref().map(Self::finding) {
-            Some(Finding { candidates, evidence: Some(_) }) if own.evidence.is_none() => {
-                Finding { candidates, evidence: Some("the file that includes it".to_owned()) }
-            }
-            _ => own.clone(),
-        }
-    }
 }
 
 /// Opens the `.subckt` and `.ends` cards that xschem writes around its top level.
@@ -112,24 +98,7 @@ impl Card {
     }
 }
 
-/// Split a file into cards, in whichever languages it has.
-pub fn split(source: &Arc<Source>) -> Vec<Card> {
-    let mut stretches = vec![(0..source.text.len(), spectre::opens(&source.text, source.may_be_spectre))];
-    let mut offset = 0;
-    for line in source.text.split_inclusive('\n') {
-        if let Some(is_spectre) = spectre::language(line) {
-            stretches.last_mut().expect("there is a first").0.end = offset;
-            stretches.push((offset + line.len()..source.text.len(), is_spectre));
-        }
-        offset += line.len();
-    }
-    let cards = |(range, is_spectre)| {
-        if is_spectre { spectre::cards(source, range) } else { spice_cards(source, range) }
-    };
-    stretches.into_iter().flat_map(cards).collect()
-}
-
-fn spice_cards(source: &Arc<Source>, range: Range<usize>) -> Vec<Card> {
+pub fn spice_cards(source: &Arc<Source>, range: Range<usize>) -> Vec<Card> {
     let mut cards: Vec<Card> = Vec::new();
     let mut offset = range.start;
     let mut joins_next = false;

@@ -1,7 +1,6 @@
 //! What lifted text defines at its top level, so that two texts can be compared before they share a deck.
 
 use super::card::Card;
-use super::lift::Lifted;
 use super::tree::{Item, Kind, Tree};
 use crate::common::error::Error;
 use crate::common::units::literal;
@@ -30,16 +29,13 @@ impl Definition {
     }
 }
 
-impl Lifted {
-    /// The first name that `other` defines differently, at this text's own card. A simulator would keep just one.
-    pub fn clash_with(&self, other: &Self) -> Option<Error> {
-        self.definitions.iter().find_map(|own| {
-            let Definition { noun, name, meaning, card } = own;
-            let theirs =
-                other.definitions.iter().find(|theirs| (theirs.noun, &theirs.name) == (*noun, name))?;
-            let path = theirs.card.source.path.display();
-            (theirs.meaning != *meaning)
-                .then(|| card.error(format!("{noun} `{name}` is defined differently in {path}")))
-        })
-    }
+/// The first name that `others` define differently, at the card among `own`.
+pub fn clash(own: &[Definition], others: &[Definition]) -> Option<Error> {
+    own.iter().find_map(|own| {
+        let Definition { noun, name, meaning, card } = own;
+        let theirs = others.iter().find(|theirs| (theirs.noun, &theirs.name) == (*noun, name))?;
+        let path = theirs.card.source.path.display();
+        (theirs.meaning != *meaning)
+            .then(|| card.error(format!("{noun} `{name}` is defined differently in {path}")))
+    })
 }

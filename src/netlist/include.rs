@@ -7,6 +7,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use super::card::{self, Card, Source};
+use super::language;
 use super::path::locate;
 use super::token::unquote;
 use super::{InputDialect, Options};
@@ -100,7 +101,7 @@ impl Expansion {
                     includer: includer.map(|card| card.source.clone()),
                     ..Source::default()
                 };
-                let cards = Arc::new(self.without_commands(card::split(&Arc::new(source)), has_title)?);
+                let cards = Arc::new(self.without_commands(language::split(&Arc::new(source)), has_title)?);
                 self.files.push(path.to_owned());
                 self.parsed.insert(identity.clone(), cards.clone());
                 cards

@@ -6,10 +6,11 @@ use std::fmt::Write;
 
 use super::bins::Census;
 use super::card::Card;
-use super::definition::Definition;
+use super::definition::{Definition, clash};
 use super::dialect::{Remarks, Translator, braced};
-use super::element::{self, Reference};
+use super::element;
 use super::expression::identifiers;
+use super::reference::{self, Reference};
 use super::settings::Settings;
 use super::token::{edited, fields};
 use super::tree::{Address, Item, Kind, Namespace, Parameter, Scope, Tree};
@@ -34,10 +35,15 @@ pub struct Lifted {
     idle_lines: HashSet<String>,
     model_lines: HashMap<Address, String>,
     cards: Vec<Card>,
-    pub(super) definitions: Vec<Definition>,
+    definitions: Vec<Definition>,
 }
 
 impl Lifted {
+    /// The first name that `other` defines differently, at this text's own card. A simulator would keep just one.
+    pub fn clash_with(&self, other: &Self) -> Option<Error> {
+        clash(&self.definitions, &other.definitions)
+    }
+
     /// Text that already stands alone, such as an emitted model.
     pub fn from_text(text: String) -> Self {
         Self { text, ..Self::default() }
@@ -159,7 +165,7 @@ impl<'a> Lifter<'a> {
                 let items = self.tree.scopes[scope].items.iter().enumerate();
                 found.extend(items.filter(|(_, item)| belongs(item)).map(|(at, _)| (scope, at)));
             }
-            Kind::Element => match element::reference(self.tree, scope, card) {
+            Kind::Element => match reference::of(self.tree, scope, card) {
                 Some(wanted)
                     if wanted.space == Namespace::Subckt && self.replaced == Some(wanted.name.lower()) => {}
                 Some(wanted) => found.extend(self.checked(card, wanted)?),

@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use super::element;
+use super::reference;
 use super::tree::{Kind, Tree};
 use crate::common::error::Result;
 
@@ -21,7 +21,7 @@ pub fn check(tree: &Tree, top: usize, replaced: Option<&str>) -> Result<()> {
             continue;
         };
         let card = &item.card;
-        let wanted = (card.letter() == 'x').then(|| element::reference(tree, scope, card)).flatten();
+        let wanted = (card.letter() == 'x').then(|| reference::of(tree, scope, card)).flatten();
         let called = wanted
             .filter(|wanted| replaced != Some(&wanted.name.lower()))
             .and_then(|wanted| wanted.definitions.first().copied());

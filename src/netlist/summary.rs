@@ -5,6 +5,7 @@ use std::path::Path;
 
 use serde::Serialize;
 
+use super::reference;
 use super::tree::{Kind, Namespace};
 use super::{Netlist, Options, element, include, spectre};
 use crate::common::error::{Error, Result};
@@ -122,7 +123,7 @@ impl Summary {
                     self.missing.files.extend(include::target(&item.card).map(|target| target.0.to_owned()))
                 }
                 Kind::Element => {
-                    if let Some(wanted) = element::reference(&netlist.tree, scope, &item.card)
+                    if let Some(wanted) = reference::of(&netlist.tree, scope, &item.card)
                         .filter(|wanted| wanted.definitions.is_empty())
                     {
                         let names = if wanted.space == Namespace::Model {

@@ -4,7 +4,7 @@
 use std::process::ExitStatus;
 
 use super::{Failure, Job};
-use crate::common::error::Error;
+use crate::common::error::{Cause, Error};
 
 const GAVE_UP: [&str; 4] =
     ["timestep too small", "simulation(s) aborted", "doanalyses:", "operating point could not"];
@@ -57,7 +57,7 @@ pub(super) fn explain(job: &Job, status: ExitStatus, log: &str, wrote_results: b
     let lower = log.to_lowercase();
     if GAVE_UP.iter().any(|mark| lower.contains(mark)) && !lower.contains("fatal") {
         let said = quote(&relevant(log, &GAVE_UP)[..1]);
-        let error = Error::new(format!("ngspice did not converge while {}: {said}", job.label));
+        let error = Error::of(Cause::NoConvergence { activity: job.label.to_string(), how: said });
         return Some(Failure::Diverged(
             error.hint("check the voltages and currents in --pins, and look for floating nodes"),
         ));

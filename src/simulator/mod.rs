@@ -13,7 +13,7 @@ use std::time::Duration;
 
 pub use watch::Expectation;
 
-use crate::common::error::{Error, Result};
+use crate::common::error::{Cause, Error, Result};
 use crate::common::parallel::Slot;
 use crate::netlist::Lifted;
 use process::Ending;
@@ -269,7 +269,7 @@ impl Ngspice {
         match (ended, launcher) {
             (Ok(None), _) if crate::common::interrupt::requested() => Err(Error::new("interrupted").into()),
             (Ok(_), _) if has_stalled => Err(Failure::Stalled(
-                Error::new(format!("ngspice did not converge while {label}: it stalled"))
+                Error::of(Cause::NoConvergence { activity: label.to_string(), how: "it stalled".to_owned() })
                     .hint("check that ngspice runs the circuit by itself"),
             )),
             (Ok(Some(done)), _) => Ok(done),

@@ -5,12 +5,13 @@ use std::collections::HashSet;
 use std::f64::consts::TAU;
 use std::sync::atomic::{AtomicU64, Ordering};
 
-use nalgebra::{SMatrix, SVector};
+use nalgebra::{DMatrix, DVector};
 
 use super::gear::gear;
 use super::least_squares::NormalEquations;
-use super::program::{Closure, MAX_STATES, Phasor, Point, Program, States};
+use super::program::{Loop, Phasor, Point, Program};
 use super::sensitivities::Sensitivities;
+use super::size::{Fixed, Size};
 use super::stability::instability;
 
 /// In tolerances, how far a curve may move in one step: a straight edge still needs steps on it,
@@ -33,20 +34,26 @@ const ROWS_A_FREQUENCY: usize = 4;
 const POOLED: usize = 3;
 
 pub struct Experiment {
-    pub closure: Closure,
+    pub closure: Vec<Loop>,
     pub data: Data,
     /// Counted, not timed, so that a budget gives the same result on every run.
     work: AtomicU64,
 }
 
 pub enum Data {
-    /// The inputs, the output and its weight at each sample. Without times, each is a DC solution.
-    Record { time: Vec<f64>, inputs: Vec<Vec<f64>>, output: Vec<f64>, weights: Vec<f64> },
-    /// The output for a small `excitation`, with the feedback opened: hertz, value and weight. It is
+    /// The inputs at each sample, and what each output should be. Without times, each sample is a DC solution.
+    Record { time: Vec<f64>, inputs: Vec<Vec<f64>>, outputs: Vec<Target> },
+    /// One output for a small `excitation`, with the feedback opened: hertz, value and weight. It is
     /// about the DC solution for the inputs `bias`, or else about the origin.
-    Response { bias: Option<Vec<f64>>, excitation: Vec<f64>, points: Vec<(f64, Phasor, f64)> },
+    Response { output: usize, bias: Option<Vec<f64>>, excitation: Vec<f64>, points: Vec<(f64, Phasor, f64)> },
     /// The inputs along a path of DC solutions at which the loop must be stable, and its time constant.
     Stable { path: Vec<Vec<f64>>, seconds: f64 },
+}
+
+/// An output's value and its weight at each sample.
+pub struct Target {
+    pub values: Vec<f64>,
+    pub weights: Vec<f64>,
 }
 
 /// How the records exercise one unit.
@@ -69,7 +76,7 @@ pub struct Gather {
 }
 
 impl Experiment {
-    pub fn new(closure: Closure, data: Data) -> Self {
+    pub fn new(closure: Vec<Loop>, data: Data) -> Self {
         Self { closure, data, work: AtomicU64::new(0) }
     }
 
@@ -81,7 +88,7 @@ impl Experiment {
     /// The weighted sum of squared errors.
     pub fn cost(&self, program: &Program, gather: &mut Gather) -> f64 {
         let rows = match &self.data {
-            Data::Record { output, .. } => output.len(),
+            Data::Record { inputs, .. } => inputs.len(),
             Data::Response { points, .. } => ROWS_A_FREQUENCY * points.len(),
             Data::Stable { path, .. } => path.len(),
         };
@@ -89,10 +96,11 @@ impl Experiment {
         let each = (WORK.0 + columns) * (WORK.1 + program.state_count());
         self.work.fetch_add((rows * each) as u64, Ordering::Relaxed);
         let cost = match program.state_count() {
-            ..=2 => self.cost_of::<2>(program, gather),
-            3..=4 => self.cost_of::<4>(program, gather),
-            5..=6 => self.cost_of::<6>(program, gather),
-            _ => self.cost_of::<MAX_STATES>(program, gather),
+            ..=2 => self.cost_of(program, program.origin(Fixed::<2>), gather),
+            3..=4 => self.cost_of(program, program.origin(Fixed::<4>), gather),
+            5..=6 => self.cost_of(program, program.origin(Fixed::<6>), gather),
+            7..=8 => self.cost_of(program, program.origin(Fixed::<8>), gather),
+            count => self.cost_of(program, program.origin(count), gather),
         };
         // A response that is missing counts as one that is a neper off.
         let failed = match &self.data {
@@ -108,27 +116,33 @@ impl Experiment {
         })
     }
 
-    fn cost_of<const N: usize>(&self, program: &Program, gather: &mut Gather) -> Option<f64> {
+    fn cost_of<S: Size>(&self, program: &Program, point: Point<S>, gather: &mut Gather) -> Option<f64> {
         match &self.data {
-            Data::Record { time, inputs, output, weights } => {
-                self.run::<N>(program, time, inputs, output, weights, gather)
+            Data::Record { time, inputs, outputs } => {
+                self.run((program, point), time, inputs, outputs, gather)
             }
-            Data::Response { bias, excitation, points } => {
-                self.respond::<N>(program, bias.as_deref(), excitation, points, gather)
+            Data::Response { output, bias, excitation, points } => self.respond(
+                (program, point),
+                (program.outputs[*output], bias.as_deref()),
+                excitation,
+                points,
+                gather,
+            ),
+            Data::Stable { path, seconds } => {
+                Some(self.instability((program, point), path, *seconds, gather))
             }
-            Data::Stable { path, seconds } => Some(self.instability::<N>(program, path, *seconds, gather)),
         }
     }
 
     /// Each combination of segments along the path counts once.
-    fn instability<const N: usize>(
+    fn instability<S: Size>(
         &self,
-        program: &Program,
+        (program, mut point): (&Program, Point<S>),
         path: &[Vec<f64>],
         seconds: f64,
         gather: &mut Gather,
     ) -> f64 {
-        let (mut point, mut from) = (program.origin::<N>(), &vec![0.0; self.closure.feedback.len()]);
+        let mut from = &vec![0.0; program.input_count()];
         let (mut cost, mut seen) = (0.0, HashSet::new());
         for inputs in path {
             if !self.settle(program, &mut point, from, inputs) {
@@ -145,22 +159,21 @@ impl Experiment {
 
     /// Integrate by Gear's second-order rule on the record's own time steps, and carry the
     /// states' sensitivities through the same steps.
-    fn run<const N: usize>(
+    fn run<S: Size>(
         &self,
-        program: &Program,
+        (program, mut point): (&Program, Point<S>),
         time: &[f64],
         rows: &[Vec<f64>],
-        output: &[f64],
-        weights: &[f64],
+        outputs: &[Target],
         gather: &mut Gather,
     ) -> Option<f64> {
-        let constants = program.time_constants::<N>(&self.closure);
-        let mut point = program.origin();
-        let mut past = [point.states; 2];
-        let mut sensitivities = Sensitivities::new(if gather.normal.is_some() { program.columns } else { 0 });
-        let rest = vec![0.0; self.closure.feedback.len()];
+        let (size, constants) = (point.size, program.time_constants(point.size, &self.closure));
+        let mut past = [size.zeros(), size.zeros()];
+        let columns = if gather.normal.is_some() { program.columns } else { 0 };
+        let mut sensitivities = Sensitivities::new(size, columns, outputs.len());
+        let rest = vec![0.0; program.input_count()];
         let (mut cost, mut short_steps) = (0.0, 0);
-        for (k, ((inputs, wanted), &weight)) in rows.iter().zip(output).zip(weights).enumerate() {
+        for (k, inputs) in rows.iter().enumerate() {
             let solved = if k == 0 || time.is_empty() {
                 let from = if k == 0 { &rest } else { &rows[k - 1] };
                 self.settle(program, &mut point, from, inputs).then_some([0.0; 3])
@@ -171,14 +184,13 @@ impl Experiment {
                 let shorter =
                     [4.0, 32.0, 1024.0].map(|factor| ([factor * rule[0], -factor * rule[0], 0.0], 0.0));
                 let mut step = |&([a0, a1, a2], lead): &([f64; 3], f64)| {
-                    let history: States<N> =
-                        std::array::from_fn(|i| constants[i] * (a1 * past[0][i] + a2 * past[1][i]));
-                    point.states = std::array::from_fn(|i| past[0][i] + lead * (past[0][i] - past[1][i]));
+                    let history = size.each(|i| constants[i] * (a1 * past[0][i] + a2 * past[1][i]));
+                    point.states = size.each(|i| past[0][i] + lead * (past[0][i] - past[1][i]));
                     program.solve(
                         &mut point,
                         inputs,
                         &self.closure,
-                        &constants.map(|constant| constant * a0),
+                        &size.each(|i| constants[i] * a0),
                         &history,
                     )
                 };
@@ -196,14 +208,17 @@ impl Experiment {
             let Some([a0, a1, a2]) = solved else {
                 return Some(cost + UNSOLVED * (rows.len() - k) as f64 / rows.len() as f64);
             };
-            let error = point.states[program.output] - wanted;
-            cost += (weight * error).powi(2);
+            let errors =
+                outputs.iter().zip(&program.outputs).enumerate().map(|(output, (wanted, &state))| {
+                    ((output, state), wanted.weights[k], point.states[state] - wanted.values[k])
+                });
+            let squares: f64 = errors.clone().map(|(_, weight, error)| (weight * error).powi(2)).sum();
+            cost += squares;
             if let Some(normal) = &mut gather.normal {
-                let velocity =
-                    std::array::from_fn(|i| a0 * point.states[i] + a1 * past[0][i] + a2 * past[1][i]);
-                let memory = [a1, a2].map(|weight| constants.map(|constant| -constant * weight));
+                let velocity = size.each(|i| a0 * point.states[i] + a1 * past[0][i] + a2 * past[1][i]);
+                let memory = [a1, a2].map(|weight| size.each(|i| -constants[i] * weight));
                 sensitivities.step(program, &point, &velocity, memory);
-                sensitivities.note(program.output, weight, error);
+                errors.for_each(|(output, weight, error)| sensitivities.note(output, weight, error));
                 if time.is_empty() || (k + 1) % POOLED == 0 || k + 1 == rows.len() {
                     sensitivities.hand_over(normal);
                 }
@@ -218,25 +233,19 @@ impl Experiment {
                 {
                     *reach = [reach[0].max(-value), reach[1].max(value)];
                     blame.resize(blame.len().max(segment + 1), 0.0);
-                    blame[segment] += (weight * error).powi(2);
+                    blame[segment] += squares;
                 }
             }
-            past = [point.states, if a0 == 0.0 { point.states } else { past[0] }];
+            past = [point.states.clone(), if a0 == 0.0 { &point.states } else { &past[0] }.clone()];
         }
         Some(cost)
     }
 
     /// Move a DC solution from the inputs `from` to `to`: in one leap, or else in stages, or else in time.
-    fn settle<const N: usize>(
-        &self,
-        program: &Program,
-        point: &mut Point<N>,
-        from: &[f64],
-        to: &[f64],
-    ) -> bool {
-        let (start, none) = (point.states, [0.0; N]);
-        let in_stages = |point: &mut Point<N>, stages: u32| {
-            point.states = start;
+    fn settle<S: Size>(&self, program: &Program, point: &mut Point<S>, from: &[f64], to: &[f64]) -> bool {
+        let (size, start, none) = (point.size, point.states.clone(), point.size.zeros());
+        let in_stages = |point: &mut Point<S>, stages: u32| {
+            point.states = start.clone();
             (1..=stages).all(|stage| {
                 let between = from
                     .iter()
@@ -249,20 +258,13 @@ impl Experiment {
             return true;
         }
         let (constants, mut last, mut seconds) =
-            (program.time_constants::<N>(&self.closure), start, SETTLING.0);
+            (program.time_constants(size, &self.closure), start, SETTLING.0);
         for _ in 0..MOST_SETTLING_STEPS {
-            point.states = last;
-            let weights =
-                constants.map(|constant| if seconds > SETTLING.1 { 0.0 } else { constant / seconds });
-            match program.solve(
-                point,
-                to,
-                &self.closure,
-                &weights,
-                &std::array::from_fn(|i| -weights[i] * last[i]),
-            ) {
+            point.states = last.clone();
+            let weights = size.each(|i| if seconds > SETTLING.1 { 0.0 } else { constants[i] / seconds });
+            match program.solve(point, to, &self.closure, &weights, &size.each(|i| -weights[i] * last[i])) {
                 true if seconds > SETTLING.1 => return true,
-                true => (last, seconds) = (point.states, 4.0 * seconds),
+                true => (last, seconds) = (point.states.clone(), 4.0 * seconds),
                 false => seconds /= 5.0,
             }
         }
@@ -270,60 +272,58 @@ impl Experiment {
     }
 
     /// How the states answer a rate, at a frequency.
-    fn resolvent<const N: usize>(
-        &self,
-        program: &Program,
-        point: &Point<N>,
-        hertz: f64,
-    ) -> Option<SMatrix<Phasor, N, N>> {
-        let (jacobian, constants) = (program.jacobian(point), program.time_constants::<N>(&self.closure));
+    fn resolvent<S: Size>(&self, program: &Program, point: &Point<S>, hertz: f64) -> Option<DMatrix<Phasor>> {
+        let (jacobian, constants) =
+            (program.jacobian(point, &[]), program.time_constants(point.size, &self.closure));
         let entry = |row: usize, column: usize| match row == column {
             true if row >= program.state_count() => Phasor::from(1.0),
             true => Phasor::new(-jacobian[row][column], TAU * hertz * constants[row]),
             false => Phasor::from(-jacobian[row][column]),
         };
-        SMatrix::<Phasor, N, N>::from_fn(entry).try_inverse()
+        DMatrix::from_fn(point.size.count(), point.size.count(), entry).try_inverse()
     }
 
     /// The small signal of each unit of the graph in a response about the origin, at a frequency.
     pub fn small_signals(&self, program: &Program, hertz: f64) -> Option<Vec<Phasor>> {
-        let (Data::Response { excitation, .. }, point) = (&self.data, program.origin::<MAX_STATES>()) else {
+        let (Data::Response { excitation, .. }, point) = (&self.data, program.origin(program.state_count()))
+        else {
             return None;
         };
-        let states = self.resolvent(program, &point, hertz)?
-            * SVector::from(program.input_gains(&point, excitation).map(Phasor::from));
-        Some(program.tangents(&point, excitation, states.as_slice()).split_off(1))
+        let states =
+            self.resolvent(program, &point, hertz)? * phasors(&program.input_gains(&point, excitation));
+        Some(program.tangents(&point, phasors(excitation).as_slice(), states.as_slice()).split_off(1))
     }
 
     /// The error is the complex logarithm of the ratio: nepers and radians.
-    fn respond<const N: usize>(
+    fn respond<S: Size>(
         &self,
-        program: &Program,
-        bias: Option<&[f64]>,
+        (program, mut point): (&Program, Point<S>),
+        (output, bias): (usize, Option<&[f64]>),
         excitation: &[f64],
         points: &[(f64, Phasor, f64)],
         gather: &mut Gather,
     ) -> Option<f64> {
-        let point = &mut program.origin::<N>();
+        let point = &mut point;
         if let Some(bias) = bias {
             self.settle(program, point, &vec![0.0; bias.len()], bias).then_some(())?;
             program.linearise(point);
         }
-        let drive = SVector::<_, N>::from(program.input_gains(point, excitation).map(Phasor::from));
+        let (drive, excitation) =
+            (phasors(program.input_gains(point, excitation).as_ref()), phasors(excitation));
         let mut cost = 0.0;
         for &(hertz, wanted, weight) in points {
             let inverse = self.resolvent(program, point, hertz)?;
-            let states = inverse * drive;
-            let error = (states[program.output] / wanted).ln();
+            let states = &inverse * &drive;
+            let error = (states[output] / wanted).ln();
             cost += weight * weight * error.norm_sqr();
             if let Some(normal) = &mut gather.normal {
-                let weights = inverse.row(program.output).transpose() / states[program.output];
+                let weights = inverse.row(output).transpose() / states[output];
                 let (tangents, velocity) = (
-                    program.tangents(point, excitation, states.as_slice()),
-                    states * Phasor::new(0.0, TAU * hertz),
+                    program.tangents(point, excitation.as_slice(), states.as_slice()),
+                    &states * Phasor::new(0.0, TAU * hertz),
                 );
                 let gradient = program.small_signal_gradient(
-                    (point, bias.map(|_| &self.closure)),
+                    (point, bias.map(|_| &self.closure[..])),
                     &tangents,
                     velocity.as_slice(),
                     weights.as_slice(),
@@ -337,6 +337,10 @@ impl Experiment {
         }
         Some(cost)
     }
+}
+
+fn phasors(values: &[f64]) -> DVector<Phasor> {
+    DVector::from_iterator(values.len(), values.iter().map(Phasor::from))
 }
 
 /// The samples to keep so that straight lines between them stay within `tolerance` of every

@@ -20,8 +20,9 @@ pub enum Unit {
 #[derive(Debug, Clone)]
 pub struct Graph {
     pub units: Vec<(&'static str, Unit)>,
-    /// The state that is compared with the records, and that their loops feed back.
-    pub output: &'static str,
+    /// The states that are compared with the records, and that their loops feed back. An output
+    /// that only holds a sum is a state with a time constant of zero.
+    pub outputs: Vec<&'static str>,
 }
 
 impl Unit {
@@ -157,14 +158,14 @@ impl Graph {
         }
     }
 
-    /// Remove terms that are fixed at zero, and the units that the output no longer needs.
+    /// Remove terms that are fixed at zero, and the units that no output needs.
     pub fn tidy(&mut self) {
         for (_, unit) in &mut self.units {
             if let Unit::State { rate: terms, .. } | Unit::Mix(terms) = unit {
                 terms.retain(|term| term.1.is_free() || term.1.value != 0.0);
             }
         }
-        let mut used = vec![self.output];
+        let mut used = self.outputs.clone();
         let mut next = 0;
         while let Some(&name) = used.get(next) {
             let sources = self.units.iter().filter(|unit| unit.0 == name).flat_map(|unit| unit.1.sources());

@@ -7,6 +7,7 @@ pub mod experiment;
 pub mod gear;
 pub mod graph;
 pub mod least_squares;
+pub mod levenberg;
 mod network;
 pub mod parameter;
 pub mod polyline;
@@ -14,8 +15,11 @@ pub mod program;
 pub mod refine;
 mod sensitivities;
 pub mod shape;
+mod size;
 mod stability;
 pub mod table;
+#[cfg(test)]
+pub mod testing;
 #[cfg(test)]
 mod tests;
 

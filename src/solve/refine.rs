@@ -1,4 +1,4 @@
-//! Refines a graph on its experiments: Levenberg-Marquardt, more thresholds where the error is
+//! Refines a graph on its experiments: better numbers, more thresholds where the error is
 //! worst, and fewer terms where they do not earn their simulation time.
 
 use nalgebra::{DMatrix, DVector};
@@ -6,7 +6,8 @@ use rayon::prelude::*;
 
 use super::experiment::{Experiment, Gather, Usage};
 use super::graph::{Graph, Unit};
-use super::least_squares::NormalEquations;
+use super::least_squares::{Gram, NormalEquations};
+use super::levenberg::{Damping, Objective, Outcome, Quadratic, minimise};
 use super::parameter::{Freedom, Parameter};
 use super::program::Program;
 
@@ -41,13 +42,13 @@ fn softened(squares: f64) -> (f64, f64) {
 }
 
 /// Half the Gauss-Newton curvature of the cost, and half its gradient.
-struct Quadratic {
+struct Derivatives {
     curvature: DMatrix<f64>,
     gradient: DVector<f64>,
 }
 
 /// The share that the cost rises by for straying from the first guess.
-fn prior(graph: &mut Graph) -> (f64, Quadratic) {
+fn prior(graph: &mut Graph) -> (f64, Derivatives) {
     let drifts = DVector::from_vec(graph.parameters().iter().map(|parameter| parameter.drift).collect());
     let mut curvature = DMatrix::identity(drifts.len(), drifts.len()) * RIDGE;
     for (a, b) in graph.ties() {
@@ -59,7 +60,7 @@ fn prior(graph: &mut Graph) -> (f64, Quadratic) {
         }
     }
     let gradient = &curvature * &drifts;
-    (gradient.dot(&drifts), Quadratic { curvature, gradient })
+    (gradient.dot(&drifts), Derivatives { curvature, gradient })
 }
 
 #[derive(Clone)]
@@ -95,7 +96,7 @@ impl<'a> Fit<'a> {
     }
 
     /// The fit of `graph`, with the slope and the curvature of its cost.
-    fn linearised(mut graph: Graph, experiments: &'a [Experiment]) -> (Self, Quadratic) {
+    fn linearised(mut graph: Graph, experiments: &'a [Experiment]) -> (Self, Derivatives) {
         let program = Program::new(&graph);
         let gather = |experiment: &Experiment| {
             let mut gather =
@@ -112,76 +113,25 @@ impl<'a> Fit<'a> {
             curvature * (1.0 + penalty) + prior.curvature * error,
             gradient * (1.0 + penalty) + prior.gradient * error,
         );
-        (Self::costed(graph, &costs, experiments), Quadratic { curvature, gradient })
+        (Self::costed(graph, &costs, experiments), Derivatives { curvature, gradient })
     }
 
-    /// Levenberg-Marquardt, for at most `trials` runs through the experiments.
-    ///
-    /// The cost has creases: while the output is clipped, all samples sit at one point of a map,
-    /// and they cross a threshold together. Plain damping shrinks every step to nothing at such
-    /// a crease. So where the gradient turns more than the curvature foretold, the difference is
-    /// remembered as stiffness across the crease, and later steps run along it.
-    ///
-    /// It also has cliffs, where one run's solution jumps, or an operating point passes a threshold.
-    /// A rise that a shorter step does not shrink is such a cliff, and a small one is climbed.
+    /// After at most `trials` runs through the experiments.
     pub fn refined(self, trials: usize) -> Self {
-        let (mut fit, mut here) = Self::linearised(self.graph, self.experiments);
-        let is_log: Vec<bool> = fit
-            .graph
-            .parameters()
-            .iter()
-            .map(|found| matches!(found.freedom, Freedom::Log | Freedom::Fraction))
-            .collect();
-        let mut creases = DMatrix::zeros(is_log.len(), is_log.len());
-        let mut damping = 1e-2;
-        let (mut costs, mut best, mut last_rise) = (vec![fit.cost], fit.clone(), None);
-        while costs.len() <= trials && damping < 1e4 {
-            let stiffness = &here.curvature + &creases;
-            let mut matrix = stiffness.clone();
-            let floor = LEAST_CURVATURE.max(fit.cost);
-            (0..is_log.len())
-                .for_each(|k| matrix[(k, k)] += damping * (1e-3 * here.curvature[(k, k)] + floor));
-            let is_modest = |step: &DVector<f64>| {
-                step.iter().zip(&is_log).all(|(step, &is_log)| !is_log || step.abs() <= LONGEST_STEP)
-            };
-            let Some(step) =
-                matrix.cholesky().map(|factors| -factors.solve(&here.gradient)).filter(is_modest)
-            else {
-                damping *= 2.0;
-                continue;
-            };
-            let (trial, there) = Self::linearised(fit.graph.advanced(step.as_slice()), fit.experiments);
-            let surprise = &there.gradient - &here.gradient - &stiffness * &step;
-            let along = surprise.dot(&step);
-            let rises = trial.costs.iter().zip(&fit.costs).map(|(after, before)| after - before).enumerate();
-            let (run, rise) = rises.max_by(|a, b| a.1.total_cmp(&b.1)).unwrap_or_default();
-            let is_cliff = trial.cost > fit.cost
-                && last_rise.is_some_and(|(same, before): (usize, f64)| same == run && rise > 0.6 * before)
-                && trial.costs.iter().sum::<f64>() - rise < fit.costs.iter().sum::<f64>()
-                && trial.cost < (1.0 + HIGHEST_CLIFF) * best.cost;
-            let is_crease =
-                !is_cliff && trial.cost < 2.0 * fit.cost && along > 0.5 * here.gradient.dot(&step).abs();
-            if is_crease {
-                creases.ger(1.0 / along, &surprise, &surprise, 1.0);
-            }
-            last_rise = None;
-            if trial.cost < fit.cost || is_cliff {
-                (fit, here) = (trial, there);
-                creases *= CREASE_MEMORY;
-                damping = (damping / 3.0).max(1e-6);
-                if fit.cost < best.cost {
-                    best = fit.clone();
-                }
-            } else {
-                last_rise = Some((run, rise));
-                damping *= if is_crease { 1.5 } else { 5.0 };
-            }
-            costs.push(best.cost);
-            if costs.len() > STALL.0 && costs[costs.len() - 1 - STALL.0] < best.cost * (1.0 + STALL.1) {
-                break;
-            }
-        }
-        best
+        let (mut fit, derivatives) = Self::linearised(self.graph, self.experiments);
+        let is_log = |found: &&mut Parameter| matches!(found.freedom, Freedom::Log | Freedom::Fraction);
+        let is_log: Vec<bool> = fit.graph.parameters().iter().map(is_log).collect();
+        let mut descent = Descent {
+            creases: DMatrix::zeros(is_log.len(), is_log.len()),
+            step: DVector::zeros(is_log.len()),
+            is_log,
+            trials,
+            costs: vec![fit.cost],
+            best: fit.clone(),
+            last_rise: None,
+        };
+        minimise(&mut descent, (fit, derivatives));
+        descent.best
     }
 
     /// How the records exercise each unit, in the graph's order.
@@ -241,5 +191,76 @@ impl<'a> Fit<'a> {
             }
             return self;
         }
+    }
+}
+
+/// The way down a graph's cost, which has creases: while the output is clipped, all samples sit at one
+/// point of a map, and they cross a threshold together. Plain damping shrinks every step to nothing at
+/// such a crease. So where the gradient turns more than the curvature foretold, the difference is
+/// remembered as stiffness across the crease, and later steps run along it.
+///
+/// It also has cliffs, where one run's solution jumps, or an operating point passes a threshold.
+/// A rise that a shorter step does not shrink is such a cliff, and a small one is climbed.
+struct Descent<'a> {
+    is_log: Vec<bool>,
+    creases: DMatrix<f64>,
+    /// To the last trial.
+    step: DVector<f64>,
+    trials: usize,
+    /// The least cost so far, at the start and after each trial.
+    costs: Vec<f64>,
+    best: Fit<'a>,
+    /// The run whose cost rose most in the last trial, and by how much, if that was refused.
+    last_rise: Option<(usize, f64)>,
+}
+
+impl<'a> Objective for Descent<'a> {
+    type Point = (Fit<'a>, Derivatives);
+    const DAMPING: Damping = Damping { first: 1e-2, bounds: (1e-6, 1e4), ease: 3.0, stiffen: 5.0 };
+
+    fn quadratic(&mut self, (fit, here): &mut Self::Point) -> Option<Quadratic> {
+        let gram =
+            Gram { matrix: &here.curvature + &self.creases, right: -&here.gradient, squares: fit.cost };
+        let stiffness = (1e-3 * here.curvature.diagonal()).add_scalar(LEAST_CURVATURE.max(fit.cost));
+        Some(Quadratic { stiffness, ..Quadratic::of_step(gram, 0.0) })
+    }
+
+    fn trial(&mut self, (fit, _): &Self::Point, damped: Gram) -> Option<Self::Point> {
+        self.step = damped.matrix.cholesky()?.solve(&damped.right);
+        let is_modest =
+            self.step.iter().zip(&self.is_log).all(|(step, &is_log)| !is_log || step.abs() <= LONGEST_STEP);
+        is_modest.then(|| Fit::linearised(fit.graph.advanced(self.step.as_slice()), fit.experiments))
+    }
+
+    fn judge(&mut self, (fit, here): &Self::Point, (trial, there): &Self::Point) -> Outcome {
+        let surprise = &there.gradient - &here.gradient - (&here.curvature + &self.creases) * &self.step;
+        let along = surprise.dot(&self.step);
+        let rises = trial.costs.iter().zip(&fit.costs).map(|(after, before)| after - before).enumerate();
+        let (run, rise) = rises.max_by(|a, b| a.1.total_cmp(&b.1)).unwrap_or_default();
+        let is_cliff = trial.cost > fit.cost
+            && self.last_rise.is_some_and(|(same, before)| same == run && rise > 0.6 * before)
+            && trial.costs.iter().sum::<f64>() - rise < fit.costs.iter().sum::<f64>()
+            && trial.cost < (1.0 + HIGHEST_CLIFF) * self.best.cost;
+        let is_crease =
+            !is_cliff && trial.cost < 2.0 * fit.cost && along > 0.5 * here.gradient.dot(&self.step).abs();
+        if is_crease {
+            self.creases.ger(1.0 / along, &surprise, &surprise, 1.0);
+        }
+        if trial.cost < self.best.cost {
+            self.best = trial.clone();
+        }
+        self.costs.push(self.best.cost);
+        if trial.cost < fit.cost || is_cliff {
+            self.creases *= CREASE_MEMORY;
+            self.last_rise = None;
+            return Outcome::Taken;
+        }
+        self.last_rise = Some((run, rise));
+        if is_crease { Outcome::Crease } else { Outcome::Refused }
+    }
+
+    fn is_done(&self, _: f64) -> bool {
+        let earlier = self.costs.len().checked_sub(1 + STALL.0).map(|k| self.costs[k]);
+        self.costs.len() > self.trials || earlier.is_some_and(|cost| cost < self.best.cost * (1.0 + STALL.1))
     }
 }

@@ -2,30 +2,36 @@
 
 use super::flushed;
 use super::least_squares::NormalEquations;
-use super::program::{Point, Program, States};
+use super::program::{Point, Program};
+use super::size::{Size, States};
 
-pub struct Sensitivities<const N: usize> {
+pub struct Sensitivities<S: Size> {
     /// A column for each parameter and a spare one, at the last step and at the one before.
-    last: Vec<States<N>>,
-    older: Vec<States<N>>,
-    /// Over the samples that wait to be handed over: the weighted sums of the output's sensitivity,
-    /// of that times the error, and of the weights.
-    pooled: Vec<f64>,
-    gradient: Vec<f64>,
-    weight: f64,
+    last: Vec<States<S>>,
+    older: Vec<States<S>>,
+    /// For each output.
+    pools: Vec<Pool>,
     steps: usize,
     arch: pulp::Arch,
 }
 
-impl<const N: usize> Sensitivities<N> {
-    pub fn new(columns: usize) -> Self {
-        let (zeros, row) = (vec![[0.0; N]; columns + 1], vec![0.0; columns]);
+/// Over the samples that wait to be handed over: the weighted sums of an output's sensitivity,
+/// of that times the error, and of the weights.
+#[derive(Clone)]
+struct Pool {
+    sensitivity: Vec<f64>,
+    gradient: Vec<f64>,
+    weight: f64,
+}
+
+impl<S: Size> Sensitivities<S> {
+    pub fn new(size: S, columns: usize, outputs: usize) -> Self {
+        let zeros = vec![size.zeros(); columns + 1];
+        let pool = Pool { sensitivity: vec![0.0; columns], gradient: vec![0.0; columns], weight: 0.0 };
         Self {
             last: zeros.clone(),
             older: zeros,
-            pooled: row.clone(),
-            gradient: row,
-            weight: 0.0,
+            pools: vec![pool; outputs],
             steps: 0,
             arch: pulp::Arch::new(),
         }
@@ -35,23 +41,24 @@ impl<const N: usize> Sensitivities<N> {
     pub fn step(
         &mut self,
         program: &Program,
-        point: &Point<N>,
-        velocity: &States<N>,
-        memory: [States<N>; 2],
+        point: &Point<S>,
+        velocity: &States<S>,
+        memory: [States<S>; 2],
     ) {
-        let Self { last, older, arch, .. } = self;
-        let by_column: [States<N>; N] = std::array::from_fn(|column| point.inverse.map(|row| row[column]));
+        let (Self { last, older, arch, .. }, size) = (&mut *self, point.size);
+        let by_column = size.each(|column| size.each(|row| point.inverse[row][column]));
         arch.dispatch(
             #[inline(always)]
             || {
                 for (older, last) in older.iter_mut().zip(last.iter()) {
-                    (0..N).for_each(|i| older[i] = memory[0][i] * last[i] + memory[1][i] * older[i]);
+                    (0..size.count())
+                        .for_each(|i| older[i] = memory[0][i] * last[i] + memory[1][i] * older[i]);
                 }
                 program.add_parameter_gradients(point, velocity, older);
                 for column in older.iter_mut() {
-                    let mut solved = [0.0; N];
-                    for (gains, part) in by_column.iter().zip(*column) {
-                        (0..N).for_each(|i| solved[i] += gains[i] * part);
+                    let mut solved = size.zeros();
+                    for (gains, part) in by_column.as_ref().iter().zip(column.as_ref()) {
+                        (0..size.count()).for_each(|i| solved[i] += gains[i] * part);
                     }
                     *column = solved;
                 }
@@ -60,27 +67,32 @@ impl<const N: usize> Sensitivities<N> {
         std::mem::swap(last, older);
         self.steps += 1;
         if self.steps.is_multiple_of(16) {
-            self.last.iter_mut().chain(&mut self.older).flatten().for_each(|entry| *entry = flushed(*entry));
+            let columns = self.last.iter_mut().chain(&mut self.older);
+            columns.flat_map(|column| column.as_mut()).for_each(|entry| *entry = flushed(*entry));
         }
     }
 
-    /// Count the `error` of the state `output` at the last step.
-    pub fn note(&mut self, output: usize, weight: f64, error: f64) {
-        let square = weight * weight;
-        for ((pooled, gradient), column) in self.pooled.iter_mut().zip(&mut self.gradient).zip(&self.last) {
-            *pooled += square * column[output];
-            *gradient += square * error * column[output];
+    /// Count the `error` at the last step of an output, which is the state `state`.
+    pub fn note(&mut self, (output, state): (usize, usize), weight: f64, error: f64) {
+        let (pool, square) = (&mut self.pools[output], weight * weight);
+        for ((pooled, gradient), column) in
+            pool.sensitivity.iter_mut().zip(&mut pool.gradient).zip(&self.last)
+        {
+            *pooled += square * column[state];
+            *gradient += square * error * column[state];
         }
-        self.weight += square;
+        pool.weight += square;
     }
 
     /// Neighbouring samples have nearly one sensitivity, so their mean serves for the curvature. The gradient is exact.
     pub fn hand_over(&mut self, normal: &mut NormalEquations) {
-        if self.weight > 0.0 {
-            normal.add_apart(self.weight.sqrt().recip(), &self.pooled, &self.gradient);
+        for Pool { sensitivity, gradient, weight } in &mut self.pools {
+            if *weight > 0.0 {
+                normal.add_apart(weight.sqrt().recip(), sensitivity, gradient);
+            }
+            sensitivity.fill(0.0);
+            gradient.fill(0.0);
+            *weight = 0.0;
         }
-        self.pooled.fill(0.0);
-        self.gradient.fill(0.0);
-        self.weight = 0.0;
     }
 }

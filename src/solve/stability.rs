@@ -6,7 +6,8 @@
 use nalgebra::{DMatrix, Schur};
 
 use super::least_squares::NormalEquations;
-use super::program::{Closure, Phasor, Point, Program};
+use super::program::{Loop, Phasor, Point, Program};
+use super::size::Size;
 
 /// A pole with less damping than this counts as unstable.
 const LEAST_DAMPING: f64 = 0.06;
@@ -15,18 +16,17 @@ const WEIGHT: f64 = 0.06;
 const MOST_ITERATIONS: usize = 200;
 
 /// The squared excess of the least stable pole at a DC solution. `seconds` is the loop's time constant.
-pub fn instability<const N: usize>(
+pub fn instability<S: Size>(
     program: &Program,
-    point: &Point<N>,
-    (closure, seconds): (&Closure, f64),
+    point: &Point<S>,
+    (closure, seconds): (&[Loop], f64),
     normal: Option<&mut NormalEquations>,
 ) -> Option<f64> {
-    let (count, constants) = (program.state_count(), program.time_constants::<N>(closure));
-    let (open, fed_back) = (program.jacobian(point), program.input_gains(point, &closure.feedback));
-    let matrix = DMatrix::from_fn(count, count, |row, column| {
-        (open[row][column] + if column == program.output { fed_back[row] } else { 0.0 }) * seconds
-            / constants[row]
-    });
+    let (count, constants) = (program.state_count(), program.time_constants(point.size, closure));
+    let (closed, pivot) = (program.jacobian(point, closure), program.outputs[0]);
+    // A state that only holds a sum is taken to be very fast.
+    let constants = point.size.each(|k| if constants[k] > 0.0 { constants[k] } else { 1e-6 * seconds });
+    let matrix = DMatrix::from_fn(count, count, |row, column| closed[row][column] * seconds / constants[row]);
     let excess = |pole: &Phasor| pole.re + LEAST_DAMPING * pole.im;
     let poles = Schur::try_new(matrix.clone(), f64::EPSILON, MOST_ITERATIONS)?.complex_eigenvalues();
     let pole = *poles.iter().max_by(|a, b| excess(a).total_cmp(&excess(b)))?;
@@ -35,11 +35,19 @@ pub fn instability<const N: usize>(
         // Next to a pole, the resolvent is the product of its right and left eigenvectors.
         let shifted = DMatrix::identity(count, count) * (pole * (1.0 + 1e-7)) - matrix.map(Phasor::from);
         let resolvent = shifted.try_inverse()?;
-        let right = resolvent.column(program.output) / resolvent[(program.output, program.output)];
-        let left = resolvent.row(program.output).transpose();
+        let right = resolvent.column(pivot) / resolvent[(pivot, pivot)];
+        let left = resolvent.row(pivot).transpose();
         let scale = left.dot(&right);
         let weights: Vec<Phasor> = (0..count).map(|k| left[k] / scale * seconds / constants[k]).collect();
-        let tangents = program.tangents(point, &closure.feedback, right.as_slice());
+        let fed_back = |input: usize| {
+            closure
+                .iter()
+                .zip(&program.outputs)
+                .map(|(found, &output)| right[output] * found.feedback[input])
+                .sum()
+        };
+        let inputs: Vec<Phasor> = (0..program.input_count()).map(fed_back).collect();
+        let tangents = program.tangents(point, &inputs, right.as_slice());
         let velocity = &right * (pole / seconds);
         let moves = program.small_signal_gradient((point, None), &tangents, velocity.as_slice(), &weights);
         let gradient: Vec<f64> =

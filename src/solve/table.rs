@@ -74,6 +74,12 @@ impl Table {
     }
 }
 
+/// For a table whose values are unknowns: the segment of `knots` that holds `x`, and how far along it `x` is.
+pub fn segment_of(knots: &[f64], x: f64) -> (usize, f64) {
+    let k = knots[1..knots.len() - 1].partition_point(|&knot| knot <= x);
+    (k, (x - knots[k]) / (knots[k + 1] - knots[k]))
+}
+
 impl TryFrom<Vec<(f64, f64)>> for Table {
     type Error = &'static str;
 

@@ -1,14 +1,14 @@
 use nalgebra::Complex;
 
-use super::experiment::{Data, Experiment, Gather};
+use super::experiment::{Data, Experiment, Gather, Target};
 use super::graph::{Graph, Unit};
 use super::least_squares::NormalEquations;
 use super::parameter::{Freedom, Parameter};
-use super::program::{Closure, Program};
+use super::program::{Loop, Program};
 use super::refine::Fit;
 use super::shape::Shape;
 
-/// A loop with every kind of unit and parameter.
+/// Two outputs, each in a loop, with every kind of unit and parameter.
 fn graph() -> Graph {
     let mut shape = Shape::line(Parameter::log(2.0));
     (0..2).for_each(|side| shape.bend(side, &[0.2, 0.5], |x| x.tanh(), 0.1));
@@ -32,27 +32,33 @@ fn graph() -> Graph {
             ),
         ),
     ];
-    Graph { units, output: "y" }
+    Graph { units, outputs: vec!["y", "x"] }
 }
 
 fn experiments() -> Vec<Experiment> {
     let time: Vec<f64> = (0..300).map(|k| 0.03 * f64::from(k) + 0.01 * f64::from(k).sin()).collect();
     let record = |time: Vec<f64>, axis: &[f64]| Data::Record {
         inputs: axis.iter().map(|t| vec![1.3 * (2.0 * t).sin() + 0.1]).collect(),
-        output: axis.iter().map(|t| (2.0 * t - 0.5).sin()).collect(),
+        outputs: [0.5, 0.2]
+            .map(|lag| Target {
+                values: axis.iter().map(|t| (2.0 * t - lag).sin()).collect(),
+                weights: vec![0.02; axis.len()],
+            })
+            .into(),
         time,
-        weights: vec![0.02; axis.len()],
     };
     let points = [0.1, 0.5, 2.0].map(|hertz| (hertz, Complex::new(1.0, -hertz), 0.1)).to_vec();
     let all = [
         record(time.clone(), &time),
         record(Vec::new(), &time[..60]),
-        Data::Response { bias: None, excitation: vec![1.0], points: points.clone() },
+        Data::Response { output: 1, bias: None, excitation: vec![1.0], points: points.clone() },
         // Its operating point is near a threshold, where slopes blend.
-        Data::Response { bias: Some(vec![0.3]), excitation: vec![1.0], points },
+        Data::Response { output: 0, bias: Some(vec![0.3]), excitation: vec![1.0], points },
     ];
     all.into_iter()
-        .map(|data| Experiment::new(Closure { feedback: vec![-0.8], inertia: 0.1 }, data))
+        .map(|data| {
+            Experiment::new([-0.8, 0.1].map(|gain| Loop { feedback: vec![gain], inertia: 0.1 }).into(), data)
+        })
         .collect()
 }
 
@@ -72,8 +78,8 @@ fn unstable_loop() -> (Graph, Experiment) {
         lag("y", "b"),
     ];
     let path = (0..10).map(|k| vec![0.2 * f64::from(k)]).collect();
-    let closure = Closure { feedback: vec![-1.0], inertia: 0.0 };
-    (Graph { units, output: "y" }, Experiment::new(closure, Data::Stable { path, seconds: 1.0 }))
+    let closure = Loop { feedback: vec![-1.0], inertia: 0.0 };
+    (Graph { units, outputs: vec!["y"] }, Experiment::new(vec![closure], Data::Stable { path, seconds: 1.0 }))
 }
 
 #[test]
@@ -109,6 +115,25 @@ fn assert_gradient(graph: &Graph, experiment: &Experiment) {
 #[test]
 fn exact_gradients_match_finite_differences() {
     experiments().iter().for_each(|experiment| assert_gradient(&graph(), experiment));
+}
+
+#[test]
+fn so_do_those_of_a_long_chain_with_an_output_that_only_holds_a_sum() {
+    let mut graph = graph();
+    let mut last = "y";
+    for name in "a b c d e f g h i j k l m n o p q r".split(' ') {
+        let rate = vec![(last, Parameter::log(1.0)), (name, Parameter::fixed(-1.0))];
+        graph.units.push((name, Unit::State { time_constant: Parameter::log(0.01), rate }));
+        last = name;
+    }
+    let rate =
+        vec![(last, Parameter::log(0.5)), ("bent", Parameter::log(0.5)), ("mean", Parameter::fixed(-1.0))];
+    graph.units.push(("mean", Unit::State { time_constant: Parameter::fixed(0.0), rate }));
+    graph.outputs[1] = "mean";
+    for mut experiment in experiments() {
+        experiment.closure[1].inertia = 0.0;
+        assert_gradient(&graph, &experiment);
+    }
 }
 
 #[test]

@@ -10,7 +10,7 @@ use serde_json::json;
 use super::args::SimulatorFlags;
 use super::terminal::Terminal;
 use super::{Cli, Finished, Shortfall, product, results};
-use crate::common::error::{Error, Result};
+use crate::common::error::{Cause, Error, Result};
 use crate::common::parallel;
 use crate::common::store::{digest, digest_file};
 use crate::model::{TOOL, file_stem};
@@ -65,7 +65,8 @@ impl<'a> Plan<'a> {
     /// An error that has no place of its own, at the key of the file that it is about, or else at the model.
     fn placed(&self, error: Error) -> Error {
         let is_named = |value: &String| {
-            Path::new(value).extension().is_some() && error.message().contains(&format!("{value}: "))
+            matches!(error.typed(), Some(Cause::File { path, .. }) if path.to_string_lossy().ends_with(value))
+                && Path::new(value).extension().is_some()
         };
         match self.target.settings.iter().find(|setting| setting.values.iter().any(is_named)) {
             Some(setting) if error.place().is_none() => {

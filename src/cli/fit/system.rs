@@ -105,7 +105,6 @@ impl Args {
             [self.order, self.zeros, self.maps, bases].map(|count| count.map(usize::from));
         let schedule = self.schedule.iter().map(schedule).collect::<Result<_>>()?;
         Ok(Options {
-            basis,
             order,
             zeros,
             maps,
@@ -113,6 +112,7 @@ impl Args {
             bases,
             delay: self.delay,
             has_test: self.check.is_empty(),
+            ..Options::new(basis)
         })
     }
 

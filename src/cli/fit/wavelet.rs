@@ -102,7 +102,7 @@ pub fn run(args: &Args, terminal: &Terminal) -> Result<Finished> {
     finished.json["sum"] = serde_json::json!({
         "is_used": expansion.stand_in.is_none(),
         "bases": expansion.bases(),
-        "companding": expansion.companding.word(),
+        "companding": <&str>::from(expansion.companding),
         "numbers": expansion.numbers(),
         "max_relative_error": 100.0 * largest,
         "mean_square_relative_error": mean_square,

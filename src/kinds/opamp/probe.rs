@@ -8,7 +8,7 @@ use super::small_signal::{SmallSignal, crossover};
 use super::step::{passive_above, recovery, settled_slew_rates};
 use super::{MINUS, OUT, PLUS};
 use crate::bench::{Harness, Lab, Rails, Readings};
-use crate::common::error::{Error, Result};
+use crate::common::error::{Cause, Error, Result};
 use crate::common::trace::median;
 use crate::common::units::{engineering, literal};
 
@@ -134,7 +134,7 @@ fn polarity(harness: &Harness, lab: &impl Lab) -> Result<(f64, (f64, f64), Rails
                 return Ok((overdrive, (low, high), rails));
             }
             // A fatal failure would only repeat itself, after as long a wait.
-            Err(error) if !error.message().contains("did not converge") => return Err(error),
+            Err(error) if !matches!(error.typed(), Some(Cause::NoConvergence { .. })) => return Err(error),
             other => results.push(other.map(|(low, high, _)| high - low)),
         }
     }

@@ -11,7 +11,8 @@ const SEARCH_WORK: usize = 60_000_000;
 const DELTA: f64 = 1.2e-2;
 const MOST_BANDS: usize = 64;
 
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, strum::IntoStaticStr, strum::VariantArray)]
+#[strum(serialize_all = "lowercase")]
 pub enum Rule {
     /// The fewest that keep the peak error within the tolerance.
     #[default]

@@ -17,8 +17,20 @@ pub use period::Even;
 pub const EDGE_SHARE: f64 = 0.02;
 
 /// How a source is built in SPICE.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(
+    Debug,
+    Clone,
+    Copy,
+    Default,
+    PartialEq,
+    Eq,
+    Serialize,
+    Deserialize,
+    strum::IntoStaticStr,
+    strum::VariantArray,
+)]
 #[serde(rename_all = "lowercase")]
+#[strum(serialize_all = "lowercase")]
 pub enum Style {
     /// For each dialect, the cheapest form that is right from the first period.
     #[default]

@@ -11,17 +11,19 @@ mod data;
 mod edges;
 mod error_filter;
 mod free_run;
+mod network;
 mod profile;
 pub mod records;
 mod submodels;
 mod supply;
+#[cfg(test)]
+mod tests;
 mod timer;
 mod weights;
-mod wiring;
 
 pub use data::{Input, Port, Records, Switching, strongest_load};
 pub use edges::Response;
-pub use wiring::Terminals;
+pub use network::Terminals;
 
 use rayon::prelude::*;
 

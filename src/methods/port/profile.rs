@@ -4,7 +4,7 @@ use super::data::Port;
 use crate::common::trace::Trace;
 use crate::solve::least_squares::Gram;
 use crate::solve::polyline::thinned;
-use crate::solve::table::Table;
+use crate::solve::table::{Table, segment_of};
 
 pub const KNOTS: usize = 32;
 /// Knots lie within this many of the phase's time constants, on a grid this fine.
@@ -80,9 +80,7 @@ impl Knots {
     /// Each unknown's share in a profile's value at a gate and a phase.
     pub fn shares(&self, (gate, phase): (f64, f64)) -> impl Iterator<Item = (usize, f64)> {
         [(0, 1.0 - gate), (1, gate)].into_iter().flat_map(move |(side, open)| {
-            let knots = &self.0[side];
-            let k = knots[1..knots.len() - 1].partition_point(|&knot| knot <= phase);
-            let share = (phase - knots[k]) / (knots[k + 1] - knots[k]);
+            let (k, share) = segment_of(&self.0[side], phase);
             [(self.column(side, k), open * (1.0 - share)), (self.column(side, k + 1), open * share)]
         })
     }

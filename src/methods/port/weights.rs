@@ -3,6 +3,7 @@
 //! The paper inverts eq. 10 at each instant, for two loads. Least squares stays sound where the two
 //! states' currents agree, and takes more loads, which then also give a feed and a Miller term.
 
+use std::marker::PhantomData;
 use std::ops::AddAssign;
 
 use nalgebra::DVector;
@@ -12,6 +13,7 @@ use super::free_run::{FEED, MILLER, PROFILES, Run, Switched};
 use super::profile::{KNOTS, Profile};
 use super::supply;
 use crate::solve::least_squares::{Gram, NormalEquations};
+use crate::solve::levenberg::{Damping, Objective, Outcome, Quadratic, minimise};
 
 /// What a unit step between neighbouring knots costs, and a feed or a Miller term of one unit:
 /// each as much as an error of this share of the swing throughout one edge.
@@ -141,31 +143,49 @@ impl Fit<'_> {
         .refined()
     }
 
-    /// Levenberg-Marquardt. A weight below zero would make the port's conductance negative.
-    fn refined(mut self) -> Self {
-        let (prior, size) = (self.prior(), self.port.knots.unknowns());
-        let cost = |fit: &Self| fit.error() + prior.misfit(&fit.unknowns());
-        let (mut least, mut damping) = (cost(&self), 0.03);
-        for _ in 0..MOST_ITERATIONS {
-            let (gram, here, before) = (self.linearised(&prior), self.unknowns(), least);
-            while least == before && damping < 1e3 {
-                let mut damped = gram.clone();
-                (0..here.len()).for_each(|k| {
-                    damped.penalise(damping * (gram.matrix[(k, k)] + 0.02 * least), &[(k, 1.0)], here[k])
-                });
-                let trial =
-                    self.with(&damped.solve_non_negative(|column| self.fitted[column / size] != FEED));
-                match cost(&trial) {
-                    lower if lower < least => (self, least, damping) = (trial, lower, damping / 5.0),
-                    _ => damping *= 6.0,
-                }
-            }
-            // A heavily damped step gains little though much is left to gain.
-            if least > (1.0 - if damping > 1e-3 { STALL / 4.0 } else { STALL }) * before {
-                break;
-            }
-        }
-        self
+    fn refined(self) -> Self {
+        let prior = self.prior();
+        let costs = vec![self.error() + prior.misfit(&self.unknowns())];
+        minimise(&mut Descent { prior, costs, fit: PhantomData }, self)
+    }
+}
+
+struct Descent<'a> {
+    prior: Gram,
+    /// At the start, and after each step.
+    costs: Vec<f64>,
+    fit: PhantomData<Fit<'a>>,
+}
+
+impl<'a> Objective for Descent<'a> {
+    type Point = Fit<'a>;
+    const DAMPING: Damping = Damping { first: 0.03, bounds: (0.0, 1e3), ease: 5.0, stiffen: 6.0 };
+
+    fn quadratic(&mut self, fit: &mut Fit<'a>) -> Option<Quadratic> {
+        Some(Quadratic {
+            here: fit.unknowns(),
+            ..Quadratic::of_step(fit.linearised(&self.prior), 0.02 * self.costs.last()?)
+        })
+    }
+
+    /// A weight below zero would make the port's conductance negative.
+    fn trial(&mut self, fit: &Fit<'a>, damped: Gram) -> Option<Fit<'a>> {
+        let size = fit.port.knots.unknowns();
+        Some(fit.with(&damped.solve_non_negative(|column| fit.fitted[column / size] != FEED)))
+    }
+
+    fn judge(&mut self, _: &Fit<'a>, trial: &Fit<'a>) -> Outcome {
+        let cost = trial.error() + self.prior.misfit(&trial.unknowns());
+        let is_lower = self.costs.last().is_some_and(|&least| cost < least);
+        self.costs.extend(is_lower.then_some(cost));
+        if is_lower { Outcome::Taken } else { Outcome::Refused }
+    }
+
+    fn is_done(&self, damping: f64) -> bool {
+        // A heavily damped step gains little though much is left to gain.
+        let enough = 1.0 - if damping > 1e-3 { STALL / 4.0 } else { STALL };
+        self.costs.len() > MOST_ITERATIONS
+            || self.costs.last_chunk().is_some_and(|[before, after]| *after > enough * before)
     }
 }
 

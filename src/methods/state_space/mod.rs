@@ -13,6 +13,7 @@ mod data;
 mod delay;
 mod growth;
 mod linear;
+mod network;
 mod options;
 mod refine;
 mod run;
@@ -25,7 +26,6 @@ mod starts;
 #[cfg(test)]
 mod tests;
 mod tidy;
-mod wiring;
 
 use serde::{Deserialize, Serialize};
 

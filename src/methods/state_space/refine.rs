@@ -1,4 +1,4 @@
-//! Refines a system on its free-run error, by Levenberg-Marquardt.
+//! Refines a system on its free-run error.
 
 use nalgebra::DVector;
 use rayon::prelude::*;
@@ -8,6 +8,7 @@ use super::run::{Point, Runner};
 use super::sensitivity::Plan;
 use super::{Section, System};
 use crate::solve::least_squares::{Gram, NormalEquations};
+use crate::solve::levenberg::{Damping, Objective, Outcome, Quadratic, minimise};
 
 /// Poles lie between this many radians in the longest record and this many in a time step.
 const POLES: (f64, f64) = (0.3, 4.0);
@@ -263,38 +264,56 @@ impl Fit {
     }
 
     /// At most `iterations`; fewer once three in a row gain less than `stall` of the cost together.
-    pub fn refined(mut self, problem: &Problem, iterations: usize, stall: f64) -> Self {
-        let (movable, mut damping, mut gains) = (self.free(), 1e-4, Vec::new());
+    pub fn refined(self, problem: &Problem, iterations: usize, stall: f64) -> Self {
         let independent = if iterations > 5 { self.independent(problem) } else { 0.1 * problem.weight };
-        for _ in 0..iterations {
-            let mut gram = self.linearised(problem);
-            self.error = if gram.squares.is_finite() { gram.squares } else { f64::INFINITY };
-            // A new map or section has no effect until it is connected. The prior alone would erase it.
-            let free: Vec<usize> = movable.iter().copied().filter(|&k| gram.matrix[(k, k)] > 0.0).collect();
-            let unit = self.error / independent;
-            let prior = self.prior(unit, problem.data);
-            let cost = self.error + prior.squares;
-            gram.matrix += prior.matrix;
-            gram.right += prior.right;
-            let floor = 1e-6 * gram.matrix.diagonal().mean();
-            let mut gain = 0.0;
-            while gain <= 0.0 && damping < 1e3 && cost.is_finite() {
-                let mut damped = gram.clone();
-                free.iter().for_each(|&k| damped.matrix[(k, k)] += damping * (gram.matrix[(k, k)] + floor));
-                let mut trial = self.moved(&damped.solve(&free), problem.data);
-                trial.error = trial.error_on(problem);
-                gain = 1.0 - (trial.error + trial.prior(unit, problem.data).squares) / cost;
-                if gain > 0.0 {
-                    (self, damping) = (trial, (damping / 5.0).max(1e-11));
-                } else {
-                    (gain, damping) = (0.0, damping * 8.0);
-                }
-            }
-            gains.push(gain);
-            if gain == 0.0 || gains.len() >= 3 && gains[gains.len() - 3..].iter().sum::<f64>() < stall {
-                break;
-            }
-        }
-        self
+        let (free, unit, cost, gains) = Default::default();
+        minimise(&mut Descent { problem, independent, iterations, stall, free, unit, cost, gains }, self)
+    }
+}
+
+struct Descent<'a> {
+    problem: &'a Problem<'a>,
+    independent: f64,
+    iterations: usize,
+    stall: f64,
+    /// At the last point that was taken: the columns that move, one sample's share of the error, and the cost.
+    free: Vec<usize>,
+    unit: f64,
+    cost: f64,
+    /// The share of the cost that each step took away.
+    gains: Vec<f64>,
+}
+
+impl Objective for Descent<'_> {
+    type Point = Fit;
+    const DAMPING: Damping = Damping { first: 1e-4, bounds: (1e-11, 1e3), ease: 5.0, stiffen: 8.0 };
+
+    fn quadratic(&mut self, fit: &mut Fit) -> Option<Quadratic> {
+        let gram = fit.linearised(self.problem);
+        fit.error = if gram.squares.is_finite() { gram.squares } else { f64::INFINITY };
+        // A new map or section has no effect until it is connected. The prior alone would erase it.
+        self.free = fit.free().into_iter().filter(|&k| gram.matrix[(k, k)] > 0.0).collect();
+        self.unit = fit.error / self.independent;
+        let gram = gram.plus(&fit.prior(self.unit, self.problem.data));
+        let floor = 1e-6 * gram.matrix.diagonal().mean();
+        self.cost = gram.squares;
+        self.cost.is_finite().then(|| Quadratic::of_step(gram, floor))
+    }
+
+    fn trial(&mut self, fit: &Fit, damped: Gram) -> Option<Fit> {
+        let moved = fit.moved(&damped.solve(&self.free), self.problem.data);
+        Some(Fit { error: moved.error_on(self.problem), ..moved })
+    }
+
+    fn judge(&mut self, _: &Fit, trial: &Fit) -> Outcome {
+        let gain = 1.0 - (trial.error + trial.prior(self.unit, self.problem.data).squares) / self.cost;
+        self.gains.extend((gain > 0.0).then_some(gain));
+        if gain > 0.0 { Outcome::Taken } else { Outcome::Refused }
+    }
+
+    fn is_done(&self, _: f64) -> bool {
+        let has_stalled =
+            self.gains.last_chunk::<3>().is_some_and(|last| last.iter().sum::<f64>() < self.stall);
+        has_stalled || self.gains.len() >= self.iterations
     }
 }

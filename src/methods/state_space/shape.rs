@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::common::trace::Trace;
 use crate::solve::least_squares::{Gram, NormalEquations};
-use crate::solve::table::Table;
+use crate::solve::table::{Table, segment_of};
 
 /// The training data span -1 to 1. Lines go on to this, and are flat beyond.
 pub const REACH: f64 = 2.0;
@@ -72,8 +72,7 @@ impl Shape {
     pub fn shares(&self, z: f64, mut report: impl FnMut(usize, f64)) {
         match self {
             Self::Lines { knots, .. } => {
-                let k = knots[1..knots.len() - 1].partition_point(|&knot| knot <= z);
-                let share = (z.clamp(-REACH, REACH) - knots[k]) / (knots[k + 1] - knots[k]);
+                let (k, share) = segment_of(knots, z.clamp(-REACH, REACH));
                 report(k, 1.0 - share);
                 report(k + 1, share);
             }

@@ -7,6 +7,9 @@ use crate::common::progress::Progress;
 use crate::common::trace::{largest, rms};
 use crate::methods::mmgsd::THRESHOLDS;
 use crate::methods::rbf::GAUSSIANS;
+use crate::solve::experiment::Experiment;
+use crate::solve::graph::Graph;
+use crate::solve::testing;
 
 struct Quiet;
 
@@ -221,4 +224,37 @@ fn a_latch_that_the_record_never_switches_is_unstable() {
     assert!(is_stable(10.0, 0.0, 50.0), "it starts at its operating point");
     assert!(is_stable(-1.0, 5.0, 50.0), "the record switches it");
     assert!(is_stable(20.0, 0.0, 1e-4), "it is only slow");
+}
+
+/// A fitted system, its record, and both as the general engine takes them.
+fn on_the_engine() -> (System, Record, Graph, Experiment) {
+    let mut record = duffing(1);
+    let [(system, _), _] = fit(std::slice::from_ref(&record), &small(THRESHOLDS), &Quiet);
+    record.output = system.respond(&record, None, |_, _| ()).unwrap();
+    let graph = testing::graph(&system.network(), (2, 1), |_| true);
+    let inputs = record.inputs[0].iter().map(|&input| vec![input, 0.0]).collect();
+    let experiment = testing::record(Vec::new(), &record.time, inputs, &record.output);
+    (system, record, graph, experiment)
+}
+
+#[test]
+fn the_kernel_agrees_with_the_general_engine() {
+    let (system, _, graph, experiment) = on_the_engine();
+    // On the record's own steps Gear's rule is far the coarser.
+    let error = testing::rms_error(&graph, &experiment) / system.output.spread;
+    assert!(error < 0.05, "{error}");
+}
+
+#[test]
+#[ignore = "a benchmark: scripts/bench kernels"]
+fn kernel_race() {
+    let (system, record, graph, experiment) = on_the_engine();
+    let data = Data::new(vec![record.inward(&system.inputs, &system.output)], false);
+    let rows = record.time.len();
+    let problem =
+        Problem::of(&data, vec![super::data::Piece { record: 0, rows: 0..rows, weights: vec![1.0; rows] }]);
+    let fit = Fit::new(system.clone(), &data, &Limits::default());
+    testing::race("black box", (&graph, &experiment), system.layout().count, || {
+        drop(fit.linearised(&problem))
+    });
 }

@@ -7,6 +7,8 @@ mod select;
 #[cfg(test)]
 mod tests;
 
+use strum::VariantArray;
+
 use rayon::prelude::*;
 
 pub use basis::COARSE as LEAST_BASES;
@@ -34,7 +36,8 @@ pub const TRANSFER: &str = "transfer";
 /// A sum that strays by more tolerances than this between two points is ringing.
 const MOST_STRAYING: f64 = 2.0;
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, strum::IntoStaticStr, strum::VariantArray)]
+#[strum(serialize_all = "lowercase")]
 pub enum Companding {
     None,
     /// More room near an input of zero.
@@ -43,14 +46,6 @@ pub enum Companding {
     Slope,
     /// More where a first fit is poor.
     Error,
-}
-
-impl Companding {
-    pub const ALL: [Self; 4] = [Self::None, Self::Log, Self::Slope, Self::Error];
-
-    pub fn word(self) -> &'static str {
-        ["none", "log", "slope", "error"][self as usize]
-    }
 }
 
 /// What the user has fixed of a curve's fit.
@@ -178,7 +173,7 @@ pub fn fit(samples: &Trace, options: &Options) -> Expansion {
             }
         }
     };
-    let kinds = options.companding.map_or(Companding::ALL.to_vec(), |kind| vec![kind]);
+    let kinds = options.companding.map_or(Companding::VARIANTS.to_vec(), |kind| vec![kind]);
     let found: Vec<_> = kinds.into_par_iter().map(best_of).collect();
     let mut best =
         found.into_iter().min_by(|a, b| cost(a).total_cmp(&cost(b))).expect("one kind at least is tried");
@@ -271,7 +266,7 @@ impl Expansion {
         if let Some(table) = &self.stand_in {
             return format!("a table of {} points, in place of wavelets", table.points().len());
         }
-        let companding = if self.companding == Companding::None { "no" } else { self.companding.word() };
+        let companding = if self.companding == Companding::None { "no" } else { self.companding.into() };
         format!("{} spline wavelet bases with {companding} companding", self.bases())
     }
 

@@ -39,7 +39,8 @@ fn a_cubic_needs_no_wavelet_and_a_corner_needs_them_only_near_it() {
 #[test]
 fn auto_keeps_the_smallest_and_a_count_of_bases_is_kept() {
     let samples = sampled(800, |x| (30.0 * x).tanh());
-    let each = Companding::ALL.map(|kind| fit(&samples, &options(Some(kind))));
+    let each =
+        Companding::VARIANTS.iter().map(|&kind| fit(&samples, &options(Some(kind)))).collect::<Vec<_>>();
     assert!(each.iter().all(|found| found.errors(&samples).0 <= 0.01));
     assert_eq!(Some(fit(&samples, &options(None)).numbers()), each.iter().map(Expansion::numbers).min());
     assert_eq!(fit(&samples, &Options { bases: Some(12), ..options(None) }).bases(), 12);
@@ -101,7 +102,7 @@ proptest! {
 
     #[test]
     fn the_table_is_the_sum_and_holds_its_ends(gain in 0.5..60.0f64, centre in -1.5..1.5f64, level in -2.0..2.0f64, kind in 0..4usize) {
-        let found = fit(&sampled(600, |x| level + (gain * (x - centre)).tanh()), &options(Some(Companding::ALL[kind])));
+        let found = fit(&sampled(600, |x| level + (gain * (x - centre)).tanh()), &options(Some(Companding::VARIANTS[kind])));
         let table = found.table();
         for (x, sum) in sampled(3001, |x| found.at(1.5 * x)).points() {
             prop_assert!((table.at(1.5 * x) - sum).abs() <= TABLE_SHARE * 0.01 * found.scale.at(sum), "{x}");

@@ -5,7 +5,9 @@ use std::sync::Arc;
 
 use super::InputDialect::{self, Hspice, Ltspice, Ngspice, Pspice, Xyce};
 use crate::common::error::Place;
-use crate::netlist::card::{self, Card, Source};
+use crate::netlist::card::{Card, Source};
+use crate::netlist::input_dialect::Finding;
+use crate::netlist::language;
 use crate::netlist::token::Token;
 
 /// A library's later comments are about its parts and their history.
@@ -17,12 +19,17 @@ const LTSPICE_PARAMETERS: [&str; 10] =
 const PSPICE_PARAMETERS: [&str; 4] = ["t_abs", "t_measured", "t_rel_global", "t_rel_local"];
 const HSPICE_CARDS: [&str; 6] = [".macro", ".eom", ".alter", ".connect", ".protect", ".prot"];
 
-#[derive(Debug, Clone)]
-pub struct Finding {
-    /// The likeliest first; never empty.
-    pub candidates: Vec<InputDialect>,
-    /// What shows it, as in "line 3"; none where nothing does.
-    pub evidence: Option<String>,
+impl Source {
+    /// A file that shows no dialect is in that of the file that includes it.
+    pub fn finding(self: &Arc<Self>) -> Finding {
+        let own = self.finding.get_or_init(|| Finding::of(self));
+        match self.includer.as_ref().map(Self::finding) {
+            Some(Finding { candidates, evidence: Some(_) }) if own.evidence.is_none() => {
+                Finding { candidates, evidence: Some("the file that includes it".to_owned()) }
+            }
+            _ => own.clone(),
+        }
+    }
 }
 
 impl Finding {
@@ -32,7 +39,7 @@ impl Finding {
 
     pub fn of(source: &Arc<Source>) -> Self {
         let mut found = Self { candidates: SPICES.to_vec(), evidence: None };
-        let cards = card::split(source);
+        let cards = language::split(source);
         let definitions = cards.iter().filter(|card| [".func", ".param"].contains(&card.keyword().as_str()));
         let own_functions: Vec<_> =
             definitions.filter_map(|card| Some(card.tokens().get(1)?.lower())).collect();

@@ -7,7 +7,7 @@ use super::models::Model;
 use crate::common::error::Result;
 use crate::common::units::parse_quantity;
 use crate::netlist::card::Card;
-use crate::netlist::element;
+use crate::netlist::reference;
 use crate::netlist::token::{Token, assignments, edited, fields, tokenize};
 use crate::netlist::tree::Kind;
 
@@ -133,8 +133,9 @@ impl Translator<'_> {
         {
             text.replace_range(word, "");
         }
-        let used = element::reference(self.tree, self.scope, card).map(|found| found.definitions);
-        let used = used.or_else(|| element::optional_model(self.tree, self.scope, card)).unwrap_or_default();
+        let used = reference::of(self.tree, self.scope, card).map(|found| found.definitions);
+        let used =
+            used.or_else(|| reference::optional_model(self.tree, self.scope, card)).unwrap_or_default();
         let mut lines = Vec::new();
         match used.first().map(|&address| (address, &self.tree.item(address).kind)) {
             Some((_, &Kind::Subckt(body))) => return Ok(vec![self.instance(text, body)]),

@@ -17,8 +17,6 @@ pub enum Power {
 pub type Function = (&'static str, usize, &'static str);
 
 pub struct Differences {
-    /// After `--from`.
-    pub word: &'static str,
     pub title: &'static str,
     /// Words that point to it, in a comment or in a file's name.
     pub mentions: &'static [&'static str],
@@ -40,7 +38,6 @@ pub struct Differences {
 }
 
 const NGSPICE: Differences = Differences {
-    word: "ngspice",
     title: "ngspice",
     mentions: &["ngspice", "xschem", "sch_path", "kicad", "esim"],
     powers: [Power::Magnitude, Power::Signed],
@@ -55,7 +52,6 @@ const NGSPICE: Differences = Differences {
 };
 
 const PSPICE: Differences = Differences {
-    word: "pspice",
     title: "PSpice",
     mentions: &["pspice", "orcad", "microsim", "tina"],
     powers: [Power::Magnitude, Power::Magnitude],
@@ -70,7 +66,6 @@ const PSPICE: Differences = Differences {
 };
 
 const LTSPICE: Differences = Differences {
-    word: "ltspice",
     title: "LTspice",
     mentions: &["ltspice", "switchercad", "asc"],
     powers: [Power::RealPart, Power::Magnitude],
@@ -85,7 +80,6 @@ const LTSPICE: Differences = Differences {
 };
 
 const HSPICE: Differences = Differences {
-    word: "hspice",
     title: "HSPICE",
     mentions: &["hspice", "hsp"],
     powers: [Power::WholePart, Power::Signed],
@@ -104,7 +98,6 @@ const HSPICE: Differences = Differences {
 };
 
 const SPECTRE: Differences = Differences {
-    word: "spectre",
     title: "Spectre",
     mentions: &[],
     powers: [Power::RealPart, Power::Signed],
@@ -119,7 +112,6 @@ const SPECTRE: Differences = Differences {
 };
 
 const XYCE: Differences = Differences {
-    word: "xyce",
     title: "Xyce",
     mentions: &["xyce"],
     powers: [Power::RealPart, Power::RealPart],

@@ -18,13 +18,11 @@ mod tests;
 use std::collections::{BTreeSet, HashMap, HashSet};
 use std::rc::Rc;
 
-use serde::{Deserialize, Serialize};
-
-pub use detect::Finding;
 pub use nodes::GLOBAL_MARK;
 pub use random::Randomness;
 
 use super::card::Card;
+use super::input_dialect::{Finding, InputDialect};
 use super::token::{assignments, tokenize};
 use super::tree::{Address, Kind, Namespace, Parameter, Tree};
 use super::{Options, element};
@@ -34,27 +32,6 @@ use differences::Differences;
 /// A library that is full of one fault must not bury the rest.
 const MOST_WARNINGS: usize = 30;
 const MOST_REPEATS: usize = 3;
-
-/// Whose netlist it is.
-#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "lowercase")]
-pub enum InputDialect {
-    Ngspice,
-    Pspice,
-    Ltspice,
-    Hspice,
-    Spectre,
-    Xyce,
-}
-
-impl InputDialect {
-    pub const ALL: [Self; 6] =
-        [Self::Ngspice, Self::Ltspice, Self::Pspice, Self::Hspice, Self::Spectre, Self::Xyce];
-
-    pub fn word(self) -> &'static str {
-        self.differences().word
-    }
-}
 
 /// What a translation found on its way.
 #[derive(Debug, Clone, Default)]

@@ -105,17 +105,17 @@ impl Translator<'_> {
     /// Warn where it matters whether a pin with one of ground's names is a pin.
     pub(super) fn check_ground_pin(&mut self, subckt: &str, pin: &str, node: &str) {
         let is_ground = |name: &str| name == "0" || GROUND_NAMES.contains(&name.to_lowercase().as_str());
-        let mut candidates = self.candidates.iter().map(|one| one.differences());
-        let grounding =
-            candidates.find(|own| own.grounds_pins && own.grounds.contains(&pin.to_lowercase().as_str()));
-        if let Some(other) =
+        let mut candidates = self.candidates.iter().map(|&one| (<&str>::from(one), one.differences()));
+        let grounding = candidates
+            .find(|(_, own)| own.grounds_pins && own.grounds.contains(&pin.to_lowercase().as_str()));
+        if let Some((word, other)) =
             grounding.filter(|_| !is_ground(node) && self.options.dialect.is_none() && !pin.ends_with('!'))
         {
             let message = format!(
                 "the pin `{pin}` of `{subckt}` is connected to `{node}` here, but {} would ground it",
                 other.title
             );
-            let hint = format!("it is read as a pin, as in PSpice; rename it, or give --from {}", other.word);
+            let hint = format!("it is read as a pin, as in PSpice; rename it, or give --from {word}");
             self.warn(self.error(message).hint(hint));
         }
     }

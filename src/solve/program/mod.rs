@@ -5,15 +5,11 @@ use super::ONE;
 use super::graph::{Graph, Terms, Unit};
 use super::parameter::Parameter;
 use super::shape::Shape;
+use super::size::{Matrix, Size, States};
 
 mod small_signal;
 
 pub use small_signal::Phasor;
-
-pub const MAX_STATES: usize = 8;
-/// One number for each state. `N` is their count or a little more: fixed sizes let the loops be unrolled.
-pub type States<const N: usize> = [f64; N];
-pub type Matrix<const N: usize> = [States<N>; N];
 
 /// Newton steps taken whole before they are cut at each threshold, which is slow but sure.
 const BOLD_STEPS: usize = 4;
@@ -61,14 +57,14 @@ pub struct Program {
     has_products: bool,
     slots: usize,
     /// Among the states.
-    pub output: usize,
+    pub outputs: Vec<usize>,
     /// Fixed numbers write their derivative, zero, to one spare column after these.
     pub columns: usize,
 }
 
-/// How a test fixture closes the loop from the output.
+/// How a test fixture closes the loop from one output. Its closure has one for each of the first few.
 #[derive(Debug, Clone, Default)]
-pub struct Closure {
+pub struct Loop {
     /// What each input gains for a unit of output.
     pub feedback: Vec<f64>,
     /// Added to the output's time constant.
@@ -76,21 +72,22 @@ pub struct Closure {
 }
 
 /// The network at one solution.
-pub struct Point<const N: usize> {
-    pub states: States<N>,
+pub struct Point<S: Size> {
+    pub size: S,
+    pub states: States<S>,
     pub values: Vec<f64>,
     /// For a map's slot, the segment in use.
     pub segments: Vec<usize>,
     /// And the slope there.
     slopes: Vec<f64>,
     /// For each slot, how every state's rate changes with it.
-    adjoints: Vec<States<N>>,
+    adjoints: Vec<States<S>>,
     /// The segments that `adjoints` are of: those at the start of the last Newton step.
     before: Vec<usize>,
     /// Of a DC solution that is ready for small signals: how it moves with each parameter.
-    shifts: Vec<States<N>>,
+    shifts: Vec<States<S>>,
     /// The inverse of the last Newton matrix.
-    pub inverse: Matrix<N>,
+    pub inverse: Matrix<S>,
 }
 
 impl Program {
@@ -106,14 +103,11 @@ impl Program {
         let sum = |terms: &Terms, number: &mut dyn FnMut(&Parameter) -> Number| {
             terms.iter().map(|term| (slot(term.0), number(&term.1))).collect()
         };
-        let (mut inputs, mut states, mut operations, mut output) = (Vec::new(), Vec::new(), Vec::new(), 0);
+        let (mut inputs, mut states, mut operations) = (Vec::new(), Vec::<State>::new(), Vec::new());
         for (name, unit) in &graph.units {
             match unit {
                 Unit::Input => inputs.push(slot(name)),
                 Unit::State { time_constant, rate } => {
-                    if *name == graph.output {
-                        output = states.len();
-                    }
                     states.push(State {
                         slot: slot(name),
                         time_constant: number(time_constant),
@@ -127,54 +121,58 @@ impl Program {
                 Unit::Product(a, b) => operations.push((slot(name), Operation::Product(slot(a), slot(b)))),
             }
         }
-        assert!(states.len() <= MAX_STATES, "a graph has at most {MAX_STATES} states");
+        let output = |name: &&str| {
+            states.iter().position(|state| state.slot == slot(name)).expect("an output is a state")
+        };
+        let outputs = graph.outputs.iter().map(output).collect();
         let has_products = operations.iter().any(|operation| matches!(operation.1, Operation::Product(..)));
-        Self { inputs, states, operations, has_products, slots: 1 + graph.units.len(), output, columns }
+        Self { inputs, states, operations, has_products, slots: 1 + graph.units.len(), outputs, columns }
     }
 
     pub fn state_count(&self) -> usize {
         self.states.len()
     }
 
+    pub fn input_count(&self) -> usize {
+        self.inputs.len()
+    }
+
     /// Every state and input at zero. A graph is built so that this is its operating point.
     ///
     /// Taking responses here, and not at a solution that may sit on a threshold, keeps them
     /// smooth in the parameters.
-    pub fn origin<const N: usize>(&self) -> Point<N> {
+    pub fn origin<S: Size>(&self, size: S) -> Point<S> {
         let mut point = Point {
-            states: [0.0; N],
+            size,
+            states: size.zeros(),
             values: vec![0.0; self.slots],
             segments: vec![0; self.slots],
             slopes: vec![0.0; self.slots],
-            adjoints: vec![[0.0; N]; self.slots],
+            adjoints: vec![size.zeros(); self.slots],
             before: vec![0; self.slots],
             shifts: Vec::new(),
-            inverse: [[0.0; N]; N],
+            inverse: size.each(|_| size.zeros()),
         };
         point.values[0] = 1.0;
-        let zeros = vec![0.0; self.inputs.len()];
-        self.evaluate(&mut point, &zeros, &Closure { feedback: zeros.clone(), inertia: 0.0 });
+        self.evaluate(&mut point, &vec![0.0; self.inputs.len()], &[]);
         self.differentiate(&mut point);
         point
     }
 
-    pub fn time_constants<const N: usize>(&self, closure: &Closure) -> States<N> {
-        let mut constants = [0.0; N];
-        constants
-            .iter_mut()
-            .zip(&self.states)
-            .for_each(|(constant, state)| *constant = state.time_constant.value);
-        constants[self.output] += closure.inertia;
+    pub fn time_constants<S: Size>(&self, size: S, closure: &[Loop]) -> States<S> {
+        let mut constants = size.each(|k| self.states.get(k).map_or(0.0, |state| state.time_constant.value));
+        closure.iter().zip(&self.outputs).for_each(|(found, &output)| constants[output] += found.inertia);
         constants
     }
 
     /// Work out every value from the states. Returns whether a map changed its segment.
-    fn evaluate<const N: usize>(&self, point: &mut Point<N>, inputs: &[f64], closure: &Closure) -> bool {
+    fn evaluate<S: Size>(&self, point: &mut Point<S>, inputs: &[f64], closure: &[Loop]) -> bool {
         let Point { states, values, segments, slopes, .. } = point;
-        for ((&slot, input), feedback) in self.inputs.iter().zip(inputs).zip(&closure.feedback) {
-            values[slot] = input + feedback * states[self.output];
+        self.inputs.iter().zip(inputs).for_each(|(&slot, &input)| values[slot] = input);
+        for (Loop { feedback, .. }, &output) in closure.iter().zip(&self.outputs) {
+            self.inputs.iter().zip(feedback).for_each(|(&slot, gain)| values[slot] += gain * states[output]);
         }
-        self.states.iter().zip(*states).for_each(|(state, value)| values[state.slot] = value);
+        self.states.iter().zip(states.as_ref()).for_each(|(state, &value)| values[state.slot] = value);
         let mut changed = false;
         for (slot, operation) in &self.operations {
             values[*slot] = match operation {
@@ -197,17 +195,21 @@ impl Program {
     }
 
     /// Reverse-mode differentiation of all rates at once.
-    fn differentiate<const N: usize>(&self, point: &mut Point<N>) {
-        let Point { values, segments, slopes, adjoints, before, .. } = point;
+    fn differentiate<S: Size>(&self, point: &mut Point<S>) {
+        let Point { size, values, segments, slopes, adjoints, before, .. } = point;
         before.copy_from_slice(segments);
-        adjoints.fill([0.0; N]);
+        adjoints.fill(size.zeros());
         for (index, state) in self.states.iter().enumerate() {
             state.rate.iter().for_each(|(source, gain)| adjoints[*source][index] += gain.value);
         }
         for (slot, operation) in self.operations.iter().rev() {
-            let adjoint = adjoints[*slot];
+            let adjoint = adjoints[*slot].clone();
             let mut pass = |to: usize, gain: f64| {
-                adjoints[to].iter_mut().zip(adjoint).for_each(|(sum, part)| *sum += gain * part)
+                adjoints[to]
+                    .as_mut()
+                    .iter_mut()
+                    .zip(adjoint.as_ref())
+                    .for_each(|(sum, part)| *sum += gain * part)
             };
             match operation {
                 Operation::Mix(sum) => sum.iter().for_each(|(source, gain)| pass(*source, gain.value)),
@@ -221,66 +223,71 @@ impl Program {
     }
 
     /// How the rates change with a mix of the inputs.
-    pub fn input_gains<const N: usize>(&self, point: &Point<N>, mix: &[f64]) -> States<N> {
-        std::array::from_fn(|row| {
+    pub fn input_gains<S: Size>(&self, point: &Point<S>, mix: &[f64]) -> States<S> {
+        point.size.each(|row| {
             self.inputs.iter().zip(mix).map(|(&slot, weight)| point.adjoints[slot][row] * weight).sum()
         })
     }
 
-    /// How each rate (row) changes with each state (column), with the loop open.
-    pub fn jacobian<const N: usize>(&self, point: &Point<N>) -> Matrix<N> {
-        let mut matrix = [[0.0; N]; N];
+    /// How each rate (row) changes with each state (column), with the loops of `closure` closed.
+    pub fn jacobian<S: Size>(&self, point: &Point<S>, closure: &[Loop]) -> Matrix<S> {
+        let (size, mut matrix) = (point.size, point.size.each(|_| point.size.zeros()));
         for (column, state) in self.states.iter().enumerate() {
-            (0..N).for_each(|row| matrix[row][column] = point.adjoints[state.slot][row]);
+            (0..size.count()).for_each(|row| matrix[row][column] = point.adjoints[state.slot][row]);
+        }
+        for (Loop { feedback, .. }, &output) in closure.iter().zip(&self.outputs) {
+            let gains = self.input_gains(point, feedback);
+            (0..size.count()).for_each(|row| matrix[row][output] += gains[row]);
         }
         matrix
     }
 
     /// Solve `rate(x) = weights * x + history`, state by state, starting from `point`.
     /// Zero weights and history give the DC solution. Returns whether it converged.
-    pub fn solve<const N: usize>(
+    pub fn solve<S: Size>(
         &self,
-        point: &mut Point<N>,
+        point: &mut Point<S>,
         inputs: &[f64],
-        closure: &Closure,
-        weights: &States<N>,
-        history: &States<N>,
+        closure: &[Loop],
+        weights: &States<S>,
+        history: &States<S>,
     ) -> bool {
-        let n = self.states.len();
+        let (n, size) = (self.states.len(), point.size);
         self.evaluate(point, inputs, closure);
         for count in 0..MOST_STEPS {
             if self.has_products || point.segments != point.before {
                 self.differentiate(point);
             }
-            let (mut matrix, loop_gains) = (self.jacobian(point), self.input_gains(point, &closure.feedback));
-            let mut residual = [0.0; N];
+            let (mut matrix, mut residual) = (self.jacobian(point, closure), size.zeros());
             for row in 0..n {
-                matrix[row][self.output] += loop_gains[row];
-                matrix[row] = matrix[row].map(|entry| -entry);
+                matrix[row] = size.each(|column| -matrix[row][column]);
                 matrix[row][row] += weights[row];
                 residual[row] = total(&self.states[row].rate, &point.values)
                     - weights[row] * point.states[row]
                     - history[row];
             }
-            point.inverse = invert(matrix, n);
-            let step: States<N> = point.inverse.map(|row| row.iter().zip(residual).map(|(a, b)| a * b).sum());
-            if !step.iter().all(|part| part.is_finite()) {
+            point.inverse = invert(size, matrix, n);
+            let step = point.solved(&residual);
+            if !step.as_ref().iter().all(|part| part.is_finite()) {
                 return false;
             }
-            let start = point.states;
-            point.states = std::array::from_fn(|k| start[k] + step[k]);
+            let start = point.states.clone();
+            point.states = size.each(|k| start[k] + step[k]);
             let changed = self.evaluate(point, inputs, closure);
             // Within its segments the graph is linear but for its products, so the next step would be about this one's square.
             let tolerance = if changed { 1e-8 } else { 1e-4 };
-            let is_small =
-                step.iter().zip(start).all(|(step, value)| step.abs() <= tolerance * (1.0 + value.abs()));
+            let is_small = step
+                .as_ref()
+                .iter()
+                .zip(start.as_ref())
+                .all(|(step, value)| step.abs() <= tolerance * (1.0 + value.abs()));
             if is_small || !(changed || self.has_products) {
                 return true;
             }
             if changed && count >= BOLD_STEPS {
                 // Katzenelson's method: go only just past the first threshold on the way.
                 let mut crosses = |share: f64| {
-                    point.states = std::array::from_fn(|k| start[k] + share * step[k]);
+                    point.states = size.each(|k| start[k] + share * step[k]);
                     self.evaluate(point, inputs, closure);
                     point.segments != point.before
                 };
@@ -297,11 +304,11 @@ impl Program {
 
     /// Add to each parameter's column the derivative of `rate - time_constant * velocity` with respect to it.
     #[inline(always)]
-    pub fn add_parameter_gradients<const N: usize>(
+    pub fn add_parameter_gradients<S: Size>(
         &self,
-        point: &Point<N>,
-        velocity: &States<N>,
-        columns: &mut [States<N>],
+        point: &Point<S>,
+        velocity: &States<S>,
+        columns: &mut [States<S>],
     ) {
         for (row, state) in self.states.iter().enumerate() {
             columns[state.time_constant.column][row] -= state.time_constant.rate * velocity[row];
@@ -310,10 +317,10 @@ impl Program {
             }
         }
         for (slot, operation) in &self.operations {
-            let adjoint = point.adjoints[*slot];
+            let adjoint = point.adjoints[*slot].clone();
             let mut add = |number: &Number, change: f64| {
                 let (column, change) = (&mut columns[number.column], number.rate * change);
-                (0..N).for_each(|row| column[row] += adjoint[row] * change);
+                (0..point.size.count()).for_each(|row| column[row] += adjoint[row] * change);
             };
             match operation {
                 Operation::Mix(sum) => sum.iter().for_each(|(source, gain)| add(gain, point.values[*source])),
@@ -321,6 +328,14 @@ impl Program {
                 Operation::Product(..) => {}
             }
         }
+    }
+}
+
+impl<S: Size> Point<S> {
+    /// The move of the states that makes up for `excess` in their rates.
+    #[inline(always)]
+    fn solved(&self, excess: &States<S>) -> States<S> {
+        self.size.each(|row| self.inverse[row].as_ref().iter().zip(excess.as_ref()).map(|(a, b)| a * b).sum())
     }
 }
 
@@ -369,21 +384,21 @@ fn total(sum: &Sum, values: &[f64]) -> f64 {
 
 /// Gauss-Jordan on the leading `n` rows and columns. At this size a general routine's
 /// bookkeeping costs more than the arithmetic, and this runs at every time step.
-fn invert<const N: usize>(mut matrix: Matrix<N>, n: usize) -> Matrix<N> {
-    let mut inverse = [[0.0; N]; N];
+fn invert<S: Size>(size: S, mut matrix: Matrix<S>, n: usize) -> Matrix<S> {
+    let mut inverse = size.each(|_| size.zeros());
     (0..n).for_each(|k| inverse[k][k] = 1.0);
     for k in 0..n {
         let pivot =
             (k..n).fold(k, |best, row| if matrix[row][k].abs() > matrix[best][k].abs() { row } else { best });
-        matrix.swap(k, pivot);
-        inverse.swap(k, pivot);
+        matrix.as_mut().swap(k, pivot);
+        inverse.as_mut().swap(k, pivot);
         let scale = 1.0 / matrix[k][k];
         let (top, top_inverse) =
-            (matrix[k].map(|entry| entry * scale), inverse[k].map(|entry| entry * scale));
+            (size.each(|column| matrix[k][column] * scale), size.each(|column| inverse[k][column] * scale));
         for row in 0..n {
             let factor = matrix[row][k];
-            matrix[row] = std::array::from_fn(|column| matrix[row][column] - factor * top[column]);
-            inverse[row] = std::array::from_fn(|column| inverse[row][column] - factor * top_inverse[column]);
+            matrix[row] = size.each(|column| matrix[row][column] - factor * top[column]);
+            inverse[row] = size.each(|column| inverse[row][column] - factor * top_inverse[column]);
         }
         (matrix[k], inverse[k]) = (top, top_inverse);
     }

@@ -3,7 +3,8 @@
 //! A map's slope jumps at each threshold, and so would a response whose operating point passes one.
 //! No optimiser could follow that, so here each slope turns gradually into its neighbour's.
 
-use super::{Closure, Map, Number, Operation, Point, Program};
+use super::{Loop, Map, Number, Operation, Point, Program};
+use crate::solve::size::Size;
 
 pub type Phasor = nalgebra::Complex<f64>;
 
@@ -44,11 +45,10 @@ impl Map {
 
 impl Program {
     /// Make a DC solution ready for small signals.
-    pub fn linearise<const N: usize>(&self, point: &mut Point<N>) {
-        let mut pushes = vec![[0.0; N]; self.columns + 1];
-        self.add_parameter_gradients(point, &[0.0; N], &mut pushes);
-        let shift = |push: [f64; N]| point.inverse.map(|row| row.iter().zip(push).map(|(a, b)| a * b).sum());
-        point.shifts = pushes.into_iter().map(shift).collect();
+    pub fn linearise<S: Size>(&self, point: &mut Point<S>) {
+        let mut pushes = vec![point.size.zeros(); self.columns + 1];
+        self.add_parameter_gradients(point, &point.size.zeros(), &mut pushes);
+        point.shifts = pushes.iter().map(|push| point.solved(push)).collect();
         for (slot, operation) in &self.operations {
             let Operation::Map(map) = operation else { continue };
             let own = map.lines[point.segments[*slot]].0;
@@ -60,14 +60,9 @@ impl Program {
     }
 
     /// The small signal in every slot, for small signals `inputs` and `states` about `point`.
-    pub fn tangents<const N: usize>(
-        &self,
-        point: &Point<N>,
-        inputs: &[f64],
-        states: &[Phasor],
-    ) -> Vec<Phasor> {
+    pub fn tangents<S: Size>(&self, point: &Point<S>, inputs: &[Phasor], states: &[Phasor]) -> Vec<Phasor> {
         let mut tangents = vec![Phasor::ZERO; self.slots];
-        self.inputs.iter().zip(inputs).for_each(|(&slot, &input)| tangents[slot] = input.into());
+        self.inputs.iter().zip(inputs).for_each(|(&slot, &input)| tangents[slot] = input);
         self.states.iter().zip(states).for_each(|(state, &value)| tangents[state.slot] = value);
         for (slot, operation) in &self.operations {
             tangents[*slot] = match operation {
@@ -81,9 +76,9 @@ impl Program {
 
     /// The derivative of `weights . (small-signal rate - time_constant * velocity)` with respect to each
     /// parameter. If `point` is the DC solution in a `closure`, it moves with them too.
-    pub fn small_signal_gradient<const N: usize>(
+    pub fn small_signal_gradient<S: Size>(
         &self,
-        (point, closure): (&Point<N>, Option<&Closure>),
+        (point, closure): (&Point<S>, Option<&[Loop]>),
         tangents: &[Phasor],
         velocity: &[Phasor],
         weights: &[Phasor],
@@ -94,7 +89,7 @@ impl Program {
         let mut pulls = vec![Phasor::ZERO; self.slots];
         for (slot, operation) in self.operations.iter().rev() {
             let adjoint: Phasor =
-                weights.iter().zip(point.adjoints[*slot]).map(|(weight, part)| weight * part).sum();
+                weights.iter().zip(point.adjoints[*slot].as_ref()).map(|(weight, part)| weight * part).sum();
             let pull = pulls[*slot];
             match operation {
                 Operation::Product(a, b) => {
@@ -133,14 +128,12 @@ impl Program {
         }
         if let Some(closure) = closure {
             let mut by_state: Vec<Phasor> = self.states.iter().map(|state| pulls[state.slot]).collect();
-            by_state[self.output] += self
-                .inputs
-                .iter()
-                .zip(&closure.feedback)
-                .map(|(&slot, gain)| pulls[slot] * gain)
-                .sum::<Phasor>();
+            for (Loop { feedback, .. }, &output) in closure.iter().zip(&self.outputs) {
+                by_state[output] +=
+                    self.inputs.iter().zip(feedback).map(|(&slot, gain)| pulls[slot] * gain).sum::<Phasor>();
+            }
             for (entry, shift) in gradient.iter_mut().zip(&point.shifts) {
-                *entry += by_state.iter().zip(shift).map(|(pull, part)| pull * part).sum::<Phasor>();
+                *entry += by_state.iter().zip(shift.as_ref()).map(|(pull, part)| pull * part).sum::<Phasor>();
             }
         }
         gradient

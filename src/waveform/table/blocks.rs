@@ -3,8 +3,9 @@
 use std::ops::Range;
 
 use super::cell::{Cell, Notation};
-use super::header::{self, Heading, Settings};
+use super::header::{self, Settings};
 use super::layout::{Layout, numeric_run};
+use super::unit::Heading;
 use super::unit::{Unit, unit_after_number};
 use crate::common::error::{Error, Result};
 use crate::waveform::lines::Lines;

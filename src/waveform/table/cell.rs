@@ -3,14 +3,16 @@
 use super::unit::{Unit, parse_unit};
 
 /// What parts a number's whole from its fraction.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, strum::IntoStaticStr, strum::VariantArray)]
+#[strum(serialize_all = "lowercase")]
 pub enum Decimal {
     Point,
     Comma,
 }
 
 /// Whose suffixes a table uses. They differ only in `M`: milli in SPICE, mega in SI.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, strum::IntoStaticStr, strum::VariantArray)]
+#[strum(serialize_all = "lowercase")]
 pub enum Suffixes {
     Spice,
     Si,

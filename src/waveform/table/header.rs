@@ -6,6 +6,7 @@ use std::ops::Range;
 use super::cell::{Cell, Decimal, Notation};
 use super::layout::{Layout, alternative_texts};
 use super::stamp::Stamp;
+use super::unit::Heading;
 use super::unit::{Unit, parse_unit, seconds_in, split_unit, unit_after_number};
 use crate::waveform::export::FORMULA_STARTS;
 
@@ -156,13 +157,6 @@ impl Settings {
             .map(|found| found.0.into_iter().take_while(|word| !word.is_empty()).collect::<Vec<_>>());
         words.take(2).find(|words| !words.is_empty()).unwrap_or_default()
     }
-}
-
-#[derive(Debug, Clone, Default, PartialEq)]
-pub struct Heading {
-    /// Empty where the file gives none.
-    pub name: String,
-    pub unit: Option<Unit>,
 }
 
 /// The headings of `columns` from the last of `lines`, and how many lines they took.

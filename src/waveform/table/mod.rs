@@ -12,6 +12,7 @@ mod cell;
 mod foreign;
 mod header;
 mod layout;
+mod split;
 mod stamp;
 mod tidy;
 mod unit;

@@ -3,10 +3,13 @@
 use chrono::{Datelike, NaiveDate};
 
 /// What opens a date such as `01/02/24`.
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[derive(Debug, Clone, Copy, PartialEq, Eq, strum::IntoStaticStr, strum::VariantArray)]
 pub enum DateOrder {
+    #[strum(serialize = "day-first")]
     DayMonthYear,
+    #[strum(serialize = "month-first")]
     MonthDayYear,
+    #[strum(serialize = "year-first")]
     YearMonthDay,
 }
 

@@ -2,7 +2,7 @@
 //! of day become seconds, a column of units joins its numbers, and text between numbers is left out.
 
 use super::cell::{Cell, Notation};
-use super::layout::{BLANKS, split};
+use super::split::{BLANKS, split};
 use super::stamp::{Clock, Stamp};
 use super::unit::{parse_unit, split_unit};
 use crate::common::text::decode;

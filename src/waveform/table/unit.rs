@@ -153,3 +153,11 @@ pub fn split_unit(header: &str) -> (&str, Option<Unit>) {
         (name, Some(if unit.base == "s" && is_conductance(name) { Unit { base: "S", ..unit } } else { unit }))
     })
 }
+
+/// What heads a column.
+#[derive(Debug, Clone, Default, PartialEq)]
+pub struct Heading {
+    /// Empty where the file gives none.
+    pub name: String,
+    pub unit: Option<Unit>,
+}

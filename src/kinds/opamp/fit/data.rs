@@ -7,8 +7,8 @@ use super::structure::Scales;
 use crate::common::trace::{Spectrum, swing};
 use crate::kinds::opamp::fixture::Bias;
 use crate::kinds::opamp::{Fixture, Part, Purpose, Recording, Training};
-use crate::solve::experiment::{Data, Experiment, thin};
-use crate::solve::program::Closure;
+use crate::solve::experiment::{Data, Experiment, Target, thin};
+use crate::solve::program::Loop;
 
 /// Samples that a straight line predicts within this share of the swing are left out.
 const STRAIGHTNESS: f64 = 2e-4;
@@ -24,11 +24,11 @@ fn inputs(plus: f64, minus: f64, excess: f64, current: f64, scales: &Scales) -> 
     vec![plus - minus, (plus + minus) / 2.0, excess, current / scales.current]
 }
 
-fn closure(fixture: &Fixture, scales: &Scales) -> Closure {
-    Closure {
+fn closure(fixture: &Fixture, scales: &Scales) -> Vec<Loop> {
+    vec![Loop {
         feedback: inputs(0.0, fixture.feedback, 0.0, fixture.conductance + scales.leak, scales),
         inertia: fixture.capacitance / scales.current + scales.least_capacitance,
-    }
+    }]
 }
 
 pub fn record(part: &Part, run: &Recording, scales: &Scales) -> Experiment {
@@ -80,8 +80,10 @@ pub fn record(part: &Part, run: &Recording, scales: &Scales) -> Experiment {
         closure(fixture, scales),
         Data::Record {
             inputs: kept.iter().map(row).collect(),
-            output: kept.iter().map(|&k| run.output[k] - centre(k)).collect(),
-            weights: (0..kept.len()).map(weight).collect(),
+            outputs: vec![Target {
+                values: kept.iter().map(|&k| run.output[k] - centre(k)).collect(),
+                weights: (0..kept.len()).map(weight).collect(),
+            }],
             time,
         },
     )
@@ -124,7 +126,7 @@ fn response(
         inputs(common, common - training.bias.feedback * output, 0.0, bias.amperes, scales)
     });
     let excitation = inputs(plus, minus, 0.0, current, scales);
-    Experiment::new(closure(&training.bias, scales), Data::Response { bias, excitation, points })
+    Experiment::new(closure(&training.bias, scales), Data::Response { output: 0, bias, excitation, points })
 }
 
 const SOURCES: [(f64, f64, f64); 3] = [(1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0)];

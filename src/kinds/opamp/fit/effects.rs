@@ -1,12 +1,11 @@
 //! Effects that only some op amps show. Each is added so that it changes little at first, and
 //! is kept if refining it pays.
 
-use super::structure::{Scales, add_shunt, fixed, maybe};
+use super::structure::{MOST_STATES, Scales, add_shunt, fixed, maybe};
 use crate::kinds::opamp::FASTEST_EDGE;
 use crate::solve::experiment::Usage;
 use crate::solve::graph::{Graph, Unit};
 use crate::solve::parameter::Parameter;
-use crate::solve::program::MAX_STATES;
 use crate::solve::shape::{Piece, Shape};
 
 /// Adds an effect, and says whether it applies.
@@ -73,7 +72,7 @@ fn bend_inner_stage(graph: &mut Graph, _: &Scales, usage: &[Usage]) -> bool {
 /// The tail node follows the leading input, and the charge of its capacitance passes through
 /// whichever side conducts: an input step makes the output jump, one way more than the other.
 fn add_tail(graph: &mut Graph, scales: &Scales, _: &[Usage]) -> bool {
-    if graph.state_count() == MAX_STATES {
+    if graph.state_count() == MOST_STATES {
         return false;
     }
     let tau = 0.05 * scales.time_constant;
@@ -115,7 +114,7 @@ fn add_tail(graph: &mut Graph, scales: &Scales, _: &[Usage]) -> bool {
 /// On a fast edge a bipolar input stage multiplies the surge by its current gain, and takes a
 /// while to deliver it. So the edge's rate is sensed at once, bent, and only then delayed.
 fn bend_tail(graph: &mut Graph, scales: &Scales, _: &[Usage]) -> bool {
-    if !graph.has("tail_node") || graph.state_count() == MAX_STATES {
+    if !graph.has("tail_node") || graph.state_count() == MOST_STATES {
         return false;
     }
     let quick = 0.03 * scales.time_constant;
@@ -285,7 +284,7 @@ fn along_the_swing(scales: &Scales, slope: f64) -> Unit {
 pub fn bend_output_capacitance(graph: &mut Graph, scales: &Scales, _: &[Usage]) -> bool {
     /// The share of the output's own capacitance that is handed to the branch that can vary.
     const HANDED: f64 = 0.7;
-    let has_room = graph.state_count() < MAX_STATES;
+    let has_room = graph.state_count() < MOST_STATES;
     if graph.has("stored") {
         return false;
     }

@@ -6,12 +6,12 @@ mod class_b;
 mod data;
 mod effects;
 mod inversion;
+mod network;
 mod paper;
 mod pins;
 mod startup;
 mod structure;
 pub mod stuck;
-mod wiring;
 
 use rayon::prelude::*;
 
@@ -259,7 +259,7 @@ impl<'a> Fitter<'a> {
 
     pub fn network(&self) -> Network {
         let graph = inversion::added_to(&self.graph, &self.scales, &self.inversions);
-        wiring::network(&self.startup.added_to(&graph, &self.scales), self.part, self.training, &self.scales)
+        network::network(&self.startup.added_to(&graph, &self.scales), self.part, self.training, &self.scales)
     }
 }
 

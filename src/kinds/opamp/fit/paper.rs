@@ -1,8 +1,8 @@
 //! The published op amp model: open loop, second order, scheduled on the inverting input.
 
+use super::network::senses;
 use super::pins::connect_pins;
 use super::structure::Scales;
-use super::wiring::senses;
 use crate::kinds::opamp::{Part, Recording, Training};
 use crate::methods::mmgsd::recursive::{Settings, estimate};
 use crate::solve::{Network, Node, mix};

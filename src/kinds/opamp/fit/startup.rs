@@ -11,12 +11,11 @@
 
 use rayon::prelude::*;
 
-use super::structure::{Scales, fixed};
+use super::structure::{MOST_STATES, Scales, fixed};
 use crate::common::units::round_to;
 use crate::solve::experiment::Experiment;
 use crate::solve::graph::{Graph, Unit};
 use crate::solve::parameter::Parameter;
-use crate::solve::program::MAX_STATES;
 use crate::solve::refine::Fit;
 use crate::solve::shape::{Piece, Shape};
 use crate::solve::table::Table;
@@ -175,7 +174,7 @@ impl Startup {
         chosen = stalled;
         let lagging = [0.3, 1.0, 3.0]
             .into_iter()
-            .filter(|_| graph.state_count() < MAX_STATES && !chosen.1.values.is_empty())
+            .filter(|_| graph.state_count() < MOST_STATES && !chosen.1.values.is_empty())
             .map(|share| {
                 let mut guess = Self {
                     stall: chosen.1.stall.map(|stall| Stall { lags: true, ..stall }),

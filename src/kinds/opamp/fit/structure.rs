@@ -55,6 +55,8 @@ pub struct Scales {
     pub leak: f64,
 }
 
+/// Each costs a simulator a node.
+pub const MOST_STATES: usize = 8;
 /// With less output capacitance than makes this share of the loop's time constant, a shorter time step does not
 /// help Newton's method through a jump in positive feedback, and the simulator gives up.
 const LEAST_LAG: f64 = 0.002;
@@ -199,7 +201,7 @@ pub fn linear(compensation: Compensation, scales: &Scales) -> Graph {
             },
         ),
     ];
-    let mut graph = Graph { units, output: "out" };
+    let mut graph = Graph { units, outputs: vec!["out"] };
     // The slew rate sets the scale of `pair`; the rest adapts to it.
     graph.shape("pair").centre = fixed(1.0 / linear_input);
     graph
