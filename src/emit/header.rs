@@ -4,6 +4,13 @@ use crate::common::text::plain;
 use crate::common::units::literal;
 use crate::model::{Body, GOOD, Model, Proof, Score};
 
+const OF_SOURCES: [(&str, f64, &str); 4] = [
+    ("gain", 1.0, "multiplies the waveform"),
+    ("offset", 0.0, "is then added to it"),
+    ("delay", 0.0, "seconds before it starts; not negative"),
+    ("rate", 1.0, "2 plays it twice as fast"),
+];
+
 /// `ports` are the pins' names in the file.
 pub fn lines(model: &Model, ports: &[String]) -> Vec<String> {
     let mut lines =
@@ -36,17 +43,15 @@ pub fn lines(model: &Model, ports: &[String]) -> Vec<String> {
             .collect(),
     );
 
-    let is_source = matches!(model.body, Body::Periodic(_));
-    let parameters = [
-        ("gain = 1", "multiplies the waveform"),
-        ("offset = 0", "is then added to it"),
-        ("delay = 0", "seconds before it starts; not negative"),
-        ("rate = 1", "2 plays it twice as fast"),
-    ];
-    section(
-        "Parameters:",
-        parameters.iter().filter(|_| is_source).map(|row| (row.0.to_owned(), row.1.to_owned())).collect(),
-    );
+    let parameters = match &model.body {
+        Body::Periodic(_) => OF_SOURCES.to_vec(),
+        Body::Network(network) => network.parameters().collect(),
+        Body::System(_) => Vec::new(),
+    };
+    let row = |(name, default, meaning): (&str, f64, &str)| {
+        (format!("{name} = {}", literal(default)), meaning.to_owned())
+    };
+    section("Parameters:", parameters.into_iter().map(row).collect());
 
     let evidence = &model.evidence;
     let against = |what: &str| format!("Error of the ngspice form, in {}, {what}:", evidence.simulator);

@@ -1,5 +1,6 @@
 //! Equations to text: one Tera template for each dialect, and none for any model family.
 
+mod decline;
 mod dialect;
 mod header;
 mod names;
@@ -8,9 +9,12 @@ mod paths;
 mod tests;
 mod view;
 
+use std::borrow::Cow;
+use std::collections::BTreeMap;
 use std::error::Error as _;
 use std::path::{Path, PathBuf};
 
+use strum::VariantArray;
 use tera::{Context, Tera};
 
 pub use dialect::Dialect;
@@ -19,6 +23,7 @@ pub use names::{model as model_name, ports as port_names};
 
 use crate::common::error::{Error, Result};
 use crate::model::Model;
+use decline::Feature;
 
 const MAX_TEMPLATE_BYTES: u64 = 4 << 20;
 
@@ -31,6 +36,7 @@ const BUILT_IN: [(&str, &str); 6] =
 
 pub struct Templates {
     tera: Tera,
+    texts: BTreeMap<String, String>,
     /// The user's own files among them.
     pub files: Vec<PathBuf>,
 }
@@ -38,7 +44,7 @@ pub struct Templates {
 impl Templates {
     /// The built-in templates, replaced by or joined with the `.tera` files in `folder`.
     pub fn new(folder: Option<&Path>) -> Result<Self> {
-        let mut texts: std::collections::BTreeMap<_, _> =
+        let mut texts: BTreeMap<_, _> =
             BUILT_IN.iter().map(|(name, text)| ((*name).to_owned(), (*text).to_owned())).collect();
         let mut files = Vec::new();
         if let Some(folder) = folder {
@@ -60,12 +66,31 @@ impl Templates {
             }
         }
         let mut tera = Tera::default();
-        tera.add_raw_templates(texts).map_err(|cause| template_error(&cause))?;
-        Ok(Self { tera, files })
+        tera.add_raw_templates(&texts).map_err(|cause| template_error(&cause))?;
+        Ok(Self { tera, texts, files })
+    }
+
+    /// Whether a dialect's template, or one that it names, has this word.
+    fn mentions(&self, dialect: Dialect, word: &str) -> bool {
+        let (mut used, mut next) = (vec![&self.texts[&format!("{dialect}.tera")]], 0);
+        while let Some(&text) = used.get(next) {
+            let named = self.texts.iter().filter(|(name, own)| text.contains(*name) && !used.contains(own));
+            used.extend(named.map(|entry| entry.1).collect::<Vec<_>>());
+            next += 1;
+        }
+        used.iter().any(|text| text.contains(word))
     }
 
     pub fn render(&self, model: &Model, dialect: Dialect) -> Result<String> {
-        let view = view::View::new(model, dialect)?;
+        let is_declined = |&&feature: &&Feature| {
+            !self.mentions(dialect, feature.as_ref())
+                || feature == Feature::Parameters && !names::can_pass_parameters(model, dialect)
+        };
+        let model =
+            Feature::VARIANTS.iter().filter(is_declined).fold(Cow::Borrowed(model), |model, &feature| {
+                decline::without(&model, feature).map_or(model, Cow::Owned)
+            });
+        let view = view::View::new(&model, dialect)?;
         let render = || self.tera.render(&format!("{dialect}.tera"), &Context::from_serialize(&view)?);
         Ok(dialect.fold(&render().map_err(|cause| template_error(&cause))?))
     }

@@ -4,6 +4,7 @@ use std::collections::HashSet;
 
 use super::Dialect;
 use crate::bench::{Pin, Role};
+use crate::model::{Body, Model};
 use crate::netlist::GLOBAL_MARK;
 
 /// Everything that the templates declare starts with one of these.
@@ -51,6 +52,18 @@ pub fn model(name: &str, dialect: Dialect) -> String {
         Dialect::VhdlAms if !is_free(name, dialect) => format!("\\{}\\", tame()),
         _ => name.to_owned(),
     }
+}
+
+/// ngspice 39 passes none to a name such as `LM358/NS`, and a parameter cannot share a pin's name or a keyword.
+pub fn can_pass_parameters(model: &Model, dialect: Dialect) -> bool {
+    let Body::Network(network) = &model.body else { return true };
+    let is_taken = |name: &str| {
+        name == "m"
+            || !is_free(name, dialect)
+            || model.pins.iter().any(|pin| pin.name.eq_ignore_ascii_case(name))
+    };
+    let is_plain = model.name.bytes().all(|byte| byte.is_ascii_alphanumeric() || byte == b'_');
+    (is_plain || dialect != Dialect::Ngspice) && !network.parameters().any(|parameter| is_taken(parameter.0))
 }
 
 pub fn ports(pins: &[Pin], model_name: &str, dialect: Dialect) -> Vec<String> {

@@ -3,7 +3,9 @@
 
 mod curves;
 mod drivers;
+mod features;
 mod others;
+mod released;
 mod rules;
 mod sources;
 mod systems;
@@ -35,19 +37,22 @@ fn run(tool: &str, arguments: &[&str], folder: &Path) {
 
 /// The voltage of the node `out` in a deck of `cards`, with `model` in it in a simulated dialect.
 fn simulate(model: &Model, dialect: Dialect, cards: &str) -> Trace {
-    let folder = folder_with(&[("model", &text(model, dialect))]);
+    simulate_text(&text(model, dialect), model, dialect, cards)
+}
+
+fn simulate_text(text: &str, model: &Model, dialect: Dialect, cards: &str) -> Trace {
+    let folder = folder_with(&[("model", text)]);
     let (name, pins) = (&model.name, (0..model.pins.len()).map(|pin| format!("p{pin} ")).collect::<String>());
     let (tool, mode, definition) = match dialect {
         Dialect::VerilogA => {
             run("openvaf-r", &["model", "-o", "model.osdi"], folder.path());
             let module = names::model(name, dialect);
-            let (defaults, passed) = match model.body {
-                crate::model::Body::Periodic(_) => (
-                    "gain=1 offset=0 delay=0 rate=1",
-                    "gain={gain} offset={offset} delay={delay} rate={rate}",
-                ),
-                _ => ("", ""),
-            };
+            let declared =
+                text.lines().filter_map(|line| line.split_once("parameter real ")?.1.split_once(" = "));
+            let (defaults, passed): (String, String) = declared
+                .map(|(name, rest)| (name, rest.split([' ', ';']).next().unwrap()))
+                .map(|(name, default)| (format!("{name}={default} "), format!("{name}={{{name}}} ")))
+                .unzip();
             let wrapper = format!(
                 ".model compiled {module}\n.subckt {name} {pins} {defaults}\nn1 {pins} compiled {passed}\n.ends"
             );

@@ -69,11 +69,13 @@ impl<'a> System<'a> {
         let pins = connections.len();
         let mut mass = DMatrix::zeros(pins + equations.signals.len(), pins + equations.signals.len());
         for branch in &equations.branches {
-            if let Law::Farads(farads) = branch.law {
-                for (row, row_sign) in ends(branch.from, branch.to) {
-                    ends(branch.from, branch.to)
-                        .for_each(|(column, sign)| mass[(row, column)] += row_sign * sign * farads);
-                }
+            let (coulombs, of) = match branch.law {
+                Law::Farads(farads) => (farads, (branch.from, branch.to)),
+                Law::Charge(coulombs, signal) => (coulombs, (Some(pins + signal), None)),
+                _ => continue,
+            };
+            for (row, row_sign) in ends(branch.from, branch.to) {
+                ends(of.0, of.1).for_each(|(column, sign)| mass[(row, column)] += row_sign * sign * coulombs);
             }
         }
         for (pin, connection) in connections.iter().enumerate() {
@@ -95,10 +97,11 @@ impl<'a> System<'a> {
         let columns = |probe: Probe| match probe {
             Probe::Signal(index) => ends(Some(pins + index), None),
             Probe::Across(plus, minus) => ends(Some(plus), minus),
-            Probe::Source(_) => ends(None, None),
+            Probe::Source(_) | Probe::Input(_) => ends(None, None),
         };
         let read = |probe: Probe| match probe {
             Probe::Source(index) => self.equations.sources[index].at(time),
+            Probe::Input(index) => self.equations.inputs[index].given.usual(),
             _ => columns(probe).map(|(column, sign)| sign * x[column]).sum::<f64>(),
         };
         let mut add = |row: usize, sign: f64, sum: &Sum| {
@@ -155,7 +158,7 @@ impl<'a> System<'a> {
                     Law::Generator { gain, of, level, .. } => {
                         add(pin, sign * STIFF_SOURCE, &linear(level, &[(gain, of), (-sign, own)]))
                     }
-                    Law::Farads(_) => {}
+                    Law::Farads(_) | Law::Charge(..) => {}
                 }
             }
         }

@@ -10,7 +10,7 @@
 use std::collections::{BTreeMap, HashMap};
 
 use super::timed::{Repetition, lower_periodic};
-use super::{Branch, Equations, Law, Probe, Signal, Sum, Term, Terminal};
+use super::{Branch, Equations, Given, Input, Law, Probe, Signal, Sum, Term, Terminal};
 use crate::model::{Body, Model};
 use crate::solve::{Element, Mix, Network, Node, ONE};
 
@@ -108,7 +108,7 @@ fn lower_network(network: &Network) -> Equations {
         }
     }
     for (name, node) in &network.signals {
-        let Some(value) = lowering.value(node) else { continue };
+        let Some(value) = lowering.value(name, node) else { continue };
         let readers = readers.get(name.as_str()).copied().unwrap_or(0);
         // A node of its own costs about as much as three linear sources.
         let terms = value.sum().terms.len();
@@ -128,6 +128,10 @@ fn lower_network(network: &Network) -> Equations {
             Element::Current(mix) => Law::Current(lowering.mix(mix).sum()),
             Element::Farads(farads) => Law::Farads(*farads),
             Element::Ohms(ohms) => Law::Ohms(*ohms),
+            Element::Charge { of, coulombs, .. } => {
+                let (signal, gain) = lowering.node(of);
+                Law::Charge(coulombs * gain, signal)
+            }
         };
         lowering.equations.branches.push(Branch {
             name: branch.name.clone(),
@@ -147,10 +151,17 @@ impl<'a> Lowering<'a> {
     }
 
     /// The value of any node but a state.
-    fn value(&mut self, node: &'a Node) -> Option<Gathered> {
+    fn value(&mut self, name: &str, node: &'a Node) -> Option<Gathered> {
         let bent = |term| Gathered { bent: vec![term], ..Gathered::default() };
+        let mut input = |given| {
+            self.equations.inputs.push(Input { name: name.to_owned(), given });
+            bent(Term::Linear(1.0, Probe::Input(self.equations.inputs.len() - 1)))
+        };
         Some(match node {
             Node::State { .. } => return None,
+            &Node::Parameter { default, .. } => input(Given::Parameter { default }),
+            &Node::Temperature { nominal } => input(Given::Temperature { nominal }),
+            &Node::Noise { density, corner } => input(Given::Noise { density, corner }),
             Node::Sense(sense) => Gathered {
                 constant: sense.constant,
                 pins: sense.pins.iter().copied().collect(),

@@ -21,7 +21,33 @@ pub struct Equations {
     /// An algebraic signal uses only states and the signals before it.
     pub signals: Vec<Signal>,
     pub sources: Vec<Source>,
+    pub inputs: Vec<Input>,
     pub branches: Vec<Branch>,
+}
+
+/// A value that the simulator gives.
+#[derive(Debug, Clone)]
+pub struct Input {
+    pub name: String,
+    pub given: Given,
+}
+
+/// As the nodes of a [`crate::solve::Network`] that have these names.
+#[derive(Debug, Clone, Copy)]
+pub enum Given {
+    Parameter { default: f64 },
+    Temperature { nominal: f64 },
+    Noise { density: f64, corner: f64 },
+}
+
+impl Given {
+    /// Its value where there is no simulator.
+    fn usual(self) -> f64 {
+        match self {
+            Self::Parameter { default: value } | Self::Temperature { nominal: value } => value,
+            Self::Noise { .. } => 0.0,
+        }
+    }
 }
 
 /// `signal = sum`, or for a state `time_constant * d(signal)/dt = sum`.
@@ -46,6 +72,8 @@ pub enum Law {
     Current(Sum),
     Farads(f64),
     Ohms(f64),
+    /// These coulombs for a unit of the signal of this index.
+    Charge(f64, usize),
     /// `level + gain * of`, in volts across it or in amperes out of `from`. An instance can
     /// scale and shift it, and delay and speed up the sources.
     Generator {
@@ -75,6 +103,7 @@ pub enum Term {
 pub enum Probe {
     Signal(usize),
     Source(usize),
+    Input(usize),
     /// The voltage of a pin over a terminal.
     Across(usize, Terminal),
 }

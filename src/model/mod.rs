@@ -1,11 +1,12 @@
 //! The saved model: what it stands for, its fitted body, and its measured error.
 //!
 //! docs/model-format.md describes the file. Released files must open in every later version, so
-//! a field is never renamed, and a new one has a default.
+//! a new field has a default, and any other change is a migration.
 
 mod evidence;
 mod json;
 mod kind;
+mod migration;
 mod verdict;
 
 use std::fmt;
@@ -18,7 +19,7 @@ pub use kind::{Facts, Kind, Proof};
 pub use verdict::{GOOD, Grade};
 
 use crate::bench::{Pin, Role, Setup};
-use crate::common::error::{Error, Place, Result};
+use crate::common::error::{Error, Result};
 use crate::common::units::{engineering, literal, round_to};
 use crate::methods::periodic::Periodic;
 use crate::methods::state_space::System;
@@ -26,9 +27,8 @@ use crate::netlist::{InputDialect, Randomness, Severity};
 use crate::solve::table::Table;
 use crate::solve::{Network, Node};
 
-pub const FORMAT: u64 = 1;
+pub const FORMAT: u64 = 1 + migration::MIGRATIONS.len() as u64;
 pub const TOOL: &str = concat!("macromod ", env!("CARGO_PKG_VERSION"));
-const MAX_FILE_BYTES: u64 = 64 << 20;
 const MAX_NAME_BYTES: usize = 200;
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -234,39 +234,8 @@ impl Model {
     }
 
     pub fn load(path: &Path) -> Result<Self> {
-        #[derive(Deserialize)]
-        struct Version {
-            format: u64,
-        }
-        let text = crate::common::text::read(path, MAX_FILE_BYTES)?;
-        let shown = path.display();
-        let damaged = |why: &str| {
-            Error::new(format!("{shown} is damaged, or is no model file: {why}"))
-                .hint("give the NAME.model.json that macromod wrote, or make the model again")
-        };
-        let located = |cause: serde_json::Error| {
-            let line_start: usize =
-                text.split_inclusive('\n').take(cause.line().saturating_sub(1)).map(str::len).sum();
-            let at = (line_start + cause.column().saturating_sub(1)).min(text.len());
-            let why = cause.to_string();
-            damaged(why.split(" at line ").next().unwrap_or_default()).at(Place::within(
-                path,
-                &text,
-                at..at + 1,
-            ))
-        };
-        match serde_json::from_str::<Version>(&text).map_err(located)?.format {
-            FORMAT => {}
-            0 => return Err(damaged("there is no format 0")),
-            newer => {
-                return Err(Error::new(format!(
-                    "{shown} has format {newer}, and {TOOL} reads up to format {FORMAT}"
-                ))
-                .hint("it comes from a newer macromod: upgrade to read it"));
-            }
-        }
-        let model: Self = serde_json::from_str(&text).map_err(located)?;
-        model.fault().map_or(Ok(model), |why| Err(damaged(&why)))
+        let model: Self = migration::read(path, &migration::MIGRATIONS)?;
+        model.fault().map_or(Ok(model), |why| Err(migration::damaged(path, &why)))
     }
 
     fn fault(&self) -> Option<String> {

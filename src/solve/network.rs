@@ -55,6 +55,20 @@ pub enum Node {
     Product(String, String),
     /// `exp(-(a² + b² + ..))` of these signals.
     Gaussian(Vec<String>),
+    /// What an instance sets by the signal's name.
+    Parameter {
+        default: f64,
+        meaning: String,
+    },
+    /// The simulator's, in degrees Celsius.
+    Temperature {
+        nominal: f64,
+    },
+    /// Zero but in a noise analysis: `density` for a root hertz, with as much 1/f noise again at `corner` hertz.
+    Noise {
+        density: f64,
+        corner: f64,
+    },
 }
 
 /// A weighted sum of pin voltages, plus a constant.
@@ -81,13 +95,21 @@ pub enum Element {
     Current(Mix),
     Farads(f64),
     Ohms(f64),
+    /// `coulombs` for a unit of the signal `of`. Where a charge cannot be written, it may follow by `lag` seconds.
+    Charge {
+        of: String,
+        coulombs: f64,
+        lag: f64,
+    },
 }
 
 impl Node {
     /// The names of the signals that it reads.
     pub fn sources(&self) -> Vec<&str> {
         match self {
-            Self::Sense(_) => Vec::new(),
+            Self::Sense(_) | Self::Parameter { .. } | Self::Temperature { .. } | Self::Noise { .. } => {
+                Vec::new()
+            }
             Self::State { rate: mix, .. } | Self::Mix(mix) => mix.keys().map(String::as_str).collect(),
             Self::Map { of, .. } => vec![of],
             Self::Product(a, b) => vec![a, b],
@@ -100,6 +122,7 @@ impl Element {
     pub fn sources(&self) -> Vec<&str> {
         match self {
             Self::Current(mix) => mix.keys().map(String::as_str).collect(),
+            Self::Charge { of, .. } => vec![of],
             Self::Farads(_) | Self::Ohms(_) => Vec::new(),
         }
     }
@@ -144,6 +167,14 @@ impl Network {
         );
         (0..inputs)
             .for_each(|pin| self.connect(&format!("leak{}", pin + 1), Some(pin), None, Element::Ohms(1e12)));
+    }
+
+    /// Each instance parameter's name, default and meaning.
+    pub fn parameters(&self) -> impl Iterator<Item = (&str, f64, &str)> {
+        self.signals.iter().filter_map(|(name, node)| match node {
+            Node::Parameter { default, meaning } => Some((name.as_str(), *default, meaning.as_str())),
+            _ => None,
+        })
     }
 
     /// Remove the signals that no branch depends on.
@@ -203,6 +234,9 @@ impl Network {
                     return Some(format!("`{name}` senses a pin that does not exist"));
                 }
                 Node::Gaussian(axes) if axes.is_empty() => return Some(format!("`{name}` has no argument")),
+                Node::Noise { density, corner } if *density <= 0.0 || *corner < 0.0 => {
+                    return Some(format!("`{name}` has no positive density, or a negative corner"));
+                }
                 _ => known.insert(name),
             };
         }
@@ -210,7 +244,7 @@ impl Network {
             let sound = from != to
                 && [from, to].iter().all(|pin| pin.is_none_or(|pin| pin < pin_count))
                 && element.sources().iter().all(|source| every.contains(source))
-                && !matches!(element, Element::Farads(value) | Element::Ohms(value) if *value <= 0.0);
+                && !matches!(element, Element::Farads(value) | Element::Ohms(value) | Element::Charge { lag: value, .. } if *value <= 0.0);
             (!sound).then(|| format!("branch `{name}` has a wrong pin, signal or value"))
         })
     }

@@ -10,6 +10,7 @@ mod drivers;
 mod files;
 mod models;
 mod opamps;
+mod released;
 mod report;
 #[cfg(unix)]
 mod simulator;

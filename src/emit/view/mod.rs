@@ -1,5 +1,7 @@
 //! The equations as templates see them (docs/templates.md): names resolved, numbers as text.
 
+mod tables;
+
 use std::cell::{Cell, RefCell};
 use std::collections::BTreeSet;
 
@@ -9,12 +11,17 @@ use super::{Dialect, header, names, paths};
 use crate::common::error::{Error, Result};
 use crate::common::units::{literal, round_to};
 use crate::equations;
-use crate::equations::{Equations, Law, Shape, lower};
+use crate::equations::{Equations, Given, Law, Shape, lower};
 use crate::model::Model;
-use crate::solve::table::Table;
+use tables::TableForms;
 
 /// ngspice keeps 11 digits of a literal in an expression.
 const DIGITS: usize = 11;
+/// In SPICE, noise is the shot noise of two diodes that carry these amperes.
+const DIODE_AMPERES: f64 = 1e-5;
+/// In coulombs, and in volts at 27 degrees.
+const ELECTRON: f64 = 1.602_176_634e-19;
+const THERMAL_VOLTAGE: f64 = 0.025_864_9;
 
 #[derive(Serialize)]
 pub struct View {
@@ -29,6 +36,30 @@ pub struct View {
     /// Every term that is a table.
     tables: Vec<Term>,
     has_gaussians: bool,
+    instance_parameters: Vec<Input>,
+    temperature_inputs: Vec<Input>,
+    noise_sources: Vec<Input>,
+    charge_branches: Vec<Branch>,
+}
+
+#[derive(Serialize)]
+struct Input {
+    /// That of its probe, and its own.
+    name: String,
+    word: String,
+    /// A default, a nominal temperature, or a white noise's power for a hertz.
+    value: String,
+    noise: Option<Noise>,
+}
+
+#[derive(Serialize)]
+struct Noise {
+    /// The power for a hertz of the 1/f part, at 1 Hz.
+    flicker: String,
+    /// For two like diodes: their current, their KF, and the gain from the voltage between them.
+    amperes: String,
+    kf: String,
+    gain: String,
 }
 
 #[derive(Serialize)]
@@ -92,41 +123,6 @@ struct Probe {
     minus: Option<String>,
 }
 
-/// One table in the three forms that the dialects need.
-#[derive(Serialize, Clone)]
-struct TableForms {
-    points: Vec<[String; 2]>,
-    /// The segment that the hinges start from.
-    line: Line,
-    hinges: Vec<Hinge>,
-    tree: Tree,
-}
-
-/// `y + slope * (argument - x)`.
-#[derive(Serialize, Clone)]
-struct Line {
-    x: String,
-    y: String,
-    slope: String,
-    /// Where its segment ends.
-    until: String,
-}
-
-/// `gain * function(argument - x, 0)`, where the function is `min` or `max`.
-#[derive(Serialize, Clone)]
-struct Hinge {
-    function: &'static str,
-    x: String,
-    gain: String,
-}
-
-#[derive(Serialize, Clone)]
-#[serde(untagged)]
-enum Tree {
-    Leaf(Line),
-    Fork { threshold: String, below: Box<Tree>, above: Box<Tree> },
-}
-
 struct Builder<'a> {
     equations: &'a Equations,
     ports: &'a [String],
@@ -153,7 +149,11 @@ impl View {
             sum: builder.sum(&signal.name, &signal.sum),
         };
         let signals: Vec<_> = equations.signals.iter().map(signal).collect();
-        let branches: Vec<_> = equations.branches.iter().map(|branch| builder.branch(branch)).collect();
+        let (charges, branches): (Vec<_>, Vec<_>) =
+            equations.branches.iter().partition(|branch| matches!(branch.law, Law::Charge(..)));
+        let [charge_branches, branches] = [charges, branches]
+            .map(|all| all.into_iter().map(|branch| builder.branch(branch)).collect::<Vec<_>>());
+        let [instance_parameters, temperature_inputs, noise_sources] = builder.inputs();
         let sources = equations.sources.iter().map(|source| builder.source(source)).collect();
         if builder.overflowed.get() {
             return Err(Error::new(format!("the numbers in model `{}` overflow", model.name))
@@ -175,6 +175,10 @@ impl View {
             signals,
             sources,
             branches,
+            instance_parameters,
+            temperature_inputs,
+            noise_sources,
+            charge_branches,
         })
     }
 }
@@ -204,6 +208,13 @@ impl Builder<'_> {
                 let name = format!("s_{}", self.equations.sources[index].name);
                 Probe { kind: "signal", plus: name.clone(), minus: None, name }
             }
+            equations::Probe::Input(index) => {
+                let input = &self.equations.inputs[index];
+                let name = format!("mm_in_{}", input.name);
+                // Noise has a node in every dialect, as a state does.
+                let kind = if matches!(input.given, Given::Noise { .. }) { "state" } else { "signal" };
+                Probe { kind, plus: name.clone(), minus: None, name }
+            }
             equations::Probe::Across(plus, minus) => {
                 let name = format!("v_{}_{}", plus + 1, minus.map_or(0, |pin| pin + 1));
                 let found = Probe {
@@ -216,6 +227,31 @@ impl Builder<'_> {
                 found
             }
         }
+    }
+
+    /// The parameters, the temperatures and the noises.
+    fn inputs(&self) -> [Vec<Input>; 3] {
+        let mut lists: [Vec<Input>; 3] = Default::default();
+        for (index, input) in self.equations.inputs.iter().enumerate() {
+            let (list, value, noise) = match input.given {
+                Given::Parameter { default } => (0, default, None),
+                Given::Temperature { nominal } => (1, nominal, None),
+                Given::Noise { density, corner } => {
+                    let of_diodes = 2.0 * THERMAL_VOLTAGE * (ELECTRON / DIODE_AMPERES).sqrt();
+                    let [flicker, amperes, kf, gain] = [
+                        density * density * corner,
+                        DIODE_AMPERES,
+                        2.0 * ELECTRON * corner,
+                        density / of_diodes,
+                    ]
+                    .map(|value| self.number(value));
+                    (2, density * density, Some(Noise { flicker, amperes, kf, gain }))
+                }
+            };
+            let name = self.probe(equations::Probe::Input(index)).name;
+            lists[list].push(Input { name, word: input.name.clone(), value: self.number(value), noise });
+        }
+        lists
     }
 
     fn source(&self, source: &equations::Source) -> Source {
@@ -244,6 +280,10 @@ impl Builder<'_> {
             Law::Current(sum) => ("current", None, Some(self.sum(&branch.name, sum))),
             Law::Farads(farads) => ("capacitor", Some(self.number(*farads)), None),
             Law::Ohms(ohms) => ("resistor", Some(self.number(*ohms)), None),
+            &Law::Charge(coulombs, signal) => {
+                let terms = vec![equations::Term::Linear(coulombs, equations::Probe::Signal(signal))];
+                ("charge", None, Some(self.sum(&branch.name, &equations::Sum { constant: 0.0, terms })))
+            }
             &Law::Generator { is_current, gain, of, level } => {
                 let sum = equations::Sum { constant: level, terms: vec![equations::Term::Linear(gain, of)] };
                 (
@@ -288,49 +328,6 @@ impl Builder<'_> {
         Sum {
             constant: (sum.constant != 0.0).then(|| self.number(sum.constant)),
             terms: sum.terms.iter().enumerate().map(term).collect(),
-        }
-    }
-
-    fn table(&self, table: &Table) -> TableForms {
-        // Thresholds that print alike would make a simulator refuse the table.
-        let table = table.transform(|x, y| (round_to(x, DIGITS), y));
-        let points = table.points();
-        // From the flattest segment outward, so that large slopes never have to cancel.
-        let home = (0..points.len() - 1)
-            .min_by(|&a, &b| table.slope(a).abs().total_cmp(&table.slope(b).abs()))
-            .unwrap_or(0);
-        let hinge = |corner: usize| {
-            let bend = table.slope(corner) - table.slope(corner - 1);
-            let (function, gain) = if corner <= home { ("min", -bend) } else { ("max", bend) };
-            Hinge { function, x: self.number(points[corner].0), gain: self.number(gain) }
-        };
-        TableForms {
-            points: points.iter().map(|&(x, y)| [self.number(x), self.number(y)]).collect(),
-            line: self.line(&table, home),
-            hinges: (1..points.len() - 1).map(hinge).collect(),
-            tree: self.tree(&table, 0..points.len() - 1),
-        }
-    }
-
-    fn line(&self, table: &Table, segment: usize) -> Line {
-        let (x, y) = table.points()[segment.max(1)];
-        Line {
-            x: self.number(x),
-            y: self.number(y),
-            slope: self.number(table.slope(segment)),
-            until: self.number(table.points()[segment + 1].0),
-        }
-    }
-
-    fn tree(&self, table: &Table, segments: std::ops::Range<usize>) -> Tree {
-        if segments.len() == 1 {
-            return Tree::Leaf(self.line(table, segments.start));
-        }
-        let middle = segments.start + segments.len() / 2;
-        Tree::Fork {
-            threshold: self.number(table.points()[middle].0),
-            below: Box::new(self.tree(table, segments.start..middle)),
-            above: Box::new(self.tree(table, middle..segments.end)),
         }
     }
 }

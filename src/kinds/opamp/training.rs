@@ -30,6 +30,8 @@ pub struct Recording {
     pub rails: [Vec<f64>; 2],
     /// The seconds before which the output is not fitted.
     pub counts_from: f64,
+    /// The swing of a drawn circuit's own output, which may be far less than the op amp's.
+    pub judged_swing: Option<f64>,
     /// Into in+ and in-; empty for a drawn circuit.
     pub input_currents: [Vec<f64>; 2],
     /// Into the positive and out of the negative supply pin, where the part has one.
@@ -171,6 +173,7 @@ impl Recording {
         let missing = |time: &f64| application.power.0.at(*time) - 1.0;
         Ok(Self {
             purpose: Purpose::Lesson,
+            judged_swing: Some(readings.trace(&application.check.probe)?.swing()),
             current: given.map(|(amperes, volts)| amperes - run.fixture.conductance * volts).collect(),
             rails: [harness.bottom, harness.top]
                 .map(|rail| run.time.iter().map(|time| rail * missing(time)).collect()),

@@ -16,6 +16,8 @@ const STRAIGHTNESS: f64 = 2e-4;
 const LONGEST_STEP: f64 = 1.0 / 160.0;
 /// How much of a drawn run's weight goes by time, and not by sample.
 const BY_TIME: f64 = 0.97;
+/// A drawn run counts up to this many times more where its circuit is judged on a smaller signal, as a rectifier is.
+const MOST_EMPHASIS: f64 = 3.0;
 /// A neper or a radian of error in a response, against an error of a whole swing in a run.
 const RESPONSE_WEIGHT: f64 = 0.16;
 
@@ -61,7 +63,9 @@ pub fn record(part: &Part, run: &Recording, scales: &Scales) -> Experiment {
     };
     // Samples crowd where the output moves, which is what a designed run is for. A drawn one is judged over time.
     let by_time = if run.purpose == Purpose::Lesson { BY_TIME } else { 0.0 };
-    let scale = importance / swing(&run.output).max(least);
+    let own = swing(&run.output);
+    let judged = run.judged_swing.map_or(own, |judged| judged.clamp(own / MOST_EMPHASIS, own));
+    let scale = importance / judged.max(least);
     let weight = |k: usize| {
         let Some(stop) = time.last() else { return scale / (kept.len() as f64).sqrt() };
         let seconds = (time[(k + 1).min(time.len() - 1)] - time[k.saturating_sub(1)]) / 2.0;

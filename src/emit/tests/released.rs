@@ -1,0 +1,31 @@
+//! Users' copies of the first release's templates.
+
+use super::*;
+
+pub fn templates() -> Templates {
+    Templates::new(Some(Path::new("fixtures/released/templates"))).unwrap()
+}
+
+#[test]
+fn they_write_every_saved_model_and_mean_what_ours_do() {
+    let old = templates();
+    for file in Path::new("fixtures/models").read_dir().unwrap() {
+        let model = Model::load(&file.unwrap().path()).unwrap();
+        assert!(
+            Dialect::ALL.iter().all(|&dialect| old.render(&model, dialect).unwrap().contains(&model.name))
+        );
+    }
+    let (model, cards) =
+        (fixture("rail"), "vt top 0 3\nvi in 0 pulse(1 2 1u 10n)\nx1 in out out top 0 rail\n.tran 2n 2u");
+    for dialect in SIMULATED {
+        let (wanted, found) = (
+            simulate(&model, dialect, cards),
+            simulate_text(&old.render(&model, dialect).unwrap(), &model, dialect, cards),
+        );
+        assert!(
+            wanted.swing() > 0.9
+                && wanted.points().all(|(time, volts)| (found.at(time) - volts).abs() < 2e-3),
+            "{dialect}"
+        );
+    }
+}
