@@ -58,7 +58,8 @@ fn simulate_text(text: &str, model: &Model, dialect: Dialect, cards: &str) -> Tr
             );
             ("ngspice-osdi", "", format!(".control\npre_osdi model.osdi\n.endc\n{wrapper}"))
         }
-        Dialect::Ltspice => ("ngspice", "lta", ".include model".to_owned()),
+        // ngspice's mode for LTspice lacks its word for the temperature.
+        Dialect::Ltspice => ("ngspice", "lta", ".param temp='temper'\n.include model".to_owned()),
         Dialect::Pspice => ("ngspice", "psa", ".include model".to_owned()),
         _ => ("ngspice", "", ".include model".to_owned()),
     };

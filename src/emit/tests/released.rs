@@ -16,16 +16,13 @@ fn they_write_every_saved_model_and_mean_what_ours_do() {
         );
     }
     let (model, cards) =
-        (fixture("rail"), "vt top 0 3\nvi in 0 pulse(1 2 1u 10n)\nx1 in out out top 0 rail\n.tran 2n 2u");
+        (fixture("rail"), "vt top 0 3\nvi in 0 pulse(1 2 1u 10n)\nx1 in out out top 0 rail\n.tran 0.2n 1.3u");
     for dialect in SIMULATED {
         let (wanted, found) = (
             simulate(&model, dialect, cards),
             simulate_text(&old.render(&model, dialect).unwrap(), &model, dialect, cards),
         );
-        assert!(
-            wanted.swing() > 0.9
-                && wanted.points().all(|(time, volts)| (found.at(time) - volts).abs() < 2e-3),
-            "{dialect}"
-        );
+        let worst = wanted.points().map(|(time, volts)| (found.at(time) - volts).abs()).fold(0.0, f64::max);
+        assert!(wanted.swing() > 0.9 && worst < 2e-3, "{dialect} is off by {worst} V");
     }
 }

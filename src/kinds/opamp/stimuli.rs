@@ -187,6 +187,12 @@ impl Planner<'_> {
             let wanted = self.steps(&fixture, fastest, shares);
             self.transient(name, Purpose::Normal, fixture, follow(part, &wanted));
         }
+        // One edge each way and little else, so that the slopes count for as much as a whole run does.
+        let (mut wanted, tau) = (Stimulus::at(part.level(0.15)), part.time_constant);
+        let hold = 1.1 * self.travel(&light, part.level(0.85) - wanted.level()) + 3.0 * tau;
+        wanted.hold(tau).ramp(part.level(0.85), tau / 2.0).hold(hold + 15.0 * tau);
+        wanted.ramp(part.level(0.15), tau / 2.0).hold(hold);
+        self.transient("slew", Purpose::Normal, light, follow(part, &wanted));
         let amplifier = Fixture { feedback: light.feedback.min(0.1), ..Fixture::default() };
         if part.works_bare(amplifier.feedback) {
             let shares = [0.75, 0.9, 0.6, 0.25, 0.08, 0.3, 0.45].map(|share| {

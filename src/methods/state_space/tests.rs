@@ -4,7 +4,7 @@ use super::data::Data;
 use super::refine::{Fit, Limits, Problem};
 use super::*;
 use crate::common::progress::Progress;
-use crate::common::trace::{largest, rms};
+use crate::common::trace::{Trace, largest, rms};
 use crate::methods::mmgsd::THRESHOLDS;
 use crate::methods::rbf::GAUSSIANS;
 use crate::solve::experiment::Experiment;
@@ -230,6 +230,10 @@ fn a_latch_that_the_record_never_switches_is_unstable() {
 fn on_the_engine() -> (System, Record, Graph, Experiment) {
     let mut record = duffing(1);
     let [(system, _), _] = fit(std::slice::from_ref(&record), &small(THRESHOLDS), &Quiet);
+    // Gear's rule needs finer steps than the kernel's.
+    let input = Trace { x: record.time, y: record.inputs.remove(0) };
+    record.time = (0..2500).map(|row| f64::from(row) * 1.25e-4).collect();
+    record.inputs.push(record.time.iter().map(|&time| input.at(time)).collect());
     record.output = system.respond(&record, None, |_, _| ()).unwrap();
     let graph = testing::graph(&system.network(), (2, 1), |_| true);
     let inputs = record.inputs[0].iter().map(|&input| vec![input, 0.0]).collect();
@@ -240,9 +244,8 @@ fn on_the_engine() -> (System, Record, Graph, Experiment) {
 #[test]
 fn the_kernel_agrees_with_the_general_engine() {
     let (system, _, graph, experiment) = on_the_engine();
-    // On the record's own steps Gear's rule is far the coarser.
     let error = testing::rms_error(&graph, &experiment) / system.output.spread;
-    assert!(error < 0.05, "{error}");
+    assert!(error < 0.005, "{error}");
 }
 
 #[test]

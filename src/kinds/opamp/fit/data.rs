@@ -18,6 +18,8 @@ const LONGEST_STEP: f64 = 1.0 / 160.0;
 const BY_TIME: f64 = 0.97;
 /// A drawn run counts up to this many times more where its circuit is judged on a smaller signal, as a rectifier is.
 const MOST_EMPHASIS: f64 = 3.0;
+/// The steps to each side along a path on which a model must be stable.
+const STABLE_STEPS: i32 = 40;
 /// A neper or a radian of error in a response, against an error of a whole swing in a run.
 const RESPONSE_WEIGHT: f64 = 0.16;
 
@@ -161,18 +163,31 @@ pub fn responses_at(
 
 /// The loop with the most feedback and a load of `capacitance`: across its levels, and from sinking to sourcing at three of them.
 pub fn stable(part: &Part, scales: &Scales, capacitance: f64) -> Experiment {
-    const STEPS: i32 = 40;
     let fixture = Fixture { capacitance, ..part.fixture() };
     let row = |share: f64, current: f64| {
         let level = part.level(share) - part.centre();
         inputs(level, (1.0 - fixture.feedback) * level, 0.0, current * scales.current, scales)
     };
-    let shares = || (-STEPS..=STEPS).map(|step| f64::from(step) / f64::from(STEPS));
+    let shares = || (-STABLE_STEPS..=STABLE_STEPS).map(|step| f64::from(step) / f64::from(STABLE_STEPS));
     let unloaded = shares().map(|share| row(0.5 + share / 2.0, 0.0));
     // An output stage changes most at small currents.
     let loaded = [(0.8, 0.9), (0.5, -0.9), (0.2, 0.9)]
         .into_iter()
         .flat_map(|(level, most)| shares().map(move |share| row(level, most * share.powi(3))));
     let path = unloaded.chain(loaded).collect();
+    Experiment::new(closure(&fixture, scales), Data::Stable { path, seconds: part.time_constant })
+}
+
+/// With no loop and no capacitor, as the inputs part and drive the output into each limit.
+pub fn stable_when_overdriven(part: &Part, scales: &Scales) -> Experiment {
+    let conductance = part.working_conductance(0.1);
+    let fixture = Fixture { conductance, ..Fixture::default() };
+    let widest = (part.levels.1 - part.levels.0) / 2.0;
+    let apart = (-STABLE_STEPS..=STABLE_STEPS)
+        .map(|step| widest * (f64::from(step) / f64::from(STABLE_STEPS)).powi(5));
+    let rows =
+        apart.map(|volts| [inputs(volts, 0.0, 0.0, 0.0, scales), inputs(0.0, volts, 0.0, 0.0, scales)]);
+    let (by_plus, by_minus): (Vec<_>, Vec<_>) = rows.map(Into::into).unzip();
+    let path = [by_plus, by_minus].concat();
     Experiment::new(closure(&fixture, scales), Data::Stable { path, seconds: part.time_constant })
 }

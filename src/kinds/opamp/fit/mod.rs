@@ -123,7 +123,8 @@ impl<'a> Fitter<'a> {
         experiments.append(&mut elsewhere);
         let gains = [Some(f64::INFINITY); effects::EFFECTS.len()];
         let startup = Startup::fit(&graph, &scales, &[]);
-        let stabilities = stable_loads.iter().map(|&load| data::stable(part, &scales, load)).collect();
+        let in_a_loop = stable_loads.iter().map(|&load| data::stable(part, &scales, load));
+        let stabilities = in_a_loop.chain([data::stable_when_overdriven(part, &scales)]).collect();
         let mut fitter = Self {
             stabilities,
             part,
