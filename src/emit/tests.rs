@@ -41,7 +41,8 @@ fn simulate(model: &Model, dialect: Dialect, cards: &str) -> Trace {
 }
 
 fn simulate_text(text: &str, model: &Model, dialect: Dialect, cards: &str) -> Trace {
-    let folder = folder_with(&[("model", text)]);
+    // ngspice's mode for LTspice lacks its word for the temperature.
+    let folder = folder_with(&[("model", &text.replace("V=temp\n", "V=temper\n"))]);
     let (name, pins) = (&model.name, (0..model.pins.len()).map(|pin| format!("p{pin} ")).collect::<String>());
     let (tool, mode, definition) = match dialect {
         Dialect::VerilogA => {
@@ -58,8 +59,7 @@ fn simulate_text(text: &str, model: &Model, dialect: Dialect, cards: &str) -> Tr
             );
             ("ngspice-osdi", "", format!(".control\npre_osdi model.osdi\n.endc\n{wrapper}"))
         }
-        // ngspice's mode for LTspice lacks its word for the temperature.
-        Dialect::Ltspice => ("ngspice", "lta", ".param temp='temper'\n.include model".to_owned()),
+        Dialect::Ltspice => ("ngspice", "lta", ".include model".to_owned()),
         Dialect::Pspice => ("ngspice", "psa", ".include model".to_owned()),
         _ => ("ngspice", "", ".include model".to_owned()),
     };

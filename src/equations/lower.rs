@@ -174,8 +174,16 @@ impl<'a> Lowering<'a> {
                 line
             }
             Node::Map { of, table } => {
-                let (signal, gain) = self.node(of);
-                bent(Term::Table(table.transform(|x, y| (x / gain, y)), Probe::Signal(signal)))
+                let sum = self.values[of.as_str()].sum();
+                let (probe, gain) = match (&sum.terms[..], sum.constant) {
+                    // The voltage between two pins needs no node.
+                    (&[Term::Linear(gain, probe @ Probe::Across(_, Some(_)))], 0.0) => (probe, gain),
+                    _ => {
+                        let (signal, gain) = self.node(of);
+                        (Probe::Signal(signal), gain)
+                    }
+                };
+                bent(Term::Table(table.transform(|x, y| (x / gain, y)), probe))
             }
             Node::Product(a, b) => {
                 let ((a, a_gain), (b, b_gain)) = (self.node(a), self.node(b));

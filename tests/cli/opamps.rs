@@ -195,7 +195,7 @@ fn a_weak_sink_holds_over_its_stated_range_and_a_seed_draws_other_circuits() {
     assert_accurate(&scratch.json(verify), 0.5, 2.0);
 
     // Below ground a junction holds in+, and the output inverts to the other rail.
-    let below = "vp p 0 12\nvi i 0 pwl(0 -3 1m -4)\nri i a 2k\n";
+    let below = "vp p 0 12\nvi i 0 pwl(0 -3 1m -4)\nri i a 10k\n";
     let [output, input] = ["x1 a o o p 0 weak_sink", "x1 a b b p 0 weak_sink\neo o 0 a 0 1"].map(|rest| {
         largest_in_ngspice(&scratch, "out/weak_sink.ngspice.lib", &format!("{below}{rest}\n.tran 10u 1m"))
     });

@@ -15,8 +15,10 @@ fn they_write_every_saved_model_and_mean_what_ours_do() {
             Dialect::ALL.iter().all(|&dialect| old.render(&model, dialect).unwrap().contains(&model.name))
         );
     }
-    let (model, cards) =
-        (fixture("rail"), "vt top 0 3\nvi in 0 pulse(1 2 1u 10n)\nx1 in out out top 0 rail\n.tran 0.2n 1.3u");
+    let (model, cards) = (
+        fixture("rail"),
+        "vt top 0 3\nvi in 0 pwl(0 1 1u 1 1.01u 2)\nx1 in out out top 0 rail\ncl out 0 10p\n.tran 0.2n 1.3u",
+    );
     for dialect in SIMULATED {
         let (wanted, found) = (
             simulate(&model, dialect, cards),

@@ -32,6 +32,8 @@ use structure::{Compensation, Scales};
 
 /// A cost at which every run is within about 0.2 %: more terms would only cost time.
 const GOOD_ENOUGH: f64 = 0.8e-4;
+/// The same for a further effect, which costs a table or two.
+const NO_MORE_EFFECTS: f64 = 2.2e-4;
 /// A further effect is kept if it removes this share of the cost, and at least as much as one
 /// run's error falling from 1 % to 0.2 % does.
 const WORTHWHILE: f64 = 0.05;
@@ -43,7 +45,7 @@ const WEAK_SPOT: f64 = 0.7;
 const HOPELESS: f64 = 12.0;
 /// The work after which no more lessons are taken, for a circuit that simulates quickly, for a small one of a process kit, and for any other.
 /// Effects are tried within this share of it.
-const BUDGETS: [u64; 3] = [17_000_000_000, 55_000_000_000, 40_000_000_000];
+const BUDGETS: [u64; 3] = [21_000_000_000, 55_000_000_000, 40_000_000_000];
 const FOR_EFFECTS: f64 = 0.75;
 /// Every effect is tried again once lessons have raised the cost by this factor.
 const NEWS: f64 = 1.5;
@@ -209,7 +211,7 @@ impl<'a> Fitter<'a> {
             let (mut graph, price) = (fit.graph.clone(), PRICE.max(WORTHWHILE * fit.cost));
             let has_promise = gain.is_some_and(|gain| is_news || gain > price / 2.0);
             let has_time = spent(&self.experiments, self.budget) < FOR_EFFECTS;
-            if fit.cost < GOOD_ENOUGH
+            if fit.cost < NO_MORE_EFFECTS
                 || !has_promise
                 || !has_time
                 || !add(&mut graph, &self.scales, &fit.usage())

@@ -80,15 +80,14 @@ fn connect_input_currents(network: &mut Network, part: &Part, training: &Trainin
         bias.points().map(|(level, amperes)| (level - centre, amperes - bias.at(centre))).collect();
     let changes = largest(&change.y) > 3.0 * slight && largest(&change.y) > 0.3 * bias.at(centre).abs();
     let fades = powered(network, 1.0)[1].1 != 0.0;
+    let mut by_level = Mix::new();
     if changes && fades {
         // Thinning may move it at the centre by more than a FET's whole bias.
         let table = thinned(&change, tolerance).held();
-        network.map(
-            "bias_change",
-            "common",
-            table.transform(|level, amperes| (level, amperes - table.at(0.0))),
-        );
-        network.product("bias_withheld", "bias_change", "starved");
+        let table = table.transform(|level, amperes| (level, amperes - table.at(0.0)));
+        // With no supply, it is taken back to none for inputs at the rails.
+        by_level = mix([("bias_change", 1.0), ("starved", table.at(-centre - part.harness.span() / 2.0))]);
+        network.map("bias_change", "common", table);
     }
     for (name, pin) in ["plus", "minus"].into_iter().zip(pins) {
         network.connect(&format!("{name}_leak"), pin, part.rails.negative, Element::Ohms(INPUT_OHMS));
@@ -98,8 +97,8 @@ fn connect_input_currents(network: &mut Network, part: &Part, training: &Trainin
             let leaked = (port.volts + part.harness.span() / 2.0) / INPUT_OHMS;
             current = mix(powered(network, port.amperes - leaked));
         }
-        if changes && fades {
-            current.extend(mix([("bias_change", 1.0), ("bias_withheld", 1.0)]));
+        for (signal, gain) in &by_level {
+            *current.entry(signal.clone()).or_default() += gain;
         }
         if !current.is_empty() {
             network.connect(
