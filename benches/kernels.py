@@ -8,4 +8,5 @@ from pathlib import Path
 
 if __name__ == "__main__":
     races = ["kernel_race", "--ignored", "--nocapture", "--test-threads=1"]
-    subprocess.run(["cargo", "test", "--lib", "--locked", "--", *races], check=True, cwd=Path(__file__).parents[1])  # noqa: S607
+    command = ["cargo", "test", "--lib", "--locked", "--", *races]
+    subprocess.run(command, check=True, cwd=Path(__file__).parents[1])
