@@ -11,6 +11,22 @@ pub struct Draw(Rng);
 /// A textbook circuit by its name, and what draws one for a block `B`; nothing where it does not suit the block.
 pub type Family<B, T> = (&'static str, fn(&B, &mut Draw) -> Option<T>);
 
+/// One circuit of each family. The same seed and label give the same ones.
+pub struct Draws {
+    pub seed: u64,
+    pub label: String,
+}
+
+impl Draws {
+    /// Of those families that suit the block.
+    pub fn of<B, T>(&self, block: &B, families: &[Family<B, T>]) -> Vec<T> {
+        let draw = |(name, family): &Family<B, T>| {
+            family(block, &mut Draw::new(self.seed, &format!("{} {name}", self.label)))
+        };
+        families.iter().filter_map(draw).collect()
+    }
+}
+
 impl Draw {
     /// Draws that differ in the seed or in the label have nothing in common.
     pub fn new(seed: u64, label: &str) -> Self {

@@ -3,6 +3,7 @@
 //! A bench is text. A [`Lab`], which the caller supplies, runs it on the circuit or on a model.
 
 mod check;
+mod crowd;
 mod draw;
 mod harness;
 mod pins;
@@ -13,7 +14,7 @@ use std::collections::HashMap;
 use nalgebra::Complex;
 
 pub use check::{Check, Figure, Measure};
-pub use draw::{Draw, Family};
+pub use draw::{Draw, Draws, Family};
 pub use harness::{Harness, Rails, Setup};
 pub use pins::{Pin, Role};
 pub use stimulus::Stimulus;
@@ -21,6 +22,7 @@ pub use stimulus::Stimulus;
 use crate::common::error::{Error, Result};
 use crate::common::trace::{Spectrum, Trace};
 use crate::common::units::literal;
+use crate::simulator::Account;
 
 /// A deck without the block's definition.
 #[derive(Debug, Clone)]
@@ -84,6 +86,8 @@ pub struct Readings {
     /// From `.ac`.
     pub spectra: HashMap<String, Trace<Complex<f64>>>,
     pub seconds: f64,
+    /// Of a bench that asks for it.
+    pub account: Option<Account>,
     /// Whether only the bench's softer form could be run.
     pub was_softened: bool,
 }

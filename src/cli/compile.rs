@@ -13,9 +13,8 @@ use crate::common::text::shell_word;
 use crate::common::trace::Tolerance;
 use crate::kinds;
 use crate::methods::mmgsd::Estimator;
-use crate::model::{Kind, Origin, check_name};
+use crate::model::{GOOD, Kind, Origin, check_name};
 use crate::netlist::{Circuit, Netlist, Randomness};
-use crate::pipeline::verify::Tools;
 use crate::pipeline::{Choices, DEFAULT_SEED, Job, Request, assign};
 
 /// Fit a model to a subcircuit, verify it in ngspice, and write it in every dialect
@@ -67,6 +66,9 @@ pub struct BlockFlags {
     /// The load capacitances that matter most to an op amp [default: from none up to where it rings]
     #[arg(long, value_name = "LO:HI", value_parser = values::capacitances)]
     cload: Option<(f64, f64)>,
+    /// Make the fastest model that holds --max-error (2% without it), and say what that leaves out
+    #[arg(long)]
+    lean: bool,
     /// Draw other circuits to train and judge the model in
     #[arg(long, value_name = "N", default_value_t = DEFAULT_SEED)]
     seed: u64,
@@ -110,6 +112,7 @@ impl BlockFlags {
         circuit: &'a Circuit,
         origin: Origin,
         command: String,
+        max_error: Option<f64>,
         terminal: &Terminal,
     ) -> Result<Job<'a>> {
         let (kind, mut pins) = assign(
@@ -157,7 +160,16 @@ impl BlockFlags {
         }
         let origin =
             Origin { celsius: circuit.lifted.temperature, setup, cload: self.cload, randomness, ..origin };
-        Ok(Job { name, circuit, kind, pins, origin, choices, seed: self.seed })
+        Ok(Job {
+            name,
+            circuit,
+            kind,
+            pins,
+            origin,
+            choices,
+            seed: self.seed,
+            lean: self.lean.then(|| max_error.unwrap_or(GOOD)),
+        })
     }
 }
 
@@ -192,11 +204,10 @@ pub fn run(args: &Args, terminal: &Terminal) -> Result<Finished> {
         ..Origin::default()
     };
     let (name, circuit) = (own_name.as_str(), as_modelled(circuit, &own_name, &origin)?);
-    let job = args.block.job(name, &circuit, origin, command, terminal)?;
-    let product = args.output.open(name, &netlist.files)?;
-    let tools =
-        Tools { ngspice: &args.simulator.start()?, templates: &product.templates, progress: terminal };
-    let (model, verification) = kinds::compile(&job, &tools)?;
+    let job = args.block.job(name, &circuit, origin, command, args.output.limit.max_error, terminal)?;
+    let product = args.output.open(name, &netlist.files, &args.simulator, terminal)?;
+    let ngspice = args.simulator.start()?;
+    let (model, verification) = kinds::compile(&job, &product.tools(&ngspice, terminal))?;
     let headline = job.kind.tells_method.then(|| model.method.to_string());
     product.write(model, &verification, headline, terminal)
 }

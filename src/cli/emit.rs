@@ -2,14 +2,20 @@
 
 use std::path::PathBuf;
 
-use super::args::TemplateFlags;
+use super::args::{SimulatorFlags, TemplateFlags};
+use super::compiled::{self, CompiledFlags};
 use super::terminal::Terminal;
 use super::values;
 use super::{Finished, results};
-use crate::common::error::Result;
+use crate::common::error::{Error, Result};
 use crate::common::output::Destination;
-use crate::emit::Dialect;
+use crate::common::progress::Progress;
+use crate::common::units::round_to;
+use crate::emit::{Dialect, Templates};
+use crate::kinds;
 use crate::model::Model;
+use crate::netlist::{Netlist, Options};
+use crate::pipeline::verify::{Compiler, Tools};
 
 /// Write a saved model again, in some or all dialects; needs no simulator
 #[derive(clap::Args)]
@@ -26,17 +32,68 @@ pub struct Args {
     out: PathBuf,
     #[command(flatten)]
     templates: TemplateFlags,
+    #[command(flatten)]
+    compiled: CompiledFlags,
+    #[command(flatten)]
+    simulator: SimulatorFlags,
+}
+
+/// With no circuit at hand, the model's own ngspice text stands for it. Says how far the compiled form is from that.
+fn compared(
+    model: &Model,
+    compiler: &Compiler,
+    templates: &Templates,
+    terminal: &Terminal,
+) -> Result<String> {
+    let tools = compiler
+        .ngspice
+        .as_ref()
+        .and_then(|ngspice| Tools::new(ngspice, templates, Some(compiler), terminal).compiled());
+    let Some(tools) = tools else { return Ok("The compiled form itself was NOT run.".to_owned()) };
+    let Ok(steps) = kinds::steps(model.kind, &model.name) else {
+        return Ok("The compiled form loads, but was NOT run on the records.".to_owned());
+    };
+    let text = templates.render(model, Dialect::Ngspice)?;
+    let file = tempfile::NamedTempFile::new().and_then(|file| std::fs::write(&file, text).map(|()| file));
+    let file = file.map_err(|cause| Error::io("write in", &std::env::temp_dir(), &cause))?;
+    let circuit = Netlist::read(file.path(), &Options::default())?.circuit(&model.name)?;
+    let mut own = model.clone();
+    own.origin.celsius = None;
+    let found = (steps.verify)(&own, &circuit, None, &tools);
+    Ok(match found.as_ref().ok().and_then(|found| Some((found.evidence().worst()?, found.speed))) {
+        Some(((error, _), speed)) if error.is_finite() => {
+            speed.inspect(|speed| {
+                terminal.note(&format!(
+                    "the compiled form is {} times as fast as the ngspice form",
+                    round_to(speed.speed_up, 2)
+                ));
+            });
+            format!(
+                "In its benches, the compiled form is within {} % of the ngspice form.",
+                round_to(error.max(0.001), 2)
+            )
+        }
+        Some(((_, reason), _)) => {
+            return Err(Error::new(format!("in its compiled form, {reason}")).hint("leave --compiled out"));
+        }
+        None => "The compiled form loads, but could NOT be run beside the ngspice form.".to_owned(),
+    })
 }
 
 pub fn run(args: &Args, terminal: &Terminal) -> Result<Finished> {
     let model = Model::load(&args.model)?;
     let templates = args.templates.load()?;
     let wanted = Dialect::ALL.into_iter().filter(|dialect| args.to.is_empty() || args.to.contains(dialect));
-    let texts: Vec<_> = wanted
-        .map(|dialect| Ok((dialect.file_name(&model.name), templates.render(&model, dialect)?)))
+    let mut texts: Vec<_> = wanted
+        .map(|dialect| Ok((dialect.file_name(&model.name), templates.render(&model, dialect)?.into_bytes())))
         .collect::<Result<_>>()?;
+    let mut remark = String::new();
+    if let Some(compiler) = args.compiled.start(&args.simulator, terminal)? {
+        remark = compared(&model, &compiler, &templates, terminal)? + "\n";
+        texts.extend(compiled::files(&model, (&compiler, &templates), &args.out, None, remark.trim_end())?);
+    }
     let files = Destination::new(&args.out, templates.files.iter().chain([&args.model]))
         .write_sparing(&texts, terminal)?;
     let json = serde_json::json!({"name": model.name, "files": results::paths(&files)});
-    Ok(Finished::new(results::written(&files), json))
+    Ok(Finished::new(results::written(&files) + &remark, json))
 }

@@ -7,6 +7,7 @@ use serde_json::json;
 
 use super::args::{CircuitFlags, SeverityFlags, SimulatorFlags, TemplateFlags};
 use super::compile::BlockFlags;
+use super::compiled::CompiledFlags;
 use super::terminal::Terminal;
 use super::{Finished, args, results, values};
 use crate::common::error::{Error, Result};
@@ -51,7 +52,7 @@ pub struct Args {
     #[arg(long, conflicts_with = "check", help_heading = "Faults")]
     list: bool,
     /// Use this NAME.model.json [default: compile one]
-    #[arg(long, value_name = "FILE", conflicts_with_all = ["kind", "pins"], help_heading = "Faults")]
+    #[arg(long, value_name = "FILE", conflicts_with_all = ["kind", "pins", "lean"], help_heading = "Faults")]
     model: Option<PathBuf>,
     #[command(flatten)]
     severity: SeverityFlags,
@@ -68,6 +69,8 @@ pub struct Args {
     out: Option<PathBuf>,
     #[command(flatten)]
     templates: TemplateFlags,
+    #[command(flatten)]
+    compiled: CompiledFlags,
     #[command(flatten)]
     reading: CircuitFlags,
     #[command(flatten)]
@@ -206,13 +209,16 @@ pub fn run(args: &Args, terminal: &Terminal) -> Result<Finished> {
         }
         verify::check_pins(model, &circuit)?;
     }
-    let job =
-        given.is_none().then(|| args.block.job(name, &circuit, origin, command, terminal)).transpose()?;
+    let job = given
+        .is_none()
+        .then(|| args.block.job(name, &circuit, origin, command, None, terminal))
+        .transpose()?;
 
     let templates = args.templates.load()?;
     let destination = Destination::new(out, netlist.files.iter().chain(&templates.files).chain(&args.model));
     destination.check(&FILES.map(String::from))?;
-    let tools = Tools { ngspice: &args.simulator.start()?, templates: &templates, progress: terminal };
+    let (ngspice, compiler) = (args.simulator.start()?, args.compiled.start(&args.simulator, terminal)?);
+    let tools = Tools::new(&ngspice, &templates, None, terminal);
     let store = Store::open(out, terminal)?;
     let (model, model_seconds) = match (given, job) {
         (Some(model), _) => (model, 0.0),
@@ -237,12 +243,15 @@ pub fn run(args: &Args, terminal: &Terminal) -> Result<Finished> {
         band: args.band,
         check: args.check,
     };
-    let found = campaign.run(&model, &store, &tools)?;
+    let compiled = Tools::new(&ngspice, &templates, compiler.as_ref(), terminal).compiled();
+    let found = campaign.run(&model, &store, &compiled.unwrap_or(tools))?;
     let texts = [
         table(&campaign.cases, &found)?,
         report::campaign(&campaign, &found, &model, &args::file_name(&args.bench))?,
     ];
     let files = destination
         .write_sparing(&FILES.map(String::from).into_iter().zip(texts).collect::<Vec<_>>(), terminal)?;
-    Ok(finished(&campaign, &found, model_seconds, &files))
+    let mut finished = finished(&campaign, &found, model_seconds, &files);
+    finished.json["compiled"] = compiled.is_some().into();
+    Ok(finished)
 }

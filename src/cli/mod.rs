@@ -3,6 +3,7 @@
 mod args;
 mod build;
 mod compile;
+mod compiled;
 mod convert;
 mod data;
 mod emit;

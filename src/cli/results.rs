@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use serde_json::json;
 
 use super::{Finished, Shortfall};
-use crate::model::{GOOD, Grade, Model};
+use crate::model::{Evidence, GOOD, Grade, Model};
 use crate::pipeline::verify::Verification;
 
 /// The exit status of a model that was written, but is not good enough.
@@ -34,6 +34,20 @@ pub fn paths(files: &[PathBuf]) -> Vec<String> {
     files.iter().map(|path| path.display().to_string()).collect()
 }
 
+/// Why a model with this evidence is not good enough, if it is not.
+fn shortfall(model: &Model, evidence: &Evidence, max_error: Option<f64>) -> Option<String> {
+    let (grade, reason) = evidence.verdict(model.kind);
+    match (evidence.worst(), max_error) {
+        (_, None) if model.origin.fault.is_some() && grade == Grade::Poor => Some(reason),
+        (Some((error, _)), _) if error.is_infinite() => Some(reason),
+        (Some((error, what)), Some(limit)) if error > limit => {
+            Some(format!("{what}, which is over --max-error {limit}%"))
+        }
+        (_, Some(_)) if grade == Grade::Unknown => Some(format!("--max-error cannot be judged: {reason}")),
+        _ => None,
+    }
+}
+
 pub fn finished(
     model: &Model,
     verification: &Verification,
@@ -48,21 +62,13 @@ pub fn finished(
             [
                 outcome.result.name.clone(),
                 outcome.result.score.text(),
-                outcome.speed_up.map_or(String::new(), |ratio| format!("{ratio:.1}x")),
                 outcome.baseline.map_or(String::new(), |baseline| baseline.1.text()),
             ]
         });
-        let is_timed = verification.outcomes.iter().any(|outcome| outcome.speed_up.is_some());
         text += &(columns(
-            [[
-                "bench",
-                "error",
-                if is_timed { "speed-up" } else { "" },
-                verification.baseline().unwrap_or(""),
-            ]
-            .map(String::from)]
-            .into_iter()
-            .chain(rows),
+            [["bench", "error", verification.baseline().unwrap_or("")].map(String::from)]
+                .into_iter()
+                .chain(rows),
         ) + "\n");
     }
     let misses = verification
@@ -84,7 +90,26 @@ pub fn finished(
         text +=
             &(columns([["figure", "circuit", "model", ""].map(String::from)].into_iter().chain(rows)) + "\n");
     }
+    if !evidence.excused.is_empty() {
+        let rows = evidence.excused.iter().map(|check| [check.name.clone(), check.score.text()]);
+        text += &(columns([["not counted", "error"].map(String::from)].into_iter().chain(rows)) + "\n");
+    }
+    if let Some(lean) = &model.origin.lean {
+        text += &match &lean.left_out[..] {
+            [] => "nothing could be left out for speed\n\n".to_owned(),
+            all => format!("left out for speed:\n  {}\n\n", all.join("\n  ")),
+        };
+    }
     text += &written(files);
+    let compiled = verification.compiled.as_ref().and_then(|found| found.as_deref().ok());
+    if let Some(compiled) = compiled {
+        let (grade, reason) = compiled.evidence().verdict(model.kind);
+        text += &compiled
+            .speed
+            .map_or(String::new(), |speed| format!("{}, compiled: {}\n", model.name, speed.text()));
+        text += &format!("{}, compiled: {grade} in {}; {reason}\n", model.name, compiled.simulator);
+    }
+    text += &verification.speed.map_or(String::new(), |speed| format!("{}: {}\n", model.name, speed.text()));
     if let Some(search) = &evidence.search {
         text += &format!("{}: {}\n", model.name, search.summary());
     }
@@ -97,7 +122,18 @@ pub fn finished(
         "name": model.name,
         "verdict": grade,
         "worst_rms_error": evidence.worst_rms(),
-    "search": evidence.search,
+        "search": evidence.search,
+        "speed": verification.speed,
+        "lean": model.origin.lean,
+        "excused": evidence.excused,
+        "candidates": verification.candidates,
+        "compiled": compiled.map(|found| json!({
+            "simulator": found.simulator,
+            "verdict": found.evidence().verdict(model.kind).0,
+            "worst_rms_error": found.evidence().worst_rms(),
+            "search": found.search,
+            "speed": found.speed,
+        })),
         "checks": checks.collect::<Vec<_>>(),
         "figures": verification.figures,
         "figures_well_off": evidence.figures_well_off(),
@@ -110,15 +146,9 @@ pub fn finished(
         }
         None => reason,
     };
-    let shortfall = match (evidence.worst(), max_error) {
-        (_, None) if model.origin.fault.is_some() && grade == Grade::Poor => Some(reason),
-        (Some((error, _)), _) if error.is_infinite() => Some(reason),
-        (Some((error, what)), Some(limit)) if error > limit => {
-            Some(format!("{what}, which is over --max-error {limit}%"))
-        }
-        (_, Some(_)) if grade == Grade::Unknown => Some(format!("--max-error cannot be judged: {reason}")),
-        _ => None,
-    };
+    let of_compiled =
+        || Some(format!("in its compiled form, {}", shortfall(model, &compiled?.evidence(), max_error)?));
+    let shortfall = shortfall(model, &evidence, max_error).or_else(of_compiled);
     Finished {
         shortfall: shortfall.map(|reason| Shortfall { reason: about_fault(reason), status: OVER_LIMIT }),
         ..Finished::new(text, json)

@@ -3,6 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use super::args::{CircuitFlags, LimitFlags, SimulatorFlags, TemplateFlags};
+use super::compiled::CompiledFlags;
 use super::terminal::Terminal;
 use super::{Finished, args, results};
 use crate::common::error::Result;
@@ -37,6 +38,8 @@ pub struct Args {
     limit: LimitFlags,
     #[command(flatten)]
     templates: TemplateFlags,
+    #[command(flatten)]
+    compiled: CompiledFlags,
     #[command(flatten)]
     reading: CircuitFlags,
     #[command(flatten)]
@@ -88,11 +91,15 @@ pub fn run(args: &Args, terminal: &Terminal) -> Result<Finished> {
         args::lift(&Netlist::read(&args.against, &options)?, model.subckt(), &args.simulator, terminal)?;
     let deck = args.bench.as_ref().map(|path| args.deck(path, &options, &circuit, terminal)).transpose()?;
     let circuit = super::compile::as_modelled(circuit, &model.name, &model.origin)?;
-    let tools =
-        Tools { templates: &args.templates.load()?, ngspice: &args.simulator.start()?, progress: terminal };
+    let (templates, ngspice) = (args.templates.load()?, args.simulator.start()?);
+    let compiler = args.compiled.start(&args.simulator, terminal)?;
+    let tools = Tools::new(&ngspice, &templates, compiler.as_ref(), terminal);
     let verification = match deck.zip(args.probe.as_ref()) {
-        Some((deck, probe)) => verify::on_own_bench(&model, &circuit, &deck, probe, &tools)?,
+        Some((deck, probe)) => {
+            tools.in_each_form(|tools| verify::on_own_bench(&model, &circuit, &deck, probe, tools))?
+        }
         None => (steps.verify)(&model, &circuit, args.seed, &tools)?,
     };
+    verification.compiled.clone().transpose()?;
     Ok(results::finished(&model, &verification, &[], args.limit.max_error))
 }

@@ -55,7 +55,7 @@ pub struct Args {
 }
 
 pub fn run(args: &Args, terminal: &Terminal) -> Result<Finished> {
-    let product = args.output_flags.open(&args.data, "wave", [&args.data])?;
+    let product = args.output_flags.open(&args.data, "wave", [&args.data], &args.simulator, terminal)?;
     if args.no_limiter && args.style != Style::Owbm {
         terminal.warn("--no-limiter changes nothing: only --style owbm has a limiter");
     }

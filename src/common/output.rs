@@ -18,13 +18,13 @@ pub fn has_mark(text: &[u8]) -> bool {
 
 /// Whether `new` may replace `old` unasked. A table has no mark, and a user's template may leave it out; such
 /// a file is known by how it opens.
-fn is_earlier_output(old: &[u8], new: &str) -> bool {
-    let (old_text, first) = (String::from_utf8_lossy(old), new.lines().next().unwrap_or_default());
-    let old_first = old_text.lines().next().unwrap_or_default();
+fn is_earlier_output(old: &[u8], new: &[u8]) -> bool {
+    let texts = [old, new].map(String::from_utf8_lossy);
+    let [old_first, first] = texts.each_ref().map(|text| text.lines().next().unwrap_or_default());
     let is_wider =
         |wide: &str, narrow| wide.strip_prefix(narrow).is_some_and(|rest: &str| rest.starts_with(','));
     let opens_alike = first == old_first || is_wider(first, old_first) || is_wider(old_first, first);
-    old.is_empty() || has_mark(old) || !has_mark(new.as_bytes()) && opens_alike
+    old.is_empty() || has_mark(old) || !has_mark(new) && opens_alike
 }
 
 /// Remove the unfinished files of a run that was killed. No other may be writing in `folder`.
@@ -34,6 +34,9 @@ pub fn remove_leftovers(folder: &Path) {
         .filter(|entry| entry.file_name().to_string_lossy().starts_with(STAGED))
         .for_each(|entry| drop(std::fs::remove_file(entry.path())));
 }
+
+/// A name, and what is in it.
+pub type File = (String, Vec<u8>);
 
 pub struct Destination {
     folder: PathBuf,
@@ -74,11 +77,20 @@ impl Destination {
     }
 
     /// As [`Self::write`], for files whose names the user did not choose: any of the user's own that is in the way is copied first.
-    pub fn write_sparing(&self, files: &[(String, String)], progress: &dyn Progress) -> Result<Vec<PathBuf>> {
+    pub fn write_sparing(
+        &self,
+        files: &[(String, impl AsRef<[u8]>)],
+        progress: &dyn Progress,
+    ) -> Result<Vec<PathBuf>> {
         self.check(files.iter().map(|file| &file.0))?;
         for (name, text) in files {
             let path = self.folder.join(name);
-            let Some(theirs) = std::fs::read(&path).ok().filter(|old| !is_earlier_output(old, text)) else {
+            // A compiled module has no mark, but the library that loads it does.
+            let is_theirs = |old: &Vec<u8>| match name.ends_with(".osdi") {
+                true => !std::fs::read(path.with_extension("osdi.lib")).is_ok_and(|old| has_mark(&old)),
+                false => !is_earlier_output(old, text.as_ref()),
+            };
+            let Some(theirs) = std::fs::read(&path).ok().filter(is_theirs) else {
                 continue;
             };
             let mut spares = (1..).map(|count| format!("{name}{}", ".bak".repeat(count)));
@@ -92,11 +104,10 @@ impl Destination {
     }
 
     /// Write (name, text) pairs, all to temporary files first. Returns their paths.
-    pub fn write(&self, files: &[(String, String)]) -> Result<Vec<PathBuf>> {
+    pub fn write(&self, files: &[(String, impl AsRef<[u8]>)]) -> Result<Vec<PathBuf>> {
         self.check(files.iter().map(|file| &file.0))?;
         let _cleanup = crate::common::interrupt::defer();
-        let staged =
-            files.iter().map(|(name, text)| self.stage(name, |file| file.write_all(text.as_bytes())));
+        let staged = files.iter().map(|(name, text)| self.stage(name, |file| file.write_all(text.as_ref())));
         staged.collect::<Result<Vec<_>>>()?.into_iter().map(commit).collect()
     }
 

@@ -11,8 +11,22 @@ const OF_SOURCES: [(&str, f64, &str); 4] = [
     ("rate", 1.0, "2 plays it twice as fast"),
 ];
 
+/// Each instance parameter's name, default and meaning.
+pub fn parameters(model: &Model) -> Vec<(&str, f64, &str)> {
+    match &model.body {
+        Body::Periodic(_) => OF_SOURCES.to_vec(),
+        Body::Network(network) => network.parameters().collect(),
+        Body::System(_) => Vec::new(),
+    }
+}
+
 /// `ports` are the pins' names in the file.
 pub fn lines(model: &Model, ports: &[String]) -> Vec<String> {
+    of_form(model, ports, "ngspice")
+}
+
+/// `form` is the one that its evidence is of.
+pub fn of_form(model: &Model, ports: &[String], form: &str) -> Vec<String> {
     let mut lines =
         vec![format!("{}: {}.", model.name, model.summary()), format!("Written by {}.", model.tool)];
     let mut section = |title: &str, rows: Vec<(String, String)>| {
@@ -43,18 +57,13 @@ pub fn lines(model: &Model, ports: &[String]) -> Vec<String> {
             .collect(),
     );
 
-    let parameters = match &model.body {
-        Body::Periodic(_) => OF_SOURCES.to_vec(),
-        Body::Network(network) => network.parameters().collect(),
-        Body::System(_) => Vec::new(),
-    };
     let row = |(name, default, meaning): (&str, f64, &str)| {
         (format!("{name} = {}", literal(default)), meaning.to_owned())
     };
-    section("Parameters:", parameters.into_iter().map(row).collect());
+    section("Parameters:", parameters(model).into_iter().map(row).collect());
 
     let evidence = &model.evidence;
-    let against = |what: &str| format!("Error of the ngspice form, in {}, {what}:", evidence.simulator);
+    let against = |what: &str| format!("Error of the {form} form, in {}, {what}:", evidence.simulator);
     let title = match model.kind.proof {
         Proof::Benches => against("on benches not used in the fit"),
         Proof::RecordedCycle => against("against the recorded cycle"),
@@ -66,6 +75,8 @@ pub fn lines(model: &Model, ports: &[String]) -> Vec<String> {
         (figure.name.clone(), format!("{model}, and the circuit's {circuit}"))
     });
     section("Figures in which it is well off:", off.collect());
+    let excused = evidence.excused.iter().map(|check| (check.name.clone(), check.score.text()));
+    section("Benches of what is left out for speed, which do not count:", excused.collect());
     if let Some(search) = &evidence.search {
         let misses = search
             .worst
@@ -82,6 +93,13 @@ pub fn lines(model: &Model, ports: &[String]) -> Vec<String> {
     }
     if evidence.checks.is_empty() {
         lines.extend([String::new(), "Its error has NOT been measured.".to_owned()]);
+    }
+    if let Some(lean) = model.origin.lean.as_ref().filter(|lean| !lean.left_out.is_empty()) {
+        let (limit, left_out) = (literal(lean.max_error), lean.left_out.join("; "));
+        lines.extend([
+            String::new(),
+            format!("A lean model, made to hold {limit} %. Left out for speed: {left_out}."),
+        ]);
     }
     if !model.not_modelled.is_empty() {
         lines.extend([String::new(), format!("Not modelled: {}.", model.not_modelled.join("; "))]);

@@ -4,6 +4,7 @@ mod decline;
 mod dialect;
 mod header;
 mod names;
+pub mod osdi;
 mod paths;
 #[cfg(test)]
 mod tests;

@@ -3,8 +3,13 @@
 //! It is continuous in time, and flat: each term is one cheap simulator element, and each signal
 //! one node. [`lower`] makes it from a model; [`integrate`] runs it without a simulator.
 
+mod cost;
 mod integrate;
 mod lower;
+mod optimise;
+mod sum;
+#[cfg(test)]
+mod tests;
 mod timed;
 
 pub use integrate::{Connection, integrate};

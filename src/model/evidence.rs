@@ -14,6 +14,9 @@ pub struct Evidence {
     pub figures: Vec<FigurePair>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub search: Option<Search>,
+    /// How far off a lean model is in what it leaves out.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub excused: Vec<CheckResult>,
 }
 
 /// How a model did in drawn circuits that its fit never saw.

@@ -16,7 +16,7 @@ use serde::{Deserialize, Serialize};
 
 pub use evidence::{CheckResult, Evidence, FigurePair, Score, Search};
 pub use kind::{Facts, Kind, Proof};
-pub use verdict::{GOOD, Grade};
+pub use verdict::{BROKEN, GOOD, Grade};
 
 use crate::bench::{Pin, Role, Setup};
 use crate::common::error::{Error, Result};
@@ -113,6 +113,19 @@ pub struct Origin {
     /// Of a static block, a sampled block or a driver.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub setup: Option<Setup>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub lean: Option<Lean>,
+}
+
+/// What `--lean` gave up for speed.
+#[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Lean {
+    /// The error that it was to hold, in per cent.
+    pub max_error: f64,
+    pub left_out: Vec<String>,
+    /// The benches and figures that test just those things. They count only where the model breaks in them.
+    pub excused: Vec<String>,
 }
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -222,6 +235,10 @@ impl Model {
             (found, Node::Map { table, .. }) if found == name => Some(table),
             _ => None,
         })
+    }
+
+    pub fn is_excused(&self, check: &str) -> bool {
+        self.origin.lean.as_ref().is_some_and(|lean| lean.excused.iter().any(|name| name == check))
     }
 
     /// One line that says what it is.

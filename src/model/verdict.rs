@@ -2,13 +2,15 @@
 //!
 //! Every measure is put on one scale, that of an rms error in per cent. The worst decides.
 
-use super::{Evidence, Kind, Proof, Score};
+use super::{Evidence, FigurePair, Kind, Proof, Score};
 use crate::common::units::round_to;
 
 /// The largest rms error of a good and of a fair model, in per cent.
 pub const GOOD: f64 = 2.0;
 const FAIR: f64 = 5.0;
-/// The same for a peak error in per cent, and for a response in decibels and in degrees.
+/// Beyond this a model is of no use in a circuit, and in choosing between models none is worse.
+pub const BROKEN: f64 = 20.0;
+/// Those of a good and of a fair model for a peak error in per cent, and for a response in decibels and in degrees.
 const PEAK: [f64; 2] = [15.0, 40.0];
 const DECIBELS: [f64; 2] = [1.0, 3.0];
 const DEGREES: [f64; 2] = [10.0, 30.0];
@@ -45,6 +47,17 @@ impl Score {
             Self::CircuitFailed => 0.0,
         }
     }
+
+    pub fn is_broken(&self) -> bool {
+        BROKEN < if let Self::Waveform { rms, .. } = *self { rms } else { self.error() }
+    }
+}
+
+impl FigurePair {
+    /// As an rms error in per cent; zero unless the model is well off.
+    pub fn error(&self) -> f64 {
+        self.miss.map_or(0.0, |miss| as_rms(miss, MISS))
+    }
 }
 
 impl Evidence {
@@ -72,7 +85,7 @@ impl Evidence {
         let figures = self.figures.iter().filter_map(|figure| {
             let [circuit, model] = figure.texts();
             let reason = format!("its {} is {model}, and the circuit's {circuit}", figure.name);
-            Some((as_rms(figure.miss?, MISS), reason))
+            figure.miss.map(|_| (figure.error(), reason))
         });
         checks.chain(figures).max_by(|a, b| a.0.total_cmp(&b.0))
     }
@@ -110,7 +123,7 @@ impl Evidence {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::model::{CheckResult, FigurePair, Search};
+    use crate::model::{CheckResult, Search};
 
     fn evidence(scores: &[Score]) -> Evidence {
         let check =

@@ -29,6 +29,8 @@ pub struct Lifted {
     pub globals: Vec<String>,
     /// In degrees Celsius, where the deck sets one.
     pub temperature: Option<f64>,
+    /// The compiled Verilog-A that it needs, if it is a model of ours in that form.
+    pub osdi: Option<std::sync::Arc<[u8]>>,
     /// Its `.option scale`.
     pub(super) scale: Option<f64>,
     /// The lines of bins that the subcircuit's own devices do not fall in.
@@ -111,6 +113,7 @@ impl Lifted {
         Self {
             text: format!("{}\n{}", self.text, bench.text),
             needs_finger_bins: self.needs_finger_bins || bench.needs_finger_bins,
+            osdi: self.osdi.clone().or(bench.osdi.clone()),
             cards: [&self.cards[..], &bench.cards].concat(),
             ..bench.clone()
         }

@@ -2,8 +2,8 @@
 
 use super::verify::characteristics::Characteristic;
 use super::verify::{SpiceLab, Tools, Verification};
-use super::{Choices, Effort, Inside, Job, Judged, Lesson, Searcher};
-use crate::bench::{Check, Figure, Harness, Setup};
+use super::{Choices, Effort, Holds, Inside, Job, Judged, Lesson, Searcher, Slimmer};
+use crate::bench::{Bench, Check, Draws, Figure, Harness, Setup};
 use crate::common::error::Result;
 use crate::common::progress::Progress;
 use crate::common::trace::Trace;
@@ -32,14 +32,19 @@ pub trait Block: Sized {
         searcher: &'a Searcher,
     ) -> Result<Box<dyn Fitter<Self::Case> + 'a>>;
 
-    /// One circuit of each of its families. The same `label` gives the same ones.
-    fn draw(&self, searcher: &Searcher, label: &str) -> Vec<Self::Case>;
+    /// One circuit of each of its families.
+    fn draw(&self, draws: &Draws) -> Vec<Self::Case>;
 
     /// Circuits that are aimed at a model's own weak spots.
     fn hunt(&self, model: &SpiceLab) -> Result<Vec<Self::Case>>;
 
     /// Its standard benches, which the fit never sees.
     fn checks(&self, effort: Effort) -> Vec<Check>;
+
+    /// The transient in which its speed is measured.
+    fn everyday_use(&self, effort: Effort) -> Option<Bench> {
+        self.checks(effort).into_iter().find(|check| check.axis_unit == "s").map(|check| check.bench)
+    }
 
     /// Its datasheet figures, of the circuit or of a model.
     fn figures(&self, lab: &SpiceLab) -> Result<Vec<Figure>>;
@@ -85,6 +90,11 @@ pub trait Fitter<Case> {
 
     /// Returns whether it has time for more.
     fn learn(&mut self, lessons: Vec<Lesson<Case>>) -> Result<bool>;
+
+    /// The ways to make the one of its own that was `chosen` faster.
+    fn slimmer(&self, chosen: &Fit, _is_lean: bool) -> Box<dyn Slimmer + '_> {
+        Box::new(Holds::new(chosen, &[]))
+    }
 
     /// The name and the fit of a simpler model, to be run beside the one of its own that was `chosen`.
     fn baseline(&self, _chosen: &Network) -> Result<Option<(&'static str, Fit)>> {

@@ -112,7 +112,7 @@ impl Results {
 
 impl Campaign<'_> {
     /// With one instance singled out, and with `model` in place of the others if there is one.
-    fn deck(&self, instance: Option<&[String]>, fault: Option<&Fault>, model: Option<&str>) -> Lifted {
+    fn deck(&self, instance: Option<&[String]>, fault: Option<&Fault>, model: Option<&Lifted>) -> Lifted {
         let whole = self.circuit.lifted.joined(self.bench);
         let mut outline = Outline::new(&whole.text);
         if let Some(path) = instance {
@@ -121,7 +121,8 @@ impl Campaign<'_> {
         if model.is_some() {
             outline.substitute(&self.circuit.name, STAND_IN);
         }
-        whole.with_text(outline.text() + model.unwrap_or_default())
+        let deck = whole.with_text(outline.text());
+        model.map_or_else(|| deck.clone(), |model| model.joined(&deck))
     }
 
     fn job<'d>(&self, label: String, deck: &'d Lifted) -> Job<'d> {
@@ -135,7 +136,7 @@ impl Campaign<'_> {
 
     /// Each run is kept in `store` as it ends, under a name that stands for all that it depends on.
     pub fn run(&self, model: &Model, store: &Store, tools: &Tools) -> Result<Results> {
-        let text = tools.stand_in(model)?;
+        let stand_in = tools.stand_in(model)?;
         tools.warn_of_differences(model, self.bench);
         let (ngspice, version) = (tools.ngspice, tools.ngspice.identity());
         let key = |decks: &[&Lifted]| {
@@ -147,7 +148,7 @@ impl Campaign<'_> {
         let mut instances: Vec<&[String]> = self.cases.iter().map(|case| &case.instance[..]).collect();
         instances.dedup();
         let mut decks: Vec<Lifted> =
-            instances.iter().map(|&path| self.deck(Some(path), None, Some(&text))).collect();
+            instances.iter().map(|&path| self.deck(Some(path), None, Some(&stand_in))).collect();
         decks.push(self.deck(None, None, None));
         tools.progress.status("running the fault-free bench");
         let references = parallel::each(ngspice.jobs, decks.len(), |index| {
@@ -178,7 +179,7 @@ impl Campaign<'_> {
                 .position(|&path| path == case.instance)
                 .filter(|_| !is_full)
                 .unwrap_or(instances.len());
-            let deck = self.deck(Some(&case.instance), Some(&case.fault), (!is_full).then_some(&text));
+            let deck = self.deck(Some(&case.instance), Some(&case.fault), (!is_full).then_some(&stand_in));
             let key = key(&[&deck, &decks[reference]]);
             let run = match store.get(&key) {
                 Some(run) => run,

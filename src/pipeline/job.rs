@@ -20,6 +20,8 @@ pub struct Job<'a> {
     pub choices: Choices,
     /// Of the drawn circuits.
     pub seed: u64,
+    /// With `--lean`, the error that it must hold, in per cent.
+    pub lean: Option<f64>,
 }
 
 /// The flags that only some kinds take, as they were given.
@@ -36,7 +38,10 @@ pub struct Choices {
 impl Job<'_> {
     /// All that its model depends on, beside the circuit.
     pub fn settings(&self) -> String {
-        format!("{:?}", (self.name, self.kind.word, &self.pins, &self.origin, &self.choices, self.seed))
+        format!(
+            "{:?}",
+            (self.name, self.kind.word, &self.pins, &self.origin, &self.choices, self.seed, self.lean)
+        )
     }
 
     /// The model before it is verified.

@@ -6,8 +6,11 @@ pub mod faults;
 mod inside;
 mod job;
 mod roles;
+mod saving;
 mod search;
 pub mod simulate;
+mod slim;
+mod speed;
 mod steps;
 pub mod verify;
 
@@ -15,5 +18,6 @@ pub use block::{Block, Claims, Fit, Fitter};
 pub use inside::Inside;
 pub use job::{Choices, Job};
 pub use roles::{Request, assign};
+pub use saving::{FINE_TABLES, Hold, Holds, Saving, Slimmer, coarsen};
 pub use search::{DEFAULT_SEED, Effort, Judged, Lesson, Searcher, covered};
 pub use steps::{compile, compile_healthy, verify};

@@ -5,26 +5,27 @@
 
 use super::verify::{Outcome, SpiceLab, Tools, Verification, compare};
 use super::{Block, Fit, Fitter, Job};
-use crate::bench::{Bench, Check, Draw, Family, Lab, Readings};
+use crate::bench::{Bench, Check, Draws, Lab, Readings};
 use crate::common::error::Result;
 use crate::common::trace::bounds;
-use crate::model::{GOOD, Model, Score, Search};
+use crate::model::{BROKEN, GOOD, Model, Score, Search};
 use crate::netlist::Circuit;
 
 pub const DEFAULT_SEED: u64 = 1;
 /// An error that is worth learning from, as an rms error in per cent. It is well within what is
 /// good, since fresh draws will find somewhat worse.
-const MISS: f64 = 0.4 * GOOD;
+pub(super) const MISS: f64 = 0.4 * GOOD;
 const MOST_LESSONS_A_ROUND: usize = 6;
 /// A result that moves by more than this with the time step says nothing of a model.
 const UNREPEATABLE: f64 = 0.5 * GOOD;
 /// From these many transistors on, a circuit is large, and huge.
 const SIZES: [usize; 2] = [60, 200];
-/// Beyond this rms error a model is of no use in a circuit, and in choosing between models none is worse.
-const BROKEN: f64 = 20.0;
 
 /// What the circuit did in a drawn case, run carefully enough to be fitted to.
 pub type Lesson<T> = (T, Readings);
+
+/// A check, and what the circuit did in it.
+pub type Reference = (Check, Readings);
 
 /// A check, and how it went.
 pub type Judged = (Check, Outcome);
@@ -65,6 +66,7 @@ impl Effort {
 }
 
 pub struct Searcher<'a> {
+    pub circuit: &'a Circuit,
     pub lab: SpiceLab<'a>,
     pub tools: &'a Tools<'a>,
     pub effort: Effort,
@@ -86,24 +88,13 @@ fn benches<'c, T: AsRef<Check> + 'c>(
     cases.into_iter().map(|case| form(&case.as_ref().bench)).collect()
 }
 
-fn is_broken(score: &Score) -> bool {
-    match *score {
-        Score::Waveform { rms, .. } => rms > BROKEN,
-        other => other.error() > BROKEN,
-    }
-}
-
 impl<'a> Searcher<'a> {
-    pub fn new(circuit: &Circuit, seed: u64, tools: &'a Tools<'a>) -> Self {
-        Self { lab: tools.circuit_lab(circuit), tools, effort: Effort::of(circuit), seed }
+    pub fn new(circuit: &'a Circuit, seed: u64, tools: &'a Tools<'a>) -> Self {
+        Self { circuit, lab: tools.circuit_lab(circuit), tools, effort: Effort::of(circuit), seed }
     }
 
-    /// One case of each family that suits the block.
-    pub fn draw<B, T>(&self, block: &B, families: &[Family<B, T>], label: &str) -> Vec<T> {
-        let draw = |(name, family): &Family<B, T>| {
-            family(block, &mut Draw::new(self.seed, &format!("{label} {name}")))
-        };
-        families.iter().filter_map(draw).collect()
+    pub fn draws(&self, label: &str) -> Draws {
+        Draws { seed: self.seed, label: label.to_owned() }
     }
 
     fn try_circuit<T: AsRef<Check>>(&self, activity: &str, cases: Vec<T>) -> Result<Vec<Trial<T>>> {
@@ -118,12 +109,12 @@ impl<'a> Searcher<'a> {
     fn try_model<T: AsRef<Check>>(
         &self,
         activity: &str,
-        model: &Model,
+        model: &SpiceLab,
         trials: &[Trial<T>],
     ) -> Result<Vec<Outcome>> {
         let references: Vec<_> =
             trials.iter().map(|trial| (trial.case.as_ref(), trial.reference.as_ref())).collect();
-        compare::against(activity, &references, &self.tools.model_lab(model)?)
+        compare::against(activity, &references, model)
     }
 
     /// The circuit's careful run of each trial, unless that fails or tells another story.
@@ -145,16 +136,23 @@ impl<'a> Searcher<'a> {
     }
 
     /// Draw, and refit to the misses, until a round finds none or the fitter has no time for more.
-    /// Returns the fit that did best over all rounds.
-    pub fn learn<B: Block>(&self, block: &B, fitter: &mut dyn Fitter<B::Case>, job: &Job) -> Result<Fit> {
+    /// Returns the fit that did best over all rounds, and the circuits of those.
+    pub fn learn<B: Block>(
+        &self,
+        block: &B,
+        fitter: &mut dyn Fitter<B::Case>,
+        job: &Job,
+    ) -> Result<(Fit, Vec<Reference>)> {
         let errors = |fit: &Fit, trials: &[Trial<B::Case>]| -> Result<Vec<f64>> {
-            let outcomes = self.try_model("searching", &job.model(fit), trials)?;
+            let outcomes = self.try_model("searching", &self.tools.model_lab(&job.model(fit))?, trials)?;
             Ok(outcomes.iter().map(|outcome| outcome.result.score.error()).collect())
         };
         let total = |errors: &[f64]| errors.iter().map(|error| error.min(BROKEN).powf(1.5)).sum::<f64>();
         let (mut best, mut trials, mut found) = (fitter.latest(), Vec::new(), Vec::new());
+        let mut rounds = 0;
         for round in 0..if fitter.can_learn() { self.effort.rounds() } else { 0 } {
-            let mut cases = block.draw(self, &format!("round {round}"));
+            rounds += 1;
+            let mut cases = block.draw(&self.draws(&format!("round {round}")));
             cases.extend(block.hunt(&self.tools.model_lab(&job.model(&best))?)?);
             let fresh = self.try_circuit("searching", cases)?;
             found.extend(errors(&best, &fresh)?);
@@ -189,11 +187,16 @@ impl<'a> Searcher<'a> {
                 break;
             }
         }
-        Ok(best)
+        // A lean model is chosen by as many circuits as it will be judged by.
+        for round in rounds..job.lean.map_or(0, |_| self.effort.draws()) {
+            trials.extend(self.try_circuit("searching", block.draw(&self.draws(&format!("round {round}"))))?);
+        }
+        let reference = |trial: Trial<B::Case>| Some((trial.case.as_ref().clone(), trial.reference?));
+        Ok((best, trials.into_iter().filter_map(reference).collect()))
     }
 
     /// Score `cases`. A miss is void where the circuit's own result is not repeatable.
-    fn judge_cases<T: AsRef<Check>>(&self, model: &Model, cases: Vec<T>) -> Result<Vec<Judged>> {
+    fn judge_cases<T: AsRef<Check>>(&self, model: &SpiceLab, cases: Vec<T>) -> Result<Vec<Judged>> {
         let trials = self.try_circuit("verifying", cases)?;
         let mut outcomes = self.try_model("verifying", model, &trials)?;
         let is_in_doubt = |&k: &usize| (GOOD..f64::INFINITY).contains(&outcomes[k].result.score.error());
@@ -209,15 +212,17 @@ impl<'a> Searcher<'a> {
     pub fn judge(
         &self,
         block: &impl Block,
-        model: &Model,
+        (model, lab): (&Model, &SpiceLab),
+        seed: u64,
         verification: &mut Verification,
     ) -> Result<Vec<Judged>> {
-        let mut cases = block.hunt(&self.tools.model_lab(model)?)?;
-        cases.extend((0..self.effort.draws()).flat_map(|draw| block.draw(self, &format!("verdict {draw}"))));
+        let mut cases = block.hunt(lab)?;
+        let draws = (0..self.effort.draws()).map(|draw| Draws { seed, label: format!("verdict {draw}") });
+        cases.extend(draws.flat_map(|draws| block.draw(&draws)));
         if cases.is_empty() {
             return Ok(Vec::new());
         }
-        let judged = self.judge_cases(model, cases)?;
+        let judged = verification.counted(model, self.judge_cases(lab, cases)?);
         let ran =
             || judged.iter().map(|pair| pair.1.result.score).filter(|&score| score != Score::CircuitFailed);
         let mut worst: Vec<Outcome> = Vec::new();
@@ -232,10 +237,10 @@ impl<'a> Searcher<'a> {
             }
         }
         verification.search = Some(Search {
-            seed: self.seed,
+            seed,
             tried: ran().count(),
             good: ran().filter(|score| score.error() <= GOOD).count(),
-            broken: ran().filter(is_broken).count(),
+            broken: ran().filter(Score::is_broken).count(),
             void: judged.len() - ran().count(),
             worst: worst.iter().map(|outcome| outcome.result.clone()).collect(),
         });

@@ -1,11 +1,17 @@
-//! Probe, train, fit, search, judge and claim: once, for every kind.
+//! Probe, train, fit, search, slim, judge and claim: once, for every kind.
 
+use super::search::Reference;
+use super::slim::{Limits, Slimmed, Slimming, will_do};
+use super::speed::Race;
 use super::verify::{SpiceLab, Tools, Verification, check_pins, compare};
-use super::{Block, DEFAULT_SEED, Job, Judged, Searcher};
+use super::{Block, DEFAULT_SEED, Fit, Fitter, Job, Judged, Searcher};
 use crate::bench::{Harness, Lab};
 use crate::common::error::Result;
 use crate::model::{Model, Score};
 use crate::netlist::Circuit;
+
+/// How often a lean model is chosen before the whole one is taken. Any other is chosen once.
+const LEAN_PASSES: u64 = 3;
 
 pub fn compile<B: Block>(job: &Job, tools: &Tools) -> Result<(Model, Verification)> {
     let harness = Harness::new(job.name, &job.pins, job.circuit.lifted.conducts_to_ground());
@@ -30,12 +36,21 @@ pub fn compile_healthy<B: Block>(
     let block = B::probe(harness, &job.origin, &searcher.lab)?;
     let training = block.train(job, &searcher)?;
     let mut fitter = block.fit(&training, job, &searcher)?;
-    let fit = searcher.learn(&block, &mut *fitter, job)?;
-    let baseline = fitter.baseline(&fit.network)?.map(|(name, plain)| (name, job.model(&plain)));
+    let (whole, references) = searcher.learn(&block, &mut *fitter, job)?;
+    searcher.lab.remember();
+    let (Slimmed { fit, mut model, candidates, .. }, mut verification, judged) =
+        fastest(&block, &*fitter, (&whole, references), job, &searcher)?;
 
-    let mut model = job.model(&fit);
     let lab = tools.model_lab(&model)?;
-    let (verification, judged) = judge(&block, (&model, &lab), baseline, &searcher)?;
+    if let Some((name, plain)) = fitter.baseline(&whole.network)? {
+        let standard = &judged[..verification.outcomes.len()];
+        let benches: Vec<_> = standard.iter().map(|pair| pair.0.bench.clone()).collect();
+        let runs = tools.model_lab(&job.model(&plain))?.run("verifying", &benches)?;
+        for ((outcome, (check, _)), run) in verification.outcomes.iter_mut().zip(standard).zip(runs) {
+            outcome.baseline = compare::rescore(outcome, check, run.ok())?.map(|score| (name, score));
+        }
+    }
+    let verification = completed(&block, (&model, &lab), verification, &searcher)?;
     let claims = block.claims(&training, &judged, [&searcher.lab, &lab])?;
     let unchecked = (verification.applications.iter())
         .filter(|outcome| outcome.result.score == Score::CircuitFailed)
@@ -44,7 +59,12 @@ pub fn compile_healthy<B: Block>(
     model.not_modelled = claims.not_modelled.into_iter().chain(unchecked).collect();
     Ok((
         model,
-        Verification { characteristics: claims.characteristics, companding: fit.companding, ..verification },
+        Verification {
+            characteristics: claims.characteristics,
+            companding: fit.companding,
+            candidates,
+            ..verification
+        },
     ))
 }
 
@@ -66,31 +86,94 @@ pub fn verify<B: Block>(
     let healthy = Harness { name: circuit.name.clone(), ..harness.clone() };
     B::verify_faulty(model, &healthy, &searcher).unwrap_or_else(|| {
         let block = B::probe(&harness, &model.origin, &searcher.lab)?;
-        Ok(judge(&block, (model, &tools.model_lab(model)?), None, &searcher)?.0)
+        let lab = tools.model_lab(model)?;
+        searcher.lab.remember();
+        let (verification, _) = judge(&block, (model, &lab), seed, &searcher, tools)?;
+        completed(&block, (model, &lab), verification, &searcher)
     })
 }
 
-/// On the standard benches, by the figures, and in fresh draws. Also gives every check that was made.
+/// The fastest model that holds its limit where it is judged. One that does not is chosen again with its misses, and
+/// is then judged on other draws.
+fn fastest<B: Block>(
+    block: &B,
+    fitter: &dyn Fitter<B::Case>,
+    (whole, mut references): (&Fit, Vec<Reference>),
+    job: &Job,
+    searcher: &Searcher,
+) -> Result<(Slimmed, Verification, Vec<Judged>)> {
+    let (tools, mut refused) = (searcher.tools, Vec::new());
+    let race = job.lean.and_then(|_| Race::new(block, searcher, tools));
+    let slimming = Slimming { block, job, searcher, race: race.as_ref() };
+    let passes = if job.lean.is_some() { LEAN_PASSES } else { 1 };
+    for pass in 0.. {
+        let mut slimmed = match pass < passes {
+            true => slimming.run(
+                whole,
+                &mut *fitter.slimmer(whole, job.lean.is_some()),
+                &references,
+                &mut refused,
+            )?,
+            false => slimming.whole(whole),
+        };
+        let seed = job.seed.wrapping_add(if slimmed.is_whole { 0 } else { pass });
+        let lab = tools.model_lab(&slimmed.model)?;
+        let (verification, judged) = judge(block, (&slimmed.model, &lab), seed, searcher, tools)?;
+        let limit = Limits::of(job).judged;
+        let (checks, scores): (Vec<_>, Vec<_>) = (judged.iter())
+            .filter(|pair| !slimmed.is_whole && pair.1.result.score.error() > limit)
+            .map(|(check, outcome)| (check.clone(), outcome.result.score))
+            .unzip();
+        let of_whole = compare::run(&checks, &searcher.lab, &tools.model_lab(&job.model(whole))?)?;
+        if scores.iter().zip(of_whole).all(|(&own, whole)| will_do(own, whole.result.score, limit, false)) {
+            slimmed.candidates.extend(refused);
+            slimmed.candidates.retain(|_| job.lean.is_some());
+            return Ok((slimmed, verification, judged));
+        }
+        let benches: Vec<_> = checks.iter().map(|check| check.bench.clone()).collect();
+        let runs = searcher.lab.run("verifying", &benches)?;
+        references.extend(checks.into_iter().zip(runs).filter_map(|(check, run)| Some((check, run.ok()?))));
+    }
+    unreachable!("the whole model has no misses")
+}
+
+/// On the standard benches, by the figures, and in fresh draws. Also gives every check that counted, in that order.
 fn judge<B: Block>(
     block: &B,
     (model, lab): (&Model, &SpiceLab),
-    baseline: Option<(&'static str, Model)>,
+    seed: u64,
     searcher: &Searcher,
+    tools: &Tools,
 ) -> Result<(Verification, Vec<Judged>)> {
-    let (tools, circuit, checks) = (searcher.tools, &searcher.lab, block.checks(searcher.effort));
-    let mut outcomes = compare::run(&checks, circuit, lab)?;
-    if let Some((name, plain)) = baseline {
-        let benches: Vec<_> = checks.iter().map(|check| check.bench.clone()).collect();
-        let runs = tools.model_lab(&plain)?.run("verifying", &benches)?;
-        for ((outcome, check), run) in outcomes.iter_mut().zip(&checks).zip(runs) {
-            outcome.baseline = compare::rescore(outcome, check, run.ok())?.map(|score| (name, score));
-        }
-    }
+    let (circuit, checks) = (&searcher.lab, block.checks(searcher.effort));
+    let outcomes = compare::run(&checks, circuit, lab)?;
+    let mut verification =
+        tools.verification(Vec::new()).with_figures(block.figures(circuit)?, block.figures(lab)?);
+    let excused = verification.figures.iter_mut().filter(|figure| model.is_excused(&figure.name));
+    excused.for_each(|figure| figure.miss = None);
+    let mut judged = verification.counted(model, checks.into_iter().zip(outcomes).collect());
+    verification.outcomes = judged.iter().map(|pair| pair.1.clone()).collect();
+    judged.extend(searcher.judge(block, (model, lab), seed, &mut verification)?);
+    Ok((verification, judged))
+}
+
+/// `verification` with the model's speed, and all the same of any compiled form.
+fn completed<B: Block>(
+    block: &B,
+    (model, lab): (&Model, &SpiceLab),
+    verification: Verification,
+    searcher: &Searcher,
+) -> Result<Verification> {
+    let tools = searcher.tools;
     if let Some(doubt) = block.doubt(model, lab)? {
         tools.progress.warn(&format!("{doubt}, so the other dialects may not share the errors stated"));
     }
-    let mut verification =
-        tools.verification(outcomes.clone()).with_figures(block.figures(circuit)?, block.figures(lab)?);
-    let drawn = searcher.judge(block, model, &mut verification)?;
-    Ok((verification, checks.into_iter().zip(outcomes).chain(drawn).collect()))
+    let speed = |tools: &Tools, lab: &SpiceLab| Race::new(block, searcher, tools)?.run(lab);
+    let seed = verification.search.as_ref().map_or(DEFAULT_SEED, |search| search.seed);
+    let compiled = tools.compiled().map(|tools| {
+        let lab = tools.model_lab(model)?;
+        let (own, _) = judge(block, (model, &lab), seed, searcher, &tools)?;
+        Ok(Box::new(Verification { speed: speed(&tools, &lab), ..own }))
+    });
+    Ok(Verification { speed: speed(tools, lab), compiled, ..verification })
 }

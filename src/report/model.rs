@@ -5,11 +5,12 @@ use serde_json::{Value, json};
 use super::plot::{Axis, Chart, Lines};
 use super::{insides, page};
 use crate::common::error::Result;
-use crate::common::trace::{Spectrum, Trace, bounds};
+use crate::common::trace::{Spectrum, Trace};
+use crate::common::units::round_to;
 use crate::emit::{Dialect, port_names};
 use crate::model::{Model, Proof, Search};
 use crate::pipeline::verify::characteristics::{Characteristic, Pairs};
-use crate::pipeline::verify::{Curves, Outcome, Verification, error_curve};
+use crate::pipeline::verify::{Candidate, Curves, Outcome, Speed, Verification, error_curve};
 
 pub fn render(model: &Model, verification: &Verification) -> Result<String> {
     let (grade, reason) = model.evidence.verdict(model.kind);
@@ -21,20 +22,23 @@ pub fn render(model: &Model, verification: &Verification) -> Result<String> {
             format!("The ngspice file, run in {simulator} on stimuli that were not used in the fit.")
         }
     };
-    // A sweep's time is mostly ngspice's start.
-    let transients = verification.outcomes.iter().filter(|outcome| outcome.units[0] == "s");
-    let (slowest, fastest) = bounds(transients.filter_map(|outcome| outcome.speed_up));
-    let mut speeds = vec![format!("{slowest:.1}"), format!("{fastest:.1}")];
-    speeds.dedup();
+    let compiled = verification.compiled.as_ref().and_then(|found| found.as_deref().ok());
     let context = json!({
         "name": model.name,
         "summary": model.summary(),
         "tool": model.tool,
         "how": how,
-        "speed_up": slowest.is_finite().then(|| speeds.join(" to ")),
+        "speed": verification.speed.map(Speed::text),
+        "compiled": compiled.map(|found| {
+            let (grade, reason) = found.evidence().verdict(model.kind);
+            let speed = found.speed.map_or(String::new(), |speed| format!(" It is {}.", speed.text()));
+            format!("is {grade} in {}; {reason}.{speed}", found.simulator)
+        }),
+        "lean": model.origin.lean,
+        "excused": model.evidence.excused.iter().map(|check| [check.name.clone(), check.score.text()]).collect::<Vec<_>>(),
+        "candidates": candidates(&verification.candidates),
         "insides": insides::charts(model, &verification.companding),
         "grade": grade,
-
         "reason": reason,
         "baseline": verification.baseline(),
         "checks": verification.outcomes.iter().map(check).collect::<Vec<_>>(),
@@ -49,6 +53,22 @@ pub fn render(model: &Model, verification: &Verification) -> Result<String> {
         "characteristics": verification.characteristics.iter().map(characteristic).collect::<Vec<_>>(),
     });
     page(include_str!("model.html"), context)
+}
+
+/// Error against speed: a line through those that were kept, and a dot for each.
+fn candidates(all: &[Candidate]) -> Option<Value> {
+    let point = |candidate: &Candidate| Some((candidate.speed_up?, candidate.error));
+    let kept: Trace = all.iter().filter(|candidate| candidate.is_kept).filter_map(point).collect();
+    let dots: Vec<_> = all.iter().filter_map(point).collect();
+    let chart = Chart { axis: Axis::Linear(""), label: "worst error, per cent", unit: "", height: 260 };
+    let row = |candidate: &Candidate| {
+        let [error, speed_up] =
+            [Some(candidate.error), candidate.speed_up].map(|value| value.map(|value| round_to(value, 2)));
+        json!({"without": candidate.without, "error": error, "speed_up": speed_up, "is_kept": candidate.is_kept})
+    };
+    (!all.is_empty()).then(|| {
+        json!({"chart": chart.draw(Lines::Path(&kept, &dots)), "rows": all.iter().map(row).collect::<Vec<_>>()})
+    })
 }
 
 fn bode([reference, model]: &[Spectrum; 2]) -> Vec<String> {
@@ -106,7 +126,6 @@ fn check(outcome: &Outcome) -> Value {
         "name": outcome.result.name,
         "description": outcome.result.description,
         "error": outcome.result.score.text(),
-        "speed_up": outcome.speed_up.map(|ratio| format!("{ratio:.1}")),
         "baseline": outcome.baseline.map(|baseline| baseline.1.text()),
         "charts": charts,
     })

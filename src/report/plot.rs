@@ -34,6 +34,8 @@ pub enum Lines<'a> {
     Compared(&'a [&'a Trace], &'a [&'a Trace]),
     /// Each in one of [`COLOURS`], and points that are marked.
     Several(&'a [Trace], &'a [(f64, f64)]),
+    /// A line that may turn back, among marked points.
+    Path(&'a Trace, &'a [(f64, f64)]),
 }
 
 pub struct Chart<'a> {
@@ -60,14 +62,18 @@ impl Chart<'_> {
             Lines::Several(curves, marks) => {
                 (curves.iter().map(|curve| thinned(curve, is_log)).collect(), marks)
             }
+            Lines::Path(path, marks) => (vec![path.points().collect()], marks),
         };
         let range = |part: fn(&(f64, f64)) -> f64, margin: f64| {
-            let (low, high) = bounds(curves.iter().flatten().map(part));
+            let (low, high) = bounds(curves.iter().flatten().chain(marks).map(part));
             let (low, high) = if low <= high { (low, high) } else { (0.0, 1.0) };
             let pad = (margin * (high - low)).max(1e-6 * high.abs()).max(1e-18);
             low - pad..high + pad
         };
-        let (x_range, y_range) = (range(|point| point.0, 0.0), range(|point| point.1, 0.05));
+        let (x_range, y_range) = (
+            range(|point| point.0, if matches!(lines, Lines::Path(..)) { 0.05 } else { 0.0 }),
+            range(|point| point.1, 0.05),
+        );
         let (x_span, y_span) = (x_range.end - x_range.start, y_range.end - y_range.start);
         let area = SVGBackend::with_string(svg, (OVERSAMPLING * WIDTH, OVERSAMPLING * self.height))
             .into_drawing_area();
@@ -93,7 +99,7 @@ impl Chart<'_> {
             .draw()?;
         for (index, points) in curves.iter().enumerate() {
             let style = match lines {
-                Lines::Several(..) => COLOURS[index % COLOURS.len()].stroke_width(1),
+                Lines::Several(..) | Lines::Path(..) => COLOURS[index % COLOURS.len()].stroke_width(1),
                 Lines::Compared(under, _) if index < under.len() => REFERENCE,
                 Lines::Compared(..) => FOREGROUND,
             };

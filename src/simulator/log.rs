@@ -3,7 +3,7 @@
 
 use std::process::ExitStatus;
 
-use super::{Failure, Job};
+use super::{Account, Failure, Job};
 use crate::common::error::{Cause, Error};
 
 const GAVE_UP: [&str; 4] =
@@ -17,15 +17,21 @@ pub fn version(log: &str) -> Option<u32> {
     digits[..digits.find(|c: char| !c.is_ascii_digit()).unwrap_or(digits.len())].parse().ok()
 }
 
+fn figure(log: &str, label: &str) -> Option<f64> {
+    let rest = log.split_once(label)?.1.trim_start().strip_prefix('=')?;
+    rest.split_whitespace().next()?.parse().ok()
+}
+
 /// How long ngspice says that it ran.
 pub fn seconds(log: &str) -> Option<f64> {
-    log.split_once("Total elapsed time (seconds) =")?
-        .1
-        .split_whitespace()
-        .next()?
-        .parse()
-        .ok()
-        .filter(|&seconds| seconds > 0.0)
+    figure(log, "Total elapsed time (seconds)").filter(|&seconds| seconds > 0.0)
+}
+
+pub fn account(log: &str) -> Option<Account> {
+    Some(Account {
+        seconds: figure(log, "Transient analysis time")?,
+        iterations: figure(log, "Total iterations")?,
+    })
 }
 
 /// The lines from the first complaint on, or else the last lines.

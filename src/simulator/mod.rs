@@ -3,6 +3,7 @@
 
 pub mod batch;
 mod log;
+mod openvaf;
 mod process;
 mod warnings;
 mod watch;
@@ -11,6 +12,7 @@ use std::path::{Path, PathBuf};
 use std::process::Command;
 use std::time::Duration;
 
+pub use openvaf::Openvaf;
 pub use watch::Expectation;
 
 use crate::common::error::{Cause, Error, Result};
@@ -60,8 +62,18 @@ pub struct Run {
     /// The raw file.
     pub raw: Vec<u8>,
     pub seconds: f64,
+    pub account: Option<Account>,
     /// What ngspice said of the user's circuit.
     pub warnings: Vec<Error>,
+}
+
+/// What `.options acct` tells of a transient.
+#[derive(Debug, Clone, Copy)]
+pub struct Account {
+    /// Without the start: reading the deck, and setting it up.
+    pub seconds: f64,
+    /// Of Newton's method, over all time steps.
+    pub iterations: f64,
 }
 
 /// Why a job gave no result.
@@ -96,20 +108,44 @@ impl Failure {
     }
 }
 
+/// Every program of these names on the PATH.
+fn on_path(names: &[&str]) -> Vec<PathBuf> {
+    let path = std::env::var_os("PATH").unwrap_or_default();
+    let within = |folder: PathBuf| names.iter().map(move |name| folder.join(name));
+    std::env::split_paths(&path).flat_map(within).filter(|file| file.is_file()).collect()
+}
+
+/// Jobs run in their own folders, where a relative path would point nowhere.
+fn from_anywhere(program: &Path) -> PathBuf {
+    let is_path = program.components().count() > 1 || program.is_file();
+    std::path::absolute(program).ok().filter(|_| is_path).unwrap_or_else(|| program.to_owned())
+}
+
 impl Ngspice {
     pub fn is_on_path() -> bool {
-        std::env::split_paths(&std::env::var_os("PATH").unwrap_or_default())
-            .any(|folder| folder.join(PROGRAM).is_file())
+        !on_path(&[PROGRAM]).is_empty()
+    }
+
+    /// This one if it can load compiled Verilog-A, or else the first on the PATH that can.
+    pub fn with_osdi_support(&self) -> Option<Self> {
+        let other = |program: PathBuf| {
+            let found = Self::find(Some(&program), self.jobs, self.time_limit, self.cluster.clone()).ok()?;
+            Some(Self { osdi: self.osdi.clone(), ..found })
+        };
+        let others = on_path(&[PROGRAM, "ngspice-osdi"]).into_iter().filter_map(other);
+        std::iter::once(self.clone()).chain(others).find(|found| {
+            let cards = ".control\nosdi\n.endc".to_owned();
+            let definitions = &Lifted::default();
+            let job = Job { label: String::new(), definitions, cards, expectation: Expectation::default() };
+            found
+                .run_into(&job, &[])
+                .is_ok_and(|ran| ran.1.contains("osdi: too few args") || ran.1.contains("OSDI"))
+        })
     }
 
     /// Check that `program`, or else `ngspice` on the PATH, is a supported ngspice.
     pub fn find(program: Option<&Path>, jobs: usize, time_limit: Duration, cluster: Cluster) -> Result<Self> {
-        let (is_named, program) = (program.is_some(), program.unwrap_or(Path::new(PROGRAM)));
-        // Jobs run in their own folders, where a relative path would point nowhere.
-        let program = match program.components().count() {
-            1 if !(is_named && program.is_file()) => program.to_owned(),
-            _ => std::path::absolute(program).unwrap_or_else(|_| program.to_owned()),
-        };
+        let program = program.map_or(PROGRAM.into(), from_anywhere);
         let mut found = Self { program, jobs, time_limit, cluster, osdi: Vec::new(), version: 0 };
         let _cleanup = crate::common::interrupt::defer();
         // A scheduler's queue counts against the limit too.
@@ -155,7 +191,13 @@ impl Ngspice {
     /// The commands that load compiled device models, if the job has any such device. The files are copied
     /// into its folder under plain names, so that no path of the user's is ever read as a command.
     fn loading(&self, job: &Job, folder: &Path) -> Result<String> {
-        let Some(device) = job.definitions.compiled_device() else { return Ok(String::new()) };
+        let mut loads = String::new();
+        if let Some(binary) = &job.definitions.osdi {
+            let path = folder.join("model.osdi");
+            std::fs::write(&path, binary).map_err(|cause| Error::io("write", &path, &cause))?;
+            loads += ".control\npre_osdi ./model.osdi\n.endc\n";
+        }
+        let Some(device) = job.definitions.compiled_device() else { return Ok(loads) };
         if self.osdi.is_empty() {
             let error =
                 Error::new("this device's model is compiled Verilog-A, and none is loaded").at(device);
@@ -167,7 +209,7 @@ impl Ngspice {
             Ok(format!("pre_osdi ./{name}\n"))
         };
         Ok(format!(
-            ".control\n{}.endc\n",
+            "{loads}.control\n{}.endc\n",
             self.osdi.iter().enumerate().map(load).collect::<Result<String>>()?
         ))
     }
@@ -188,7 +230,12 @@ impl Ngspice {
         let raw = raws.remove(0);
         match log::explain(job, ending.status, &log, !raw.is_empty()) {
             Some(failure) => Err(failure),
-            None => Ok(Run { raw, seconds, warnings: warnings::of(&log, job.definitions) }),
+            None => Ok(Run {
+                raw,
+                seconds,
+                account: log::account(&log),
+                warnings: warnings::of(&log, job.definitions),
+            }),
         }
     }
 
@@ -199,7 +246,7 @@ impl Ngspice {
         let (seconds, mut warnings) = (ending.seconds / count as f64, warnings::of(&log, job.definitions));
         Ok(raws
             .into_iter()
-            .map(|raw| Run { raw, seconds, warnings: std::mem::take(&mut warnings) })
+            .map(|raw| Run { raw, seconds, account: None, warnings: std::mem::take(&mut warnings) })
             .collect())
     }
 

@@ -40,6 +40,7 @@ pub struct Experiment {
     work: AtomicU64,
 }
 
+#[derive(Clone)]
 pub enum Data {
     /// The inputs at each sample, and what each output should be. Without times, each sample is a DC solution.
     Record { time: Vec<f64>, inputs: Vec<Vec<f64>>, outputs: Vec<Target> },
@@ -51,6 +52,7 @@ pub enum Data {
 }
 
 /// An output's value and its weight at each sample.
+#[derive(Clone)]
 pub struct Target {
     pub values: Vec<f64>,
     pub weights: Vec<f64>,

@@ -158,6 +158,23 @@ impl Graph {
         }
     }
 
+    /// Take a unit for zero, and so every product and map of it.
+    pub fn silence(&mut self, name: &'static str) {
+        let mut silent = vec![name];
+        for (own, unit) in &mut self.units {
+            let follows = matches!(unit, Unit::Map { .. } | Unit::Product(..));
+            if follows && unit.sources().iter().any(|source| silent.contains(source)) {
+                silent.push(own);
+            }
+        }
+        for (_, unit) in &mut self.units {
+            if let Unit::State { rate: terms, .. } | Unit::Mix(terms) = unit {
+                terms.retain(|term| !silent.contains(&term.0));
+            }
+        }
+        self.tidy();
+    }
+
     /// Remove terms that are fixed at zero, and the units that no output needs.
     pub fn tidy(&mut self) {
         for (_, unit) in &mut self.units {

@@ -177,6 +177,14 @@ impl Network {
         })
     }
 
+    /// Make constants of the signals to which `value` gives one.
+    pub fn hold(&mut self, value: impl Fn(&str) -> Option<f64>) {
+        for (name, node) in &mut self.signals {
+            value(name).into_iter().for_each(|value| *node = Node::Mix(mix([(ONE, value)])));
+        }
+        self.trim();
+    }
+
     /// Remove the signals that no branch depends on.
     pub fn trim(&mut self) {
         let mut queue: Vec<&str> = self.branches.iter().flat_map(|branch| branch.element.sources()).collect();

@@ -89,6 +89,11 @@ impl<'a> Fit<'a> {
         Self { graph, cost, costs: costs.to_vec(), experiments }
     }
 
+    /// Each experiment's weighted rms error.
+    pub fn errors(&self) -> Vec<f64> {
+        self.costs.iter().map(|cost| (cost * (1.0 + cost / (2.0 * SOFTENING).powi(2))).sqrt()).collect()
+    }
+
     pub fn with(&self, change: impl FnOnce(&mut Graph)) -> Self {
         let mut graph = self.graph.clone();
         change(&mut graph);

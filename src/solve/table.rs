@@ -2,6 +2,9 @@
 
 use serde::{Deserialize, Serialize};
 
+/// Numbers within this share of each other differ only by rounding.
+const SAME: f64 = 1e-12;
+
 /// At least two points with rising `x`. The end segments go on for ever.
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[serde(try_from = "Vec<(f64, f64)>", into = "Vec<(f64, f64)>")]
@@ -60,6 +63,22 @@ impl Table {
         };
         let later = self.points.windows(2).flat_map(|pair| crossing(pair).into_iter().chain([pair[1]]));
         Self::new([self.points[0]].into_iter().chain(later).map(|(x, y)| (x, y.max(floor))))
+    }
+
+    /// The sum of two.
+    pub fn plus(&self, other: &Self) -> Self {
+        let mut knots: Vec<f64> = self.points.iter().chain(&other.points).map(|point| point.0).collect();
+        knots.sort_by(f64::total_cmp);
+        // Across a gap of a few roundings, a slope would be all noise.
+        knots.dedup_by(|next, kept| *next - *kept <= SAME * next.abs());
+        Self::new(knots.into_iter().map(|x| (x, self.at(x) + other.at(x))))
+    }
+
+    /// Without the inner points at which it goes straight on.
+    pub fn corners_only(&self) -> Self {
+        let last = self.points.len() - 1;
+        let bends = |k: usize| (self.slope(k) - self.slope(k - 1)).abs() > SAME * self.slope(k).abs();
+        Self::new((0..=last).filter(|&k| k == 0 || k == last || bends(k)).map(|k| self.points[k]))
     }
 
     /// The table through the changed points. `change` may mirror `x`, but not fold it.

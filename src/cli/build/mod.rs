@@ -8,15 +8,19 @@ use std::time::SystemTime;
 use serde_json::json;
 
 use super::args::SimulatorFlags;
+use super::compiled::CompiledFlags;
 use super::terminal::Terminal;
-use super::{Cli, Finished, Shortfall, product, results};
+use super::{Cli, Finished, Shortfall, results};
 use crate::common::error::{Cause, Error, Result};
 use crate::common::parallel;
 use crate::common::store::{digest, digest_file};
+use crate::emit::osdi;
 use crate::model::{TOOL, file_stem};
 use crate::pipeline::build::{Entry, Folder, MODELS, Manifest, Target};
 use crate::report;
+use crate::simulator::Openvaf;
 
+const COMPILED: &str = "--compiled";
 const MANIFEST: &str = "macromod.toml";
 
 /// Make every model that a macromod.toml lists, and join them in one library for each dialect
@@ -32,6 +36,8 @@ pub struct Args {
     /// Make every model again, changed or not
     #[arg(long)]
     force: bool,
+    #[command(flatten)]
+    compiled: CompiledFlags,
     #[command(flatten)]
     simulator: SimulatorFlags,
 }
@@ -52,8 +58,18 @@ enum Outcome {
 
 impl<'a> Plan<'a> {
     fn new(target: &'a Target, args: &Args, manifest: &Manifest, out: &Path) -> Result<Self> {
-        let (flags, files) = words::words(target, manifest.folder())?;
-        let devices: Vec<_> = args.simulator.osdi.iter().filter_map(|file| digest_file(file)).collect();
+        let (mut flags, files) = words::words(target, manifest.folder())?;
+        let mut devices: Vec<_> = args.simulator.osdi.iter().filter_map(|file| digest_file(file)).collect();
+        if args.compiled.is_wanted || flags.iter().any(|flag| flag == COMPILED) {
+            flags.retain(|flag| flag != COMPILED);
+            flags.push(COMPILED.to_owned());
+            flags.extend(
+                args.compiled.openvaf.iter().map(|program| format!("--openvaf={}", program.display())),
+            );
+            // The files hold their own path, and are made once there is an OpenVAF.
+            devices.push(osdi::loading(&out.join(MODELS))?);
+            devices.extend(Openvaf::find(args.compiled.openvaf.as_deref())?.map(|found| found.version));
+        }
         let key =
             digest([TOOL].into_iter().chain(flags.iter().chain(&files).chain(&devices).map(String::as_str)));
         let stage = Folder::stage(out, &target.name);
@@ -79,6 +95,7 @@ impl<'a> Plan<'a> {
     fn make(&self, folder: &Folder, terminal: &Terminal) -> Result<Outcome> {
         let (name, start) = (&self.target.name, SystemTime::now());
         let terminal = terminal.about(name);
+        let _ = std::fs::remove_dir_all(&self.stage);
         let made = self.command.dispatch(&terminal).and_then(|finished| match finished.shortfall {
             Some(shortfall) => {
                 let report = self.stage.join(format!("{}.html", file_stem(name)));
@@ -87,14 +104,7 @@ impl<'a> Plan<'a> {
                 Ok(Outcome::Failed(shortfall))
             }
             None => {
-                folder.accept(
-                    name,
-                    &self.key,
-                    &product::file_names(name),
-                    &finished.inputs,
-                    start,
-                    &terminal,
-                )?;
+                folder.accept(name, &self.key, &finished.inputs, start, &terminal)?;
                 Ok(Outcome::Made)
             }
         });

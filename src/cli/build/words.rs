@@ -11,8 +11,8 @@ use crate::pipeline::build::{Setting, Target};
 
 const COMMANDS: [&str; 6] = ["compile", "wave", "fit mmgsd", "fit rbf", "fit port", "fit wavelet"];
 /// These belong to the build as a whole. A file that someone else wrote must not name a program to run.
-const NOT_KEYS: [&str; 9] =
-    ["out", "json", "help", "ngspice", "osdi", "launcher", "job-folder", "jobs", "timeout"];
+const NOT_KEYS: [&str; 10] =
+    ["out", "openvaf", "json", "help", "ngspice", "osdi", "launcher", "job-folder", "jobs", "timeout"];
 
 /// The subcommand's words and flags, and then its files. Paths are taken from `folder`.
 pub fn words(target: &Target, folder: &Path) -> Result<(Vec<String>, Vec<String>)> {

@@ -118,6 +118,8 @@ pub fn run(args: &Args, terminal: &Terminal) -> Result<Finished> {
         named_after,
         "port",
         [low, high].into_iter().chain(&args.switching).chain(&args.check),
+        &args.simulator,
+        terminal,
     )?;
     let state = |path: &PathBuf| Ok::<_, Error>((args::file_name(path), args.read(path, &[], terminal)?.0));
     args.simulator.start_threads();

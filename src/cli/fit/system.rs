@@ -131,7 +131,13 @@ impl Args {
     }
 
     fn run(&self, options: Options, recursive: bool, terminal: &Terminal) -> Result<Finished> {
-        let product = self.output_flags.open(&self.data[0], "box", self.data.iter().chain(&self.check))?;
+        let product = self.output_flags.open(
+            &self.data[0],
+            "box",
+            self.data.iter().chain(&self.check),
+            &self.simulator,
+            terminal,
+        )?;
         self.simulator.start_threads();
         let (records, mut names): (Vec<_>, Vec<_>) =
             self.data.iter().map(|path| self.read(path, terminal)).collect::<Result<_>>()?;
@@ -154,12 +160,11 @@ impl Args {
         if ngspice.is_none() {
             terminal.note("ngspice was not found, so the error is that of macromod's own run of the model");
         }
-        let tools = ngspice.as_ref().map(|ngspice| Tools {
-            ngspice,
-            templates: &product.templates,
-            progress: terminal,
-        });
-        let verification = verify_system(&model, &predictions, tools.as_ref())?;
+        let verify = |tools: Option<&Tools>| verify_system(&model, &predictions, tools);
+        let verification = match &ngspice {
+            Some(ngspice) => product.tools(ngspice, terminal).in_each_form(|tools| verify(Some(tools)))?,
+            None => verify(None)?,
+        };
         let error = |output: fn(&Prediction) -> Option<&[f64]>| {
             let errors = predictions
                 .iter()

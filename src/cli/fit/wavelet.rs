@@ -75,7 +75,7 @@ fn samples(args: &Args, terminal: &Terminal) -> Result<Trace> {
 }
 
 pub fn run(args: &Args, terminal: &Terminal) -> Result<Finished> {
-    let product = args.output_flags.open(&args.data, "curve", [&args.data])?;
+    let product = args.output_flags.open(&args.data, "curve", [&args.data], &args.simulator, terminal)?;
     let (options, samples) = (args.wavelets.request().options(TOLERANCE)?, samples(args, terminal)?);
     let origin = Origin {
         file: args::file_name(&args.data),

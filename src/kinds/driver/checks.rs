@@ -4,7 +4,7 @@
 use super::rig::{Driver, IN, OUT};
 use super::training::INPUT_EDGES;
 use crate::bench::stimulus::prbs7;
-use crate::bench::{Check, Figure, Harness, Lab, Measure, Stimulus};
+use crate::bench::{Bench, Check, Figure, Harness, Lab, Measure, Stimulus};
 use crate::common::error::Result;
 use crate::common::trace::crossings;
 use crate::common::units::{engineering, literal, round_to};
@@ -119,12 +119,16 @@ impl Driver {
         checks
     }
 
-    pub fn datasheet(&self, lab: &impl Lab) -> Result<Vec<Figure>> {
+    /// An edge each way, into a resistor.
+    pub fn one_pulse(&self) -> Bench {
         let input = self.pulses(self.edge, [1.5 * self.hold(); 2]);
         let load = self.tied(round_to(3.0 * self.ohms, 1), self.termination());
-        let bench = self.bench("figures", &input, 0.0, &(load + &self.transient(input.0.end())));
+        self.bench("figures", &input, 0.0, &(load + &self.transient(input.0.end())))
+    }
+
+    pub fn datasheet(&self, lab: &impl Lab) -> Result<Vec<Figure>> {
         let mut responses = [None; 2];
-        if let Ok(readings) = lab.run("measuring figures", &[bench])?.remove(0) {
+        if let Ok(readings) = lab.run("measuring figures", &[self.one_pulse()])?.remove(0) {
             let middle = (self.input.levels.0 + self.input.levels.1) / 2.0;
             let edges = crossings(&self.over_rail(&readings, IN)?, middle, 0.0);
             for (response, (start, _)) in responses.iter_mut().zip(edges) {

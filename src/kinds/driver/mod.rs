@@ -10,7 +10,7 @@ mod training;
 use applications::{Application, families};
 pub use rig::Driver;
 
-use crate::bench::{Check, Figure, Harness, Setup};
+use crate::bench::{Bench, Check, Draws, Figure, Harness, Setup};
 use crate::common::error::{Error, Result};
 use crate::common::progress::Progress;
 use crate::kinds::port;
@@ -76,8 +76,8 @@ impl Block for Driver {
         Ok(Box::new(fit::Refits::new(self, records, job.choices.curve.bases, searcher.tools.progress)?))
     }
 
-    fn draw(&self, searcher: &Searcher, label: &str) -> Vec<Application> {
-        searcher.draw(self, &families(), label)
+    fn draw(&self, draws: &Draws) -> Vec<Application> {
+        draws.of(self, &families())
     }
 
     fn hunt(&self, _: &SpiceLab) -> Result<Vec<Application>> {
@@ -86,6 +86,10 @@ impl Block for Driver {
 
     fn checks(&self, _: Effort) -> Vec<Check> {
         self.standard_benches()
+    }
+
+    fn everyday_use(&self, _: Effort) -> Option<Bench> {
+        Some(self.one_pulse())
     }
 
     fn figures(&self, lab: &SpiceLab) -> Result<Vec<Figure>> {

@@ -5,7 +5,7 @@ mod probe;
 
 use probe::Memoryless;
 
-use crate::bench::{Check, Figure, Harness, Setup};
+use crate::bench::{Check, Draws, Figure, Harness, Setup};
 use crate::common::error::Result;
 use crate::common::progress::Progress;
 use crate::kinds::curve;
@@ -63,7 +63,7 @@ impl Block for Static {
         Ok(Box::new(self.curves.fit((&job.choices, TOLERANCE), searcher.tools.progress, network)?))
     }
 
-    fn draw(&self, _: &Searcher, _: &str) -> Vec<Check> {
+    fn draw(&self, _: &Draws) -> Vec<Check> {
         Vec::new()
     }
 

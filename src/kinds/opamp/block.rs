@@ -8,7 +8,7 @@ use super::margins::Margins;
 use super::paper::open_loop_recording;
 use super::part::{COMMON_MODE, EDGE_RATE, FREQUENCY, LOAD, SUPPLY};
 use super::{Part, Training, checks, cross_check, datasheet, faulty, probe, training};
-use crate::bench::{Check, Figure, Harness, Role, Setup};
+use crate::bench::{Check, Draws, Figure, Harness, Role, Setup};
 use crate::common::error::{Error, Result};
 use crate::common::progress::Progress;
 use crate::common::units::engineering;
@@ -80,8 +80,8 @@ impl Block for Opamp {
         })
     }
 
-    fn draw(&self, searcher: &Searcher, label: &str) -> Vec<Application> {
-        searcher.draw(&self.part, &FAMILIES, label)
+    fn draw(&self, draws: &Draws) -> Vec<Application> {
+        draws.of(&self.part, &FAMILIES)
     }
 
     fn hunt(&self, model: &SpiceLab) -> Result<Vec<Application>> {

@@ -41,15 +41,20 @@ pub fn compile(
     let verification = verify(&model, &healthy, &searcher)?;
     let stuck = (model, verification);
     // The stuck model has only the standard benches to show, so those decide.
-    let on_benches = |found: &(Model, Verification)| {
+    let worst = |found: &(Model, Verification)| {
         found.1.outcomes.iter().map(|outcome| outcome.result.score.error()).fold(0.0, f64::max)
     };
-    Ok(amplifier.filter(|found| on_benches(found) < on_benches(&stuck)).unwrap_or(stuck))
+    Ok(amplifier.filter(|found| worst(found) < worst(&stuck)).unwrap_or(stuck))
 }
 
 /// On the benches of the `healthy` part, and in per cent of that part's swing, since a stuck output has none.
 pub fn verify(model: &Model, healthy: &Part, searcher: &Searcher) -> Result<Verification> {
-    let (tools, circuit) = (searcher.tools, &searcher.lab);
+    searcher.lab.remember();
+    searcher.tools.in_each_form(|tools| on_benches(model, healthy, searcher, tools))
+}
+
+fn on_benches(model: &Model, healthy: &Part, searcher: &Searcher, tools: &Tools) -> Result<Verification> {
+    let circuit = &searcher.lab;
     let mut part = healthy.clone();
     part.harness.name.clone_from(&model.name);
     let checks: Vec<_> =

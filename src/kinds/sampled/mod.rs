@@ -7,7 +7,7 @@ mod probe;
 use applications::{CLOCK_EDGE, FAMILIES, WIRING};
 use probe::Cell;
 
-use crate::bench::{Check, Figure, Harness, Role, Setup};
+use crate::bench::{Check, Draws, Figure, Harness, Role, Setup};
 use crate::common::error::{Error, Result};
 use crate::common::progress::Progress;
 use crate::kinds::curve;
@@ -65,8 +65,8 @@ impl Block for Sampled {
         Ok(Box::new(self.curves.fit((&job.choices, TOLERANCE), searcher.tools.progress, network)?))
     }
 
-    fn draw(&self, searcher: &Searcher, label: &str) -> Vec<Check> {
-        searcher.draw(&(self.cell.clone(), self.cell.small_signal(&self.curves.transfer)), &FAMILIES, label)
+    fn draw(&self, draws: &Draws) -> Vec<Check> {
+        draws.of(&(self.cell.clone(), self.cell.small_signal(&self.curves.transfer)), &FAMILIES)
     }
 
     fn hunt(&self, _: &SpiceLab) -> Result<Vec<Check>> {

@@ -78,8 +78,13 @@ impl Prediction {
         }
     }
 
-    fn replay(&self, model: &Model, version: u32) -> Replay {
-        let system = if let Body::System(system) = &model.body { Some(system) } else { None };
+    fn replay(&self, model: &Model, tools: &Tools) -> Replay {
+        // A deck cannot set the states inside a compiled model, so that one starts from its operating point.
+        let (system, states) = match &model.body {
+            _ if tools.runs_compiled => (None, &[][..]),
+            Body::System(system) => (Some(system), &self.states[..]),
+            _ => (None, &self.states[..]),
+        };
         let (Record { time, inputs, output }, rows) =
             (&self.record, Self::replayed(&self.record.time, &self.rows, system));
         let part = |values: &[f64], from: usize| {
@@ -100,15 +105,15 @@ impl Prediction {
         let cards = format!(
             "{}{}xmm {}mm_out {}\n.save {}\n.options reltol=1e-5\n.tran {step} {} 0 {step}",
             inputs.iter().enumerate().map(source).collect::<String>(),
-            self.states.iter().enumerate().map(start).collect::<String>(),
+            states.iter().enumerate().map(start).collect::<String>(),
             (0..inputs.len()).map(|k| format!("mm_in{k} ")).collect::<String>(),
             model.name,
             replay::OUTPUT,
             literal(wanted.end())
         );
-        let description = format!("{} of those rows, with the ngspice file", wanted.x.len());
+        let description = format!("{} of those rows, with the emitted file", wanted.x.len());
         Replay {
-            bench: Bench::new(&format!("in ngspice {version}"), cards),
+            bench: Bench::new(&format!("in ngspice {}", tools.ngspice.version), cards),
             description,
             wanted,
             swing: self.swing(),
@@ -131,7 +136,7 @@ pub fn verify_system(
         });
     };
     let first = &predictions[0];
-    outcomes.extend(replay::run(model, &[first.replay(model, tools.ngspice.version)], tools)?);
+    outcomes.extend(replay::run(model, &[first.replay(model, tools)], tools)?);
     // The replay is handed its states, so it does not show that ngspice finds an operating point.
     let at_rest = |share: f64| {
         let source = |(k, input): (usize, &Vec<f64>)| {

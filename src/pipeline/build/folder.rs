@@ -1,5 +1,6 @@
 //! A library's folder: its models' last good files, the files that join them, and which are ours to replace.
 
+use std::fs::DirEntry;
 use std::path::{Path, PathBuf};
 use std::time::SystemTime;
 
@@ -9,10 +10,10 @@ use super::record::{Record, Stamp};
 use super::{library, make};
 use crate::common::error::{Error, Result};
 use crate::common::output;
-use crate::common::output::Destination;
+use crate::common::output::{Destination, File};
 use crate::common::progress::Progress;
 use crate::common::store::{Store, digest};
-use crate::emit::Dialect;
+use crate::emit::{Dialect, osdi};
 use crate::model::{Model, file_stem};
 
 /// Within the folder, for each model's own files.
@@ -48,6 +49,7 @@ fn check(out: &Path, library: &str) -> Result<()> {
         _ => output::has_mark(text),
     };
     let names = Dialect::ALL.map(|dialect| dialect.file_name(library)).into_iter().chain([
+        osdi::file_names(library)[1].clone(),
         INDEX.to_owned(),
         stamp.clone(),
         depfile.clone(),
@@ -83,20 +85,30 @@ impl Folder {
         self.store.get::<Record>(&record_key(name)).is_some_and(|record| record.is_current(key))
     }
 
-    /// Take a model's `files` from its stage. It was made from `inputs`, beginning at `start`.
+    /// Take a model's files from its stage. It was made from `inputs`, beginning at `start`.
     pub fn accept(
         &self,
         name: &str,
         key: &str,
-        files: &[String],
         inputs: &[PathBuf],
         start: SystemTime,
         progress: &dyn Progress,
     ) -> Result<()> {
-        let stage = Self::stage(&self.given, name);
-        let texts = files.iter().map(|file| Ok((file.clone(), read(&stage.join(file))?)));
-        let written = Destination::new(&self.whole.join(MODELS), inputs)
-            .write_sparing(&texts.collect::<Result<Vec<_>>>()?, progress)?;
+        let (stage, home, [binary, library]) =
+            (Self::stage(&self.given, name), self.whole.join(MODELS), osdi::file_names(name));
+        let staged = || -> std::io::Result<Vec<File>> {
+            let file = |entry: DirEntry| {
+                Ok((entry.file_name().to_string_lossy().into(), std::fs::read(entry.path())?))
+            };
+            stage.read_dir()?.map(|entry| file(entry?)).collect()
+        };
+        let mut files = staged().map_err(|cause| Error::io("read", &stage, &cause))?;
+        files.sort();
+        for (_, text) in files.iter_mut().filter(|file| file.0 == library) {
+            let [old, new] = [&stage, &home].map(|folder| osdi::loading(&folder.join(&binary)));
+            *text = String::from_utf8_lossy(text).replace(&old?, &new?).into_bytes();
+        }
+        let written = Destination::new(&home, inputs).write_sparing(&files, progress)?;
         let inputs = inputs.iter().map(|path| Stamp::of_input(path, start)).collect();
         let outputs = written.iter().map(|path| Stamp::of(path)).collect();
         self.store.put(&record_key(name), &Record { key: key.to_owned(), inputs, outputs })?;
@@ -111,7 +123,17 @@ impl Folder {
             let texts = texts.collect::<Option<Vec<_>>>()?.try_into().ok()?;
             Some((Model::load(&folder.join(Model::file_name(name))).ok()?, texts))
         };
-        Entry { name: name.to_owned(), built: built(), failure }
+        // One that the last build did not write is about to go.
+        let (library, record) =
+            (osdi::file_names(name)[1].clone(), self.store.get::<Record>(&record_key(name)));
+        let own =
+            record.and_then(|record| record.outputs.into_iter().find(|stamp| stamp.path.ends_with(&library)));
+        Entry {
+            name: name.to_owned(),
+            built: built(),
+            compiled: own.and_then(|stamp| read(&stamp.path).ok()),
+            failure,
+        }
     }
 
     /// Write the files that join the models, where they differ, and remove those of models that have gone.

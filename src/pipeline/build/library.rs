@@ -4,7 +4,7 @@ use std::fmt::Write;
 
 use crate::bench::Role;
 use crate::common::text::plain;
-use crate::emit::Dialect;
+use crate::emit::{Dialect, osdi};
 use crate::model::{Model, TOOL, file_stem};
 
 /// A model of the library.
@@ -12,6 +12,8 @@ pub struct Entry {
     pub name: String,
     /// Its last good build, with its text in each dialect.
     pub built: Option<(Model, [String; Dialect::ALL.len()])>,
+    /// The subcircuit around its compiled form, if it has one.
+    pub compiled: Option<String>,
     /// Why its last build failed, if it did.
     pub failure: Option<String>,
 }
@@ -50,16 +52,28 @@ fn symbol(model: &Model, library: &str) -> String {
 /// As (file name, text).
 pub fn files(library: &str, entries: &[Entry]) -> Vec<(String, String)> {
     let built = || entries.iter().filter_map(|entry| entry.built.as_ref());
+    let title = |dialect: Dialect| {
+        let (comment, count) = (dialect.comment(), built().count());
+        format!("{comment} {}: a library of {count} model(s). Written by {TOOL}.\n", plain(library))
+    };
     let joined = Dialect::ALL.into_iter().enumerate().map(|(index, dialect)| {
-        let title = format!(
-            "{} {}: a library of {} model(s). Written by {TOOL}.\n",
-            dialect.comment(),
-            plain(library),
-            built().count()
-        );
-        (dialect.file_name(library), built().fold(title, |text, (_, texts)| text + "\n" + &texts[index]))
+        (
+            dialect.file_name(library),
+            built().fold(title(dialect), |text, (_, texts)| text + "\n" + &texts[index]),
+        )
+    });
+    // A model with no compiled form is there as its ngspice text.
+    let fastest = entries
+        .iter()
+        .filter_map(|entry| entry.compiled.as_ref().or(entry.built.as_ref().map(|built| &built.1[0])));
+    let compiled = entries.iter().any(|entry| entry.compiled.is_some()).then(|| {
+        (
+            osdi::file_names(library)[1].clone(),
+            fastest.fold(title(Dialect::Ngspice), |all, text| all + "\n" + text),
+        )
     });
     joined
+        .chain(compiled)
         .chain(built().map(|(model, _)| (format!("{}.asy", file_stem(&model.name)), symbol(model, library))))
         .collect()
 }

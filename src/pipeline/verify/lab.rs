@@ -1,8 +1,9 @@
 //! Joins a block's benches to the simulator and to the raw-file reader, and tries a bench again
 //! where the circuit fails on it.
 
-use std::sync::OnceLock;
+use std::collections::HashMap;
 use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::{Mutex, OnceLock};
 use std::time::Duration;
 
 use nalgebra::Complex;
@@ -34,6 +35,8 @@ pub struct SpiceLab<'a> {
     is_gentle: bool,
     /// Set once any bench has run, which shows that the netlist and the simulator are sound.
     first_run: OnceLock<Duration>,
+    /// Each group of benches' results, by their cards.
+    memory: OnceLock<Mutex<HashMap<String, Vec<Result<Readings>>>>>,
 }
 
 /// The cards to try where a bench's own fail, in order.
@@ -53,15 +56,19 @@ fn gentler(bench: &Bench) -> [String; 2] {
 
 impl<'a> SpiceLab<'a> {
     pub fn of_circuit(circuit: &Circuit, ngspice: &'a Ngspice, progress: &'a dyn Progress) -> Self {
-        let (definitions, first_run) = (circuit.lifted.lean(), OnceLock::new());
-        Self { ngspice, progress, subject: "the circuit", definitions, is_gentle: true, first_run }
+        let (definitions, first_run, memory) = (circuit.lifted.lean(), OnceLock::new(), OnceLock::new());
+        Self { ngspice, progress, subject: "the circuit", definitions, is_gentle: true, first_run, memory }
     }
 
-    /// `text` is a model's ngspice file.
-    pub fn of_model(text: String, ngspice: &'a Ngspice, progress: &'a dyn Progress) -> Self {
+    pub fn of_model(definitions: Lifted, ngspice: &'a Ngspice, progress: &'a dyn Progress) -> Self {
         // Any model loads at once.
-        let (definitions, first_run) = (Lifted::from_text(text), OnceLock::from(Duration::from_millis(100)));
-        Self { ngspice, progress, subject: "the model", definitions, is_gentle: false, first_run }
+        let (first_run, memory) = (OnceLock::from(Duration::from_millis(100)), OnceLock::new());
+        Self { ngspice, progress, subject: "the model", definitions, is_gentle: false, first_run, memory }
+    }
+
+    /// From now on, run no bench twice. Before the fit that would only hold the training in memory.
+    pub fn remember(&self) {
+        self.memory.get_or_init(Mutex::default);
     }
 
     /// The same for a user's own deck, which is run just as it is. `whole` has the block's definition too.
@@ -138,7 +145,13 @@ impl Lab for SpiceLab<'_> {
         let groups = batch::groups(&benches.iter().map(|bench| bench.cards.as_str()).collect::<Vec<_>>());
         let results = parallel::each(self.ngspice.jobs, groups.len(), |at| {
             let group: Vec<_> = groups[at].iter().map(|&index| &benches[index]).collect();
-            self.run_group(activity, &group).inspect(|_| report(group.len()))
+            let key: String = group.iter().map(|bench| bench.cards.as_str()).collect();
+            let memory = || self.memory.get()?.lock().ok();
+            let known = memory().and_then(|memory| memory.get(&key).cloned());
+            let found = known.map_or_else(|| self.run_group(activity, &group), Ok)?;
+            memory().map(|mut memory| memory.insert(key, found.clone()));
+            report(group.len());
+            Ok(found)
         })?;
         let mut results: Vec<_> = groups.iter().flatten().zip(results.into_iter().flatten()).collect();
         results.sort_by_key(|entry| entry.0);
@@ -157,7 +170,7 @@ pub fn probed(run: Run, probe: &str) -> Result<Trace> {
 }
 
 fn readings(run: Run) -> Result<Readings> {
-    let mut readings = Readings { seconds: run.seconds, ..Readings::default() };
+    let mut readings = Readings { seconds: run.seconds, account: run.account, ..Readings::default() };
     for plot in waveform::from_simulator(run.raw)? {
         let Some((axis, signals)) = plot.signals.split_first().filter(|found| !found.0.real.is_empty())
         else {

@@ -3,20 +3,22 @@
 
 pub mod characteristics;
 pub mod compare;
+mod compiler;
 mod lab;
 mod own_bench;
 pub mod replay;
 
 pub use compare::{Curves, Outcome, error_curve};
+pub use compiler::Compiler;
 pub use lab::{SpiceLab, probed};
 pub use own_bench::{STAND_IN, on_own_bench, probe_of};
 
-use crate::bench::Figure;
+use crate::bench::{Check, Figure};
 use crate::common::error::{Error, Result};
 use crate::common::progress::Progress;
 use crate::common::units::round_to;
 use crate::emit::{Dialect, Templates};
-use crate::model::{Evidence, FigurePair, Model, Search};
+use crate::model::{CheckResult, Evidence, FigurePair, Model, Search};
 use crate::netlist::{Circuit, Lifted};
 use crate::simulator::Ngspice;
 
@@ -24,10 +26,47 @@ use crate::simulator::Ngspice;
 const USUAL_CELSIUS: f64 = 27.0;
 
 /// What every step that simulates needs.
+#[derive(Clone, Copy)]
 pub struct Tools<'a> {
     pub ngspice: &'a Ngspice,
     pub templates: &'a Templates,
     pub progress: &'a dyn Progress,
+    /// With `--compiled`.
+    compiler: Option<&'a Compiler>,
+    /// Whether models run in their compiled form, and not as their ngspice text.
+    pub runs_compiled: bool,
+}
+
+/// How many times as fast as its circuit a model is, in a deck of so many instances.
+#[derive(Debug, Clone, Copy, serde::Serialize)]
+pub struct Speed {
+    pub instances: usize,
+    pub speed_up: f64,
+}
+
+/// A model that `--lean` tried.
+#[derive(Debug, Clone, serde::Serialize)]
+pub struct Candidate {
+    /// What it lacks, beside all that those before it were kept without; empty for the whole model.
+    pub without: &'static str,
+    /// Its worst in the circuits that it was chosen by, as an rms error in per cent.
+    pub error: f64,
+    pub speed_up: Option<f64>,
+    pub is_kept: bool,
+}
+
+impl Speed {
+    pub fn text(self) -> String {
+        let ratio = round_to(self.speed_up, 2);
+        match self.speed_up {
+            // Timings vary by this much from run to run.
+            ..1.15 => format!(
+                "NO FASTER than its circuit: {} instances run at {ratio} times its speed",
+                self.instances
+            ),
+            _ => format!("{ratio} times as fast as its circuit, with {} instances", self.instances),
+        }
+    }
 }
 
 /// A model's measured error, with the curves and timings that its file does not keep.
@@ -42,12 +81,33 @@ pub struct Verification {
     pub characteristics: Vec<characteristics::Characteristic>,
     /// How a wavelet fit warped its input, which the model does not keep either.
     pub companding: Option<crate::common::trace::Trace>,
+    /// Of a lean model, in what it leaves out.
+    pub excused: Vec<CheckResult>,
+    pub speed: Option<Speed>,
+    pub candidates: Vec<Candidate>,
+    /// The same of the compiled form, if that was asked for and could be run.
+    pub compiled: Option<Result<Box<Self>>>,
 }
 
 impl Verification {
     /// The name of the simpler model that was run beside it, if one was.
     pub fn baseline(&self) -> Option<&'static str> {
         self.outcomes.iter().find_map(|outcome| Some(outcome.baseline?.0))
+    }
+
+    /// Those of `judged` that count. Of each bench that `model` is excused from, the worst is noted.
+    pub fn counted(&mut self, model: &Model, mut judged: Vec<(Check, Outcome)>) -> Vec<(Check, Outcome)> {
+        let is_excused = |(_, outcome): &mut (Check, Outcome)| {
+            model.is_excused(&outcome.result.name) && !outcome.result.score.is_broken()
+        };
+        for (_, Outcome { result, .. }) in judged.extract_if(.., is_excused) {
+            match self.excused.iter_mut().find(|other| other.name == result.name) {
+                Some(other) if result.score.error() > other.score.error() => *other = result,
+                Some(_) => {}
+                None => self.excused.push(result),
+            }
+        }
+        judged
     }
 
     pub fn with_figures(mut self, circuit: Vec<Figure>, model: Vec<Figure>) -> Self {
@@ -73,17 +133,46 @@ impl Verification {
             checks,
             figures: self.figures.clone(),
             search: self.search.clone(),
+            excused: self.excused.clone(),
         }
     }
 }
 
 impl<'a> Tools<'a> {
+    pub fn new(
+        ngspice: &'a Ngspice,
+        templates: &'a Templates,
+        compiler: Option<&'a Compiler>,
+        progress: &'a dyn Progress,
+    ) -> Self {
+        Self { ngspice, templates, progress, compiler, runs_compiled: false }
+    }
+
+    /// Those that run models in their compiled form, if that was asked for, can be done, and is not what these do.
+    pub fn compiled(&self) -> Option<Self> {
+        let ngspice = self.compiler?.ngspice.as_ref().filter(|_| !self.runs_compiled)?;
+        Some(Self { ngspice, runs_compiled: true, ..*self })
+    }
+
+    /// What `verify` finds of the ngspice text, and of any compiled form.
+    pub fn in_each_form(&self, verify: impl Fn(&Tools) -> Result<Verification>) -> Result<Verification> {
+        let own = verify(self)?;
+        Ok(Verification { compiled: self.compiled().map(|tools| verify(&tools).map(Box::new)), ..own })
+    }
+
+    pub fn definition(&self, model: &Model) -> Result<Lifted> {
+        Ok(match self.compiler.filter(|_| self.runs_compiled) {
+            Some(compiler) => compiler.compile(model, self.templates)?.definition(model),
+            None => Lifted::from_text(self.templates.render(model, Dialect::Ngspice)?),
+        })
+    }
+
     pub fn circuit_lab(&self, circuit: &Circuit) -> SpiceLab<'a> {
         SpiceLab::of_circuit(circuit, self.ngspice, self.progress)
     }
 
     pub fn model_lab(&self, model: &Model) -> Result<SpiceLab<'a>> {
-        Ok(SpiceLab::of_model(self.templates.render(model, Dialect::Ngspice)?, self.ngspice, self.progress))
+        Ok(SpiceLab::of_model(self.definition(model)?, self.ngspice, self.progress))
     }
 
     pub fn warn_of_temperature(&self, model: &Model, deck: &Lifted) {

@@ -3,7 +3,6 @@
 use super::{SpiceLab, Tools, Verification, check_pins, compare};
 use crate::bench::{Bench, Check, Lab};
 use crate::common::error::{Error, Result};
-use crate::emit::Dialect;
 use crate::model::Model;
 use crate::netlist::{Circuit, Lifted, Netlist, Outline};
 
@@ -11,9 +10,9 @@ use crate::netlist::{Circuit, Lifted, Netlist, Outline};
 pub const STAND_IN: &str = "mm_model";
 
 impl Tools<'_> {
-    /// The model's ngspice text, under the name [`STAND_IN`].
-    pub fn stand_in(&self, model: &Model) -> Result<String> {
-        self.templates.render(&Model { name: STAND_IN.to_owned(), ..model.clone() }, Dialect::Ngspice)
+    /// The model under the name [`STAND_IN`].
+    pub fn stand_in(&self, model: &Model) -> Result<Lifted> {
+        self.definition(&Model { name: STAND_IN.to_owned(), ..model.clone() })
     }
 
     /// Say what the model does not stand for in `bench`. Returns how many instance cards pass parameters.

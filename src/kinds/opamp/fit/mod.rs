@@ -9,6 +9,8 @@ mod inversion;
 mod network;
 mod paper;
 mod pins;
+mod savings;
+mod slim;
 mod startup;
 mod structure;
 pub mod stuck;
@@ -16,6 +18,7 @@ pub mod stuck;
 use rayon::prelude::*;
 
 pub use paper::fit_as_published;
+pub use slim::Slimming;
 
 use super::excursion::Excursion;
 use super::fixture::Bias;
@@ -27,7 +30,7 @@ use crate::solve::Network;
 use crate::solve::experiment::Experiment;
 use crate::solve::graph::Graph;
 use crate::solve::refine::Fit;
-use startup::Startup;
+use startup::{Richness, Startup};
 use structure::{Compensation, Scales};
 
 /// A cost at which every run is within about 0.2 %: more terms would only cost time.
@@ -49,6 +52,16 @@ const BUDGETS: [u64; 3] = [21_000_000_000, 55_000_000_000, 40_000_000_000];
 const FOR_EFFECTS: f64 = 0.75;
 /// Every effect is tried again once lessons have raised the cost by this factor.
 const NEWS: f64 = 1.5;
+
+/// All that a network is made from.
+#[derive(Clone)]
+pub struct Design {
+    graph: Graph,
+    startup: Option<Startup>,
+    /// Whether it may have phase inversion, and inputs that couple to inner nodes.
+    inverts: bool,
+    couples: bool,
+}
 
 /// A fit that can be given more runs to learn from.
 pub struct Fitter<'a> {
@@ -124,7 +137,7 @@ impl<'a> Fitter<'a> {
         let graph = best(fits).refined(30).graph;
         experiments.append(&mut elsewhere);
         let gains = [Some(f64::INFINITY); effects::EFFECTS.len()];
-        let startup = Startup::fit(&graph, &scales, &[]);
+        let startup = Startup::fit(&graph, &scales, &[], Richness::Plain);
         let in_a_loop = stable_loads.iter().map(|&load| data::stable(part, &scales, load));
         let stabilities = in_a_loop.chain([data::stable_when_overdriven(part, &scales)]).collect();
         let mut fitter = Self {
@@ -174,7 +187,7 @@ impl<'a> Fitter<'a> {
 
     fn fit_startup(&mut self) {
         self.progress.status("fitting the start-up");
-        self.startup = Startup::fit(&self.graph, &self.scales, &self.power_ups);
+        self.startup = Startup::fit(&self.graph, &self.scales, &self.power_ups, Richness::LaggingStall);
     }
 
     fn take(&mut self, lessons: &[Recording]) {
@@ -260,9 +273,20 @@ impl<'a> Fitter<'a> {
         }
     }
 
-    pub fn network(&self) -> Network {
-        let graph = inversion::added_to(&self.graph, &self.scales, &self.inversions);
-        network::network(&self.startup.added_to(&graph, &self.scales), self.part, self.training, &self.scales)
+    pub fn design(&self) -> Design {
+        Design {
+            graph: self.graph.clone(),
+            startup: Some(self.startup.clone()),
+            inverts: true,
+            couples: true,
+        }
+    }
+
+    pub fn network(&self, design: &Design) -> Network {
+        let inversions = if design.inverts { &self.inversions[..] } else { &[] };
+        let mut graph = inversion::added_to(&design.graph, &self.scales, inversions);
+        design.startup.iter().for_each(|startup| graph = startup.added_to(&graph, &self.scales));
+        network::network(&graph, design.couples, self.part, self.training, &self.scales)
     }
 }
 

@@ -24,7 +24,8 @@ pub fn senses(part: &Part) -> Network {
     network
 }
 
-pub fn network(graph: &Graph, part: &Part, training: &Training, scales: &Scales) -> Network {
+/// With `couples`, the inputs' charge may follow inner signals.
+pub fn network(graph: &Graph, couples: bool, part: &Part, training: &Training, scales: &Scales) -> Network {
     let (mut network, mut own) = (senses(part), graph.clone());
     let out = part.harness.pin(Role::Out);
     for (name, unit) in &graph.units {
@@ -43,7 +44,7 @@ pub fn network(graph: &Graph, part: &Part, training: &Training, scales: &Scales)
             _ => network.signals.extend(unit.node().map(|node: Node| ((*name).to_owned(), node))),
         }
     }
-    capacitance::connect(&mut network, Some(graph), part, training, scales);
+    capacitance::connect(&mut network, couples.then_some(graph), part, training, scales);
     connect_pins(&mut network, part, training, scales);
     network
 }

@@ -1,0 +1,76 @@
+//! The subcircuit around a compiled Verilog-A module, which stands in ngspice where the circuit did.
+
+use std::path::Path;
+
+use super::{Dialect, header, names};
+use crate::common::error::{Error, Result};
+use crate::common::units::literal;
+use crate::model::{Model, file_stem};
+
+/// Those of the compiled module, and of its subcircuit.
+pub fn file_names(model_name: &str) -> [String; 2] {
+    ["osdi", "osdi.lib"].map(|ending| format!("{}.{ending}", file_stem(model_name)))
+}
+
+/// The command that loads `binary` from any working folder. ngspice counts a relative path from the deck, not from the
+/// file that holds the command. It also rewrites some text within quotes, so a path with any such is refused.
+pub fn loading(binary: &Path) -> Result<String> {
+    let whole = std::path::absolute(binary).map_err(|cause| Error::io("find", binary, &cause))?;
+    let text = whole.to_string_lossy().replace(std::path::MAIN_SEPARATOR, "/");
+    let is_plain = |c: char| c.is_alphanumeric() && c != '\u{b5}' || " /._-+,@:=()~%&#".contains(c);
+    let has_ground = text.split([' ', '(', ')', ',', '=']).any(|word| word.eq_ignore_ascii_case("gnd"));
+    if !text.chars().all(is_plain) || text.contains("  ") || has_ground {
+        return Err(Error::new(format!("ngspice could not load a compiled model from {}", whole.display()))
+            .hint("give -o a folder, and the model a name, of letters, digits, single spaces and . _ -"));
+    }
+    Ok(format!("pre_osdi '{text}'"))
+}
+
+/// `module` is the name that it was compiled under.
+pub fn subcircuit(model: &Model, module: &str) -> String {
+    let (name, ports) = (&model.name, names::ports(&model.pins, &model.name, Dialect::Ngspice));
+    let those = |global: bool| {
+        let chosen = ports.iter().zip(&model.pins).filter(move |pair| pair.1.global == global);
+        chosen.map(|pair| pair.0)
+    };
+    let mut parameters: Vec<_> =
+        header::parameters(model).into_iter().map(|found| (found.0, found.1)).collect();
+    parameters.retain(|_| names::can_pass_parameters(model, Dialect::VerilogA));
+    // Without this, ngspice would drop an instance's multiplier in silence.
+    parameters.push(("m", 1.0));
+    let declared: String =
+        parameters.iter().map(|&(word, value)| format!(" {word}={}", literal(value))).collect();
+    let passed: String = parameters.iter().map(|(word, _)| format!(" {word}={{{word}}}")).collect();
+    // One model card for all instances: ngspice would copy an inner one for each, and search the copies.
+    Dialect::Ngspice.fold(&format!(
+        "{}.model mm_{module} {module}\n.subckt {name}{} params:{declared}\nNmodel {} mm_{module}{passed}\n.ends {name}",
+        those(true).map(|port| format!(".global {port}\n")).collect::<String>(),
+        those(false).map(|port| format!(" {port}")).collect::<String>(),
+        ports.join(" "),
+    ))
+}
+
+/// The whole file. `form` is the one that the model's evidence is of, and `remark` closes the header.
+pub fn library(model: &Model, module: &str, binary: &Path, form: &str, remark: &str) -> Result<String> {
+    let mut lines = header::of_form(model, &names::ports(&model.pins, &model.name, Dialect::Ngspice), form);
+    let needs = "This file needs an ngspice with OSDI. If the compiled file moves, correct its path below.";
+    lines.extend([String::new(), format!("{remark} {needs}").trim_start().to_owned()]);
+    let header: String = lines.iter().map(|line| format!("* {line}\n")).collect();
+    let header = Dialect::Ngspice.fold(&header);
+    Ok(format!("{header}\n.control\n{}\n.endc\n{}", loading(binary)?, subcircuit(model, module)))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_path_is_never_read_as_a_command() {
+        for path in ["/a/`b`", "/a/$b", "/a/b'c", "/a/b\nshell c", "/a/{b}", "/a gnd b", "/a;b"] {
+            assert!(loading(Path::new(path)).is_err(), "{path}");
+        }
+        assert!(
+            loading(Path::new("/My Files (2)/\u{e9}.osdi")).unwrap().ends_with("/My Files (2)/\u{e9}.osdi'")
+        );
+    }
+}

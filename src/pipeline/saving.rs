@@ -1,0 +1,92 @@
+//! The ways in which a kind's models can be made faster.
+
+use super::Fit;
+use crate::solve::Node;
+use crate::solve::polyline::thinned;
+use crate::solve::table::Table;
+
+/// A coarser table stays within this share of each value.
+const COARSER: f64 = 0.02;
+
+/// Something that a model can do without.
+#[derive(Debug, Clone, Copy)]
+pub struct Saving {
+    /// What is left out, in the header's words.
+    pub name: &'static str,
+    /// For one that narrows what the model stands for, and so needs `--lean`: the benches and
+    /// figures that test just that. Any other is taken wherever no error shows it.
+    pub excuses: Option<&'static [&'static str]>,
+}
+
+impl Saving {
+    pub const fn unnoticed(name: &'static str) -> Self {
+        Self { name, excuses: None }
+    }
+
+    pub const fn lean(name: &'static str, excuses: &'static [&'static str]) -> Self {
+        Self { name, excuses: Some(excuses) }
+    }
+}
+
+/// A model that is made faster, one saving at a time.
+pub trait Slimmer {
+    /// In the order in which they are tried.
+    fn savings(&self) -> Vec<Saving>;
+
+    /// The model so far with this one too. None if it cannot be made, or if it takes a training
+    /// run's error beyond `allowed` per cent.
+    fn with(&mut self, saving: usize, allowed: f64) -> Option<Fit>;
+
+    /// Go on from the last that was tried.
+    fn keep(&mut self);
+}
+
+/// A saving, and the constant that it makes of a signal of each name.
+pub type Hold = (Saving, fn(&str) -> Option<f64>);
+
+/// Savings that need no new fit: signals that are held still, and then coarser tables.
+pub struct Holds {
+    holds: &'static [Hold],
+    kept: Fit,
+    tried: Fit,
+}
+
+impl Holds {
+    pub fn new(fit: &Fit, holds: &'static [Hold]) -> Self {
+        Self { holds, kept: fit.clone(), tried: fit.clone() }
+    }
+}
+
+impl Slimmer for Holds {
+    fn savings(&self) -> Vec<Saving> {
+        self.holds.iter().map(|hold| hold.0).chain([FINE_TABLES]).collect()
+    }
+
+    fn with(&mut self, saving: usize, _: f64) -> Option<Fit> {
+        self.tried = self.kept.clone();
+        match self.holds.get(saving) {
+            Some(hold) => self.tried.network.hold(hold.1),
+            None => coarsen(&mut self.tried),
+        }
+        Some(self.tried.clone())
+    }
+
+    fn keep(&mut self) {
+        self.kept = self.tried.clone();
+    }
+}
+
+pub const FINE_TABLES: Saving = Saving::lean("the finer points of its curves", &[]);
+
+/// Each table keeps its end segments, which go on for ever.
+pub fn coarsen(fit: &mut Fit) {
+    for (_, node) in &mut fit.network.signals {
+        if let Node::Map { table, .. } = node
+            && let [first, inner @ .., last] = table.points()
+            && inner.len() > 2
+        {
+            let kept = thinned(&inner.iter().copied().collect(), |value| COARSER * value.abs());
+            *table = Table::new([first].into_iter().chain(kept.points()).chain([last]).copied());
+        }
+    }
+}

@@ -1,0 +1,162 @@
+//! Leaves out of a fitted model what does not pay for its time.
+//!
+//! Each of a kind's savings is tried in turn, in the drawn circuits of the search. It is kept if the errors hold, and
+//! if the work falls: the equations' cost, times the Newton iterations that ngspice took over those circuits.
+
+use super::search::{MISS, Reference};
+use super::speed::Race;
+use super::verify::{Candidate, Verification, compare};
+use super::{Block, Fit, Job, Saving, Searcher, Slimmer};
+use crate::bench::{Bench, Lab};
+use crate::common::error::Result;
+use crate::equations::{Repetition, lower};
+use crate::model::{BROKEN, GOOD, Lean, Model, Score};
+
+/// Where the whole model is itself beyond the limit, a slimmer one may be off by this many times as much.
+const NO_WORSE: f64 = 1.1;
+/// A lean model is chosen within this share of its limit, since fresh draws will find somewhat worse.
+const MARGIN: f64 = 0.8;
+/// A saving must take this share off the work.
+const LEAST_GAIN: f64 = 0.004;
+
+/// The errors that a model must hold, in per cent.
+#[derive(Debug, Clone, Copy)]
+pub struct Limits {
+    training: f64,
+    chosen: f64,
+    pub judged: f64,
+}
+
+impl Limits {
+    pub fn of(job: &Job) -> Self {
+        match job.lean {
+            Some(limit) => Self { training: 1.5 * limit, chosen: MARGIN * limit, judged: limit },
+            None => Self { training: 0.5 * MISS, chosen: MISS, judged: GOOD },
+        }
+    }
+}
+
+/// Whether a slimmer model's result will do, beside the whole model's.
+pub fn will_do(score: Score, whole: Score, limit: f64, is_excused: bool) -> bool {
+    is_excused && !score.is_broken() || score.error() <= limit.max(NO_WORSE * whole.error().min(BROKEN))
+}
+
+pub struct Slimmed {
+    pub fit: Fit,
+    pub model: Model,
+    pub candidates: Vec<Candidate>,
+    pub is_whole: bool,
+}
+
+/// How a model did.
+struct Tried {
+    scores: Vec<Score>,
+    /// Each datasheet figure's name and error.
+    figures: Vec<(String, f64)>,
+    work: f64,
+    candidate: Candidate,
+}
+
+pub struct Slimming<'a, B> {
+    pub block: &'a B,
+    pub job: &'a Job<'a>,
+    pub searcher: &'a Searcher<'a>,
+    /// For the speed of each candidate.
+    pub race: Option<&'a Race>,
+}
+
+impl<B: Block> Slimming<'_, B> {
+    fn model(&self, fit: &Fit, savings: &[Saving]) -> Model {
+        let mut model = self.job.model(fit);
+        model.origin.lean = self.job.lean.map(|max_error| Lean {
+            max_error,
+            left_out: savings.iter().map(|saving| saving.name.to_owned()).collect(),
+            excused: savings
+                .iter()
+                .flat_map(|saving| saving.excuses)
+                .flatten()
+                .map(|&name| name.into())
+                .collect(),
+        });
+        model
+    }
+
+    fn try_model(&self, model: &Model, references: &[Reference]) -> Result<Tried> {
+        let lab = self.searcher.tools.model_lab(model)?;
+        let benches: Vec<Bench> = references.iter().map(|reference| reference.0.bench.accounted()).collect();
+        let (mut scores, mut iterations, mut error) = (Vec::new(), 1.0, 0.0_f64);
+        for ((check, wanted), run) in references.iter().zip(lab.run("making it faster", &benches)?) {
+            let score = compare::outcome(check, Some(wanted), run.as_ref().ok())?.result.score;
+            iterations += run.ok().and_then(|found| found.account).map_or(0.0, |account| account.iterations);
+            if !model.is_excused(&check.bench.name) || score.is_broken() {
+                error = error.max(score.error().min(BROKEN));
+            }
+            scores.push(score);
+        }
+        let pairs = Verification::default()
+            .with_figures(self.block.figures(&self.searcher.lab)?, self.block.figures(&lab)?)
+            .figures;
+        let speed_up = self.race.and_then(|race| race.run(&lab)).map(|speed| speed.speed_up);
+        Ok(Tried {
+            scores,
+            figures: pairs.iter().map(|figure| (figure.name.clone(), figure.error())).collect(),
+            work: iterations * lower(model, Repetition::Either).cost(),
+            candidate: Candidate { without: "", error, speed_up, is_kept: true },
+        })
+    }
+
+    pub fn whole(&self, fit: &Fit) -> Slimmed {
+        Slimmed { fit: fit.clone(), model: self.model(fit, &[]), candidates: Vec::new(), is_whole: true }
+    }
+
+    /// `refused` are the savings that an earlier pass found wanting, and gains those of this one.
+    pub fn run(
+        &self,
+        fit: &Fit,
+        slimmer: &mut dyn Slimmer,
+        references: &[Reference],
+        refused: &mut Vec<Candidate>,
+    ) -> Result<Slimmed> {
+        let (limits, mut slimmed, mut kept) = (Limits::of(self.job), self.whole(fit), Vec::new());
+        let is_open = |(_, saving): &(usize, Saving)| {
+            (self.job.lean.is_some() || saving.excuses.is_none())
+                && refused.iter().all(|other| other.without != saving.name)
+        };
+        let savings: Vec<_> = slimmer.savings().into_iter().enumerate().filter(is_open).collect();
+        if savings.is_empty() || references.is_empty() {
+            return Ok(slimmed);
+        }
+        let whole = self.try_model(&slimmed.model, references)?;
+        // Accuracy comes first: a model that is not good has nothing to spare.
+        if self.job.lean.is_none() && whole.candidate.error > GOOD {
+            return Ok(slimmed);
+        }
+        let mut least = whole.work;
+        slimmed.candidates.push(whole.candidate.clone());
+        for (index, saving) in savings {
+            let Some(fit) = slimmer.with(index, limits.training) else { continue };
+            if fit.network == slimmed.fit.network {
+                continue;
+            }
+            let model = self.model(&fit, &[&kept[..], &[saving]].concat());
+            let tried = self.try_model(&model, references)?;
+            let holds =
+                (tried.scores.iter().zip(&whole.scores).zip(references)).all(|((&own, &whole), found)| {
+                    will_do(own, whole, limits.chosen, model.is_excused(&found.0.bench.name))
+                }) && (tried.figures.iter().zip(&whole.figures)).all(|((name, own), (_, whole))| {
+                    model.is_excused(name) || *own <= limits.judged.max(NO_WORSE * whole)
+                });
+            let is_kept = holds && tried.work < (1.0 - LEAST_GAIN) * least;
+            let candidate = Candidate { without: saving.name, is_kept, ..tried.candidate };
+            if !is_kept {
+                refused.push(candidate);
+                continue;
+            }
+            slimmer.keep();
+            kept.push(saving);
+            slimmed.candidates.push(candidate);
+            (slimmed.fit, slimmed.model, slimmed.is_whole, least) = (fit, model, false, tried.work);
+        }
+        Ok(slimmed)
+    }
+}

@@ -1,0 +1,72 @@
+//! Runs OpenVAF, which compiles Verilog-A to a library that ngspice loads through OSDI.
+
+use std::env::consts::EXE_SUFFIX;
+use std::path::{Path, PathBuf};
+use std::process::Command;
+use std::time::Duration;
+
+use super::{from_anywhere, log, on_path, process};
+use crate::common::error::{Error, Result};
+
+/// A model takes it under a second.
+const TIME_LIMIT: Duration = Duration::from_secs(300);
+
+#[derive(Debug, Clone)]
+pub struct Openvaf {
+    program: PathBuf,
+    /// As it gives it.
+    pub version: String,
+}
+
+impl Openvaf {
+    /// `program`, or else the first on the PATH; none if there is none.
+    pub fn find(program: Option<&Path>) -> Result<Option<Self>> {
+        let [newer, older] = ["openvaf-r", "openvaf"].map(|name| format!("{name}{EXE_SUFFIX}"));
+        let Some(program) =
+            program.map(Path::to_owned).or_else(|| on_path(&[&newer, &older]).into_iter().next())
+        else {
+            return Ok(None);
+        };
+        let found = Self { program: from_anywhere(&program), version: String::new() };
+        let (said, _) = found.run(&["--version"], "")?;
+        if !said.to_lowercase().contains("openvaf") {
+            return Err(Error::new(format!(
+                "{} does not answer `--version` as OpenVAF does",
+                program.display()
+            ))
+            .hint("name OpenVAF with --openvaf PATH"));
+        }
+        Ok(Some(Self { version: said.trim().to_owned(), ..found }))
+    }
+
+    pub fn compile(&self, module: &str) -> Result<Vec<u8>> {
+        // Code for this machine's own processor would stop on a cluster's older ones.
+        let (said, binary) =
+            self.run(&["model.va", "-o", "model.osdi", "--target_cpu", "generic"], module)?;
+        binary.ok_or_else(|| {
+            Error::new(format!("OpenVAF could not compile the model: {}", log::complaint(&said)))
+                .hint("it needs a C linker; with --templates, check your veriloga.tera")
+        })
+    }
+
+    /// What it printed, and what it made of `module`.
+    fn run(&self, words: &[&str], module: &str) -> Result<(String, Option<Vec<u8>>)> {
+        let _cleanup = crate::common::interrupt::defer();
+        let run = || {
+            let folder = tempfile::Builder::new().prefix("macromod-").tempdir()?;
+            std::fs::write(folder.path().join("model.va"), module)?;
+            let mut command = Command::new(&self.program);
+            command.args(words).env("NO_COLOR", "1");
+            let ended = process::run(command, folder.path(), |elapsed| elapsed > TIME_LIMIT, false)?;
+            let (ending, said) = ended.ok_or(std::io::ErrorKind::TimedOut)?;
+            Ok((
+                said,
+                std::fs::read(folder.path().join("model.osdi")).ok().filter(|_| ending.status.success()),
+            ))
+        };
+        run().map_err(|cause: std::io::Error| {
+            Error::new(format!("cannot run {}: {cause}", self.program.display()))
+                .hint("name OpenVAF with --openvaf PATH")
+        })
+    }
+}
