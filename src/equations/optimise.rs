@@ -6,17 +6,44 @@
 //! zero at the model's resting point: a simulator's first guess lands on the right segments, and
 //! its source stepping scales the whole model up from there.
 
-use super::{Equations, Law, Probe, Sum, Term};
+use super::{Equations, Law, Probe, Signal, Sum, Term};
 
 impl Equations {
     pub(super) fn optimised(mut self) -> Self {
         self.sums().for_each(|sum| *sum = sum.gathered());
         self.drop_unread();
+        // One fold can stand in the way of another, so several starts and orders are tried.
+        let starts = [self.clone().with_lines_folded(), self];
+        let ends = starts.iter().flat_map(|start| [true, false].map(|forward| start.clone().folded(forward)));
+        ends.min_by(|a, b| a.cost().total_cmp(&b.cost())).expect("there are four")
+    }
+
+    fn names(&self) -> Vec<String> {
+        let algebraic = self.signals.iter().filter(|signal| signal.time_constant.is_none());
+        algebraic.map(|signal| signal.name.clone()).collect()
+    }
+
+    /// Each signal that is a single line written into its readers, whatever that costs.
+    fn with_lines_folded(mut self) -> Self {
+        for index in 0..self.signals.len() {
+            let Signal { time_constant, sum: value, .. } = self.signals[index].clone();
+            if time_constant.is_none() && value.as_line().is_some() {
+                self.sums().for_each(|sum| *sum = substituted(sum, Probe::Signal(index), &value, false));
+            }
+        }
+        self.drop_unread();
+        self
+    }
+
+    /// Fold until nothing more pays, going through the signals in their order or against it.
+    fn folded(mut self, forward: bool) -> Self {
         loop {
-            let before = self.cost();
-            // From the last, so that what goes does not move those still to come.
-            for index in (0..self.signals.len()).rev() {
-                if self.signals.get(index).is_some_and(|signal| signal.time_constant.is_none()) {
+            let (before, mut names) = (self.cost(), self.names());
+            if !forward {
+                names.reverse();
+            }
+            for name in names {
+                if let Some(index) = self.signals.iter().position(|signal| signal.name == name) {
                     self.fold(index);
                 }
             }
@@ -40,7 +67,7 @@ impl Equations {
         let values = [Some(self.signals[index].sum.clone()), self.through_another(index)];
         for value in values.iter().flatten() {
             let mut folded = self.clone();
-            folded.sums().for_each(|sum| *sum = substituted(sum, own, value));
+            folded.sums().for_each(|sum| *sum = substituted(sum, own, value, true));
             folded.drop_unread();
             if folded.cost() < self.cost() {
                 return *self = folded;
@@ -48,7 +75,7 @@ impl Equations {
         }
         let value = self.signals[index].sum.clone();
         for sum in self.sums() {
-            let inlined = substituted(sum, own, &value);
+            let inlined = substituted(sum, own, &value, true);
             if inlined.cost() < sum.cost() {
                 *sum = inlined;
             }
@@ -108,8 +135,8 @@ impl Equations {
     }
 }
 
-/// `sum` with `value` in place of a signal, in each term that can take it.
-fn substituted(sum: &Sum, signal: Probe, value: &Sum) -> Sum {
+/// `sum` with `value` in place of a signal, in each term that can take it. Only with `across` may a table come to read pins.
+fn substituted(sum: &Sum, signal: Probe, value: &Sum, across: bool) -> Sum {
     if !sum.terms.iter().any(|term| term.reads(signal)) {
         return sum.clone();
     }
@@ -122,7 +149,7 @@ fn substituted(sum: &Sum, signal: Probe, value: &Sum) -> Sum {
                 result.constant += table.at(level);
             }
             (Term::Table(table, probe), Some((gain, inner)))
-                if *probe == signal && (level == 0.0 || is_signal(inner)) =>
+                if *probe == signal && (across && level == 0.0 || is_signal(inner)) =>
             {
                 result.terms.push(Term::Table(table.transform(|x, y| ((x - level) / gain, y)), inner));
             }

@@ -237,8 +237,10 @@ impl Model {
         })
     }
 
-    pub fn is_excused(&self, check: &str) -> bool {
+    /// Whether this is of something that a lean model leaves out. A figure has no score.
+    pub fn is_excused(&self, check: &str, score: Option<Score>) -> bool {
         self.origin.lean.as_ref().is_some_and(|lean| lean.excused.iter().any(|name| name == check))
+            && !score.is_some_and(|score| score.is_broken())
     }
 
     /// One line that says what it is.

@@ -2,11 +2,10 @@
 
 use super::Fit;
 use crate::solve::Node;
-use crate::solve::polyline::thinned;
 use crate::solve::table::Table;
 
-/// A coarser table stays within this share of each value.
-const COARSER: f64 = 0.02;
+/// A coarser table lacks the corners at which its slope changes by less than this share.
+const SLIGHT_BEND: f64 = 0.3;
 
 /// Something that a model can do without.
 #[derive(Debug, Clone, Copy)]
@@ -78,15 +77,17 @@ impl Slimmer for Holds {
 
 pub const FINE_TABLES: Saving = Saving::lean("the finer points of its curves", &[]);
 
-/// Each table keeps its end segments, which go on for ever.
+/// Each table keeps its end segments, which go on for ever, and the one about its resting point.
 pub fn coarsen(fit: &mut Fit) {
     for (_, node) in &mut fit.network.signals {
-        if let Node::Map { table, .. } = node
-            && let [first, inner @ .., last] = table.points()
-            && inner.len() > 2
-        {
-            let kept = thinned(&inner.iter().copied().collect(), |value| COARSER * value.abs());
-            *table = Table::new([first].into_iter().chain(kept.points()).chain([last]).copied());
+        let Node::Map { table, .. } = node else { continue };
+        let mut k = 2;
+        while k + 2 < table.points().len() {
+            let is_slight = (table.slope(k) - table.slope(k - 1)).abs() < SLIGHT_BEND * table.slope(k).abs();
+            if is_slight && ![k - 1, k].contains(&table.segment(0.0)) {
+                *table = Table::new([&table.points()[..k], &table.points()[k + 1..]].concat());
+            }
+            k += 1;
         }
     }
 }

@@ -22,6 +22,7 @@ const LEAST_GAIN: f64 = 0.004;
 /// The errors that a model must hold, in per cent.
 #[derive(Debug, Clone, Copy)]
 pub struct Limits {
+    /// Training runs are harsher than any use. For a lean model they only spare hopeless ones a trial.
     training: f64,
     chosen: f64,
     pub judged: f64,
@@ -30,15 +31,15 @@ pub struct Limits {
 impl Limits {
     pub fn of(job: &Job) -> Self {
         match job.lean {
-            Some(limit) => Self { training: 1.5 * limit, chosen: MARGIN * limit, judged: limit },
+            Some(limit) => Self { training: 5.0 * limit, chosen: MARGIN * limit, judged: limit },
             None => Self { training: 0.5 * MISS, chosen: MISS, judged: GOOD },
         }
     }
 }
 
 /// Whether a slimmer model's result will do, beside the whole model's.
-pub fn will_do(score: Score, whole: Score, limit: f64, is_excused: bool) -> bool {
-    is_excused && !score.is_broken() || score.error() <= limit.max(NO_WORSE * whole.error().min(BROKEN))
+pub fn will_do(score: Score, whole: Score, limit: f64) -> bool {
+    score.error() <= limit.max(NO_WORSE * whole.error().min(BROKEN))
 }
 
 pub struct Slimmed {
@@ -84,12 +85,12 @@ impl<B: Block> Slimming<'_, B> {
     fn try_model(&self, model: &Model, references: &[Reference]) -> Result<Tried> {
         let lab = self.searcher.tools.model_lab(model)?;
         let benches: Vec<Bench> = references.iter().map(|reference| reference.0.bench.accounted()).collect();
-        let (mut scores, mut iterations, mut error) = (Vec::new(), 1.0, 0.0_f64);
+        let (mut scores, mut iterations, mut error, mut worst_in) = (Vec::new(), 1.0, 0.0, String::new());
         for ((check, wanted), run) in references.iter().zip(lab.run("making it faster", &benches)?) {
             let score = compare::outcome(check, Some(wanted), run.as_ref().ok())?.result.score;
             iterations += run.ok().and_then(|found| found.account).map_or(0.0, |account| account.iterations);
-            if !model.is_excused(&check.bench.name) || score.is_broken() {
-                error = error.max(score.error().min(BROKEN));
+            if score.error() > error && !model.is_excused(&check.bench.name, Some(score)) {
+                (error, worst_in) = (score.error().min(BROKEN), check.bench.name.clone());
             }
             scores.push(score);
         }
@@ -101,7 +102,7 @@ impl<B: Block> Slimming<'_, B> {
             scores,
             figures: pairs.iter().map(|figure| (figure.name.clone(), figure.error())).collect(),
             work: iterations * lower(model, Repetition::Either).cost(),
-            candidate: Candidate { without: "", error, speed_up, is_kept: true },
+            candidate: Candidate { without: "", error, worst_in, speed_up, is_kept: true },
         })
     }
 
@@ -142,9 +143,9 @@ impl<B: Block> Slimming<'_, B> {
             let tried = self.try_model(&model, references)?;
             let holds =
                 (tried.scores.iter().zip(&whole.scores).zip(references)).all(|((&own, &whole), found)| {
-                    will_do(own, whole, limits.chosen, model.is_excused(&found.0.bench.name))
+                    will_do(own, whole, limits.chosen) || model.is_excused(&found.0.bench.name, Some(own))
                 }) && (tried.figures.iter().zip(&whole.figures)).all(|((name, own), (_, whole))| {
-                    model.is_excused(name) || *own <= limits.judged.max(NO_WORSE * whole)
+                    model.is_excused(name, None) || *own <= limits.judged.max(NO_WORSE * whole)
                 });
             let is_kept = holds && tried.work < (1.0 - LEAST_GAIN) * least;
             let candidate = Candidate { without: saving.name, is_kept, ..tried.candidate };

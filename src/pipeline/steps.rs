@@ -125,9 +125,8 @@ fn fastest<B: Block>(
             .map(|(check, outcome)| (check.clone(), outcome.result.score))
             .unzip();
         let of_whole = compare::run(&checks, &searcher.lab, &tools.model_lab(&job.model(whole))?)?;
-        if scores.iter().zip(of_whole).all(|(&own, whole)| will_do(own, whole.result.score, limit, false)) {
+        if scores.iter().zip(of_whole).all(|(&own, whole)| will_do(own, whole.result.score, limit)) {
             slimmed.candidates.extend(refused);
-            slimmed.candidates.retain(|_| job.lean.is_some());
             return Ok((slimmed, verification, judged));
         }
         let benches: Vec<_> = checks.iter().map(|check| check.bench.clone()).collect();
@@ -149,7 +148,7 @@ fn judge<B: Block>(
     let outcomes = compare::run(&checks, circuit, lab)?;
     let mut verification =
         tools.verification(Vec::new()).with_figures(block.figures(circuit)?, block.figures(lab)?);
-    let excused = verification.figures.iter_mut().filter(|figure| model.is_excused(&figure.name));
+    let excused = verification.figures.iter_mut().filter(|figure| model.is_excused(&figure.name, None));
     excused.for_each(|figure| figure.miss = None);
     let mut judged = verification.counted(model, checks.into_iter().zip(outcomes).collect());
     verification.outcomes = judged.iter().map(|pair| pair.1.clone()).collect();

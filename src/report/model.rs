@@ -36,7 +36,7 @@ pub fn render(model: &Model, verification: &Verification) -> Result<String> {
         }),
         "lean": model.origin.lean,
         "excused": model.evidence.excused.iter().map(|check| [check.name.clone(), check.score.text()]).collect::<Vec<_>>(),
-        "candidates": candidates(&verification.candidates),
+        "candidates": model.origin.lean.as_ref().and_then(|_| candidates(&verification.candidates)),
         "insides": insides::charts(model, &verification.companding),
         "grade": grade,
         "reason": reason,
@@ -64,7 +64,7 @@ fn candidates(all: &[Candidate]) -> Option<Value> {
     let row = |candidate: &Candidate| {
         let [error, speed_up] =
             [Some(candidate.error), candidate.speed_up].map(|value| value.map(|value| round_to(value, 2)));
-        json!({"without": candidate.without, "error": error, "speed_up": speed_up, "is_kept": candidate.is_kept})
+        json!({"without": candidate.without, "error": error, "worst_in": candidate.worst_in, "speed_up": speed_up, "is_kept": candidate.is_kept})
     };
     (!all.is_empty()).then(|| {
         json!({"chart": chart.draw(Lines::Path(&kept, &dots)), "rows": all.iter().map(row).collect::<Vec<_>>()})

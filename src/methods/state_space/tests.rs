@@ -226,13 +226,15 @@ fn a_latch_that_the_record_never_switches_is_unstable() {
     assert!(is_stable(20.0, 0.0, 1e-4), "it is only slow");
 }
 
+/// Gear's rule needs this many times the kernel's steps to come within half a per cent of its run.
+const FINER: usize = 8;
+
 /// A fitted system, its record, and both as the general engine takes them.
 fn on_the_engine() -> (System, Record, Graph, Experiment) {
     let mut record = duffing(1);
     let [(system, _), _] = fit(std::slice::from_ref(&record), &small(THRESHOLDS), &Quiet);
-    // Gear's rule needs finer steps than the kernel's.
     let input = Trace { x: record.time, y: record.inputs.remove(0) };
-    record.time = (0..2500).map(|row| f64::from(row) * 1.25e-4).collect();
+    record.time = (0..2500).map(|row| f64::from(row) * 1e-3 / FINER as f64).collect();
     record.inputs.push(record.time.iter().map(|&time| input.at(time)).collect());
     record.output = system.respond(&record, None, |_, _| ()).unwrap();
     let graph = testing::graph(&system.network(), (2, 1), |_| true);
@@ -251,7 +253,14 @@ fn the_kernel_agrees_with_the_general_engine() {
 #[test]
 #[ignore = "a benchmark: scripts/bench kernels"]
 fn kernel_race() {
-    let (system, record, graph, experiment) = on_the_engine();
+    let (system, fine, graph, experiment) = on_the_engine();
+    // The race is at equal accuracy: the kernel has the record's own steps.
+    let coarse = |values: &Vec<f64>| values.iter().copied().step_by(FINER).collect::<Vec<_>>();
+    let record = Record {
+        time: coarse(&fine.time),
+        inputs: fine.inputs.iter().map(coarse).collect(),
+        output: coarse(&fine.output),
+    };
     let data = Data::new(vec![record.inward(&system.inputs, &system.output)], false);
     let rows = record.time.len();
     let problem =

@@ -1,7 +1,7 @@
 //! The warp `g` of the unit interval that gives the bases more room where a curve is hard.
 
 use crate::common::trace::Trace;
-use crate::solve::table::Table;
+use crate::solve::table::{Table, segment_of};
 
 const SEGMENTS: usize = 6;
 
@@ -13,13 +13,6 @@ pub struct Compander {
     levels: Vec<f64>,
 }
 
-/// The running integral, by trapezoids.
-fn integral(points: impl Iterator<Item = (f64, f64)> + Clone) -> Vec<f64> {
-    let areas = points.clone().zip(points.skip(1)).map(|(a, b)| (b.0 - a.0) * (a.1 + b.1) / 2.0);
-    let sums = areas.scan(0.0, |sum, area| Some(*sum + area).inspect(|next| *sum = *next));
-    [0.0].into_iter().chain(sums).collect()
-}
-
 impl Compander {
     pub fn identity() -> Self {
         Self::through(&[(0.0, 1.0), (1.0, 1.0)])
@@ -27,7 +20,7 @@ impl Compander {
 
     /// `g' ∝ density`, smoothed to a few knots. The density is positive, and spans 0 to 1.
     pub fn with_density(density: &Trace) -> Self {
-        let area = Trace { x: density.x.clone(), y: integral(density.points()) };
+        let area = density.integral();
         let total = area.y[area.y.len() - 1];
         // Knots crowd where the density is high, but some are left for where it is low.
         let position: Trace = area.points().map(|(x, area)| (0.7 * area / total + 0.3 * x, x)).collect();
@@ -40,9 +33,9 @@ impl Compander {
     }
 
     fn through(knots: &[(f64, f64)]) -> Self {
-        let total = integral(knots.iter().copied())[knots.len() - 1];
+        let total = knots.iter().copied().collect::<Trace>().area();
         let slope = Table::new(knots.iter().map(|&(x, slope)| (x, slope / total)));
-        Self { levels: integral(slope.points().iter().copied()), slope }
+        Self { levels: slope.points().iter().copied().collect::<Trace>().integral().y, slope }
     }
 
     pub fn at(&self, x: f64) -> f64 {
@@ -53,7 +46,7 @@ impl Compander {
     }
 
     pub fn inverse(&self, u: f64) -> f64 {
-        let segment = self.levels[1..self.levels.len() - 1].partition_point(|&level| level <= u);
+        let segment = segment_of(&self.levels, u).0;
         let ((start, slope), rise) = (self.slope.points()[segment], u - self.levels[segment]);
         start
             + 2.0 * rise / (slope + (slope * slope + 2.0 * rise * self.slope.slope(segment)).max(0.0).sqrt())

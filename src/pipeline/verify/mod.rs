@@ -51,6 +51,7 @@ pub struct Candidate {
     pub without: &'static str,
     /// Its worst in the circuits that it was chosen by, as an rms error in per cent.
     pub error: f64,
+    pub worst_in: String,
     pub speed_up: Option<f64>,
     pub is_kept: bool,
 }
@@ -98,7 +99,7 @@ impl Verification {
     /// Those of `judged` that count. Of each bench that `model` is excused from, the worst is noted.
     pub fn counted(&mut self, model: &Model, mut judged: Vec<(Check, Outcome)>) -> Vec<(Check, Outcome)> {
         let is_excused = |(_, outcome): &mut (Check, Outcome)| {
-            model.is_excused(&outcome.result.name) && !outcome.result.score.is_broken()
+            model.is_excused(&outcome.result.name, Some(outcome.result.score))
         };
         for (_, Outcome { result, .. }) in judged.extract_if(.., is_excused) {
             match self.excused.iter_mut().find(|other| other.name == result.name) {

@@ -30,7 +30,7 @@ use crate::solve::Network;
 use crate::solve::experiment::Experiment;
 use crate::solve::graph::Graph;
 use crate::solve::refine::Fit;
-use startup::{Richness, Startup};
+use startup::Startup;
 use structure::{Compensation, Scales};
 
 /// A cost at which every run is within about 0.2 %: more terms would only cost time.
@@ -48,7 +48,7 @@ const WEAK_SPOT: f64 = 0.7;
 const HOPELESS: f64 = 12.0;
 /// The work after which no more lessons are taken, for a circuit that simulates quickly, for a small one of a process kit, and for any other.
 /// Effects are tried within this share of it.
-const BUDGETS: [u64; 3] = [21_000_000_000, 55_000_000_000, 40_000_000_000];
+const BUDGETS: (u64, u64, u64) = (21_000_000_000, 55_000_000_000, 40_000_000_000);
 const FOR_EFFECTS: f64 = 0.75;
 /// Every effect is tried again once lessons have raised the cost by this factor.
 const NEWS: f64 = 1.5;
@@ -137,7 +137,7 @@ impl<'a> Fitter<'a> {
         let graph = best(fits).refined(30).graph;
         experiments.append(&mut elsewhere);
         let gains = [Some(f64::INFINITY); effects::EFFECTS.len()];
-        let startup = Startup::fit(&graph, &scales, &[], Richness::Plain);
+        let startup = Startup::fit(&graph, &scales, &[]);
         let in_a_loop = stable_loads.iter().map(|&load| data::stable(part, &scales, load));
         let stabilities = in_a_loop.chain([data::stable_when_overdriven(part, &scales)]).collect();
         let mut fitter = Self {
@@ -153,7 +153,11 @@ impl<'a> Fitter<'a> {
             startup,
             gains,
             cost_then: 0.0,
-            budget: BUDGETS[(effort as usize).min(BUDGETS.len() - 1)],
+            budget: match effort {
+                Effort::Quick => BUDGETS.0,
+                Effort::Kit => BUDGETS.1,
+                Effort::Large | Effort::Huge => BUDGETS.2,
+            },
         };
         fitter.take(lessons);
         fitter.grow();
@@ -187,7 +191,7 @@ impl<'a> Fitter<'a> {
 
     fn fit_startup(&mut self) {
         self.progress.status("fitting the start-up");
-        self.startup = Startup::fit(&self.graph, &self.scales, &self.power_ups, Richness::LaggingStall);
+        self.startup = Startup::fit(&self.graph, &self.scales, &self.power_ups);
     }
 
     fn take(&mut self, lessons: &[Recording]) {

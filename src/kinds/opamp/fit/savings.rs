@@ -1,16 +1,15 @@
 //! What an op amp's model can do without, in the order in which that is tried.
 
-use super::startup::Richness;
 use super::structure::fixed;
 use crate::pipeline::{FINE_TABLES, Saving};
+use crate::solve::ONE;
 use crate::solve::graph::{Graph, Unit};
 use crate::solve::parameter::Parameter;
 
 /// How a saving is made.
 #[derive(Clone, Copy)]
 pub enum Step {
-    /// A start-up that is no richer than this, or none.
-    Startup(Option<Richness>),
+    NoStartup,
     FixSupply,
     /// Take these units for zero.
     Silence(&'static [&'static str]),
@@ -35,12 +34,11 @@ pub enum Step {
     Coarsen,
 }
 
+const STILL_LIMITS: Step = Step::Detach { term: "level", from: &["low_reach", "high_reach"] };
 const OTHER_SUPPLIES: &[&str] = &["lower supply", "higher supply", "power-up"];
 
-pub const SAVINGS: [(Saving, Step); 28] = [
-    (Saving::lean("power-up, so that it is awake on any supply", &["power-up"]), Step::Startup(None)),
-    (Saving::unnoticed("the delay of its start-up"), Step::Startup(Some(Richness::Stall))),
-    (Saving::unnoticed("the rail that it wakes on"), Step::Startup(Some(Richness::Plain))),
+pub const SAVINGS: [(Saving, Step); 30] = [
+    (Saving::lean("power-up, so that it is awake on any supply", &["power-up"]), Step::NoStartup),
     (Saving::lean("phase inversion", &[]), Step::NoInversion),
     (Saving::lean("the junctions from the inputs to the rails", &[]), Step::Unplug(&["_rail"])),
     (Saving::lean("the inputs' coupling to inner nodes", &[]), Step::PlainCapacitors),
@@ -59,9 +57,13 @@ pub const SAVINGS: [(Saving, Step); 28] = [
     (Saving::unnoticed("the offset along the input range"), Step::Silence(&["level_offset"])),
     (Saving::unnoticed("the gain along the input range"), Step::Silence(&["level_gain"])),
     (Saving::unnoticed("the tail current's surge"), Step::Silence(&["surge"])),
+    (Saving::unnoticed("limits that move with the inputs' level"), STILL_LIMITS),
     (
-        Saving::unnoticed("current limits that move with the inputs' level"),
-        Step::Detach { term: "level", from: &["low_reach", "high_reach"] },
+        Saving::lean(
+            "how the inputs' level moves its limits, and so its delay as a comparator",
+            &["Schmitt trigger", "comparator"],
+        ),
+        STILL_LIMITS,
     ),
     (Saving::unnoticed("the clamps' feedback"), Step::Silence(&["high_lost", "low_lost"])),
     (Saving::unnoticed("the output's admittance along its swing"), Step::Straighten(&["stored", "drained"])),
@@ -81,7 +83,10 @@ pub const SAVINGS: [(Saving, Step); 28] = [
     ),
     (Saving::lean("its input stage's pole", &[]), Step::Bypass { state: "lag", follows: "pair" }),
     (Saving::lean("its output's second pole", &[]), Step::Silence(&["shunted"])),
-    (Saving::lean("its zero", &[]), Step::Detach { term: "net", from: &["demand"] }),
+    (Saving::unnoticed("its zero"), Step::Detach { term: "net", from: &["demand"] }),
+    (Saving::lean("its common-mode gain", &[]), Step::Detach { term: "common", from: &["input", "gate"] }),
+    (Saving::lean("its input offset", &["input offset"]), Step::Detach { term: ONE, from: &["input"] }),
+    (Saving::lean("the output's pull on its first stage", &[]), Step::Detach { term: "out", from: &["net"] }),
     (Saving::lean("its small terms", &[]), Step::Prune),
     (Saving::lean("the end of its wind-up", &[]), Step::Straighten(&["windup"])),
     (Saving::lean("input bias currents", &["input bias current"]), Step::Unplug(&["_bias"])),

@@ -1,7 +1,6 @@
 //! Makes an op amp's savings, and fits what is left again.
 
 use super::savings::{SAVINGS, Step};
-use super::startup::Startup;
 use super::{Design, Fitter};
 use crate::common::units::round_to;
 use crate::pipeline::{self, Saving, Slimmer, coarsen};
@@ -11,8 +10,8 @@ use crate::solve::refine::Fit;
 
 /// A training run that the whole model misses may be missed by this many times as much.
 const NO_WORSE: f64 = 1.3;
-/// The small terms may together add this share to the cost.
-const SMALL: f64 = 0.1;
+/// A small term adds no more than this share to the cost by going.
+const SMALL: f64 = 0.2;
 /// The trials of each new fit.
 const TRIALS: usize = 14;
 /// The input of the graph that is the supply over the nominal one.
@@ -54,15 +53,11 @@ impl<'a> Slimming<'a> {
 
     /// Make a step on the design, if it is one of those.
     fn redesign(&mut self, step: Step, allowed: f64) -> Option<()> {
-        let (Fitter { scales, power_ups, .. }, Slim { design, steps }) = (self.fitter, &mut self.tried);
+        let Slim { design, steps } = &mut self.tried;
         let is_fixed = steps.iter().any(|step| matches!(step, Step::FixSupply));
         let experiments = &self.experiments[..if is_fixed { self.nominal } else { self.experiments.len() }];
         let fit = match step {
-            Step::Startup(most) => {
-                design.startup.as_ref().filter(|own| Some(own.richness()) > most)?;
-                design.startup = most.map(|most| Startup::fit(&design.graph, scales, power_ups, most));
-                return Some(());
-            }
+            Step::NoStartup => return design.startup.take().map(drop),
             Step::NoInversion => return std::mem::take(&mut design.inverts).then_some(()),
             Step::PlainCapacitors => return std::mem::take(&mut design.couples).then_some(()),
             Step::Unplug(_) | Step::PlainSupply | Step::Coarsen => return Some(()),

@@ -49,13 +49,6 @@ struct Stall {
     lags: bool,
 }
 
-#[derive(Debug, Clone, Copy, PartialEq, PartialOrd)]
-pub enum Richness {
-    Plain,
-    Stall,
-    LaggingStall,
-}
-
 #[derive(Debug, Clone)]
 pub struct Startup {
     /// The supply below which the output gives no current.
@@ -67,13 +60,6 @@ pub struct Startup {
 }
 
 impl Startup {
-    pub fn richness(&self) -> Richness {
-        self.stall.map_or(
-            Richness::Plain,
-            |stall| if stall.lags { Richness::LaggingStall } else { Richness::Stall },
-        )
-    }
-
     /// `graph` with this start-up, whose parameters are then the only free ones.
     pub fn added_to(&self, graph: &Graph, scales: &Scales) -> Graph {
         let mut graph = graph.frozen();
@@ -138,7 +124,7 @@ impl Startup {
     }
 
     /// The start-up with which `graph` best follows the runs of `power_ups`.
-    pub fn fit(graph: &Graph, scales: &Scales, power_ups: &[Experiment], most: Richness) -> Self {
+    pub fn fit(graph: &Graph, scales: &Scales, power_ups: &[Experiment]) -> Self {
         let best_of = |guesses: Vec<Self>, finalists: usize| {
             let sound = guesses.into_par_iter().filter(|guess| guess.is_up(graph, scales));
             let mut fits: Vec<_> =
@@ -174,11 +160,7 @@ impl Startup {
         });
         let early = [plain(onsets[0], TURN_ON[1]), plain(onsets[4], TURN_ON[0])];
         let stalled = stalls.flat_map(|stall| early.clone().map(|guess| Self { stall, ..guess })).collect();
-        let Some(placed) =
-            (chosen.0 > price && most > Richness::Plain).then(|| best_of(stalled, 4)).flatten()
-        else {
-            return chosen.1;
-        };
+        let Some(placed) = (chosen.0 > price).then(|| best_of(stalled, 4)).flatten() else { return chosen.1 };
         let stall_values = &placed.1.values[..placed.1.values.len().saturating_sub(2)];
         let others = guesses.into_iter().map(|guess| Self {
             stall: placed.1.stall,
@@ -192,9 +174,7 @@ impl Startup {
         chosen = stalled;
         let lagging = [0.3, 1.0, 3.0]
             .into_iter()
-            .filter(|_| {
-                most > Richness::Stall && graph.state_count() < MOST_STATES && !chosen.1.values.is_empty()
-            })
+            .filter(|_| graph.state_count() < MOST_STATES && !chosen.1.values.is_empty())
             .map(|share| {
                 let mut guess = Self {
                     stall: chosen.1.stall.map(|stall| Stall { lags: true, ..stall }),
