@@ -1,7 +1,7 @@
 """Compile the fixtures' op amps, and try each model in circuits that its compile never drew.
 
-Run it with `scripts/bench applications [COUNT]`. It goes on until COUNT circuits (1,000) have been
-judged, and fails if any model is broken in one.
+Run it with `scripts/bench applications [COUNT [--lean]]`. It goes on until COUNT circuits (1,000) have been
+judged, and fails if any model is broken in one. What a lean model leaves out is run too, and counts if it is broken.
 """
 
 import json
@@ -35,12 +35,12 @@ def judged(*command: object) -> Any:  # noqa: ANN401 (JSON)
     return json.loads(done.stdout)
 
 
-def main(macromod: str, wanted: int, folder: Path) -> int:
+def main(macromod: str, wanted: int, flags: list[str], folder: Path) -> int:
     total: Counter[str] = Counter()
     print("op amp     compile s  verdict  tried   good broken   void  worst rms %")
     for name, pins in OPAMPS.items():
         netlist, start = FIXTURES / "opamps" / f"{name}.cir", time.perf_counter()
-        verdict = judged(macromod, "compile", netlist, f"--pins={pins}", "-o", folder)["verdict"]
+        verdict = judged(macromod, "compile", netlist, f"--pins={pins}", *flags, "-o", folder)["verdict"]
         seconds, worst, seed = time.perf_counter() - start, 0.0, FIRST_SEED
         own: Counter[str] = Counter()
         while own["tried"] * len(OPAMPS) < wanted:
@@ -59,4 +59,4 @@ def main(macromod: str, wanted: int, folder: Path) -> int:
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
-        sys.exit(main(sys.argv[1], int(sys.argv[2]) if sys.argv[2:] else 1000, Path(scratch)))
+        sys.exit(main(sys.argv[1], int(sys.argv[2]) if sys.argv[2:] else 1000, sys.argv[3:], Path(scratch)))

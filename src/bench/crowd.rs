@@ -3,7 +3,7 @@
 use std::fmt::Write;
 
 use super::Bench;
-use crate::common::units::literal;
+use crate::common::units::{literal, round_to};
 
 impl Bench {
     /// `count` copies on one set of voltage sources, for at most `steps` time steps. None unless it is a transient.
@@ -36,7 +36,12 @@ impl Bench {
         for copy in 0..count {
             let _ = writeln!(cards, "xmm_{copy} 0 mm_copy");
         }
-        let _ = writeln!(cards, ".tran {} {}", literal(step), literal(stop.min(steps as f64 * step)));
+        let _ = writeln!(
+            cards,
+            ".tran {} {}",
+            literal(step),
+            literal(round_to(stop.min(steps as f64 * step), 6))
+        );
         Some(Self { steps: Some(steps), ..Self::new(&self.name, cards.replace('\0', "\n+")) }.accounted())
     }
 

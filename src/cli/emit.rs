@@ -94,6 +94,7 @@ pub fn run(args: &Args, terminal: &Terminal) -> Result<Finished> {
     }
     let files = Destination::new(&args.out, templates.files.iter().chain([&args.model]))
         .write_sparing(&texts, terminal)?;
+    compiled::warn_if_stale(&model.name, &args.out, &files, terminal);
     let json = serde_json::json!({"name": model.name, "files": results::paths(&files)});
     Ok(Finished::new(results::written(&files) + &remark, json))
 }

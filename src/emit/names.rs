@@ -54,7 +54,12 @@ pub fn model(name: &str, dialect: Dialect) -> String {
     }
 }
 
-/// ngspice 39 passes none to a name such as `LM358/NS`, and a parameter cannot share a pin's name or a keyword.
+/// ngspice passes no parameter to a name such as `LM358/NS`.
+pub fn takes_parameters(name: &str) -> bool {
+    name.bytes().all(|byte| byte.is_ascii_alphanumeric() || byte == b'_')
+}
+
+/// A parameter cannot share a pin's name or a keyword either.
 pub fn can_pass_parameters(model: &Model, dialect: Dialect) -> bool {
     let Body::Network(network) = &model.body else { return true };
     let is_taken = |name: &str| {
@@ -62,8 +67,8 @@ pub fn can_pass_parameters(model: &Model, dialect: Dialect) -> bool {
             || !is_free(name, dialect)
             || model.pins.iter().any(|pin| pin.name.eq_ignore_ascii_case(name))
     };
-    let is_plain = model.name.bytes().all(|byte| byte.is_ascii_alphanumeric() || byte == b'_');
-    (is_plain || dialect != Dialect::Ngspice) && !network.parameters().any(|parameter| is_taken(parameter.0))
+    (takes_parameters(&model.name) || dialect != Dialect::Ngspice)
+        && !network.parameters().any(|parameter| is_taken(parameter.0))
 }
 
 pub fn ports(pins: &[Pin], model_name: &str, dialect: Dialect) -> Vec<String> {

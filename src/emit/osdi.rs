@@ -38,12 +38,14 @@ pub fn subcircuit(model: &Model, module: &str) -> String {
     parameters.retain(|_| names::can_pass_parameters(model, Dialect::VerilogA));
     // Without this, ngspice would drop an instance's multiplier in silence.
     parameters.push(("m", 1.0));
+    parameters.retain(|_| names::takes_parameters(name));
+    let mark = if parameters.is_empty() { "" } else { " params:" };
     let declared: String =
         parameters.iter().map(|&(word, value)| format!(" {word}={}", literal(value))).collect();
     let passed: String = parameters.iter().map(|(word, _)| format!(" {word}={{{word}}}")).collect();
     // One model card for all instances: ngspice would copy an inner one for each, and search the copies.
     Dialect::Ngspice.fold(&format!(
-        "{}.model mm_{module} {module}\n.subckt {name}{} params:{declared}\nNmodel {} mm_{module}{passed}\n.ends {name}",
+        "{}.model mm_{module} {module}\n.subckt {name}{}{mark}{declared}\nNmodel {} mm_{module}{passed}\n.ends {name}",
         those(true).map(|port| format!(".global {port}\n")).collect::<String>(),
         those(false).map(|port| format!(" {port}")).collect::<String>(),
         ports.join(" "),

@@ -3,11 +3,14 @@
 mod bad_circuits;
 mod build;
 mod campaigns;
+#[cfg(unix)]
+mod compiled;
 mod curves;
 mod dialects;
 mod docs;
 mod drivers;
 mod files;
+mod lean;
 mod models;
 mod opamps;
 mod released;

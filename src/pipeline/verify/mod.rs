@@ -205,3 +205,39 @@ pub fn check_pins(model: &Model, circuit: &Circuit) -> Result<()> {
     }
     Ok(())
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::bench::Bench;
+    use crate::common::trace::Trace;
+    use crate::model::{Lean, Score};
+
+    #[test]
+    fn what_a_lean_model_leaves_out_counts_only_where_it_breaks() {
+        let mut model = Model::load("fixtures/models/opamp.model.json".as_ref()).unwrap();
+        model.origin.lean = Some(Lean { excused: vec!["power-up".into()], ..Lean::default() });
+        let judged = [("power-up", 4.0), ("power-up", 9.0), ("power-up", 30.0), ("follower", 4.0)].map(
+            |(name, rms)| {
+                let (score, curves) =
+                    (Score::Waveform { rms, peak: rms }, (Trace::default(), Some(Trace::default())));
+                let check = Check::in_time(Bench::new(name, String::new()), String::new(), "v(o)");
+                (check, Outcome::against_record(name, String::new(), |_, _| score, curves, ["s", "V"]))
+            },
+        );
+        let mut verification = Verification::default();
+        let counted = verification.counted(&model, judged.into());
+        assert_eq!(
+            counted.iter().map(|pair| pair.1.result.score.error().floor()).collect::<Vec<_>>(),
+            [30.0, 4.0]
+        );
+        assert_eq!(verification.excused[0].score, Score::Waveform { rms: 9.0, peak: 9.0 });
+    }
+
+    #[test]
+    fn a_model_that_is_no_faster_is_called_so() {
+        let text = |speed_up| Speed { instances: 100, speed_up }.text();
+        assert!(text(0.4).starts_with("NO FASTER") && text(1.1).starts_with("NO FASTER"));
+        assert_eq!(text(5.43), "5.4 times as fast as its circuit, with 100 instances");
+    }
+}

@@ -1,0 +1,126 @@
+//! `--compiled`, with a real OpenVAF and an ngspice that has OSDI.
+
+use std::path::{Path, PathBuf};
+use std::process::Command;
+
+use serde_json::Value;
+
+use crate::support::Scratch;
+
+fn tools() -> PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR")).join(".tools/bin")
+}
+
+/// The JSON and the messages of a command that must succeed, with the tools last on the PATH.
+fn with_tools(scratch: &Scratch, words: &str) -> (Value, String) {
+    let path = format!("{}:{}", std::env::var("PATH").unwrap(), tools().display());
+    let ran = scratch.command(&format!("{words} --json")).env("PATH", path).output().unwrap();
+    let said = String::from_utf8(ran.stderr).unwrap();
+    assert!(ran.status.success(), "{words}\n{said}");
+    (serde_json::from_slice(&ran.stdout).unwrap(), said)
+}
+
+/// A value of the operating point, with the deck in another folder and ngspice in a third.
+fn operating_point(scratch: &Scratch, library: &str, cards: &str, name: &str) -> f64 {
+    let include = scratch.path(library);
+    scratch
+        .write("cells/deck.cir", format!("test\n.include \"{}\"\n{cards}\n.op\n.end\n", include.display()));
+    let mut command = Command::new(tools().join("ngspice-osdi"));
+    let ran =
+        command.args(["-n", "-b"]).arg(scratch.path("cells/deck.cir")).current_dir("/").output().unwrap();
+    let log = String::from_utf8_lossy(&ran.stdout);
+    let line = log.lines().find_map(|line| line.trim().strip_prefix(name)?.trim().parse().ok());
+    line.unwrap_or_else(|| panic!("{log}\n{}", String::from_utf8_lossy(&ran.stderr)))
+}
+
+#[test]
+fn the_library_drops_in_from_any_folder_under_any_name() {
+    let scratch = Scratch::new();
+    // ngspice has a device of its own called `gain`.
+    for name in ["gain", "LM1/NS"] {
+        let model = scratch.read("models/opamp.model.json").replacen(
+            "\"name\": \"opamp\"",
+            &format!("\"name\": \"{name}\""),
+            1,
+        );
+        scratch.write("renamed.json", model);
+        let (_, said) = with_tools(&scratch, "emit renamed.json --to veriloga --compiled -o out");
+        let library = format!("out/{}.osdi.lib", name.replace('/', "_"));
+        assert!(scratch.read(&library).replace("\n* ", " ").contains("compiled form is within 0."), "{said}");
+        let follower = |copies: &str| format!("vt t 0 5\nvi i 0 3\nx1 i o o t 0 {name} {copies}");
+        assert!((operating_point(&scratch, &library, &follower(""), "o ") - 3.0).abs() < 1e-3);
+        // ngspice refuses any parameter for the other name, with or without a model.
+        if name.contains('/') {
+            continue;
+        }
+        let [one, three] =
+            ["", "m=3"].map(|copies| operating_point(&scratch, &library, &follower(copies), "vt#branch"));
+        assert!((three / one - 3.0).abs() < 1e-3, "{name}: {one} {three}");
+    }
+}
+
+#[test]
+fn a_compile_judges_both_forms_and_a_later_one_notices_the_old_files() {
+    let scratch = Scratch::new();
+    let words = "compile drivers/slow.cir --as driver --pins=in,out,5,0 --lean -o out";
+    let (result, _) = with_tools(&scratch, &format!("{words} --compiled"));
+    let [own, compiled] =
+        [&result, &result["compiled"]].map(|form| form["worst_rms_error"].as_f64().unwrap());
+    assert!(
+        (compiled / own - 1.0).abs() < 0.1 && result["compiled"]["speed"]["speed_up"].is_f64(),
+        "{result}"
+    );
+    assert!(scratch.read("out/slow.osdi.lib").contains("Error of the compiled form"));
+    let (_, said) = with_tools(&scratch, "emit out/slow.model.json --compiled -o out");
+    assert!(!said.contains(".bak") && !said.contains("earlier run"), "{said}");
+    assert!(
+        scratch.run("emit out/slow.model.json -o out").stderr.contains("slow.osdi.lib is of an earlier run")
+    );
+}
+
+#[test]
+fn a_library_holds_compiled_sources_and_curves() {
+    let scratch = Scratch::new();
+    let rows = |row: fn(f64) -> String| (0..400).map(|k| row(f64::from(k) / 100.0)).collect::<String>();
+    scratch.write(
+        "ramp.csv",
+        "time (s),v (V)\n".to_owned() + &rows(|t| format!("{t},{}\n", 2.0 + (6.283_2 * t).cos())),
+    );
+    scratch.write("square.csv", "x (V),y (V)\n".to_owned() + &rows(|x| format!("{x},{}\n", 1.0 + x * x)));
+    scratch.write(
+        "macromod.toml",
+        "[[model]]\nname = \"beat\"\ncommand = \"wave\"\nfile = \"ramp.csv\"\n\
+         [[model]]\nname = \"law\"\ncommand = \"fit wavelet\"\nfile = \"square.csv\"\ninput = \"x\"\noutput = \"y\"\n",
+    );
+    with_tools(&scratch, "build --compiled");
+    let cards = "x1 a 0 beat gain=0 offset=1.5\nx2 a b law\nr1 b 0 1k";
+    assert!((operating_point(&scratch, "out/models.osdi.lib", cards, "b ") - 3.25).abs() < 0.03);
+    assert_eq!(scratch.read("out/models.osdi.lib").matches("pre_osdi").count(), 2);
+    assert_eq!(with_tools(&scratch, "build --compiled").0["models"][0]["state"], "up to date");
+    with_tools(&scratch, "build");
+    assert!(!scratch.path("out/models.osdi.lib").exists() && !scratch.path("out/models/law.osdi").exists());
+}
+
+#[test]
+fn a_campaign_gives_the_same_verdicts() {
+    let words = "faults benches/lowpass.cir --subckt opamp --model models/opamp.model.json --probe v(out) -o out \
+                 --check --only x2:rz x3:m1.open --compiled";
+    let (result, _) = with_tools(&Scratch::new(), words);
+    assert!(
+        result["compiled"] == true && result["agreement"] == 100.0 && result["detected"].as_u64() > Some(0),
+        "{result}"
+    );
+}
+
+#[test]
+fn without_the_tools_the_rest_is_written() {
+    let scratch = Scratch::new();
+    let emit = "emit models/opamp.model.json --compiled -o";
+    assert!(scratch.refusal(1, &format!("{emit} out --openvaf absent")).contains("--openvaf PATH"));
+    let bare = scratch.command(&format!("{emit} bare")).env("PATH", scratch.path("tmp")).output().unwrap();
+    assert!(bare.status.success() && String::from_utf8_lossy(&bare.stderr).contains("OpenVAF was not found"));
+    assert!(scratch.path("bare/opamp.va").exists() && !scratch.path("bare/opamp.osdi.lib").exists());
+    let odd =
+        scratch.refusal(1, "compile opamps/opamp.cir --pins=in+,in-,out,2.5,-2.5 --compiled -o out/$HOME");
+    assert!(odd.contains("could not load a compiled model from"), "{odd}");
+}
