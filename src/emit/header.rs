@@ -98,7 +98,7 @@ pub fn of_form(model: &Model, ports: &[String], form: &str) -> Vec<String> {
         let (limit, left_out) = (literal(lean.max_error), lean.left_out.join("; "));
         lines.extend([
             String::new(),
-            format!("A lean model, made to hold {limit} %. Left out for speed: {left_out}."),
+            format!("A lean model, chosen for a limit of {limit} %. Left out for speed: {left_out}."),
         ]);
     }
     if !model.not_modelled.is_empty() {

@@ -37,9 +37,9 @@ impl Limits {
     }
 }
 
-/// Whether a slimmer model's result will do, beside the whole model's.
-pub fn will_do(score: Score, whole: Score, limit: f64) -> bool {
-    score.error() <= limit.max(NO_WORSE * whole.error().min(BROKEN))
+/// Whether a slimmer model's error is much that of the whole model.
+pub fn is_no_worse(own: f64, whole: f64) -> bool {
+    own <= NO_WORSE * whole.min(BROKEN)
 }
 
 pub struct Slimmed {
@@ -55,7 +55,35 @@ struct Tried {
     /// Each datasheet figure's name and error.
     figures: Vec<(String, f64)>,
     work: f64,
-    candidate: Candidate,
+    speed_up: Option<f64>,
+}
+
+impl Tried {
+    /// It is kept if its errors hold. Its own is the worst that counts, aside from those that the `whole` model shares.
+    fn candidate(&self, model: &Model, whole: &Self, references: &[Reference], limits: Limits) -> Candidate {
+        let runs = references.iter().zip(&self.scores).zip(&whole.scores).map(|((found, &own), whole)| {
+            (&found.0.bench.name, Some(own), own.error(), whole.error(), limits.chosen)
+        });
+        let figures = (self.figures.iter().zip(&whole.figures))
+            .map(|((name, own), whole)| (name, None, *own, whole.1, limits.judged));
+        let mut candidate = Candidate {
+            without: "",
+            error: 0.0,
+            worst_in: String::new(),
+            speed_up: self.speed_up,
+            is_kept: true,
+        };
+        for (name, score, own, whole, limit) in runs.chain(figures) {
+            if model.is_excused(name, score) || own > limit && is_no_worse(own, whole) {
+                continue;
+            }
+            candidate.is_kept &= own <= limit;
+            if own > candidate.error {
+                (candidate.error, candidate.worst_in) = (own.min(BROKEN), name.clone());
+            }
+        }
+        candidate
+    }
 }
 
 pub struct Slimming<'a, B> {
@@ -85,24 +113,19 @@ impl<B: Block> Slimming<'_, B> {
     fn try_model(&self, model: &Model, references: &[Reference]) -> Result<Tried> {
         let lab = self.searcher.tools.model_lab(model)?;
         let benches: Vec<Bench> = references.iter().map(|reference| reference.0.bench.accounted()).collect();
-        let (mut scores, mut iterations, mut error, mut worst_in) = (Vec::new(), 1.0, 0.0, String::new());
+        let (mut scores, mut iterations) = (Vec::new(), 1.0);
         for ((check, wanted), run) in references.iter().zip(lab.run("making it faster", &benches)?) {
-            let score = compare::outcome(check, Some(wanted), run.as_ref().ok())?.result.score;
+            scores.push(compare::outcome(check, Some(wanted), run.as_ref().ok())?.result.score);
             iterations += run.ok().and_then(|found| found.account).map_or(0.0, |account| account.iterations);
-            if score.error() > error && !model.is_excused(&check.bench.name, Some(score)) {
-                (error, worst_in) = (score.error().min(BROKEN), check.bench.name.clone());
-            }
-            scores.push(score);
         }
         let pairs = Verification::default()
             .with_figures(self.block.figures(&self.searcher.lab)?, self.block.figures(&lab)?)
             .figures;
-        let speed_up = self.race.and_then(|race| race.run(&lab)).map(|speed| speed.speed_up);
         Ok(Tried {
             scores,
             figures: pairs.iter().map(|figure| (figure.name.clone(), figure.error())).collect(),
             work: iterations * lower(model, Repetition::Either).cost(),
-            candidate: Candidate { without: "", error, worst_in, speed_up, is_kept: true },
+            speed_up: self.race.and_then(|race| race.run(&lab)).map(|speed| speed.speed_up),
         })
     }
 
@@ -129,11 +152,11 @@ impl<B: Block> Slimming<'_, B> {
         }
         let whole = self.try_model(&slimmed.model, references)?;
         // Accuracy comes first: a model that is not good has nothing to spare.
-        if self.job.lean.is_none() && whole.candidate.error > GOOD {
+        if self.job.lean.is_none() && whole.scores.iter().any(|score| score.error() > GOOD) {
             return Ok(slimmed);
         }
         let mut least = whole.work;
-        slimmed.candidates.push(whole.candidate.clone());
+        slimmed.candidates.push(whole.candidate(&slimmed.model, &whole, references, limits));
         for (index, saving) in savings {
             let Some(fit) = slimmer.with(index, limits.training) else { continue };
             if fit.network == slimmed.fit.network {
@@ -141,15 +164,10 @@ impl<B: Block> Slimming<'_, B> {
             }
             let model = self.model(&fit, &[&kept[..], &[saving]].concat());
             let tried = self.try_model(&model, references)?;
-            let holds =
-                (tried.scores.iter().zip(&whole.scores).zip(references)).all(|((&own, &whole), found)| {
-                    will_do(own, whole, limits.chosen) || model.is_excused(&found.0.bench.name, Some(own))
-                }) && (tried.figures.iter().zip(&whole.figures)).all(|((name, own), (_, whole))| {
-                    model.is_excused(name, None) || *own <= limits.judged.max(NO_WORSE * whole)
-                });
-            let is_kept = holds && tried.work < (1.0 - LEAST_GAIN) * least;
-            let candidate = Candidate { without: saving.name, is_kept, ..tried.candidate };
-            if !is_kept {
+            let mut candidate =
+                Candidate { without: saving.name, ..tried.candidate(&model, &whole, references, limits) };
+            candidate.is_kept &= tried.work < (1.0 - LEAST_GAIN) * least;
+            if !candidate.is_kept {
                 refused.push(candidate);
                 continue;
             }

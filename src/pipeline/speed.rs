@@ -3,6 +3,7 @@
 use super::verify::{Speed, SpiceLab, Tools};
 use super::{Block, Searcher};
 use crate::bench::{Bench, Lab};
+use crate::common::trace::mean;
 
 /// A race has this many time steps, and as many instances as make this many transistors, within these.
 const STEPS: usize = 500;
@@ -10,6 +11,8 @@ const TRANSISTORS: usize = 1000;
 const INSTANCES: (usize, usize) = (4, 100);
 /// A process kit's transistor takes this many times as long to load, and to run.
 const OF_A_KIT: usize = 4;
+/// A model is run up to this often, until it has had half its circuit's time: short runs vary most.
+const MOST_RUNS: usize = 4;
 /// ngspice's clock ticks in milliseconds.
 const LEAST_SECONDS: f64 = 0.003;
 
@@ -36,6 +39,10 @@ impl Race {
     }
 
     pub fn run(&self, model: &SpiceLab) -> Option<Speed> {
-        Some(Speed { instances: self.instances, speed_up: self.seconds / seconds(model, &self.bench)? })
+        let mut times = vec![seconds(model, &self.bench)?];
+        while times.len() < MOST_RUNS && times.iter().sum::<f64>() < self.seconds / 2.0 {
+            times.push(seconds(model, &self.bench)?);
+        }
+        Some(Speed { instances: self.instances, speed_up: self.seconds / mean(&times) })
     }
 }

@@ -1,7 +1,7 @@
 //! Probe, train, fit, search, slim, judge and claim: once, for every kind.
 
 use super::search::Reference;
-use super::slim::{Limits, Slimmed, Slimming, will_do};
+use super::slim::{Limits, Slimmed, Slimming, is_no_worse};
 use super::speed::Race;
 use super::verify::{SpiceLab, Tools, Verification, check_pins, compare};
 use super::{Block, DEFAULT_SEED, Fit, Fitter, Job, Judged, Searcher};
@@ -125,7 +125,11 @@ fn fastest<B: Block>(
             .map(|(check, outcome)| (check.clone(), outcome.result.score))
             .unzip();
         let of_whole = compare::run(&checks, &searcher.lab, &tools.model_lab(&job.model(whole))?)?;
-        if scores.iter().zip(of_whole).all(|(&own, whole)| will_do(own, whole.result.score, limit)) {
+        if scores
+            .iter()
+            .zip(of_whole)
+            .all(|(&own, whole)| is_no_worse(own.error(), whole.result.score.error()))
+        {
             slimmed.candidates.extend(refused);
             return Ok((slimmed, verification, judged));
         }
