@@ -1,7 +1,8 @@
 """Compile the fixtures' op amps, and try each model in circuits that its compile never drew.
 
-Run it with `scripts/bench applications [COUNT [--lean]]`. It goes on until COUNT circuits (1,000) have been
-judged, and fails if any model is broken in one. What a lean model leaves out is run too, and counts if it is broken.
+Run it with `scripts/bench applications [COUNT [--lean]]`. It goes on until COUNT circuits (1,000) have
+been judged, and fails if any model is broken in one. What a lean model leaves out is run too, and counts
+if it is broken.
 """
 
 import json

@@ -9,6 +9,7 @@ from pathlib import Path
 from common import inverters, iteration_seconds
 
 COUNT, COPIES, STEPS = 100, 10, 2000
+AMPLIFIER = "g1 0 x 0 n 1e-4\nr1 x 0 1e8\nc1 x 0 4p\ng2 0 o x o 0.01\nry y 0 1"
 TABLE = "-10,-1, -1,-0.5, -0.3,-0.2, -0.1,-0.1, 0.1,0.1, 0.3,0.2, 1,0.5, 10,1"
 ELEMENTS = {
     "linear source": "g# 0 y x o 1e-3",
@@ -25,8 +26,8 @@ ELEMENTS = {
 def nanoseconds(cards: str, folder: Path) -> float:
     """Return the time of one Newton iteration for one amplifier that also has these cards."""
     added = "\n".join(cards.replace("#", f"added{k}") for k in range(COPIES))
-    part = f".subckt amp n o\ng1 0 x 0 n 1e-4\nr1 x 0 1e8\nc1 x 0 4p\ng2 0 o x o 0.01\nry y 0 1\n{added}\n.ends"
-    seconds, iterations = iteration_seconds(f"{part}\n{inverters(COUNT, STEPS, '{minus} {out} amp', 1)}", folder)
+    deck = inverters(COUNT, STEPS, "{minus} {out} amp", 1)
+    seconds, iterations = iteration_seconds(f".subckt amp n o\n{AMPLIFIER}\n{added}\n.ends\n{deck}", folder)
     return 1e9 * seconds / (iterations * COUNT)
 
 

@@ -77,11 +77,12 @@ if __name__ == "__main__":
     print("Microseconds for one instance and time step, and the speed-up")
     print("block   count" + "".join(f"{form:>15}" for form in FORMS))
     if sys.argv[2:]:
+        card = "a{k} {minus} 0 m b{k} {out} p c{k} " + sys.argv[3]
         BLOCKS["741"] = Block(
             str(Path(sys.argv[2]).resolve()),
             sys.argv[3],
             "--as opamp --pins=nc,in-,in+,-15,nc,out,15,nc",
-            lambda count, steps: inverters(count, steps, "a{k} {minus} 0 m b{k} {out} p c{k} " + sys.argv[3], 15),
+            lambda count, steps: inverters(count, steps, card, 15),
             "a n p s b o d c\n" + ONE_POLE.format(farads="16p"),
         )
     for chosen, block in BLOCKS.items():

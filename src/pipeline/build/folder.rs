@@ -68,7 +68,7 @@ fn check(out: &Path, library: &str) -> Result<()> {
 impl Folder {
     /// Where a model is made, so that one that fails leaves its last good files.
     pub fn stage(out: &Path, name: &str) -> PathBuf {
-        Store::folder_of(out).join("stage").join(file_stem(name))
+        Store::folder_of(out).join("stage").join(file_stem(name).replace("..", "__") + ".new")
     }
 
     /// Waits for any other build that is working there.
