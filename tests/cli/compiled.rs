@@ -84,7 +84,8 @@ fn a_library_holds_compiled_sources_and_curves() {
     let rows = |row: fn(f64) -> String| (0..400).map(|k| row(f64::from(k) / 100.0)).collect::<String>();
     scratch.write(
         "ramp.csv",
-        "time (s),v (V)\n".to_owned() + &rows(|t| format!("{t},{}\n", 2.0 + (std::f64::consts::TAU * t).cos())),
+        "time (s),v (V)\n".to_owned()
+            + &rows(|t| format!("{t},{}\n", 2.0 + (std::f64::consts::TAU * t).cos())),
     );
     scratch.write("square.csv", "x (V),y (V)\n".to_owned() + &rows(|x| format!("{x},{}\n", 1.0 + x * x)));
     scratch.write(
