@@ -23,10 +23,12 @@ pub enum Measure {
     /// The same, but against the reference's peak where that is larger: a current that hardly
     /// moves is still mostly quiescent current.
     SupplyCurrent,
+    /// The same, but against this swing where that is larger: an output may be asked to hardly move.
+    AtLeast(f64),
     /// For an output that jumps. Any error in time would make the peak error a whole swing, so
     /// that is taken to the nearest point within these seconds.
     Switching(f64),
-    /// For a block that comes to life. Both errors are taken to the nearest point within `slack`, and
+    /// For a block that comes to life, or whose edges are its signal. Both errors are taken to the nearest point within `slack`, and
     /// what comes before the time `from` does not count.
     Waking { from: f64, slack: f64 },
     /// Point by point, for the change from the first point, so that an offset does not count.

@@ -52,7 +52,7 @@ impl Harness {
     /// With `is_grounded`, the block conducts to ground itself, so that is a rail beside those on its pins.
     pub fn new(name: &str, pins: &[Pin], is_grounded: bool) -> Self {
         let held = pins.iter().filter_map(|pin| match pin.role {
-            Role::Volts(volts) => Some(volts),
+            Role::Volts(volts) | Role::Line(volts) => Some(volts),
             _ => None,
         });
         let (bottom, top) = match bounds(held) {
@@ -71,7 +71,7 @@ impl Harness {
     }
 
     pub fn pin(&self, role: Role) -> Option<usize> {
-        self.pins.iter().position(|pin| pin.role == role)
+        self.pins.iter().position(|pin| pin.role.is_like(role))
     }
 
     pub fn span(&self) -> f64 {

@@ -27,6 +27,47 @@ impl Stimulus {
         self.ramp(self.level(), seconds)
     }
 
+    /// Whole or broken cycles of a sine about the present level.
+    pub fn sine(&mut self, amplitude: f64, period: f64, cycles: f64) -> &mut Self {
+        const CORNERS: f64 = 40.0;
+        let centre = self.level();
+        for corner in 1..=(cycles * CORNERS).ceil() as u32 {
+            self.ramp(
+                centre + amplitude * (std::f64::consts::TAU * f64::from(corner) / CORNERS).sin(),
+                period / CORNERS,
+            );
+        }
+        self
+    }
+
+    /// To each level in turn, for `hold` seconds.
+    pub fn steps(&mut self, levels: impl IntoIterator<Item = f64>, edge: f64, hold: f64) -> &mut Self {
+        levels.into_iter().for_each(|level| _ = self.ramp(level, edge).hold(hold));
+        self
+    }
+
+    /// Through these levels, one a second: a path for a sweep.
+    pub fn through(levels: impl IntoIterator<Item = f64>) -> Self {
+        Self((0..).map(f64::from).zip(levels).collect())
+    }
+
+    pub fn times(&self, other: &Self) -> Self {
+        self.combined(other, |own, other| own * other)
+    }
+
+    /// With `gain` times another added.
+    pub fn plus(&self, gain: f64, other: &Self) -> Self {
+        self.combined(other, |own, other| own + gain * other)
+    }
+
+    /// At the corners of either.
+    fn combined(&self, other: &Self, both: impl Fn(f64, f64) -> f64) -> Self {
+        let mut corners = [&self.0.x[..], &other.0.x].concat();
+        corners.sort_by(f64::total_cmp);
+        corners.dedup_by(|next, kept| *next - *kept <= 1e-9 * *next);
+        Self(corners.into_iter().map(|time| (time, both(self.0.at(time), other.0.at(time)))).collect())
+    }
+
     /// A two-level maximal-length sequence (x^7 + x^6 + 1) about the present level.
     pub fn prbs(&mut self, amplitude: f64, bit_time: f64, edge: f64, bits: usize) -> &mut Self {
         let centre = self.level();

@@ -49,12 +49,11 @@ pub struct BlockFlags {
     /// The subcircuit to model [default: the only one that no other uses]
     #[arg(long, value_name = "NAME")]
     subckt: Option<String>,
-    /// The kind of block [default: the one that the pins' roles make]
+    /// The kind of block [default: the one that the pins' roles and its behaviour make]
     #[arg(long = "as", value_name = "KIND", value_parser = values::one_of(kinds::of_circuits().into_iter().map(|kind| (kind.word, kind)).collect()))]
     kind: Option<Kind>,
-    /// One word for each pin, in .subckt order: a role (in+, in-, in, out, iin, iout, phi1, phi2),
-    /// a voltage to hold it at
-    /// (-2.5), a current into it (-5.5uA), or nc [default: from the names and the deck's sources]
+    /// One word for each pin, in .subckt order: a role (in+, in-, in, in=LO:HI, out, out+, out-, vin=VOLTS, en=VOLTS,
+    /// fb, vcm=VOLTS, iin, iout, phi1, phi2), a voltage to hold it at (-2.5), a current into it (-5.5uA), or nc [default: from the names and the deck's sources]
     #[arg(long, value_name = "WORD,...", value_delimiter = ',', allow_hyphen_values = true)]
     pins: Option<Vec<Role>>,
     /// Scale every pin's voltage: to this supply from pin to pin, or to a share such as 90%
@@ -63,7 +62,8 @@ pub struct BlockFlags {
     /// `recursive` is the MMGSD paper's own estimator, for comparison
     #[arg(long, default_value = "refined", value_parser = values::word::<Estimator>())]
     method: Estimator,
-    /// The load capacitances that matter most to an op amp [default: from none up to where it rings]
+    /// The load capacitances that matter most to an amplifier, a comparator or a stage [default: from none up
+    /// to where it rings, or slows]
     #[arg(long, value_name = "LO:HI", value_parser = values::capacitances)]
     cload: Option<(f64, f64)>,
     /// Make the fastest model that holds --max-error (2% without it), and say what that leaves out
@@ -82,6 +82,15 @@ pub struct BlockFlags {
     /// The frequency of a sampled block's clocks
     #[arg(long, value_name = "HZ", value_parser = values::positive, help_heading = "Drivers, static and sampled blocks")]
     clock: Option<f64>,
+    /// A regulator's load, in amperes [default: from none to half its current limit]
+    #[arg(long, value_name = "LO:HI", value_parser = values::currents, allow_hyphen_values = true, help_heading = "Regulators and stages")]
+    load: Option<(f64, f64)>,
+    /// The capacitor on a regulator's output [default: 10 uF for each ampere of load]
+    #[arg(long, value_name = "FARADS", value_parser = values::not_negative, help_heading = "Regulators and stages")]
+    cout: Option<f64>,
+    /// The highest frequency that a stage's model must hold at [default: twice its bandwidth]
+    #[arg(long, value_name = "HZ", value_parser = values::positive, help_heading = "Regulators and stages")]
+    band: Option<f64>,
     #[command(flatten)]
     wavelets: WaveletFlags,
 }
@@ -135,16 +144,21 @@ impl BlockFlags {
                     100.0 * factor
                 ));
             }
-            for pin in &mut pins {
-                pin.role = if let Role::Volts(volts) = pin.role {
-                    Role::Volts(crate::common::units::round_to(factor * volts, 9))
-                } else {
-                    pin.role
-                };
-            }
+            pins.iter_mut().for_each(|pin| pin.role = pin.role.scaled(factor));
         }
-        let Self { method: estimator, cload, range, bias, clock, .. } = *self;
-        let choices = Choices { estimator, cload, range, bias, clock, curve: self.wavelets.request() };
+        let Self { method: estimator, cload, range, bias, clock, load, cout, band, .. } = *self;
+        let choices = Choices {
+            estimator,
+            cload,
+            range,
+            bias,
+            clock,
+            curve: self.wavelets.request(),
+            load,
+            cout,
+            band,
+        };
+        choices.refuse_rare(kind)?;
         let harness = Harness::new(name, &pins, is_grounded);
         if kind.needs_supply {
             harness.check_supply()?;
@@ -158,12 +172,21 @@ impl BlockFlags {
         if randomness == Some(Randomness::Nominal) {
             terminal.note("random parameters are nominal; --mismatch N takes a draw");
         }
-        let origin =
-            Origin { celsius: circuit.lifted.temperature, setup, cload: self.cload, randomness, ..origin };
+        let origin = Origin {
+            celsius: circuit.lifted.temperature,
+            setup,
+            cload,
+            load,
+            cout,
+            band,
+            randomness,
+            ..origin
+        };
         Ok(Job {
             name,
             circuit,
             kind,
+            is_kind_given: self.kind.is_some(),
             pins,
             origin,
             choices,

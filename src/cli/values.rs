@@ -54,6 +54,15 @@ pub fn capacitances(text: &str) -> Parsed<(f64, f64)> {
     }
 }
 
+pub fn currents(text: &str) -> Parsed<(f64, f64)> {
+    let (low, high) = range(text).map_err(|why| format!("{why}; give amperes, such as 1m:100m"))?;
+    if low >= 0.0 {
+        Ok((low, high))
+    } else {
+        Err("give the size of the load's current, from 0 up".to_owned())
+    }
+}
+
 /// A value parser for a fixed set of words.
 pub fn one_of<T: Copy + Send + Sync + 'static>(
     words: Vec<(&'static str, T)>,

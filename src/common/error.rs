@@ -28,6 +28,9 @@ pub(crate) enum Cause {
     File { action: String, path: PathBuf, why: String },
     #[error("ngspice did not converge while {activity}: {how}")]
     NoConvergence { activity: String, how: String },
+    /// A block does not do what its kind does.
+    #[error("{0}")]
+    Behaviour(String),
 }
 
 /// A span within one line of a file, with the text around it.

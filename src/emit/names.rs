@@ -90,7 +90,9 @@ pub fn ports(pins: &[Pin], model_name: &str, dialect: Dialect) -> Vec<String> {
         let by_role = match pin.role {
             Role::InPlus => "in_plus",
             Role::InMinus => "in_minus",
-            Role::In | Role::CurrentIn => "in_pin",
+            Role::OutPlus => "out_plus",
+            Role::OutMinus => "out_minus",
+            Role::In | Role::CurrentIn | Role::Ranged(..) => "in_pin",
             Role::Out | Role::CurrentOut => "out_pin",
             _ => "",
         };

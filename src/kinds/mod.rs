@@ -1,12 +1,17 @@
 //! What is particular to each kind of model, and the one list of them.
 
+mod comparator;
 pub mod curve;
+mod diffamp;
 mod driver;
 mod memoryless;
+mod multiport;
 mod opamp;
 pub mod port;
+mod regulator;
 mod sampled;
 pub mod source;
+mod stage;
 pub mod system;
 /// What static blocks and clocked cells share.
 mod two_port;
@@ -14,16 +19,20 @@ mod two_port;
 use serde::{Deserialize, Deserializer, de};
 
 use crate::bench::{Harness, Setup};
-use crate::common::error::{Error, Result};
+use crate::common::error::{Cause, Error, Result};
 use crate::common::progress::Progress;
-use crate::model::{Kind, Model};
+use crate::model::{Kind, Model, Origin};
 use crate::netlist::Circuit;
-use crate::pipeline::verify::{Tools, Verification};
+use crate::pipeline::verify::{SpiceLab, Tools, Verification};
 use crate::pipeline::{self, Block, Choices, Inside, Job};
 
 /// Of kinds with the same pins, the last is taken where the user names none.
 static REGISTRY: &[Entry] = &[
+    Entry::of::<comparator::Comparator>(),
     Entry::of::<opamp::Opamp>(),
+    Entry::of::<diffamp::Diffamp>(),
+    Entry::of::<regulator::Regulator>(),
+    Entry::of::<stage::Stage>(),
     Entry::of::<driver::Driver>(),
     Entry::of::<memoryless::Static>(),
     Entry::of::<sampled::Sampled>(),
@@ -43,14 +52,19 @@ struct Entry {
 /// The pipeline, for one kind.
 pub struct Steps {
     pub accept: fn(&Choices, &Harness, &dyn Progress) -> Result<Option<Setup>>,
+    probe: fn(&Harness, &Origin, &SpiceLab) -> Result<()>,
     pub compile: fn(&Job, &Tools) -> Result<(Model, Verification)>,
     pub verify: fn(&Model, &Circuit, Option<u64>, &Tools) -> Result<Verification>,
 }
 
 impl Entry {
     const fn of<B: Block>() -> Self {
-        let steps =
-            Steps { accept: B::accept, compile: pipeline::compile::<B>, verify: pipeline::verify::<B> };
+        let steps = Steps {
+            accept: B::accept,
+            probe: |harness, origin, lab| B::probe(harness, origin, lab).map(drop),
+            compile: pipeline::compile::<B>,
+            verify: pipeline::verify::<B>,
+        };
         Self { kind: B::KIND, insides: B::insides, steps: Some(steps) }
     }
 
@@ -76,8 +90,30 @@ pub fn steps(kind: Kind, name: &str) -> Result<&'static Steps> {
     })
 }
 
+/// Where the block does not behave as its kind, another with the same pins is taken or suggested, if it behaves as that.
 pub fn compile(job: &Job, tools: &Tools) -> Result<(Model, Verification)> {
-    (steps(job.kind, job.name)?.compile)(job, tools)
+    let error = match (steps(job.kind, job.name)?.compile)(job, tools) {
+        Err(error) if job.origin.fault.is_none() && matches!(error.typed(), Some(Cause::Behaviour(_))) => {
+            error
+        }
+        other => return other,
+    };
+    let (harness, lab) = (job.harness(), tools.circuit_lab(job.circuit));
+    let roles: Vec<_> = job.pins.iter().map(|pin| pin.role).collect();
+    for kind in of_circuits().into_iter().filter(|&kind| kind != job.kind && kind.suits(&roles)) {
+        let steps = steps(kind, job.name)?;
+        if (steps.probe)(&harness, &job.origin, &lab).is_err() {
+            continue;
+        }
+        if job.is_kind_given {
+            return Err(error.hint(format!("it behaves as {}: give --as {}", kind.noun, kind.word)));
+        }
+        tools.progress.note(&format!("from its behaviour, it is {}: --as {}", kind.noun, kind.word));
+        (steps.accept)(&job.choices, &harness, tools.progress)?;
+        return (steps.compile)(&Job { kind, ..job.clone() }, tools);
+    }
+    multiport::probes::refuse_any_oscillator(&harness, &lab)?;
+    Err(error)
 }
 
 pub fn insides(model: &Model) -> Vec<Inside> {

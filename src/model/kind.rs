@@ -19,8 +19,11 @@ pub struct Facts {
     pub title: Option<&'static str>,
     /// For each signal pin that it must have, the roles that the pin may take.
     pub roles: &'static [&'static [Role]],
-    /// Whether it takes any number of `in` pins.
-    pub has_further_inputs: bool,
+    /// The roles that one more pin may take, and those that any number more may.
+    pub optional: &'static [Role],
+    pub repeated: &'static [Role],
+    /// Those that it takes of the flags that only some kinds do.
+    pub flags: &'static [&'static str],
     pub needs_supply: bool,
     /// Whether its model keeps a [`crate::bench::Setup`].
     pub has_setup: bool,
@@ -47,7 +50,9 @@ impl Facts {
             noun,
             title: None,
             roles,
-            has_further_inputs: false,
+            optional: &[],
+            repeated: &[],
+            flags: &[],
             needs_supply: true,
             has_setup: false,
             has_time: true,
@@ -58,10 +63,12 @@ impl Facts {
 
     /// Whether these are just its signal pins, beside any that are held or left open.
     pub fn suits(&self, roles: &[Role]) -> bool {
-        let inputs = roles.iter().filter(|&&role| role == Role::In).count();
-        let further_inputs = if self.has_further_inputs { inputs.saturating_sub(1) } else { 0 };
-        roles.iter().filter(|role| role.is_signal()).count() == self.roles.len() + further_inputs
-            && self.roles.iter().all(|choice| choice.iter().any(|role| roles.contains(role)))
+        let mut left: Vec<Role> = roles.iter().copied().filter(|role| role.is_signal()).collect();
+        let is_among = |choice: &[Role], role: &Role| choice.iter().any(|other| other.is_like(*role));
+        let mut take = |choice: &[Role]| left.extract_if(.., |role| is_among(choice, role)).next().is_some();
+        let has_all = self.roles.iter().all(|choice| take(choice));
+        self.optional.chunks(1).for_each(|choice| _ = take(choice));
+        has_all && left.iter().all(|role| is_among(self.repeated, role))
     }
 }
 

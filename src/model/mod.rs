@@ -110,6 +110,15 @@ pub struct Origin {
     /// From `--cload`, in farads.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub cload: Option<(f64, f64)>,
+    /// From `--load`, in amperes.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub load: Option<(f64, f64)>,
+    /// From `--cout`, in farads.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub cout: Option<f64>,
+    /// From `--band`, in hertz.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub band: Option<f64>,
     /// Of a static block, a sampled block or a driver.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub setup: Option<Setup>,

@@ -10,11 +10,14 @@ use crate::model::{Body, Kind, Model, Origin};
 use crate::netlist::Circuit;
 
 /// A subcircuit whose pins are understood.
+#[derive(Clone)]
 pub struct Job<'a> {
     /// As the user typed it.
     pub name: &'a str,
     pub circuit: &'a Circuit,
     pub kind: Kind,
+    /// Whether the user named it, so that its behaviour may not choose another.
+    pub is_kind_given: bool,
     pub pins: Vec<Pin>,
     pub origin: Origin,
     pub choices: Choices,
@@ -33,6 +36,9 @@ pub struct Choices {
     pub bias: Option<f64>,
     pub clock: Option<f64>,
     pub curve: wavelet::Request,
+    pub load: Option<(f64, f64)>,
+    pub cout: Option<f64>,
+    pub band: Option<f64>,
 }
 
 impl Job<'_> {
@@ -42,6 +48,10 @@ impl Job<'_> {
             "{:?}",
             (self.name, self.kind.word, &self.pins, &self.origin, &self.choices, self.seed, self.lean)
         )
+    }
+
+    pub fn harness(&self) -> Harness {
+        Harness::new(self.name, &self.pins, self.circuit.lifted.conducts_to_ground())
     }
 
     /// The model before it is verified.
@@ -82,6 +92,43 @@ impl Choices {
                 Ok((harness.bottom, harness.top))
             }
         }
+    }
+
+    /// Refuse the flags that only regulators and stages take, unless this kind is the one.
+    pub fn refuse_rare(&self, kind: Kind) -> Result<()> {
+        let given = [
+            ("--load", self.load.is_some()),
+            ("--cout", self.cout.is_some()),
+            ("--band", self.band.is_some()),
+        ];
+        Self::refuse(kind, &given)
+    }
+
+    /// The same for all other flags, for a kind that lists all of its own.
+    pub fn refuse_others(&self, kind: Kind) -> Result<()> {
+        let given = [
+            ("--method", self.estimator != Estimator::Refined),
+            ("--cload", self.cload.is_some()),
+            ("--range", self.range.is_some()),
+            ("--bias", self.bias.is_some()),
+            ("--clock", self.clock.is_some()),
+            ("--tolerance", self.curve.per_cent.is_some()),
+            ("--bases", self.curve.bases.is_some()),
+            ("--companding", self.curve.companding.is_some()),
+        ];
+        Self::refuse(kind, &given)
+    }
+
+    fn refuse(kind: Kind, given: &[(&str, bool)]) -> Result<()> {
+        let Some((flag, _)) = given.iter().find(|flag| flag.1 && !kind.flags.contains(&flag.0)) else {
+            return Ok(());
+        };
+        let own = if kind.flags.is_empty() {
+            String::new()
+        } else {
+            format!("; it takes {}", kind.flags.join(" and "))
+        };
+        Err(Error::new(format!("{flag} does nothing for {}", kind.noun)).hint(format!("leave it out{own}")))
     }
 
     pub fn refuse_clock(&self, kind: Kind) -> Result<()> {

@@ -23,7 +23,9 @@ pub struct Surroundings {
 }
 
 fn is_input(role: Role) -> bool {
-    matches!(role, Role::In | Role::InPlus | Role::InMinus | Role::CurrentIn | Role::Phi1 | Role::Phi2)
+    role.is_signal()
+        && !role.is_output()
+        && !matches!(role, Role::Minus | Role::Enable(_) | Role::CommonMode(_))
 }
 
 /// The names of the pins that a record must drive, in order.
@@ -33,11 +35,7 @@ pub fn input_pins(model: &Model) -> Vec<&str> {
 
 /// The pin whose voltage or current is the result.
 pub fn output_pin(model: &Model) -> usize {
-    model
-        .pins
-        .iter()
-        .position(|pin| matches!(pin.role, Role::Out | Role::CurrentOut | Role::Plus))
-        .unwrap_or_default()
+    model.pins.iter().position(|pin| pin.role.is_output() && pin.role != Role::OutMinus).unwrap_or_default()
 }
 
 /// The output at each row of `record`, which has one input for each of [`input_pins`].
@@ -75,7 +73,9 @@ fn on_its_pins(model: &Model, record: &Record, around: &Surroundings) -> Result<
                 _ => Connection::Driven { volts: recorded, follows: None },
             }
         }
-        (Role::Volts(volts), _) => Connection::Driven { volts: Trace::steady(volts), follows: None },
+        (Role::Volts(volts) | Role::Enable(volts) | Role::CommonMode(volts), _) => {
+            Connection::Driven { volts: Trace::steady(volts), follows: None }
+        }
         (Role::Minus, _) => Connection::Driven { volts: Trace::steady(0.0), follows: None },
         (Role::Amperes(amperes), _) => {
             Connection::Loaded { siemens: 0.0, farads: 0.0, amperes: Trace::steady(amperes) }

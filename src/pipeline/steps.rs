@@ -14,7 +14,7 @@ use crate::netlist::Circuit;
 const LEAN_PASSES: u64 = 3;
 
 pub fn compile<B: Block>(job: &Job, tools: &Tools) -> Result<(Model, Verification)> {
-    let harness = Harness::new(job.name, &job.pins, job.circuit.lifted.conducts_to_ground());
+    let harness = job.harness();
     let faulty = job.origin.fault.as_ref().and_then(|_| B::compile_faulty(job, &harness, tools));
     let made = faulty.unwrap_or_else(|| compile_healthy::<B>(job, &harness, tools));
     let (model, verification) = made.map_err(|error| match &job.origin.fault {

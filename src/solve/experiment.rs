@@ -5,14 +5,16 @@ use std::collections::HashSet;
 use std::f64::consts::TAU;
 use std::sync::atomic::{AtomicU64, Ordering};
 
-use nalgebra::{DMatrix, DVector};
+use nalgebra::DVector;
 
+use super::edges::Edges;
 use super::gear::gear;
 use super::least_squares::NormalEquations;
 use super::program::{Loop, Phasor, Point, Program};
 use super::sensitivities::Sensitivities;
 use super::size::{Fixed, Size};
 use super::stability::instability;
+use super::tones::{self, Tone};
 
 /// In tolerances, how far a curve may move in one step: a straight edge still needs steps on it,
 /// because fast states respond to its slope.
@@ -43,12 +45,30 @@ pub struct Experiment {
 #[derive(Clone)]
 pub enum Data {
     /// The inputs at each sample, and what each output should be. Without times, each sample is a DC solution.
-    Record { time: Vec<f64>, inputs: Vec<Vec<f64>>, outputs: Vec<Target> },
+    Record {
+        time: Vec<f64>,
+        inputs: Vec<Vec<f64>>,
+        outputs: Vec<Target>,
+    },
     /// One output for a small `excitation`, with the feedback opened: hertz, value and weight. It is
     /// about the DC solution for the inputs `bias`, or else about the origin.
-    Response { output: usize, bias: Option<Vec<f64>>, excitation: Vec<f64>, points: Vec<(f64, Phasor, f64)> },
+    Response {
+        output: usize,
+        bias: Option<Vec<f64>>,
+        excitation: Vec<f64>,
+        points: Vec<(f64, Phasor, f64)>,
+    },
+    /// Every output, with the loops closed, about the DC solution for the inputs `bias`.
+    Tones {
+        bias: Vec<f64>,
+        tones: Vec<Tone>,
+    },
+    Edges(Edges),
     /// The inputs along a path of DC solutions at which the loop must be stable, and its time constant.
-    Stable { path: Vec<Vec<f64>>, seconds: f64 },
+    Stable {
+        path: Vec<Vec<f64>>,
+        seconds: f64,
+    },
 }
 
 /// An output's value and its weight at each sample.
@@ -92,16 +112,18 @@ impl Experiment {
         let rows = match &self.data {
             Data::Record { inputs, .. } => inputs.len(),
             Data::Response { points, .. } => ROWS_A_FREQUENCY * points.len(),
+            Data::Tones { tones, .. } => 2 * ROWS_A_FREQUENCY * tones.len() * program.outputs.len(),
+            // Its steps are counted once it has taken them.
+            Data::Edges(_) => 0,
             Data::Stable { path, .. } => path.len(),
         };
-        let columns = if gather.normal.is_some() { program.columns } else { 0 };
-        let each = (WORK.0 + columns) * (WORK.1 + program.state_count());
-        self.work.fetch_add((rows * each) as u64, Ordering::Relaxed);
+        self.count(rows, program, gather);
         let cost = match program.state_count() {
             ..=2 => self.cost_of(program, program.origin(Fixed::<2>), gather),
             3..=4 => self.cost_of(program, program.origin(Fixed::<4>), gather),
             5..=6 => self.cost_of(program, program.origin(Fixed::<6>), gather),
             7..=8 => self.cost_of(program, program.origin(Fixed::<8>), gather),
+            9..=12 => self.cost_of(program, program.origin(Fixed::<12>), gather),
             count => self.cost_of(program, program.origin(count), gather),
         };
         // A response that is missing counts as one that is a neper off.
@@ -118,8 +140,27 @@ impl Experiment {
         })
     }
 
-    fn cost_of<S: Size>(&self, program: &Program, point: Point<S>, gather: &mut Gather) -> Option<f64> {
+    fn count(&self, rows: usize, program: &Program, gather: &Gather) {
+        let columns = if gather.normal.is_some() { program.columns } else { 0 };
+        let each = (WORK.0 + columns) * (WORK.1 + program.state_count());
+        self.work.fetch_add((rows * each) as u64, Ordering::Relaxed);
+    }
+
+    fn cost_of<S: Size>(&self, program: &Program, mut point: Point<S>, gather: &mut Gather) -> Option<f64> {
+        let mut start =
+            |inputs: &[f64]| self.settle(program, &mut point, &vec![0.0; inputs.len()], inputs).then_some(());
         match &self.data {
+            Data::Tones { bias, tones } => {
+                start(bias)?;
+                program.linearise(&mut point);
+                tones::cost((program, &point), &self.closure, tones, gather.normal.as_mut())
+            }
+            Data::Edges(edges) => {
+                start(&edges.inputs[0])?;
+                let (cost, steps) = edges.cost((program, point), &self.closure, gather.normal.as_mut());
+                self.count(steps, program, gather);
+                Some(cost)
+            }
             Data::Record { time, inputs, outputs } => {
                 self.run((program, point), time, inputs, outputs, gather)
             }
@@ -273,26 +314,14 @@ impl Experiment {
         false
     }
 
-    /// How the states answer a rate, at a frequency.
-    fn resolvent<S: Size>(&self, program: &Program, point: &Point<S>, hertz: f64) -> Option<DMatrix<Phasor>> {
-        let (jacobian, constants) =
-            (program.jacobian(point, &[]), program.time_constants(point.size, &self.closure));
-        let entry = |row: usize, column: usize| match row == column {
-            true if row >= program.state_count() => Phasor::from(1.0),
-            true => Phasor::new(-jacobian[row][column], TAU * hertz * constants[row]),
-            false => Phasor::from(-jacobian[row][column]),
-        };
-        DMatrix::from_fn(point.size.count(), point.size.count(), entry).try_inverse()
-    }
-
     /// The small signal of each unit of the graph in a response about the origin, at a frequency.
     pub fn small_signals(&self, program: &Program, hertz: f64) -> Option<Vec<Phasor>> {
         let (Data::Response { excitation, .. }, point) = (&self.data, program.origin(program.state_count()))
         else {
             return None;
         };
-        let states =
-            self.resolvent(program, &point, hertz)? * phasors(&program.input_gains(&point, excitation));
+        let states = program.resolvent(&point, &self.closure, &[], hertz)?
+            * phasors(&program.input_gains(&point, excitation));
         Some(program.tangents(&point, phasors(excitation).as_slice(), states.as_slice()).split_off(1))
     }
 
@@ -314,7 +343,7 @@ impl Experiment {
             (phasors(program.input_gains(point, excitation).as_ref()), phasors(excitation));
         let mut cost = 0.0;
         for &(hertz, wanted, weight) in points {
-            let inverse = self.resolvent(program, point, hertz)?;
+            let inverse = program.resolvent(point, &self.closure, &[], hertz)?;
             let states = &inverse * &drive;
             let error = (states[output] / wanted).ln();
             cost += weight * weight * error.norm_sqr();

@@ -1,5 +1,8 @@
 //! A network whose numbers are parameters: the thing that is refined.
 
+use std::collections::BTreeSet;
+use std::sync::{Mutex, PoisonError};
+
 use super::parameter::Parameter;
 use super::shape::Shape;
 use super::{Mix, Node, SAVED_DIGITS};
@@ -10,10 +13,27 @@ pub type Terms = Vec<(&'static str, Parameter)>;
 #[derive(Debug, Clone)]
 pub enum Unit {
     Input,
-    State { time_constant: Parameter, rate: Terms },
+    State {
+        time_constant: Parameter,
+        rate: Terms,
+    },
     Mix(Terms),
-    Map { of: &'static str, shape: Shape },
+    Map {
+        of: &'static str,
+        shape: Shape,
+    },
     Product(&'static str, &'static str),
+    /// The mirror image of an earlier unit: it has that one's numbers, and reads the twin of each source that has one.
+    Twin(&'static str),
+}
+
+/// A unit's name that is put together at run time. Each spelling is kept once.
+pub fn name(parts: &[&str]) -> &'static str {
+    static NAMES: Mutex<BTreeSet<&'static str>> = Mutex::new(BTreeSet::new());
+    let (text, mut names) = (parts.concat(), NAMES.lock().unwrap_or_else(PoisonError::into_inner));
+    let name = names.get(text.as_str()).copied().unwrap_or_else(|| text.leak());
+    names.insert(name);
+    name
 }
 
 /// Named units in the order of evaluation, as in a [`crate::solve::Network`].
@@ -28,7 +48,7 @@ pub struct Graph {
 impl Unit {
     fn parameters(&mut self) -> Vec<&mut Parameter> {
         match self {
-            Self::Input | Self::Product(..) => Vec::new(),
+            Self::Input | Self::Product(..) | Self::Twin(_) => Vec::new(),
             Self::State { time_constant, rate } => {
                 std::iter::once(time_constant).chain(rate.iter_mut().map(|term| &mut term.1)).collect()
             }
@@ -37,19 +57,25 @@ impl Unit {
         }
     }
 
-    fn sources(&self) -> Vec<&'static str> {
+    fn sources_mut(&mut self) -> Vec<&mut &'static str> {
         match self {
-            Self::Input => Vec::new(),
-            Self::State { rate: terms, .. } | Self::Mix(terms) => terms.iter().map(|term| term.0).collect(),
+            Self::Input | Self::Twin(_) => Vec::new(),
+            Self::State { rate: terms, .. } | Self::Mix(terms) => {
+                terms.iter_mut().map(|term| &mut term.0).collect()
+            }
             Self::Map { of, .. } => vec![of],
             Self::Product(a, b) => vec![a, b],
         }
     }
 
-    /// The unit as it is saved; an input is for the caller to wire.
+    fn sources(&self) -> Vec<&'static str> {
+        self.clone().sources_mut().into_iter().map(|source| *source).collect()
+    }
+
+    /// The unit as it is saved; an input is for the caller to wire, and a twin to write out.
     pub fn node(&self) -> Option<Node> {
         Some(match self {
-            Self::Input => return None,
+            Self::Input | Self::Twin(_) => return None,
             Self::State { time_constant, rate } => {
                 Node::State { time_constant: round_to(time_constant.value, SAVED_DIGITS), rate: mix(rate) }
             }
@@ -61,7 +87,11 @@ impl Unit {
 }
 
 fn mix(terms: &Terms) -> Mix {
-    terms.iter().map(|term| (term.0.to_owned(), round_to(term.1.value, SAVED_DIGITS))).collect()
+    let mut mix = Mix::new();
+    for (name, gain) in terms {
+        *mix.entry((*name).to_owned()).or_default() += round_to(gain.value, SAVED_DIGITS);
+    }
+    mix
 }
 
 impl Graph {
@@ -96,11 +126,66 @@ impl Graph {
         ties
     }
 
+    /// The same with each twin written out, so that it has numbers of its own.
+    pub fn untwinned(&self) -> Self {
+        let mirrored = |name: &'static str| {
+            let other = self.units.iter().find_map(|(own, unit)| match *unit {
+                Unit::Twin(of) if of == name => Some(*own),
+                Unit::Twin(of) if *own == name => Some(of),
+                _ => None,
+            });
+            other.unwrap_or(name)
+        };
+        let mut graph = self.clone();
+        for (_, unit) in &mut graph.units {
+            if let Unit::Twin(of) = *unit {
+                *unit = self.units[self.position(of)].1.clone();
+                unit.sources_mut().into_iter().for_each(|source| *source = mirrored(source));
+            }
+        }
+        graph
+    }
+
     /// The same with every parameter fixed.
     pub fn frozen(&self) -> Self {
         let mut graph = self.clone();
         graph.parameters().into_iter().for_each(|parameter| *parameter = Parameter::fixed(parameter.value));
         graph
+    }
+
+    /// The same with the numbers of each map that bends fixed.
+    pub fn with_maps_held(mut self) -> Self {
+        for (_, unit) in &mut self.units {
+            if matches!(unit, Unit::Map { shape, .. } if !shape.corners().is_empty()) {
+                unit.parameters().into_iter().for_each(|found| *found = Parameter::fixed(found.value));
+            }
+        }
+        self
+    }
+
+    /// The same with each map that bends in `other` as it is there.
+    pub fn with_maps_of(mut self, other: &Self) -> Self {
+        for (name, unit) in &other.units {
+            if matches!(unit, Unit::Map { shape, .. } if !shape.corners().is_empty()) {
+                *self.unit(name) = unit.clone();
+            }
+        }
+        self
+    }
+
+    /// The same with each fixed sum of `other` that was tidied away, where all that it reads is still there.
+    pub fn with_sums_of(mut self, other: &Self) -> Self {
+        for (at, (name, unit)) in other.units.iter().enumerate() {
+            let is_whole = |terms: &Terms| terms.iter().all(|term| !term.1.is_free() && self.has(term.0));
+            if matches!(unit, Unit::Mix(terms) if is_whole(terms)) && !self.has(name) {
+                let next = other.units[at..].iter().find(|later| self.has(later.0));
+                self.units.insert(
+                    next.map_or(self.units.len(), |next| self.position(next.0)),
+                    (name, unit.clone()),
+                );
+            }
+        }
+        self
     }
 
     pub fn advanced(&self, steps: &[f64]) -> Self {
@@ -114,7 +199,7 @@ impl Graph {
     }
 
     pub fn state_count(&self) -> usize {
-        self.units.iter().filter(|unit| matches!(unit.1, Unit::State { .. })).count()
+        self.untwinned().units.iter().filter(|unit| matches!(unit.1, Unit::State { .. })).count()
     }
 
     pub fn position(&self, name: &str) -> usize {
@@ -182,10 +267,10 @@ impl Graph {
                 terms.retain(|term| term.1.is_free() || term.1.value != 0.0);
             }
         }
-        let mut used = self.outputs.clone();
+        let (mut used, whole) = (self.outputs.clone(), self.untwinned());
         let mut next = 0;
         while let Some(&name) = used.get(next) {
-            let sources = self.units.iter().filter(|unit| unit.0 == name).flat_map(|unit| unit.1.sources());
+            let sources = whole.units.iter().filter(|unit| unit.0 == name).flat_map(|unit| unit.1.sources());
             for source in sources {
                 if !used.contains(&source) {
                     used.push(source);
@@ -193,6 +278,7 @@ impl Graph {
             }
             next += 1;
         }
-        self.units.retain(|unit| matches!(unit.1, Unit::Input) || used.contains(&unit.0));
+        let is_input = |name: &str| matches!(whole.units[whole.position(name)].1, Unit::Input);
+        self.units.retain(|unit| used.contains(&unit.0) || is_input(unit.0));
     }
 }

@@ -3,6 +3,7 @@
 //! A [`graph::Graph`] of states, maps and outputs is compiled to a [`program::Program`], run on
 //! [`experiment::Experiment`]s with exact sensitivities, and saved as a [`Network`].
 
+pub mod edges;
 pub mod experiment;
 pub mod gear;
 pub mod graph;
@@ -22,6 +23,7 @@ pub mod table;
 pub mod testing;
 #[cfg(test)]
 mod tests;
+pub mod tones;
 
 pub use network::{Element, Mix, Network, Node, ONE, SAVED_DIGITS, mix};
 

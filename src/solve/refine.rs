@@ -69,7 +69,7 @@ pub struct Fit<'a> {
     pub cost: f64,
     /// Each experiment's share of it.
     costs: Vec<f64>,
-    experiments: &'a [Experiment],
+    pub experiments: &'a [Experiment],
 }
 
 impl<'a> Fit<'a> {

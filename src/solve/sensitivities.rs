@@ -72,6 +72,12 @@ impl<S: Size> Sensitivities<S> {
         }
     }
 
+    /// How a state moves with each parameter, at this share of the way through the last step.
+    pub fn within_step(&self, state: usize, share: f64) -> impl Iterator<Item = f64> {
+        let columns = self.older.iter().zip(&self.last).take(self.last.len() - 1);
+        columns.map(move |(older, last)| older[state] + share * (last[state] - older[state]))
+    }
+
     /// Count the `error` at the last step of an output, which is the state `state`.
     pub fn note(&mut self, (output, state): (usize, usize), weight: f64, error: f64) {
         let (pool, square) = (&mut self.pools[output], weight * weight);

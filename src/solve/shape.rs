@@ -29,6 +29,18 @@ impl Shape {
         Self { centre: slope, sides: [Vec::new(), Vec::new()] }
     }
 
+    /// A table's change from its value at zero, with every number fixed.
+    pub fn of_table(table: &Table) -> Self {
+        let (points, own) = (table.points(), table.segment(0.0));
+        let piece = |width: f64, segment: usize| Piece {
+            width: Parameter::fixed(width),
+            slope: Parameter::fixed(table.slope(segment)),
+        };
+        let below = (1..=own).rev().map(|k| piece(points[k + 1].0.min(0.0) - points[k].0, k - 1));
+        let above = (own + 1..points.len() - 1).map(|k| piece(points[k].0 - points[k - 1].0.max(0.0), k));
+        Self { centre: Parameter::fixed(table.slope(own)), sides: [below.collect(), above.collect()] }
+    }
+
     /// Give one side thresholds at the distances `knots` (rising), following `curve`, which
     /// takes a distance and rises with it. `last_slope` holds beyond them.
     pub fn bend(&mut self, side: usize, knots: &[f64], curve: impl Fn(f64) -> f64, last_slope: f64) {

@@ -17,7 +17,7 @@ mod margins;
 mod paper;
 mod part;
 mod probe;
-mod small_signal;
+pub mod small_signal;
 mod step;
 mod stimuli;
 mod stuck;

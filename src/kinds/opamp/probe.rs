@@ -11,6 +11,7 @@ use crate::bench::{Harness, Lab, Rails, Readings};
 use crate::common::error::{Cause, Error, Result};
 use crate::common::trace::median;
 use crate::common::units::{engineering, literal};
+use crate::kinds::multiport::probes::unlike;
 
 /// The input difference that drives any op amp to its limits, as a share of the supply; and a
 /// gentler one for inputs that cannot take it.
@@ -32,7 +33,7 @@ pub fn probe(harness: &Harness, loads: Option<(f64, f64)>, lab: &impl Lab) -> Re
     let margin = 0.06 * (swing.1 - swing.0);
     let levels = (common_mode.0.max(swing.0 + margin), common_mode.1.min(swing.1 - margin));
     if levels.1 - levels.0 < 0.02 * harness.span() {
-        return Err(Error::new(format!(
+        return Err(unlike(format!(
             "the input range of `{}` hardly overlaps its output range",
             harness.name
         ))
@@ -59,11 +60,8 @@ pub fn probe(harness: &Harness, loads: Option<(f64, f64)>, lab: &impl Lab) -> Re
     let limit = |side: usize| shorted(side).or(shorted(1 - side)).unwrap_or(unlimited);
     let current_limits = (limit(0), limit(1));
     if current_limits.0.min(current_limits.1) < 1e-12 {
-        return Err(Error::new(format!(
-            "the output of `{}` cannot both source and sink current",
-            harness.name
-        ))
-        .hint("for an open-collector or open-drain output, put the pull-up inside the subcircuit"));
+        return Err(unlike(format!("the output of `{}` cannot both source and sink current", harness.name))
+            .hint("for an open-collector or open-drain output, put the pull-up inside the subcircuit"));
     }
     let loading = small_signal.loading(loads).ok_or_else(|| unstable(harness, &small_signal))?;
     let found = small_signal
@@ -161,13 +159,13 @@ fn polarity(harness: &Harness, lab: &impl Lab) -> Result<(f64, (f64, f64), Rails
 }
 
 fn no_gain(harness: &Harness, evidence: &str) -> Error {
-    Error::new(format!("`{}` does not amplify: {evidence}", harness.name))
+    unlike(format!("`{}` does not amplify: {evidence}", harness.name))
         .hint("check that --pins follows the order on the .subckt card, and that every bias and enable pin is driven")
 }
 
 fn unstable(harness: &Harness, small_signal: &SmallSignal) -> Error {
     match small_signal.crossover(1.0, 0.0) {
-        Some(found) => Error::new(format!(
+        Some(found) => unlike(format!(
             "`{}` oscillates in a loop at every gain up to 100: as a follower its phase margin is {:.0} degrees at {}",
             harness.name,
             found.margin,

@@ -23,7 +23,7 @@ use crate::solve::Network;
 
 pub const KIND: Kind = Kind(&Facts {
     title: Some("black-box model"),
-    has_further_inputs: true,
+    repeated: &[Role::In],
     proof: Proof::HeldBackRows,
     ..Facts::usual("system", "a black box", &[&[Role::In], &[Role::Out]])
 });

@@ -23,9 +23,7 @@ fn symbol(model: &Model, library: &str) -> String {
     /// LTspice's grid has steps of 16.
     const PITCH: i64 = 32;
     let pins: Vec<_> = model.pins.iter().filter(|pin| !pin.global).collect();
-    let is_left = |role: Role| {
-        role.is_signal() && !matches!(role, Role::Out | Role::CurrentOut | Role::Plus | Role::Minus)
-    };
+    let is_left = |role: Role| role.is_signal() && !role.is_output() && role != Role::Minus;
     let left = pins.iter().filter(|pin| is_left(pin.role)).count();
     let bottom = PITCH * left.max(pins.len() - left) as i64;
     let mut text = format!(

@@ -132,6 +132,7 @@ fn score(measure: Measure, reference: &Trace, model: &Trace) -> Score {
                 _ => Score::ModelFailed,
             }
         }
+        (Measure::AtLeast(least), _) => score_over(reference, model, reference.swing().max(least)),
         (Measure::Oscillation, _) => match [reference, model].map(oscillation) {
             [None, _] => Score::CircuitFailed,
             [Some(wanted), found] => {

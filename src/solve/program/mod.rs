@@ -1,6 +1,8 @@
 //! A graph compiled to index form: its values, its implicit time step, and their exact
 //! derivatives with respect to states and parameters.
 
+use std::cell::Cell;
+
 use super::ONE;
 use super::graph::{Graph, Terms, Unit};
 use super::parameter::Parameter;
@@ -93,10 +95,10 @@ pub struct Point<S: Size> {
 impl Program {
     pub fn new(graph: &Graph) -> Self {
         let columns = graph.clone().parameters().len();
-        let mut next_column = 0;
+        let (next_column, mut first_columns) = (Cell::new(0), Vec::new());
         let mut number = |parameter: &Parameter| {
-            let column = if parameter.is_free() { next_column } else { columns };
-            next_column += usize::from(parameter.is_free());
+            let column =
+                if parameter.is_free() { next_column.replace(next_column.get() + 1) } else { columns };
             Number { value: parameter.value, column, rate: parameter.rate() }
         };
         let slot = |name: &str| if name == ONE { 0 } else { 1 + graph.position(name) };
@@ -104,8 +106,15 @@ impl Program {
             terms.iter().map(|term| (slot(term.0), number(&term.1))).collect()
         };
         let (mut inputs, mut states, mut operations) = (Vec::new(), Vec::<State>::new(), Vec::new());
-        for (name, unit) in &graph.units {
+        for ((name, unit), (_, own)) in graph.untwinned().units.iter().zip(&graph.units) {
+            let first = next_column.get();
+            first_columns.push(first);
+            // A twin's numbers write to the columns of the unit that it mirrors.
+            let mirrored =
+                if let Unit::Twin(of) = own { Some(first_columns[graph.position(of)]) } else { None };
+            next_column.set(mirrored.unwrap_or(first));
             match unit {
+                Unit::Twin(_) => unreachable!("twins were written out"),
                 Unit::Input => inputs.push(slot(name)),
                 Unit::State { time_constant, rate } => {
                     states.push(State {
@@ -120,6 +129,7 @@ impl Program {
                 }
                 Unit::Product(a, b) => operations.push((slot(name), Operation::Product(slot(a), slot(b)))),
             }
+            mirrored.inspect(|_| next_column.set(first));
         }
         let output = |name: &&str| {
             states.iter().position(|state| state.slot == slot(name)).expect("an output is a state")

@@ -3,6 +3,10 @@
 //! A map's slope jumps at each threshold, and so would a response whose operating point passes one.
 //! No optimiser could follow that, so here each slope turns gradually into its neighbour's.
 
+use std::f64::consts::TAU;
+
+use nalgebra::DMatrix;
+
 use super::{Loop, Map, Number, Operation, Point, Program};
 use crate::solve::size::Size;
 
@@ -57,6 +61,23 @@ impl Program {
                 blend.map_or(own, |blend| own + blend.share * (map.lines[blend.segment].0 - own));
         }
         self.differentiate(point);
+    }
+
+    /// How the states answer a rate, at a frequency: with the inertia of `closure`, and the loops of `closed`.
+    pub fn resolvent<S: Size>(
+        &self,
+        point: &Point<S>,
+        closure: &[Loop],
+        closed: &[Loop],
+        hertz: f64,
+    ) -> Option<DMatrix<Phasor>> {
+        let (jacobian, constants) = (self.jacobian(point, closed), self.time_constants(point.size, closure));
+        let entry = |row: usize, column: usize| match row == column {
+            true if row >= self.state_count() => Phasor::from(1.0),
+            true => Phasor::new(-jacobian[row][column], TAU * hertz * constants[row]),
+            false => Phasor::from(-jacobian[row][column]),
+        };
+        DMatrix::from_fn(point.size.count(), point.size.count(), entry).try_inverse()
     }
 
     /// The small signal in every slot, for small signals `inputs` and `states` about `point`.

@@ -17,11 +17,12 @@ use std::f64::consts::TAU;
 
 use crate::common::trace::Spectrum;
 use crate::common::units::round_to;
+use crate::kinds::multiport::units::{add_rails, line};
+pub use crate::kinds::multiport::units::{fixed, maybe, saturate, stop};
 use crate::kinds::opamp::Part;
 use crate::solve::ONE;
 use crate::solve::graph::{Graph, Unit};
-use crate::solve::parameter::{Freedom, Parameter};
-use crate::solve::shape::{Piece, Shape};
+use crate::solve::parameter::Parameter;
 
 /// The part's figures in the units of the equations. Pairs are (negative side, positive side).
 #[derive(Debug, Clone)]
@@ -125,19 +126,6 @@ impl Compensation {
     pub fn usual_pole(self) -> &'static str {
         if self == Self::Buffered { "lag" } else { "inner" }
     }
-}
-
-pub fn fixed(value: f64) -> Parameter {
-    Parameter::fixed(value)
-}
-
-/// An optional term that starts at zero.
-pub fn maybe(step: f64) -> Parameter {
-    Parameter::linear(0.0, step).optional()
-}
-
-fn line(of: &'static str, slope: f64) -> Unit {
-    Unit::Map { of, shape: Shape::line(Parameter::log(slope)) }
 }
 
 pub fn linear(compensation: Compensation, scales: &Scales) -> Graph {
@@ -321,35 +309,11 @@ pub fn add_limits(graph: &mut Graph, compensation: Compensation, scales: &Scales
             stop(graph.shape("windup"), side, end, 1.0);
         }
     }
-    add_rails(graph, scales);
+    add_rails(graph, "", span, scales.swing, scales.current_limits);
 }
 
 /// An output transistor is fully on at about this share of the supply.
 const WINDUP: f64 = 0.3;
-
-/// Make one side reach `limit` at `end`, by a square law if its slope would not, and level off.
-pub fn saturate(shape: &mut Shape, side: usize, end: f64, limit: f64) {
-    let slope = shape.centre.value;
-    let law = |x: f64| slope * x + (limit - slope * end) * (x / end).powi(2);
-    let first = (0.12 / slope).min(0.15 * end);
-    let count = 4 + usize::from(limit > 4.0) + usize::from(limit > 20.0);
-    let mut knots: Vec<f64> =
-        (0..count).map(|k| first * (0.85 * end / first).powf(k as f64 / (count - 1) as f64)).collect();
-    knots.push(1.3 * end);
-    shape.bend(side, &knots, |x| law(x.min(end)), 0.01 * limit / end);
-}
-
-/// Make one side of a leak take up `current` soon after `end`.
-pub fn stop(shape: &mut Shape, side: usize, end: f64, current: f64) {
-    let leak = shape.centre.value;
-    let steep = (current / end).max(leak);
-    shape.bend(
-        side,
-        &[0.6 * end, 1.2 * end, 1.6 * end],
-        |x| leak * x + 0.3 * steep * (x - 1.15 * end).max(0.0),
-        3.0 * steep,
-    );
-}
 
 /// Guess a push-pull output whose transistor on `side` hangs on the inner stage. Each transistor
 /// can turn off no more than the idle current, and the inner node slews and winds up by itself.
@@ -384,52 +348,4 @@ pub fn hand_to_inner_stage(graph: &mut Graph, scales: &Scales, side: usize) {
     saturate(graph.shape("inner_drive"), 1 - side, end, rate * end);
     stop(graph.shape("inner_leak"), side, end * unit, rate * turn_off);
     stop(graph.shape("inner_leak"), 1 - side, 0.5 * end * unit, rate * end);
-}
-
-/// Each rail clips the voltage that the demanded current would need behind a resistance, and
-/// the current is then what that clipped voltage gives. No slope exceeds 1, so the current still
-/// rises with the drive and falls with the output: the model has one DC solution, and it lies
-/// between the rails however hard it is driven.
-fn add_rails(graph: &mut Graph, scales: &Scales) {
-    // What saturates at its current limit, or at a plausible one, drops a fifth of the supply.
-    let resistance = scales.current_limits.map(|limit| 0.2 * scales.span / limit);
-    let clip = |side: usize| {
-        const KNEE: [(f64, f64); 5] = [(0.0, 0.995), (0.03, 0.9), (0.025, 0.4), (0.025, 0.05), (0.1, 0.0)];
-        let slopes = KNEE.iter().zip(&KNEE[1..]);
-        let softened: f64 = slopes.map(|(piece, next)| piece.1 * next.0 * scales.span).sum();
-        let first = (scales.swing[side] - softened).max(0.02 * scales.span);
-        let piece = |&(width, slope): &(f64, f64)| Piece {
-            width: Parameter::log(if width == 0.0 { first } else { width * scales.span }),
-            slope: if slope == 0.0 {
-                fixed(0.0)
-            } else {
-                Parameter { freedom: Freedom::Fraction, ..fixed(slope) }
-            },
-        };
-        let mut shape = Shape::line(fixed(1.0));
-        shape.sides[side] = KNEE.iter().map(piece).collect();
-        shape
-    };
-    graph.insert_before(
-        "driven",
-        [
-            ("high_level", Unit::Mix(vec![("out", fixed(1.0)), ("excess", fixed(-1.0))])),
-            (
-                "high_wanted",
-                Unit::Mix(vec![("high_level", fixed(1.0)), ("demand", Parameter::log(resistance[1]))]),
-            ),
-            ("high_clipped", Unit::Map { of: "high_wanted", shape: clip(1) }),
-            ("high_drop", Unit::Mix(vec![("high_clipped", fixed(1.0)), ("high_level", fixed(-1.0))])),
-            (
-                "low_wanted",
-                Unit::Mix(vec![
-                    ("out", fixed(1.0)),
-                    ("high_drop", Parameter::log(resistance[0] / resistance[1])),
-                ]),
-            ),
-            ("low_clipped", Unit::Map { of: "low_wanted", shape: clip(0) }),
-            ("low_drop", Unit::Mix(vec![("low_clipped", fixed(1.0)), ("out", fixed(-1.0))])),
-        ],
-    );
-    *graph.terms("driven") = vec![("low_drop", Parameter::log(1.0 / resistance[0]))];
 }

@@ -1,0 +1,86 @@
+//! Comparators: a slewing decision with hysteresis, before a push-pull or an open output. It is fitted to when its edges come.
+
+mod applications;
+mod fit;
+mod probe;
+
+pub use probe::Comparator;
+
+use super::multiport::board::Application;
+
+use super::multiport::growth::{Effect, Path, Workshop};
+use super::multiport::ports::Ports;
+use super::multiport::record::Record;
+use super::multiport::{COMMON_MODE, LOAD, LOW_SUPPLY, Multiport};
+use crate::bench::{Family, Figure, Harness, Role};
+use crate::common::error::Result;
+use crate::model::{Facts, Kind, Origin};
+use crate::pipeline::Choices;
+use crate::pipeline::verify::SpiceLab;
+use crate::solve::experiment::{Experiment, Usage};
+use crate::solve::graph::Graph;
+
+impl Multiport for Comparator {
+    const KIND: Kind = Kind(&Facts {
+        flags: &["--cload"],
+        ..Facts::usual("comparator", "a comparator", &[&[Role::InPlus], &[Role::InMinus], &[Role::Out]])
+    });
+    const FAMILIES: &[Family<Self, Application>] = &applications::FAMILIES;
+    const TRAINING_DRAWS: usize = 8;
+    const RANGES: &[(&str, &str)] =
+        &[(COMMON_MODE, "V"), (applications::OVERDRIVE, "V"), (LOAD, "F"), (applications::PULLED_TO, "V")];
+    const NOT_MODELLED: &[&str] =
+        &[LOW_SUPPLY, "both inputs outside the common-mode range", "the supply current's spike at an edge"];
+    const MAPS: &[[&str; 3]] = &[
+        ["pair", "Input stage", "Its current against the inputs' difference from the threshold, in volts."],
+        ["leak", "First stage", "What holds its node back, against that node: how far it can wind up."],
+    ];
+
+    fn check(_: &Choices, _: &Harness) -> Result<()> {
+        Ok(())
+    }
+
+    fn probe(harness: &Harness, origin: &Origin, circuit: &SpiceLab) -> Result<Self> {
+        probe::probe(harness, origin.cload, circuit)
+    }
+
+    fn ports(&self) -> &Ports {
+        &self.ports
+    }
+
+    fn designed(&self) -> Vec<Application> {
+        self.sweeps_and_leaps()
+    }
+
+    fn experiment(&self, record: &Record) -> Option<Experiment> {
+        self.edges(record)
+    }
+
+    fn first_graph(&self, workshop: &Workshop, _: &[Record]) -> Graph {
+        workshop.chosen(self.guesses(), workshop.all).graph
+    }
+
+    fn effects(&self, graph: &Graph, usage: &[Usage]) -> Vec<Effect> {
+        self.further_effects(graph, usage)
+    }
+
+    fn paths(&self, _: &Graph) -> Vec<Path> {
+        Vec::new()
+    }
+
+    fn time_constants(&self) -> Vec<f64> {
+        Vec::new()
+    }
+
+    fn standard(&self) -> Vec<Application> {
+        self.standard_benches()
+    }
+
+    fn everyday(&self) -> Application {
+        self.square_wave()
+    }
+
+    fn datasheet(&self, lab: &SpiceLab) -> Result<Vec<Figure>> {
+        self.figures(lab)
+    }
+}

@@ -1,0 +1,217 @@
+//! The current of each input and supply pin: a few terms, chosen by orthogonal least squares.
+//!
+//! Sweeps give the terms that hold at DC. What they leave of each transient's charge gives the capacitances.
+
+use super::ports::{EXCESS, Ports};
+use super::record::Record;
+use crate::common::trace::{median, swing};
+use crate::solve::experiment::Gather;
+use crate::solve::graph::{Graph, Unit};
+use crate::solve::least_squares::{Gram, NormalEquations};
+use crate::solve::program::Program;
+
+/// For a term that costs a simulator little, and for one that costs more: the share of the squared error that it must
+/// leave at most, and the share of the whole within which none is added.
+const CHEAP: (f64, f64) = (0.85, 1e-6);
+const DEAR: (f64, f64) = (0.8, 1.5e-4);
+const MOST_TERMS: usize = 12;
+/// A row counts half when it is off by this many times the rms.
+const OUTLYING: f64 = 4.0;
+/// A smaller current is not worth a product.
+const NOTABLE_AMPERES: f64 = 3e-8;
+/// A pin with less current than this is taken to have none.
+const LEAST_AMPERES: f64 = 2e-11;
+
+/// What a pin's current may follow.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum Term {
+    /// A constant, once the supply is up.
+    Steady,
+    /// The voltage of the port in this place, over the reference.
+    Volts(usize),
+    /// The current of an output, and the part of it that flows outward.
+    Current(usize),
+    Sourced(usize),
+    /// A signal of the graph, once the supply is up.
+    Inner(&'static str),
+    /// A capacitor to the port in this place, or to the reference.
+    Capacitor(Option<usize>),
+    /// A state's rate of change.
+    Rate(&'static str),
+}
+
+/// A record, and the graph's values in it.
+struct Replayed<'a> {
+    record: &'a Record,
+    values: Vec<Vec<f64>>,
+}
+
+pub struct Currents<'a> {
+    ports: &'a Ports,
+    graph: &'a Graph,
+    runs: Vec<Replayed<'a>>,
+}
+
+/// A row's terms, its target and its weight.
+type Row = (Vec<f64>, f64, f64);
+
+fn gram(rows: &[Row], columns: usize) -> Gram {
+    let mut equations = NormalEquations::new(columns);
+    rows.iter().for_each(|(terms, target, weight)| equations.add(*weight, terms, *target));
+    equations.gram()
+}
+
+/// The coefficients of the `first` few columns, and of the others that pay. Rows that are far off count less, since a graph
+/// that switches a sample late says nothing of a pin.
+fn chosen(
+    mut rows: Vec<Row>,
+    terms: &[Term],
+    first: usize,
+    is_sound: impl Fn(Term, f64) -> bool,
+) -> Vec<(Term, f64)> {
+    let mut found = Vec::new();
+    for _ in 0..if rows.is_empty() { 0 } else { 2 } {
+        let (gram, mut columns) = (gram(&rows, terms.len()), (0..first).collect::<Vec<_>>());
+        let unsound = |columns: &[usize]| {
+            let all = gram.solve(columns);
+            columns.iter().rposition(|&k| !is_sound(terms[k], all[k]))
+        };
+        while let Some(at) = unsound(&columns) {
+            columns.remove(at);
+        }
+        let misfit = |columns: &[usize]| gram.misfit(&gram.solve(columns));
+        // Inner signals take a product, and so come last.
+        for (may_be_inner, (worthwhile, enough)) in [(false, CHEAP), (true, DEAR)] {
+            while columns.len() < MOST_TERMS && misfit(&columns) > enough * gram.squares {
+                let open = (0..terms.len()).filter(|&k| may_be_inner || !matches!(terms[k], Term::Inner(_)));
+                let mut wider =
+                    gram.ranked(&columns, open).into_iter().map(|k| [&columns[..], &[k]].concat());
+                match wider.find(|wider| unsound(wider).is_none()) {
+                    Some(wider) if misfit(&wider) < worthwhile * misfit(&columns) => columns = wider,
+                    _ => break,
+                }
+            }
+        }
+        let all = gram.solve(&columns);
+        found = columns.iter().map(|&k| (terms[k], all[k])).collect();
+        let usual = OUTLYING * (misfit(&columns) / rows.len() as f64).sqrt() + 1e-30;
+        for (row, target, weight) in &mut rows {
+            let miss = *weight * (row.iter().zip(&all).map(|(a, b)| a * b).sum::<f64>() - *target);
+            *weight /= 1.0 + (miss / usual).powi(2);
+        }
+    }
+    found
+}
+
+impl<'a> Currents<'a> {
+    /// `graph` has no twins.
+    pub fn new(ports: &'a Ports, graph: &'a Graph, records: &'a [Record]) -> Self {
+        let program = Program::new(graph);
+        let replayed = |record| {
+            let mut gather = Gather { values: Some(Vec::new()), ..Gather::default() };
+            Record::experiment(record, ports).cost(&program, &mut gather);
+            Replayed { record, values: gather.values.unwrap_or_default() }
+        };
+        Self { ports, graph, runs: records.iter().map(replayed).collect() }
+    }
+
+    /// A term at a sample; of one that holds a charge, that charge.
+    fn value(&self, Replayed { record, values }: &Replayed, own: usize, term: Term, k: usize) -> f64 {
+        let unit = |name: &str| values[k][self.graph.position(name)];
+        let awake = || if self.graph.has("awake") { unit("awake") } else { 1.0 };
+        let output = |output: usize| record.amperes[self.ports.inputs.len() + output][k] / self.ports.amperes;
+        match term {
+            Term::Steady => awake(),
+            Term::Volts(port) => {
+                record.volts[port][k] + self.ports.all().nth(port).map_or(0.0, |port| port.rest)
+            }
+            Term::Current(index) => output(index),
+            Term::Sourced(index) => output(index).max(0.0),
+            Term::Inner(name) => awake() * unit(name),
+            Term::Capacitor(other) => record.volts[own][k] - other.map_or(0.0, |port| record.volts[port][k]),
+            Term::Rate(state) => unit(state),
+        }
+    }
+
+    /// What of the graph a pin's current may follow: each inner signal, and each inner state's rate.
+    fn inner(&self) -> Vec<Term> {
+        let term = |(name, unit): &(&'static str, Unit)| match unit {
+            Unit::Map { .. } | Unit::Mix(_) => Some(Term::Inner(name)),
+            Unit::State { .. } if !self.graph.outputs.contains(name) => Some(Term::Rate(name)),
+            _ => None,
+        };
+        self.graph.units.iter().filter_map(term).collect()
+    }
+
+    /// The terms of the current into an input, in amperes or farads.
+    pub fn of(&self, own: usize) -> Vec<(Term, f64)> {
+        let (ports, inner) = (self.ports, self.inner());
+        let is_held = ports.held().any(|port| port.name == ports.inputs[own].name);
+        let is_supply = is_held || ports.inputs[own].name == EXCESS;
+        let sweeps = || self.runs.iter().filter(|run| run.record.time.is_empty());
+        let sizes: Vec<f64> =
+            sweeps().flat_map(|run| &run.record.amperes[own]).map(|value| value.abs()).collect();
+        let outputs = (0..ports.outputs.len()).flat_map(|k| [Term::Current(k), Term::Sourced(k)]);
+        let steady: Vec<Term> = [Term::Steady]
+            .into_iter()
+            .chain((0..ports.all().count()).map(Term::Volts))
+            .chain(outputs.filter(|_| is_supply))
+            .chain(
+                inner
+                    .iter()
+                    .copied()
+                    .filter(|term| matches!(term, Term::Inner(_)) && swing(&sizes) > NOTABLE_AMPERES),
+            )
+            .collect();
+        let usual = if sizes.is_empty() { 0.0 } else { median(sizes.iter().copied()) + LEAST_AMPERES };
+        let rows = sweeps().flat_map(|run| (0..run.values.len()).map(move |k| (run, k))).map(|(run, k)| {
+            let amperes = -run.record.amperes[own][k];
+            let terms = steady.iter().map(|&term| self.value(run, own, term, k));
+            (terms.collect(), amperes, 1.0 / (amperes.abs() + usual))
+        });
+        // A pin that gave energy as its voltage rose would run away behind a capacitor.
+        let is_sound =
+            |term, gain: f64| !(term == Term::Volts(own) || matches!(term, Term::Capacitor(_))) || gain > 0.0;
+        let mut found = match sizes.iter().any(|&size| size > LEAST_AMPERES) {
+            true => chosen(rows.collect(), &steady, 1, is_sound),
+            false => Vec::new(),
+        };
+        if !is_supply {
+            let others = (0..ports.inputs.len() - ports.held().count()).filter(|&port| port != own);
+            let others = others.chain(ports.inputs.len()..ports.all().count());
+            let charges: Vec<Term> = ([None].into_iter().chain(others.map(Some)).map(Term::Capacitor))
+                .chain(inner.iter().copied().filter(|term| matches!(term, Term::Rate(_))))
+                .collect();
+            let rows =
+                self.runs.iter().flat_map(|run| self.charge_rows(run, own, &found, &charges)).collect();
+            found.extend(chosen(
+                rows,
+                &charges,
+                (ports.inputs.len() - ports.held().count()).min(2),
+                is_sound,
+            ));
+        }
+        found
+    }
+
+    /// For each time step, the charge that `steady` leaves. Each run counts alike, if the pin moves in it.
+    fn charge_rows(&self, run: &Replayed, own: usize, steady: &[(Term, f64)], charges: &[Term]) -> Vec<Row> {
+        let (time, coulombs) = (&run.record.time, &run.record.coulombs[own]);
+        let amperes =
+            |k: usize| steady.iter().map(|&(term, gain)| gain * self.value(run, own, term, k)).sum::<f64>();
+        let row = |k: usize| {
+            let seconds = time[k] - time[k - 1];
+            let left = coulombs[k - 1] - coulombs[k] - seconds * (amperes(k) + amperes(k - 1)) / 2.0;
+            let changes =
+                charges.iter().map(|&term| self.value(run, own, term, k) - self.value(run, own, term, k - 1));
+            // The fastest edges would otherwise outweigh all that a source's resistance lets through.
+            (changes.collect(), left, seconds.max(time[time.len() - 1] / 150.0).sqrt().recip())
+        };
+        let mut rows: Vec<Row> = (1..time.len().min(run.values.len())).map(row).collect();
+        let size = rows.iter().map(|row| (row.1 * row.2).powi(2)).sum::<f64>().sqrt();
+        let moves = swing(&run.record.volts[own]) > 0.0 && size > 0.0;
+        rows.retain(|_| moves && run.record.replay.from == 0.0);
+        rows.iter_mut().for_each(|row| row.2 /= size);
+        rows
+    }
+}

@@ -1,0 +1,262 @@
+//! Grows a graph by what its experiments show to be worth the simulation time: poles, effects and thresholds.
+
+use std::collections::HashMap;
+
+use rayon::prelude::*;
+
+use super::units::{fixed, maybe, sum};
+use crate::common::progress::Progress;
+use crate::solve::experiment::{Experiment, Usage};
+use crate::solve::graph::{Graph, Unit, name};
+use crate::solve::parameter::Parameter;
+use crate::solve::refine::Fit;
+
+/// The cost of one run that is within about 0.25 %: more terms would only cost time.
+const GOOD_ENOUGH: f64 = 6e-6;
+/// An addition is kept if it removes this share of the cost, and as much as one run's error falling from 1 % to 0.2 %.
+const WORTHWHILE: f64 = 0.06;
+const PRICE: f64 = 5e-5;
+/// Poles have so many ways to go that one always takes a little off.
+const POLE_PRICES: f64 = 1.5;
+/// The engine is slow with more, and each costs a simulator a node.
+const MOST_STATES: usize = 12;
+const EARLY: usize = 24;
+/// The suffixes of a symmetrical block's two halves.
+pub const HALVES: [&str; 2] = ["_p", "_n"];
+
+/// A graph with one more effect, and that effect's name.
+pub type Effect = (String, Graph);
+/// An effect's name, whether a graph lacks it, and what adds it.
+pub type Change<'a> = (&'a str, bool, &'a dyn Fn(&mut Graph));
+/// Gives the effects that a graph lacks, from how its units are exercised.
+pub type Effects<'a> = &'a dyn Fn(&Graph, &[Usage]) -> Vec<Effect>;
+
+/// Where a pole may be added. It passes what is fast in `source` to each of the sums `sinks`, so it changes nothing at DC.
+pub struct Path {
+    pub source: &'static str,
+    /// Each with the size of a large weight there.
+    pub sinks: Vec<(&'static str, f64)>,
+}
+
+/// The experiments by how long they take, and what may be spent on them.
+pub struct Workshop<'a> {
+    pub sweeps: &'a [Experiment],
+    pub responses: &'a [Experiment],
+    /// Both of those.
+    pub brief: &'a [Experiment],
+    pub all: &'a [Experiment],
+    /// In the unit of [`Experiment::work`].
+    pub budget: u64,
+    pub progress: &'a dyn Progress,
+}
+
+/// Those of the named changes that a graph still lacks, each made.
+pub fn lacking(graph: &Graph, changes: &[Change]) -> Vec<Effect> {
+    let made = |(name, _, change): &Change| {
+        let mut graph = graph.clone();
+        change(&mut graph);
+        ((*name).to_owned(), twinned(graph))
+    };
+    changes.iter().filter(|change| change.1).map(made).collect()
+}
+
+/// The same with a twin after each unit of the first half that has none.
+pub fn twinned(mut graph: Graph) -> Graph {
+    for own in graph.units.iter().map(|unit| unit.0).collect::<Vec<_>>() {
+        let Some(twin) = own.strip_suffix(HALVES[0]).map(|stem| name(&[stem, HALVES[1]])) else { continue };
+        match graph.has(twin) {
+            true if matches!(graph.unit(twin), Unit::Input) => *graph.unit(twin) = Unit::Twin(own),
+            true => {}
+            false => graph.units.insert(graph.position(own) + 1, (twin, Unit::Twin(own))),
+        }
+    }
+    graph
+}
+
+/// The poles' states, in the order of the graph.
+pub fn poles(graph: &Graph) -> impl Iterator<Item = &'static str> {
+    graph.units.iter().map(|unit| unit.0).filter(|name| name.starts_with("slow"))
+}
+
+/// With `is_in_series` it starts as a lag in the way to its first sink; without, it starts with no effect.
+fn with_pole(graph: &Graph, path: &Path, seconds: f64, is_in_series: bool) -> Option<Graph> {
+    let suffix = if path.source.ends_with(HALVES[0]) { HALVES[0] } else { "" };
+    let number = (1..)
+        .map(|k: usize| k.to_string())
+        .find(|k| poles(graph).all(|own| !own.starts_with(&format!("slow{k}"))))?;
+    let [slow, fast] = ["slow", "fast"].map(|stem| name(&[stem, &number, suffix]));
+    let mut grown = graph.clone();
+    // Poles that feed each other can ring.
+    let is_alike = |other: &&str| {
+        if suffix.is_empty() { !HALVES.iter().any(|half| other.ends_with(half)) } else { true }
+    };
+    let is_beside = |other: &&str| {
+        other.starts_with("fast")
+            && path.sinks.iter().any(|sink| graph.clone().terms(sink.0).iter().any(|term| term.0 == *other))
+    };
+    let others = graph.units.iter().map(|unit| unit.0).filter(is_beside).filter(is_alike);
+    let rate = [(fast, fixed(1.0))].into_iter().chain(others.map(|other| (other, maybe(1.0)))).collect();
+    // States and inputs are known before any sum.
+    let whole = graph.untwinned();
+    let at = match whole.units[whole.position(path.source)].1 {
+        Unit::State { .. } | Unit::Input => {
+            whole.units.iter().position(|unit| !matches!(unit.1, Unit::Input))?
+        }
+        _ => (graph.position(path.source) + 1..).find(|&k| !matches!(graph.units[k].1, Unit::Twin(_)))?,
+    };
+    let lagging = Unit::State { time_constant: Parameter::log(seconds), rate };
+    grown.units.splice(at..at, [(fast, sum(&[(path.source, 1.0), (slow, -1.0)])), (slow, lagging)]);
+    for &(sink, size) in &path.sinks {
+        grown.terms(sink).push((fast, maybe(size)));
+    }
+    if let Some(earlier) = path.source.strip_prefix("slow") {
+        grown.terms(path.source).push((fast, maybe(1.0)));
+        // In series with a lag, it takes over what that one passes.
+        let (before, terms) = (name(&["fast", earlier]), grown.terms(path.sinks[0].0));
+        let gain = terms.iter().find(|term| term.0 == before).map_or(0.0, |term| term.1.value);
+        terms.last_mut().filter(|_| is_in_series).into_iter().for_each(|term| term.1.value = gain);
+    } else if is_in_series {
+        let terms = grown.terms(path.sinks[0].0);
+        let gain = terms.iter().find(|term| term.0 == path.source)?.1.value;
+        terms.last_mut()?.1.value = -0.9 * gain;
+    }
+    Some(twinned(grown)).filter(|grown| grown.state_count() <= MOST_STATES)
+}
+
+/// The `count` best of these graphs after `trials` each, the best first.
+pub fn best<'a>(
+    graphs: Vec<Graph>,
+    experiments: &'a [Experiment],
+    trials: usize,
+    count: usize,
+) -> Vec<Fit<'a>> {
+    let mut fits: Vec<_> =
+        graphs.into_par_iter().map(|graph| Fit::new(graph, experiments).refined(trials)).collect();
+    fits.sort_by(|a, b| a.cost.total_cmp(&b.cost));
+    fits.truncate(count);
+    fits
+}
+
+fn price(fit: &Fit) -> f64 {
+    PRICE.max(WORTHWHILE * fit.cost)
+}
+
+fn is_good_enough(fit: &Fit) -> bool {
+    fit.cost < GOOD_ENOUGH * fit.experiments.len() as f64
+}
+
+impl<'a> Workshop<'a> {
+    /// The share of the budget that has been used.
+    pub fn spent(&self) -> f64 {
+        self.all.iter().map(Experiment::work).sum::<u64>() as f64 / self.budget as f64
+    }
+
+    /// The best of some first guesses. They are told apart on no more than the first `EARLY` experiments.
+    pub fn chosen(&self, guesses: Vec<Graph>, experiments: &'a [Experiment]) -> Fit<'a> {
+        let early = &experiments[..experiments.len().min(EARLY)];
+        let better = best(guesses, early, 15, 2).into_iter().map(|fit| fit.graph).collect();
+        let better = best(better, early, 20, 1).into_iter().map(|fit| fit.graph).collect();
+        best(better, experiments, 10, 1).remove(0)
+    }
+
+    /// Add poles while they pay, until this share of the budget is spent. Each is first tried at these time constants.
+    pub fn with_poles(
+        &self,
+        mut fit: Fit<'a>,
+        paths: &dyn Fn(&Graph) -> Vec<Path>,
+        seconds: &[f64],
+        until: f64,
+    ) -> Fit<'a> {
+        while !is_good_enough(&fit) && self.spent() < until {
+            self.progress.status("adding poles");
+            let mut all = paths(&fit.graph);
+            for pole in poles(&fit.graph).filter(|pole| !pole.ends_with(HALVES[1])) {
+                let Unit::Mix(terms) = fit.graph.clone().unit(name(&["fast", &pole[4..]])).clone() else {
+                    continue;
+                };
+                let sinks = all.iter().find(|path| path.source == terms[0].0).map(|path| path.sinks.clone());
+                all.extend(sinks.map(|sinks| Path { source: pole, sinks }));
+            }
+            let ways = all
+                .iter()
+                .flat_map(|path| seconds.iter().flat_map(move |&at| [(path, at, false), (path, at, true)]));
+            let guesses =
+                ways.filter_map(|(path, at, is_in_series)| with_pole(&fit.graph, path, at, is_in_series));
+            // The maps are held still while so many are tried, and the responses alone judge them.
+            let screened = best(guesses.map(Graph::with_maps_held).collect(), self.responses, 4, 3);
+            let freed = screened.into_iter().map(|trial| trial.graph.with_maps_of(&fit.graph));
+            match best(freed.collect(), fit.experiments, 8, 1).pop().map(|trial| trial.refined(20)) {
+                Some(trial) if fit.cost - trial.cost > POLE_PRICES * price(&fit) => {
+                    debug("pole", &trial);
+                    fit = trial
+                }
+                _ => break,
+            }
+        }
+        fit
+    }
+
+    /// Add each effect that pays. `refused` has the cost at which an effect was last found not to.
+    pub fn with_effects(
+        &self,
+        mut fit: Fit<'a>,
+        effects: Effects,
+        refused: &mut HashMap<String, f64>,
+        until: f64,
+    ) -> Fit<'a> {
+        let mut usage = fit.usage();
+        while !is_good_enough(&fit) && self.spent() < until {
+            // One that was lost among greater errors may pay now, and so may one that new runs call for.
+            let is_open = |effect: &Effect| {
+                refused.get(&effect.0).is_none_or(|then| (fit.cost / then).ln().abs() > 0.7)
+            };
+            let Some((effect, graph)) = effects(&fit.graph, &usage).into_iter().find(is_open) else { break };
+            self.progress.status(&format!("fitting the {effect}"));
+            let mut trial = Fit::new(graph, fit.experiments).refined(10);
+            if fit.cost - trial.cost > price(&fit) / 3.0 {
+                trial = trial.refined(25);
+            }
+            debug(&effect, &trial);
+            if fit.cost - trial.cost > price(&fit) {
+                (usage, fit) = (trial.usage(), trial);
+            } else {
+                refused.insert(effect, fit.cost);
+            }
+        }
+        fit
+    }
+
+    /// With more thresholds while they pay, and without the terms that do not.
+    pub fn finished(&self, mut fit: Fit<'a>, until: f64) -> Fit<'a> {
+        self.progress.status("dropping idle terms");
+        let allowance = 0.004 * fit.cost.max(4.0 * PRICE);
+        // Later effects may read a sum that nothing reads now.
+        fit = Fit::new(fit.clone().pruned(allowance).graph.with_sums_of(&fit.graph), fit.experiments);
+        debug("pruned", &fit);
+        while !is_good_enough(&fit) && self.spent() < until {
+            self.progress.status("adding thresholds");
+            let finer = fit.with_more_thresholds().refined(20);
+            debug("finer", &finer);
+            if fit.cost - finer.cost < price(&fit) {
+                break;
+            }
+            fit = finer;
+        }
+        fit.refined(15)
+    }
+}
+
+pub fn debug(what: &str, fit: &Fit) {
+    if std::env::var("MMDBG").is_ok() {
+        let errors: Vec<_> = fit.errors().iter().map(|e| format!("{:.1}", 100.0 * e)).collect();
+        let work = fit.experiments.iter().map(Experiment::work).sum::<u64>() as f64 / 1e9;
+        eprintln!(
+            "DBG {:?} {what}: cost {:.2e} work {work:.1} states {} params {} [{}]",
+            std::time::SystemTime::now().duration_since(std::time::UNIX_EPOCH).unwrap().as_secs() % 1000,
+            fit.cost,
+            fit.graph.state_count(),
+            fit.graph.clone().parameters().len(),
+            errors.join(" ")
+        );
+    }
+}

@@ -1,0 +1,109 @@
+//! Linear regulators and references: an error amplifier and a pass device, whose errors are weighed in millivolts.
+
+mod applications;
+mod fit;
+mod probe;
+
+use std::f64::consts::TAU;
+
+pub use probe::Regulator;
+
+use super::multiport::board::Application;
+
+use super::multiport::growth::{Effect, Path, Workshop};
+use super::multiport::ports::Ports;
+use super::multiport::record::Record;
+use super::multiport::{Multiport, OUTPUT_CURRENT};
+use crate::bench::{Family, Figure, Harness, Role};
+use crate::common::error::{Error, Result};
+use crate::model::{Facts, Kind, Origin};
+use crate::pipeline::Choices;
+use crate::pipeline::verify::SpiceLab;
+use crate::solve::experiment::Usage;
+use crate::solve::graph::Graph;
+
+/// No regulator has more, so a larger number lacks its suffix.
+const MOST_FARADS: f64 = 0.1;
+
+impl Multiport for Regulator {
+    const KIND: Kind = Kind(&Facts {
+        optional: &[Role::Feedback, Role::Enable(0.0)],
+        flags: &["--load", "--cout"],
+        ..Facts::usual("regulator", "a regulator", &[&[Role::Line(0.0)], &[Role::Out]])
+    });
+    const FAMILIES: &[Family<Self, Application>] = &applications::FAMILIES;
+    const TRAINING_DRAWS: usize = 3;
+    const RANGES: &[(&str, &str)] = &[
+        (applications::LINE, "V"),
+        (applications::OUTPUT, "V"),
+        (OUTPUT_CURRENT, "A"),
+        (applications::CAPACITOR, "F"),
+    ];
+    const NOT_MODELLED: &[&str] = &["the diode from the output back to the line", "thermal shutdown"];
+    const MAPS: &[[&str; 3]] = &[
+        ["pass", "Pass device", "Its current, as a share of the highest load, against its drive."],
+        [
+            "dropout",
+            "Dropout",
+            "The share of that current that is left, against the volts across the pass device.",
+        ],
+        [
+            "shortfall",
+            "Start-up",
+            "How far the reference is below its value, against a timer that ends at 0.",
+        ],
+    ];
+
+    fn check(choices: &Choices, _: &Harness) -> Result<()> {
+        match choices.cout.filter(|&farads| farads > MOST_FARADS) {
+            Some(farads) => {
+                Err(Error::new(format!("--cout {farads} is in farads"))
+                    .hint("give its suffix, as in --cout 1u"))
+            }
+            None => Ok(()),
+        }
+    }
+
+    fn probe(harness: &Harness, origin: &Origin, circuit: &SpiceLab) -> Result<Self> {
+        probe::probe(harness, origin, circuit)
+    }
+
+    fn ports(&self) -> &Ports {
+        &self.ports
+    }
+
+    fn designed(&self) -> Vec<Application> {
+        self.sweeps_and_responses()
+    }
+
+    fn first_graph(&self, workshop: &Workshop, _: &[Record]) -> Graph {
+        self.first_fit(workshop)
+    }
+
+    fn effects(&self, graph: &Graph, usage: &[Usage]) -> Vec<Effect> {
+        self.further_effects(graph, usage)
+    }
+
+    fn paths(&self, _: &Graph) -> Vec<Path> {
+        self.pole_paths()
+    }
+
+    fn time_constants(&self) -> Vec<f64> {
+        let (low, high) = self.band();
+        [high / 2.0, self.crossover / 2.0, self.crossover / 12.0, (low * self.crossover).sqrt() / 3.0]
+            .map(|hertz| 1.0 / (TAU * hertz))
+            .to_vec()
+    }
+
+    fn standard(&self) -> Vec<Application> {
+        self.standard_benches()
+    }
+
+    fn everyday(&self) -> Application {
+        self.pulsed_load()
+    }
+
+    fn datasheet(&self, lab: &SpiceLab) -> Result<Vec<Figure>> {
+        self.figures(lab)
+    }
+}
