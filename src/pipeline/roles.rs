@@ -33,6 +33,18 @@ const NAMES: [(Role, &[&str]); 9] = [
 const DOUBTFUL_NAMES: [(Role, &[&str]); 2] =
     [(Role::InPlus, &["vp", "p"]), (Role::InMinus, &["vn", "vm", "n", "m"])];
 
+const OUTPUT_PAIR: [(Role, &[&str]); 2] = [
+    (Role::OutPlus, &["out+", "+out", "outp", "vout+", "voutp", "vop", "op", "outplus"]),
+    (Role::OutMinus, &["out-", "-out", "outn", "outm", "vout-", "voutn", "voutm", "von", "vom", "on", "om", "outminus"]),
+];
+const COMMON_MODE: [(Role, &[&str]); 1] = [(Role::CommonMode(0.0), &["vcm", "vocm", "cm", "vcmref"])];
+/// These count only in a block that has an output and no input.
+const OF_A_REGULATOR: [(Role, &[&str]); 3] = [
+    (Role::Line(0.0), &["vin", "vdd", "vcc"]),
+    (Role::Enable(0.0), &["en", "ena", "enable"]),
+    (Role::Feedback, &["fb", "vfb", "feedback"]),
+];
+
 /// What the user said about a subcircuit.
 #[derive(Debug, Clone, Default)]
 pub struct Request {
@@ -101,7 +113,25 @@ fn guess(circuit: &Circuit) -> Vec<Option<Role>> {
             *role = role.or(named(&DOUBTFUL_NAMES, pin));
         }
     }
-    roles.iter().zip(&circuit.deck_bias).map(|(role, bias)| role.or(bias.as_ref().map(biased))).collect()
+    let has = |role: Role| circuit.pins.iter().any(|pin| named(&OUTPUT_PAIR, pin) == Some(role));
+    let signals: Vec<Role> = roles.iter().flatten().copied().filter(|role| role.is_signal()).collect();
+    let mut further = match signals[..] {
+        [Role::Out] => OF_A_REGULATOR.to_vec(),
+        _ if has(Role::OutPlus) && has(Role::OutMinus) && !signals.contains(&Role::Out) => [&OUTPUT_PAIR[..], &COMMON_MODE].concat(),
+        _ => Vec::new(),
+    };
+    for ((role, pin), bias) in roles.iter_mut().zip(&circuit.pins).zip(&circuit.deck_bias) {
+        let held = bias.as_ref().map(biased);
+        let found = named(&further, pin).and_then(|found| match (found, held) {
+            (Role::Line(_), Some(Role::Volts(volts))) => Some(Role::Line(volts)),
+            (Role::Enable(_), Some(Role::Volts(volts))) => Some(Role::Enable(volts)),
+            (Role::CommonMode(_), Some(Role::Volts(volts))) => Some(Role::CommonMode(volts)),
+            _ => found.volts().is_none().then_some(found),
+        });
+        further.retain(|entry| found.is_none_or(|found| !found.is_like(entry.0)));
+        *role = role.or(found).or(held);
+    }
+    roles
 }
 
 fn settle_kind(roles: &[Role], request: &Request, progress: &dyn Progress) -> Result<Kind> {
@@ -113,8 +143,7 @@ fn settle_kind(roles: &[Role], request: &Request, progress: &dyn Progress) -> Re
         // Where nothing in its pins tells kinds apart, the last is the plainest.
         [ref others @ .., &kind] => {
             if request.kind.is_none() {
-                let others: String = others
-                    .iter()
+                let others: String = others.iter().filter(|other| !other.shows_itself)
                     .map(|other| format!("; {} needs --as {}", other.noun, other.word))
                     .collect();
                 progress.note(&format!("from the pins' roles: --as {}{others}", kind.word));
@@ -124,16 +153,21 @@ fn settle_kind(roles: &[Role], request: &Request, progress: &dyn Progress) -> Re
         [] => {
             let needs = candidates.iter().map(|kind| {
                 let choices: Vec<_> =
-                    kind.roles.iter().map(|choice| list(&mut choice.iter()).replace(", ", " or ")).collect();
+                    kind.roles.iter().map(|choice| choice.iter().map(Role::as_ref).collect::<Vec<_>>().join(" or ")).collect();
                 format!("--as {} needs one each of {}", kind.word, choices.join(", "))
             });
-            let have =
-                if signals.is_empty() { "none".to_owned() } else { list(&mut signals.iter().copied()) };
-            Err(Error::new(format!("the signal pins ({have}) do not make a block that can be modelled"))
-                .hint(format!(
-                    "{}; hold every other pin at a voltage or a current, or leave it nc",
-                    needs.collect::<Vec<_>>().join("; ")
-                )))
+            let have = if signals.is_empty() { "none".to_owned() } else { list(&mut signals.iter().copied()) };
+            let needs = format!("{}; hold every other pin at a voltage or a current, or leave it nc", needs.collect::<Vec<_>>().join("; "));
+            Err(match (request.kind, request.kinds.iter().rfind(|kind| kind.suits(roles))) {
+                (Some(given), Some(other)) => Error::new(format!("the signal pins ({have}) do not make {}", given.noun))
+                    .hint(format!("they make {}, with --as {}; {needs}", other.noun, other.word)),
+                _ if !signals.is_empty() && signals.iter().all(|role| role.is_output()) => {
+                    Error::new(format!("the signal pins ({have}) fit no kind, since there is no input")).hint(
+                        "for a regulator or a reference, give its supply as vin=VOLTS; for an oscillator, record its output and use `macromod wave`",
+                    )
+                }
+                _ => Error::new(format!("the signal pins ({have}) do not make a block that can be modelled")).hint(needs),
+            })
         }
     }
 }

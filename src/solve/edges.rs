@@ -10,7 +10,7 @@ use super::sensitivities::Sensitivities;
 use super::size::Size;
 
 /// How far a step may take a state from the line through its last two values, for a state of about 1.
-const BEND: f64 = 0.006;
+const BEND: f64 = 0.004;
 const MOST_STEPS: usize = 6000;
 /// The residual of an edge that never comes.
 const MISSED: f64 = 3.0;
@@ -91,7 +91,7 @@ impl Edges {
                 let share = (passing.level - before) / (after - before);
                 let residual = ((now + share * (next - now) - passing.time) / passing.seconds).asinh();
                 cost += (passing.weight * residual.abs().min(MISSED)).powi(2);
-                if let Some(normal) = &mut normal {
+                if let Some(normal) = normal.as_mut().filter(|_| residual.abs() < MISSED) {
                     let slope = (after - before) / (next - now) * passing.seconds * residual.cosh();
                     let moves = sensitivities.within_step(output, share).map(|moved| -moved / slope);
                     normal.add(passing.weight, &moves.collect::<Vec<_>>(), residual);

@@ -203,7 +203,7 @@ fn modulator(part: &Comparator, draw: &mut Draw) -> Option<Application> {
 /// Positive feedback that sets the thresholds about the centre of the input range. Also gives them, and its larger resistor.
 fn regenerative<'a>(part: &'a Comparator, load: &Load, draw: &mut Draw) -> (Board<'a>, [f64; 2], f64) {
     let ([low, high], ohms) = (load.levels(part), load.light(part, draw));
-    let level = part.centre().clamp(low + 0.25 * (high - low), low + 0.65 * (high - low));
+    let level = part.centre().clamp(low + 0.15 * (high - low), low + 0.75 * (high - low));
     let room = (part.levels.1 - part.levels.0).max(4.0 * part.overdrives[1]);
     let share = (room / (high - low)).min(0.4) * draw.between(0.3, 0.7);
     let mut board = Board::new(&part.ports, 0.25 * part.span);
@@ -219,7 +219,7 @@ fn schmitt(part: &Comparator, draw: &mut Draw) -> Option<Application> {
     let (mut board, [low, high], _) = regenerative(part, &load, draw);
     let (margin, seconds) = (
         0.5 * (high - low) + 2.0 * part.hysteresis,
-        (part.delays[0] + load.seconds) * draw.ratio(30.0, 1000.0),
+        (part.delays[1] + load.seconds) * draw.ratio(15.0, 1500.0),
     );
     let mut input = Stimulus::at(low - margin);
     input.ramp(high + margin, seconds).ramp(low - margin, seconds);
@@ -240,7 +240,7 @@ fn oscillator(part: &Comparator, draw: &mut Draw) -> Option<Application> {
     board.card(&format!(".ic v(@minus)={}", literal(part.ports.absolute(low - 0.3 * (high - low)))));
     board.probe = voltage("minus");
     let what = format!("a relaxation oscillator near {}", e(1.0 / period, "Hz"));
-    Some(board.transient("oscillator", &what, 5.0 * period, 1500.0).measured(Measure::Oscillation))
+    Some(board.transient("oscillator", &what, 6.0 * period, 1800.0).measured(Measure::Oscillation).untaught())
 }
 
 /// Open outputs are wired together, and others are summed.

@@ -28,8 +28,7 @@ use crate::solve::shape::{Piece, Shape};
 const WEIGHT: f64 = 0.25;
 /// The shares of its swing at which an edge is timed, and how much each counts.
 const LEVELS: [(f64, f64); 3] = [(0.2, 0.5), (0.5, 1.0), (0.8, 0.5)];
-/// An oscillator only repeats itself after this many.
-const MOST_EDGES: usize = 3;
+
 /// The first stage's node has decided at this value, and winds up to about 1.
 const DECIDED: f64 = 0.2;
 /// With no supply, this is taken from each gate's drive.
@@ -62,7 +61,7 @@ impl Comparator {
         }
         let (mut passings, mut from) = (Vec::new(), 0.0);
         for (middle, is_rising) in
-            crossings(&out, (low + high) / 2.0, (high - low) / 4.0).into_iter().take(MOST_EDGES)
+            crossings(&out, (low + high) / 2.0, (high - low) / 4.0)
         {
             let sign = if is_rising { 1.0 } else { -1.0 };
             let input: Trace = plus.points().zip(&minus.y).map(|((t, a), b)| (t, sign * (a - b))).collect();
@@ -189,7 +188,7 @@ impl Comparator {
             let reach = (self.levels.1 - self.levels.0) / 2.0;
             for side in &mut shape.sides {
                 *side = vec![Piece { width: fixed(0.35 * reach), slope: shape.centre }; 2];
-                side.push(Piece { width: fixed(0.5 * reach), slope: fixed(0.0) });
+                side.push(Piece { width: fixed(0.3 * reach), slope: fixed(0.0) });
             }
             let push = graph.terms("first").clone();
             graph.insert_before(

@@ -22,11 +22,11 @@ use crate::solve::graph::Graph;
 
 impl Multiport for Comparator {
     const KIND: Kind = Kind(&Facts {
-        flags: &["--cload"],
+        flags: &["--cload"], shows_itself: true,
         ..Facts::usual("comparator", "a comparator", &[&[Role::InPlus], &[Role::InMinus], &[Role::Out]])
     });
     const FAMILIES: &[Family<Self, Application>] = &applications::FAMILIES;
-    const TRAINING_DRAWS: usize = 8;
+    const TRAINING_DRAWS: usize = 10;
     const RANGES: &[(&str, &str)] =
         &[(COMMON_MODE, "V"), (applications::OVERDRIVE, "V"), (LOAD, "F"), (applications::PULLED_TO, "V")];
     const NOT_MODELLED: &[&str] =

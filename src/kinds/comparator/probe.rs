@@ -21,6 +21,8 @@ const COMMON_MODE_STEPS: usize = 12;
 const TEST_OHMS: f64 = 1e5;
 /// An open output may be pulled up to this many times the supply.
 pub const HIGHEST_PULL: f64 = 2.0;
+/// The input range ends where the delay is this many times that at its centre.
+const SLOWEST: f64 = 1.2;
 /// A ramp that takes this many delays shows the thresholds.
 const SLOW_RAMP: f64 = 2e4;
 /// An output that takes more than this share of a decisive input to cross its swing is an amplifier's.
@@ -181,6 +183,23 @@ impl Comparator {
         Ok(())
     }
 
+    /// Draw each end of the input range in, until the delay there is much as at the centre.
+    fn trim_levels(&mut self, lab: &impl Lab) -> Result<()> {
+        let (mut ends, centre, steps) = ([self.levels.0, self.levels.1], self.centre(), [self.overdrives[1]; 2]);
+        for end in &mut ends {
+            for _ in 0..4 {
+                let there = Self { levels: (*end, *end), ..self.clone() };
+                let timed = |sign: f64| there.timed(lab, sign, steps, 4.0 * self.delays[1]).ok().flatten();
+                if [-1.0, 1.0].into_iter().all(|sign| timed(sign).is_some_and(|delay| delay < SLOWEST * self.delays[1])) {
+                    break;
+                }
+                *end += 0.2 * (centre - *end);
+            }
+        }
+        self.levels = ends.into();
+        Ok(())
+    }
+
     fn find_curves(&mut self, lab: &impl Lab) -> Result<()> {
         let span = self.span;
         // Short of any diode to a rail, which would be far stronger than the output.
@@ -267,7 +286,8 @@ pub fn probe(harness: &Harness, cload: Option<(f64, f64)>, lab: &impl Lab) -> Re
         slower(&part, [large, small], 4.0 * part.delays[0])?,
         slower(&part, [large; 2], 4.0 * part.delays[0])?,
     ];
-    part.ports.set_rest("minus", part.centre());
+    part.trim_levels(lab)?;
+part.ports.set_rest("minus", part.centre());
     part.ports.set_rest("plus", part.centre() + part.offset);
     Ok(part)
 }

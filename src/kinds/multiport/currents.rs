@@ -12,12 +12,13 @@ use crate::solve::program::Program;
 
 /// For a term that costs a simulator little, and for one that costs more: the share of the squared error that it must
 /// leave at most, and the share of the whole within which none is added.
-const CHEAP: (f64, f64) = (0.85, 1e-6);
+const CHEAP: (f64, f64) = (0.8, 1e-5);
 const DEAR: (f64, f64) = (0.8, 1.5e-4);
 const MOST_TERMS: usize = 12;
 /// A row counts half when it is off by this many times the rms.
 const OUTLYING: f64 = 4.0;
-/// A smaller current is not worth a product.
+/// A current that changes by less than these is not worth a term, and not worth a product.
+const SLIGHT_AMPERES: f64 = 3e-9;
 const NOTABLE_AMPERES: f64 = 3e-8;
 /// A pin with less current than this is taken to have none.
 const LEAST_AMPERES: f64 = 2e-11;
@@ -80,10 +81,10 @@ fn chosen(
             columns.remove(at);
         }
         let misfit = |columns: &[usize]| gram.misfit(&gram.solve(columns));
-        // Inner signals take a product, and so come last.
-        for (may_be_inner, (worthwhile, enough)) in [(false, CHEAP), (true, DEAR)] {
+        // What takes a product or a table comes last.
+        for (may_be_dear, (worthwhile, enough)) in [(false, CHEAP), (true, DEAR)] {
             while columns.len() < MOST_TERMS && misfit(&columns) > enough * gram.squares {
-                let open = (0..terms.len()).filter(|&k| may_be_inner || !matches!(terms[k], Term::Inner(_)));
+                let open = (0..terms.len()).filter(|&k| may_be_dear || !matches!(terms[k], Term::Inner(_) | Term::Sourced(_)));
                 let mut wider =
                     gram.ranked(&columns, open).into_iter().map(|k| [&columns[..], &[k]].concat());
                 match wider.find(|wider| unsound(wider).is_none()) {
@@ -154,7 +155,7 @@ impl<'a> Currents<'a> {
         let outputs = (0..ports.outputs.len()).flat_map(|k| [Term::Current(k), Term::Sourced(k)]);
         let steady: Vec<Term> = [Term::Steady]
             .into_iter()
-            .chain((0..ports.all().count()).map(Term::Volts))
+            .chain((0..ports.all().count()).map(Term::Volts).filter(|_| swing(&sizes) > SLIGHT_AMPERES))
             .chain(outputs.filter(|_| is_supply))
             .chain(
                 inner
@@ -163,7 +164,9 @@ impl<'a> Currents<'a> {
                     .filter(|term| matches!(term, Term::Inner(_)) && swing(&sizes) > NOTABLE_AMPERES),
             )
             .collect();
-        let usual = if sizes.is_empty() { 0.0 } else { median(sizes.iter().copied()) + LEAST_AMPERES };
+        // Errors are shares of the current, down to its usual size; for a supply, down to what it draws with a light load.
+        let middle = median(sizes.iter().copied().chain([0.0]));
+        let usual = LEAST_AMPERES + if is_supply { median(sizes.iter().copied().filter(|&size| size < middle).chain([middle])) / 4.0 } else { middle };
         let rows = sweeps().flat_map(|run| (0..run.values.len()).map(move |k| (run, k))).map(|(run, k)| {
             let amperes = -run.record.amperes[own][k];
             let terms = steady.iter().map(|&term| self.value(run, own, term, k));

@@ -141,6 +141,12 @@ fn price(fit: &Fit) -> f64 {
     PRICE.max(WORTHWHILE * fit.cost)
 }
 
+/// The tables and products, which take most of a simulator's time.
+fn nonlinear_count(graph: &Graph) -> usize {
+    let is_dear = |unit: &Unit| matches!(unit, Unit::Product(..)) || matches!(unit, Unit::Map { shape, .. } if !shape.corners().is_empty());
+    graph.untwinned().units.iter().filter(|unit| is_dear(&unit.1)).count()
+}
+
 fn is_good_enough(fit: &Fit) -> bool {
     fit.cost < GOOD_ENOUGH * fit.experiments.len() as f64
 }
@@ -217,8 +223,8 @@ impl<'a> Workshop<'a> {
                 trial = trial.refined(25);
             }
             debug(&effect, &trial);
-            if fit.cost - trial.cost > price(&fit) {
-                (usage, fit) = (trial.usage(), trial);
+            let added = nonlinear_count(&trial.graph).saturating_sub(nonlinear_count(&fit.graph));
+            if fit.cost - trial.cost > price(&fit) * added.clamp(1, 3) as f64 { (usage, fit) = (trial.usage(), trial);
             } else {
                 refused.insert(effect, fit.cost);
             }

@@ -214,7 +214,7 @@ impl Regulator {
             board.replay.importance = 0.5;
             all.push(board.sweep("dropout's knee", "", 40));
         }
-        for (rise, importance) in [(0.02, 0.3), (150.0, 1.5)] {
+        for (rise, importance) in [(0.02, 0.7), (150.0, 1.5)] {
             let (mut board, mut input) = (self.loaded(self.usual_load()), Stimulus::at(0.0));
             input.hold(0.1 * self.start_up).ramp(line, rise * self.start_up).hold(2.0 * self.start_up);
             self.drive_line(&mut board, &input);

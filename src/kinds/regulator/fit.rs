@@ -131,16 +131,13 @@ impl Regulator {
         let dropout = self.dropout_shape(dead, [least, most.max(1.02 * least)]);
 
         let (widest, linear) = (opening(limit), (0.1 * self.output).max(opening(limit)));
-        let leak = 0.5 * (drive * unit / self.admittance.y[0].norm()).min(0.5);
+        let leak = 0.2 * (drive * unit / self.admittance.y[0].norm()).min(0.5);
         let (mut pair, mut windup) = (Shape::line(fixed(1.0)), Shape::line(Parameter::log(leak)));
         limit_pair(&mut pair, linear);
-        let ends = [
-            [0.3, 0.55, 0.8, 1.02, 1.02 + 0.3 * widest / rest].map(|k| k * rest),
-            [0.15, 0.4, 0.7, 1.0, 1.2].map(|k| k * (widest - rest)),
-        ];
-        for (side, knots) in ends.iter().enumerate() {
+        let ends = [[1.02 * rest, 1.02 * rest + 0.3 * widest], [1.0, 1.2].map(|share| share * (widest - rest))];
+for (side, knots) in ends.iter().enumerate() {
             let steep = linear / (0.5 * widest);
-            windup.bend(side, knots, |x| leak * x + 0.3 * steep * (x - knots[3]).max(0.0), 2.0 * steep);
+            windup.bend(side, knots, |x| leak * x + 0.3 * steep * (x - knots[0]).max(0.0), 2.0 * steep);
         }
 
         let sensed =
@@ -183,7 +180,7 @@ impl Regulator {
         ]);
         let mut graph = Graph { units, outputs: vec!["out"] };
         // A resistance in series with its output.
-        graph.terms("charge").push(("flow", Parameter::log(-leak / drive)));
+        graph.terms("charge").push(("flow", Parameter::log(-4.0 * leak / drive)));
         graph
     }
 
@@ -241,6 +238,15 @@ impl Regulator {
             graph.terms("charge").extend([("line_kick", maybe(0.1)), ("line_change", maybe(0.1))]);
             graph.terms("gate").push(("line_change", maybe(0.1)));
         };
+        let load_curve = |graph: &mut Graph| {
+            let Some(term) = graph.terms("charge").iter_mut().find(|term| term.0 == "flow") else { return };
+            let mut shape = Shape::line(Parameter::log(-term.1.value));
+            *term = ("droop", fixed(-1.0));
+            let (slope, light) = (shape.centre.value, self.light() / self.ports.amperes);
+            shape.bend(1, &[0.0, 0.25, 0.5, 0.7, 0.87].map(|share| 1.5 * light.powf(1.0 - share) / (1.0 + 0.5 * share)), |x| slope * x, slope);
+            shape.sides[1].iter_mut().for_each(|piece| piece.width = fixed(piece.width.value));
+            graph.insert_before("charge", [("droop", Unit::Map { of: "flow", shape })]);
+        };
         let line_curve = |graph: &mut Graph| {
             let mut shape = Shape::line(Parameter::linear(0.0, 0.003));
             let piece = Piece { width: fixed(0.05 * self.line), slope: shape.centre };
@@ -251,7 +257,8 @@ impl Regulator {
         lacking(
             graph,
             &[
-                ("line regulation's curve", !graph.has("line_error"), &line_curve),
+                ("load regulation's curve", !graph.has("droop"), &load_curve),
+("line regulation's curve", !graph.has("line_error"), &line_curve),
                 ("line's coupling at each load", !graph.has("line_lag"), &loaded_coupling),
                 ("current that it sinks", graph.clone().shape("bleed").sides[1].is_empty(), &sinking),
                 ("discharge when it is off", !graph.has("discharge") && self.enable().is_some(), &discharge),

@@ -154,9 +154,17 @@ impl Stage {
     pub fn sweeps_and_responses(&self) -> Vec<Application> {
         let (draw, legs) = (&mut Draw::new(0, "designed"), 4 + 12 * (self.ranges.len() - 1));
         let mut whole = self.driven(self.wander(draw, legs).into_iter().map(Stimulus::through));
-        // Small signals ride on its levels.
-        whole.replay.importance = 4.0;
+        whole.replay.importance = 2.0;
         let mut all = vec![whole.sweep("inputs", "", 60 + 8 * legs)];
+
+        // Small signals ride on its levels wherever it has gain.
+        let live = |input: usize| Stimulus::through(self.gains.iter().chain(&self.gains[..1]).take(8).map(|gain| gain.levels[input]));
+        for _ in 0..2 {
+            let mut board = self.driven((0..self.ranges.len()).map(live));
+            self.load(&mut board, draw);
+            (board.replay.importance, board.replay.least) = (12.0, self.swing);
+            all.push(board.sweep("levels", "", 21));
+        }
 
         let mut wiggled = self.driven(self.wander(draw, 12).into_iter().map(Stimulus::through));
         for port in self.ports.held() {
@@ -181,8 +189,8 @@ impl Stage {
             (board.replay.importance, board.replay.least) = (0.5, self.swing);
             all.push(board.sweep("load", "", 40));
             let mut board = self.at(&gain.levels);
-            (board.replay.importance, board.replay.least) = (0.5, 0.02 * self.swing / self.ports.amperes);
-            all.push(board.response("output impedance", "", &[(port.name, 1.0)], self.band));
+            (board.replay.importance, board.replay.least) = (0.5, 0.002 * self.swing / self.ports.amperes);
+            all.push(board.response("output impedance", "", &[(port.name, 1.0)], (self.band.0, 10.0 * self.band.1)));
         }
         for farads in [0.0, self.heavy_farads()] {
             let mut board = self.driven(self.wander(draw, 6).into_iter().map(Stimulus::through));
