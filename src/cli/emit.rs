@@ -59,7 +59,7 @@ fn compared(
     let circuit = Netlist::read(file.path(), &Options::default())?.circuit(&model.name)?;
     let mut own = model.clone();
     own.origin.celsius = None;
-    let found = (steps.verify)(&own, &circuit, None, &tools);
+    let found = (steps.verify)(&own, &circuit, None, &tools).inspect_err(|error| terminal.warning(error));
     Ok(match found.as_ref().ok().and_then(|found| Some((found.evidence().worst()?, found.speed))) {
         Some(((error, _), speed)) if error.is_finite() => {
             speed.inspect(|speed| {
@@ -87,14 +87,26 @@ pub fn run(args: &Args, terminal: &Terminal) -> Result<Finished> {
     let mut texts: Vec<_> = wanted
         .map(|dialect| Ok((dialect.file_name(&model.name), templates.render(&model, dialect)?.into_bytes())))
         .collect::<Result<_>>()?;
-    let mut remark = String::new();
+    let (mut remark, mut failure) = (String::new(), None);
     if let Some(compiler) = args.compiled.start(&args.simulator, terminal)? {
-        remark = compared(&model, &compiler, &templates, terminal)? + "\n";
-        texts.extend(compiled::files(&model, (&compiler, &templates), &args.out, None, remark.trim_end())?);
+        // The other dialects are written even if this form fails.
+        let made = compared(&model, &compiler, &templates, terminal).and_then(|said| {
+            Ok((compiled::files(&model, (&compiler, &templates), &args.out, None, &said)?, said))
+        });
+        match made {
+            Ok((files, said)) => {
+                texts.extend(files);
+                remark = said + "\n";
+            }
+            Err(error) => failure = Some(error),
+        }
     }
     let files = Destination::new(&args.out, templates.files.iter().chain([&args.model]))
         .write_sparing(&texts, terminal)?;
     compiled::warn_if_stale(&model.name, &args.out, &files, terminal);
+    if let Some(error) = failure {
+        return Err(error.within("the other files were written, but there is no compiled form"));
+    }
     let json = serde_json::json!({"name": model.name, "files": results::paths(&files)});
     Ok(Finished::new(results::written(&files) + &remark, json))
 }

@@ -25,8 +25,8 @@ pub struct Facts {
     /// Those that it takes of the flags that only some kinds do.
     pub flags: &'static [&'static str],
     /// Whether its behaviour tells it from another kind with the same pins.
-pub shows_itself: bool,
-pub needs_supply: bool,
+    pub shows_itself: bool,
+    pub needs_supply: bool,
     /// Whether its model keeps a [`crate::bench::Setup`].
     pub has_setup: bool,
     /// Whether its inputs are functions of time, and not mere points.
@@ -55,7 +55,8 @@ impl Facts {
             optional: &[],
             repeated: &[],
             flags: &[],
-            shows_itself: false, needs_supply: true,
+            shows_itself: false,
+            needs_supply: true,
             has_setup: false,
             has_time: true,
             tells_method: false,

@@ -35,7 +35,10 @@ const DOUBTFUL_NAMES: [(Role, &[&str]); 2] =
 
 const OUTPUT_PAIR: [(Role, &[&str]); 2] = [
     (Role::OutPlus, &["out+", "+out", "outp", "vout+", "voutp", "vop", "op", "outplus"]),
-    (Role::OutMinus, &["out-", "-out", "outn", "outm", "vout-", "voutn", "voutm", "von", "vom", "on", "om", "outminus"]),
+    (
+        Role::OutMinus,
+        &["out-", "-out", "outn", "outm", "vout-", "voutn", "voutm", "von", "vom", "on", "om", "outminus"],
+    ),
 ];
 const COMMON_MODE: [(Role, &[&str]); 1] = [(Role::CommonMode(0.0), &["vcm", "vocm", "cm", "vcmref"])];
 /// These count only in a block that has an output and no input.
@@ -117,7 +120,9 @@ fn guess(circuit: &Circuit) -> Vec<Option<Role>> {
     let signals: Vec<Role> = roles.iter().flatten().copied().filter(|role| role.is_signal()).collect();
     let mut further = match signals[..] {
         [Role::Out] => OF_A_REGULATOR.to_vec(),
-        _ if has(Role::OutPlus) && has(Role::OutMinus) && !signals.contains(&Role::Out) => [&OUTPUT_PAIR[..], &COMMON_MODE].concat(),
+        _ if has(Role::OutPlus) && has(Role::OutMinus) && !signals.contains(&Role::Out) => {
+            [&OUTPUT_PAIR[..], &COMMON_MODE].concat()
+        }
         _ => Vec::new(),
     };
     for ((role, pin), bias) in roles.iter_mut().zip(&circuit.pins).zip(&circuit.deck_bias) {
@@ -143,7 +148,9 @@ fn settle_kind(roles: &[Role], request: &Request, progress: &dyn Progress) -> Re
         // Where nothing in its pins tells kinds apart, the last is the plainest.
         [ref others @ .., &kind] => {
             if request.kind.is_none() {
-                let others: String = others.iter().filter(|other| !other.shows_itself)
+                let others: String = others
+                    .iter()
+                    .filter(|other| !other.shows_itself)
                     .map(|other| format!("; {} needs --as {}", other.noun, other.word))
                     .collect();
                 progress.note(&format!("from the pins' roles: --as {}{others}", kind.word));
@@ -152,12 +159,19 @@ fn settle_kind(roles: &[Role], request: &Request, progress: &dyn Progress) -> Re
         }
         [] => {
             let needs = candidates.iter().map(|kind| {
-                let choices: Vec<_> =
-                    kind.roles.iter().map(|choice| choice.iter().map(Role::as_ref).collect::<Vec<_>>().join(" or ")).collect();
+                let choices: Vec<_> = kind
+                    .roles
+                    .iter()
+                    .map(|choice| choice.iter().map(Role::as_ref).collect::<Vec<_>>().join(" or "))
+                    .collect();
                 format!("--as {} needs one each of {}", kind.word, choices.join(", "))
             });
-            let have = if signals.is_empty() { "none".to_owned() } else { list(&mut signals.iter().copied()) };
-            let needs = format!("{}; hold every other pin at a voltage or a current, or leave it nc", needs.collect::<Vec<_>>().join("; "));
+            let have =
+                if signals.is_empty() { "none".to_owned() } else { list(&mut signals.iter().copied()) };
+            let needs = format!(
+                "{}; hold every other pin at a voltage or a current, or leave it nc",
+                needs.collect::<Vec<_>>().join("; ")
+            );
             Err(match (request.kind, request.kinds.iter().rfind(|kind| kind.suits(roles))) {
                 (Some(given), Some(other)) => Error::new(format!("the signal pins ({have}) do not make {}", given.noun))
                     .hint(format!("they make {}, with --as {}; {needs}", other.noun, other.word)),

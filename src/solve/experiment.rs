@@ -158,7 +158,7 @@ impl Experiment {
             Data::Edges(edges) => {
                 start(&edges.inputs[0])?;
                 let (cost, steps) = edges.cost((program, point), &self.closure, gather.normal.as_mut());
-                self.count(steps, program, gather);
+                self.count(3 * steps / 2, program, gather);
                 Some(cost)
             }
             Data::Record { time, inputs, outputs } => {

@@ -62,7 +62,7 @@ impl Load {
     /// A resistor that hardly loads the output.
     fn light(&self, part: &Comparator, draw: &mut Draw) -> f64 {
         self.ohms.filter(|_| part.pull().is_some()).unwrap_or(3.0 * part.span / part.strength)
-            * draw.ratio(6.0, 25.0)
+            * draw.ratio(4.0, 12.0)
     }
 
     /// About the output's level in each state.

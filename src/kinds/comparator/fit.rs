@@ -2,7 +2,7 @@
 //!
 //! ```text
 //! pair     = S(plus - minus + offset)             the input stage
-//! d(first)/dt ~ pair - L(first) + h * decision    L ends the wind-up; h is the hysteresis
+//! d(first)/dt ~ pair - L(first) + h * latch       L ends the wind-up; the latch, -1 or 1, is the hysteresis
 //! decision = T(first)                             -1 or 1, but near the threshold
 //! d(second)/dt ~ decision - second                the delay that no overdrive removes
 //! current  = high_gate * high(out) + low_gate * low(out)
@@ -31,6 +31,9 @@ const LEVELS: [(f64, f64); 3] = [(0.2, 0.5), (0.5, 1.0), (0.8, 0.5)];
 
 /// The first stage's node has decided at this value, and winds up to about 1.
 const DECIDED: f64 = 0.2;
+/// The hysteresis turns within this of the second stage's middle. Newton's method goes round in circles if it
+/// lands there, so it is narrow.
+const LATCHED: f64 = 0.004;
 /// With no supply, this is taken from each gate's drive.
 const ASLEEP: f64 = 100.0;
 
@@ -60,9 +63,7 @@ impl Comparator {
             return None;
         }
         let (mut passings, mut from) = (Vec::new(), 0.0);
-        for (middle, is_rising) in
-            crossings(&out, (low + high) / 2.0, (high - low) / 4.0)
-        {
+        for (middle, is_rising) in crossings(&out, (low + high) / 2.0, (high - low) / 4.0) {
             let sign = if is_rising { 1.0 } else { -1.0 };
             let input: Trace = plus.points().zip(&minus.y).map(|((t, a), b)| (t, sign * (a - b))).collect();
             let near = crossings(&input, self.hysteresis - self.overdrives[0], 0.0);
@@ -102,9 +103,9 @@ impl Comparator {
         if !self.drives[state] && curve.points().iter().all(|point| point.1.abs() < 0.003) {
             return None;
         }
-        let mut drive = vec![("second", Parameter::log(2.0 * sign)), (ONE, Parameter::linear(0.0, 1.0))];
+        let mut drive = vec![("second_node", Parameter::log(2.0 * sign)), (ONE, Parameter::linear(0.0, 1.0))];
         drive.extend([("awake", fixed(ASLEEP)), (ONE, fixed(-ASLEEP))].into_iter().filter(|_| is_powered));
-        drive.push(("out", maybe(1.0 / self.span)));
+
         let follows = [("out", 1.0), (EXCESS, -1.0)];
         let units = [
             (n("level"), sum(&follows[..if is_powered { 1 + state } else { 1 }])),
@@ -131,10 +132,12 @@ impl Comparator {
                 / linear
                 / DECIDED;
         let feedback = if has_hysteresis {
-            Parameter::log(self.hysteresis / linear + slope * DECIDED)
+            Parameter::log(self.hysteresis / linear)
         } else {
             fixed(0.0)
         };
+        let flat = vec![Piece { width: fixed(LATCHED), slope: fixed(0.0) }];
+        let latch = Shape { centre: fixed(1.0 / LATCHED), sides: [flat.clone(), flat] };
         let mut pair = Shape::line(fixed(1.0));
         limit_pair(&mut pair, linear);
         let input = vec![
@@ -143,7 +146,7 @@ impl Comparator {
             (ONE, Parameter::linear(0.0, small)),
             ("common", maybe(small / self.span)),
         ];
-        let first = vec![("pair", fixed(1.0 / linear)), ("leak", fixed(-1.0)), ("decision", feedback)];
+        let first = vec![("pair", fixed(1.0 / linear)), ("leak", fixed(-1.0)), ("latch", feedback)];
         let seconds = ((slow - fast).max(0.1 * fast) * small / linear / 0.7).min(0.6 * fast);
         let mut units = [self.ports.units(), waking(&self.ports)].concat();
         units.extend([
@@ -156,7 +159,10 @@ impl Comparator {
             ("sensed", Unit::Mix(vec![("node", fixed(1.0)), ("pair", maybe(0.1 / linear))])),
             ("decision", limiter("sensed", DECIDED)),
             ("first", Unit::State { time_constant: Parameter::log(seconds), rate: first }),
-            ("second_leak", line("second", 1.0)),
+            // The output's capacitance to the node that drives it.
+            ("second_node", Unit::Mix(vec![("second", fixed(1.0)), ("out", maybe(1.0 / self.span))])),
+            ("second_leak", line("second_node", 1.0)),
+            ("latch", Unit::Map { of: "second_node", shape: latch }),
             ("second", state(0.7 * fast, &[("decision", 1.0), ("second_leak", -1.0)])),
         ]);
         let drivers: Vec<Units> = (0..2).filter_map(|state| self.driver(state)).collect();
@@ -275,11 +281,11 @@ impl Comparator {
                 .extend([("starved", Parameter::linear(-0.3 * gain, gain)), ("tail_rate", maybe(0.3))]);
         };
         let third_stage = |graph: &mut Graph| {
-            graph.redirect("second", "third", &[]);
+            graph.redirect("second_node", "third", &[]);
             graph.insert_before(
                 "second",
                 [
-                    ("second_decision", limiter("second", 0.7)),
+                    ("second_decision", limiter("second_node", 0.7)),
                     ("third", state(0.08 * fast, &[("second_decision", 1.0), ("third", -1.0)])),
                 ],
             );

@@ -22,7 +22,8 @@ use crate::solve::graph::Graph;
 
 impl Multiport for Comparator {
     const KIND: Kind = Kind(&Facts {
-        flags: &["--cload"], shows_itself: true,
+        flags: &["--cload"],
+        shows_itself: true,
         ..Facts::usual("comparator", "a comparator", &[&[Role::InPlus], &[Role::InMinus], &[Role::Out]])
     });
     const FAMILIES: &[Family<Self, Application>] = &applications::FAMILIES;
@@ -35,6 +36,8 @@ impl Multiport for Comparator {
         ["pair", "Input stage", "Its current against the inputs' difference from the threshold, in volts."],
         ["leak", "First stage", "What holds its node back, against that node: how far it can wind up."],
     ];
+
+    const STARTS_DECIDED: bool = true;
 
     fn check(_: &Choices, _: &Harness) -> Result<()> {
         Ok(())

@@ -185,12 +185,16 @@ impl Comparator {
 
     /// Draw each end of the input range in, until the delay there is much as at the centre.
     fn trim_levels(&mut self, lab: &impl Lab) -> Result<()> {
-        let (mut ends, centre, steps) = ([self.levels.0, self.levels.1], self.centre(), [self.overdrives[1]; 2]);
+        let (mut ends, centre, steps) =
+            ([self.levels.0, self.levels.1], self.centre(), [self.overdrives[1]; 2]);
         for end in &mut ends {
             for _ in 0..4 {
                 let there = Self { levels: (*end, *end), ..self.clone() };
                 let timed = |sign: f64| there.timed(lab, sign, steps, 4.0 * self.delays[1]).ok().flatten();
-                if [-1.0, 1.0].into_iter().all(|sign| timed(sign).is_some_and(|delay| delay < SLOWEST * self.delays[1])) {
+                if [-1.0, 1.0]
+                    .into_iter()
+                    .all(|sign| timed(sign).is_some_and(|delay| delay < SLOWEST * self.delays[1]))
+                {
                     break;
                 }
                 *end += 0.2 * (centre - *end);
@@ -287,7 +291,7 @@ pub fn probe(harness: &Harness, cload: Option<(f64, f64)>, lab: &impl Lab) -> Re
         slower(&part, [large; 2], 4.0 * part.delays[0])?,
     ];
     part.trim_levels(lab)?;
-part.ports.set_rest("minus", part.centre());
+    part.ports.set_rest("minus", part.centre());
     part.ports.set_rest("plus", part.centre() + part.offset);
     Ok(part)
 }

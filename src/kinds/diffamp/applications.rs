@@ -270,10 +270,10 @@ impl Diffamp {
         all.push(means.sweep("common mode", "", 60));
         let mut pulled = self.resting(feedback, light);
         (0..2).for_each(|output| {
-            pulled.draw(output, Stimulus::through([0.0, 0.15, -0.15].map(|share| share * self.ports.amperes)))
+            pulled.draw(output, Stimulus::through([0.0, 0.3, -0.3].map(|share| share * self.ports.amperes)))
         });
         pulled.replay.least = 0.05 * self.reach();
-        all.push(pulled.sweep("common-mode load", "", 30));
+        all.push(pulled.sweep("common-mode load", "", 50));
         let response = |mut board: Board, excited: &[(&str, f64)], least: f64, importance: f64| {
             (board.replay.least, board.replay.importance) = (least, importance);
             board.response("response", "", excited, self.band())

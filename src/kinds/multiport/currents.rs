@@ -84,7 +84,8 @@ fn chosen(
         // What takes a product or a table comes last.
         for (may_be_dear, (worthwhile, enough)) in [(false, CHEAP), (true, DEAR)] {
             while columns.len() < MOST_TERMS && misfit(&columns) > enough * gram.squares {
-                let open = (0..terms.len()).filter(|&k| may_be_dear || !matches!(terms[k], Term::Inner(_) | Term::Sourced(_)));
+                let open = (0..terms.len())
+                    .filter(|&k| may_be_dear || !matches!(terms[k], Term::Inner(_) | Term::Sourced(_)));
                 let mut wider =
                     gram.ranked(&columns, open).into_iter().map(|k| [&columns[..], &[k]].concat());
                 match wider.find(|wider| unsound(wider).is_none()) {
@@ -114,6 +115,11 @@ impl<'a> Currents<'a> {
             Replayed { record, values: gather.values.unwrap_or_default() }
         };
         Self { ports, graph, runs: records.iter().map(replayed).collect() }
+    }
+
+    /// The value of each of the graph's units where the first sweep starts.
+    pub fn first_values(&self) -> Option<Vec<f64>> {
+        self.runs.iter().find(|run| run.record.time.is_empty())?.values.first().cloned()
     }
 
     /// A term at a sample; of one that holds a charge, that charge.
@@ -166,7 +172,12 @@ impl<'a> Currents<'a> {
             .collect();
         // Errors are shares of the current, down to its usual size; for a supply, down to what it draws with a light load.
         let middle = median(sizes.iter().copied().chain([0.0]));
-        let usual = LEAST_AMPERES + if is_supply { median(sizes.iter().copied().filter(|&size| size < middle).chain([middle])) / 4.0 } else { middle };
+        let usual = LEAST_AMPERES
+            + if is_supply {
+                median(sizes.iter().copied().filter(|&size| size < middle).chain([middle])) / 4.0
+            } else {
+                middle
+            };
         let rows = sweeps().flat_map(|run| (0..run.values.len()).map(move |k| (run, k))).map(|(run, k)| {
             let amperes = -run.record.amperes[own][k];
             let terms = steady.iter().map(|&term| self.value(run, own, term, k));

@@ -16,8 +16,11 @@ const GOOD_ENOUGH: f64 = 6e-6;
 /// An addition is kept if it removes this share of the cost, and as much as one run's error falling from 1 % to 0.2 %.
 const WORTHWHILE: f64 = 0.06;
 const PRICE: f64 = 5e-5;
-/// Poles have so many ways to go that one always takes a little off.
-const POLE_PRICES: f64 = 1.5;
+/// Poles are added until each response is within this, and each must leave no more than this share of their cost.
+const RESPONDS_WELL: f64 = 0.005;
+const POLE_LEAVES: f64 = 0.8;
+/// No run could show a pole that is this many times slower than any that was tried.
+const SLOWER: f64 = 20.0;
 /// The engine is slow with more, and each costs a simulator a node.
 const MOST_STATES: usize = 12;
 const EARLY: usize = 24;
@@ -143,7 +146,10 @@ fn price(fit: &Fit) -> f64 {
 
 /// The tables and products, which take most of a simulator's time.
 fn nonlinear_count(graph: &Graph) -> usize {
-    let is_dear = |unit: &Unit| matches!(unit, Unit::Product(..)) || matches!(unit, Unit::Map { shape, .. } if !shape.corners().is_empty());
+    let is_dear = |unit: &Unit| {
+        matches!(unit, Unit::Product(..))
+            || matches!(unit, Unit::Map { shape, .. } if !shape.corners().is_empty())
+    };
     graph.untwinned().units.iter().filter(|unit| is_dear(&unit.1)).count()
 }
 
@@ -173,7 +179,14 @@ impl<'a> Workshop<'a> {
         seconds: &[f64],
         until: f64,
     ) -> Fit<'a> {
-        while !is_good_enough(&fit) && self.spent() < until {
+        // What is wrong only with large signals is for no pole to mend.
+        let small = |graph: &Graph| Fit::new(graph.clone(), self.responses);
+        let longest = SLOWER * seconds.iter().copied().fold(0.0, f64::max);
+        let is_sound = |trial: &Fit| {
+            let is_slow = |unit: &Unit| matches!(unit, Unit::State { time_constant, .. } if time_constant.value > longest);
+            !trial.graph.units.iter().any(|unit| unit.0.starts_with("slow") && is_slow(&unit.1))
+        };
+        while small(&fit.graph).errors().iter().any(|&error| error > RESPONDS_WELL) && self.spent() < until {
             self.progress.status("adding poles");
             let mut all = paths(&fit.graph);
             for pole in poles(&fit.graph).filter(|pole| !pole.ends_with(HALVES[1])) {
@@ -189,10 +202,13 @@ impl<'a> Workshop<'a> {
             let guesses =
                 ways.filter_map(|(path, at, is_in_series)| with_pole(&fit.graph, path, at, is_in_series));
             // The maps are held still while so many are tried, and the responses alone judge them.
-            let screened = best(guesses.map(Graph::with_maps_held).collect(), self.responses, 4, 3);
+            let screened = best(guesses.map(Graph::with_maps_held).collect(), self.responses, 5, 4);
             let freed = screened.into_iter().map(|trial| trial.graph.with_maps_of(&fit.graph));
-            match best(freed.collect(), fit.experiments, 8, 1).pop().map(|trial| trial.refined(20)) {
-                Some(trial) if fit.cost - trial.cost > POLE_PRICES * price(&fit) => {
+            let trials = best(freed.collect(), fit.experiments, 8, 2).into_iter().map(|trial| trial.refined(20));
+            let before = small(&fit.graph).cost;
+            let pays = |trial: &Fit| fit.cost - trial.cost > PRICE / 2.0 && small(&trial.graph).cost < POLE_LEAVES * before;
+            match trials.filter(is_sound).find(pays) {
+                Some(trial) => {
                     debug("pole", &trial);
                     fit = trial
                 }
@@ -224,7 +240,8 @@ impl<'a> Workshop<'a> {
             }
             debug(&effect, &trial);
             let added = nonlinear_count(&trial.graph).saturating_sub(nonlinear_count(&fit.graph));
-            if fit.cost - trial.cost > price(&fit) * added.clamp(1, 3) as f64 { (usage, fit) = (trial.usage(), trial);
+            if fit.cost - trial.cost > price(&fit) * added.clamp(1, 3) as f64 {
+                (usage, fit) = (trial.usage(), trial);
             } else {
                 refused.insert(effect, fit.cost);
             }

@@ -17,8 +17,8 @@ use crate::solve::refine;
 
 /// The work of a whole fit, and the shares of it by which the first fit's effects and thresholds end.
 const BUDGET: u64 = 22_000_000_000;
-const FOR_EFFECTS: f64 = 0.5;
-const FOR_THRESHOLDS: f64 = 0.65;
+const FOR_EFFECTS: f64 = 0.6;
+const FOR_THRESHOLDS: f64 = 0.7;
 /// No fit is made unless this share of the training runs converged.
 const LEAST_RUN: f64 = 0.6;
 
@@ -123,7 +123,7 @@ impl<'a, K: Multiport> Learner<'a, K> {
 
 impl<K: Multiport> Fitter<Application> for Learner<'_, K> {
     fn latest(&self) -> Fit {
-        Fit::new("MMGSD", network(self.block.ports(), &self.graph, &self.records))
+        Fit::new("MMGSD", network(self.block.ports(), &self.graph, &self.records, K::STARTS_DECIDED))
     }
 
     fn learn(&mut self, lessons: Vec<Lesson<Application>>) -> Result<bool> {

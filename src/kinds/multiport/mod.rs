@@ -52,6 +52,10 @@ pub trait Multiport: Sized + 'static {
     /// The maps that a report shows: each one's signal, its title, and what it gives.
     const MAPS: &[[&str; 3]];
 
+    /// Whether a simulator should first guess it to be at one of its limits. From between them, Newton's method
+    /// goes the wrong way in positive feedback.
+    const STARTS_DECIDED: bool = false;
+
     /// Refuse what can be told to be wrong without a run.
     fn check(choices: &Choices, harness: &Harness) -> Result<()>;
 

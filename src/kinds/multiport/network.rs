@@ -29,15 +29,16 @@ struct Wiring<'a> {
     rests: HashMap<&'a str, f64>,
 }
 
-pub fn network(ports: &Ports, graph: &Graph, records: &[Record]) -> Network {
+/// With `starts_decided`, rest is where the first sweep starts, and not the graph's origin.
+pub fn network(ports: &Ports, graph: &Graph, records: &[Record], starts_decided: bool) -> Network {
     let graph = &graph.untwinned();
-    let program = Program::new(graph);
-    let names = [ONE].into_iter().chain(graph.units.iter().map(|unit| unit.0));
-    let rests = names.zip(program.origin(program.state_count()).values).collect();
+    let (program, currents) = (Program::new(graph), Currents::new(ports, graph, records));
+    let values = currents.first_values().filter(|_| starts_decided);
+    let values = values.unwrap_or_else(|| program.origin(program.state_count()).values.split_off(1));
+    let rests = graph.units.iter().map(|unit| unit.0).zip(values).chain([(ONE, 1.0)]).collect();
     let mut wiring = Wiring { ports, graph, network: Network::default(), rests };
-    ports.all().for_each(|port| wiring.sense(port.name, port, -port.rest));
+    ports.all().for_each(|port| wiring.sense(port.name, port, -port.rest - wiring.rest(port.name)));
     wiring.add_graph();
-    let currents = Currents::new(ports, graph, records);
     for (place, port) in ports.inputs.iter().enumerate() {
         wiring.connect_input(port, &currents.of(place));
     }
@@ -49,7 +50,7 @@ pub fn network(ports: &Ports, graph: &Graph, records: &[Record]) -> Network {
 impl Wiring<'_> {
     fn sense(&mut self, name: &str, port: &Port, constant: f64) {
         let Ports { sign, reference, .. } = *self.ports;
-        self.network.sense(name, &[(Some(port.pin), sign), (reference, -sign)], round_to(constant, 9));
+        self.network.sense(name, &[(Some(port.pin), sign), (reference, -sign)], round_to(constant, 12));
     }
 
     fn has(&self, name: &str) -> bool {

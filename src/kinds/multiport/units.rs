@@ -114,11 +114,12 @@ pub fn limit_pair(shape: &mut Shape, volts: f64) {
     }
 }
 
-/// Give a straight map thresholds at these shares of how far it is driven, without changing it. With `is_free`
+/// Give each straight side of a map thresholds at these shares of how far it is driven, without changing it. With `is_free`
 /// its slopes may take any sign, and its thresholds stay.
 pub fn hinge(shape: &mut Shape, reach: [f64; 2], shares: &[f64], is_free: bool) {
+    let is_straight = shape.sides.each_ref().map(Vec::is_empty);
     let (slope, widest) = (shape.centre.value, reach[0].max(reach[1]));
-    for side in (0..2).filter(|&side| reach[side] > 0.02 * widest) {
+    for side in (0..2).filter(|&side| reach[side] > 0.02 * widest && is_straight[side]) {
         shape.bend(
             side,
             &shares.iter().map(|share| share * reach[side]).collect::<Vec<_>>(),
@@ -158,6 +159,55 @@ pub fn stop(shape: &mut Shape, side: usize, end: f64, current: f64) {
     );
 }
 
+/// One side of a clip that levels off at `reach`.
+fn knee(span: f64, reach: f64) -> Vec<Piece> {
+    const KNEE: [(f64, f64); 5] = [(0.0, 0.995), (0.03, 0.9), (0.025, 0.4), (0.025, 0.05), (0.1, 0.0)];
+    let softened: f64 = KNEE.iter().zip(&KNEE[1..]).map(|(piece, next)| piece.1 * next.0 * span).sum();
+    let first = (reach - softened).max(0.02 * span);
+    let piece = |&(width, slope): &(f64, f64)| Piece {
+        width: Parameter::log(if width == 0.0 { first } else { width * span }),
+        slope: if slope == 0.0 {
+            fixed(0.0)
+        } else {
+            Parameter { freedom: Freedom::Fraction, ..fixed(slope) }
+        },
+    };
+    KNEE.iter().map(piece).collect()
+}
+
+/// Both rails in one map, for an output that reaches no more than the one on the side `reached`. It moves with that rail.
+pub fn add_one_rail(
+    graph: &mut Graph,
+    suffix: &str,
+    span: f64,
+    swing: [f64; 2],
+    limit: f64,
+    reached: Option<usize>,
+) {
+    let (n, resistance) = (|stem: &str| name(&[stem, suffix]), 0.2 * span / limit);
+    let side = |side: usize| match reached == Some(side) {
+        true => knee(span, swing[side]),
+        false => vec![Piece { width: fixed(swing[side].max(0.02 * span)), slope: fixed(0.0) }],
+    };
+    let level = [(n("out"), 1.0), (EXCESS, -1.0)];
+    graph.insert_before(
+        n("driven"),
+        [
+            (n("level"), sum(&level[..if reached == Some(1) { 2 } else { 1 }])),
+            (
+                n("wanted"),
+                Unit::Mix(vec![(n("level"), fixed(1.0)), (n("demand"), Parameter::log(resistance))]),
+            ),
+            (
+                n("clipped"),
+                Unit::Map { of: n("wanted"), shape: Shape { centre: fixed(1.0), sides: [0, 1].map(side) } },
+            ),
+            (n("drop"), sum(&[(n("clipped"), 1.0), (n("level"), -1.0)])),
+        ],
+    );
+    *graph.terms(n("driven")) = vec![(n("drop"), Parameter::log(1.0 / resistance))];
+}
+
 /// Each rail clips the voltage that the demanded current would need behind a resistance, and
 /// the current is then what that clipped voltage gives. No slope exceeds 1, so the current still
 /// rises with the drive and falls with the output: the model has one DC solution, and it lies
@@ -167,20 +217,8 @@ pub fn add_rails(graph: &mut Graph, suffix: &str, span: f64, swing: [f64; 2], li
     // What saturates at its current limit, or at a plausible one, drops a fifth of the supply.
     let resistance = limits.map(|limit| 0.2 * span / limit);
     let clip = |side: usize| {
-        const KNEE: [(f64, f64); 5] = [(0.0, 0.995), (0.03, 0.9), (0.025, 0.4), (0.025, 0.05), (0.1, 0.0)];
-        let slopes = KNEE.iter().zip(&KNEE[1..]);
-        let softened: f64 = slopes.map(|(piece, next)| piece.1 * next.0 * span).sum();
-        let first = (swing[side] - softened).max(0.02 * span);
-        let piece = |&(width, slope): &(f64, f64)| Piece {
-            width: Parameter::log(if width == 0.0 { first } else { width * span }),
-            slope: if slope == 0.0 {
-                fixed(0.0)
-            } else {
-                Parameter { freedom: Freedom::Fraction, ..fixed(slope) }
-            },
-        };
         let mut shape = Shape::line(fixed(1.0));
-        shape.sides[side] = KNEE.iter().map(piece).collect();
+        shape.sides[side] = knee(span, swing[side]);
         shape
     };
     let follows = graph.has("excess").then_some(("excess", fixed(-1.0)));

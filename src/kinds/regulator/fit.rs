@@ -134,8 +134,9 @@ impl Regulator {
         let leak = 0.2 * (drive * unit / self.admittance.y[0].norm()).min(0.5);
         let (mut pair, mut windup) = (Shape::line(fixed(1.0)), Shape::line(Parameter::log(leak)));
         limit_pair(&mut pair, linear);
-        let ends = [[1.02 * rest, 1.02 * rest + 0.3 * widest], [1.0, 1.2].map(|share| share * (widest - rest))];
-for (side, knots) in ends.iter().enumerate() {
+        let ends =
+            [[1.02 * rest, 1.02 * rest + 0.3 * widest], [1.0, 1.2].map(|share| share * (widest - rest))];
+        for (side, knots) in ends.iter().enumerate() {
             let steep = linear / (0.5 * widest);
             windup.bend(side, knots, |x| leak * x + 0.3 * steep * (x - knots[0]).max(0.0), 2.0 * steep);
         }
@@ -143,12 +144,14 @@ for (side, knots) in ends.iter().enumerate() {
         let sensed =
             self.reference.map_or(("out", fixed(-1.0)), |reference| ("fb", fixed(-self.output / reference)));
         let fine = 0.01 * self.output;
-        let error = vec![
+        let mut error = vec![
             ("shortfall", fixed(1.0)),
             sensed,
             (ONE, Parameter::linear(0.0, fine)),
             (EXCESS, maybe(fine / self.line)),
         ];
+        // An adjustable one's reference moves a little with its output.
+        error.extend(self.reference.map(|_| ("out", maybe(fine / self.output))));
         let gate = vec![
             ("charge", fixed(1.0)),
             ("pair", Parameter::linear(0.7, 1.0).optional()),
@@ -243,9 +246,18 @@ for (side, knots) in ends.iter().enumerate() {
             let mut shape = Shape::line(Parameter::log(-term.1.value));
             *term = ("droop", fixed(-1.0));
             let (slope, light) = (shape.centre.value, self.light() / self.ports.amperes);
-            shape.bend(1, &[0.0, 0.25, 0.5, 0.7, 0.87].map(|share| 1.5 * light.powf(1.0 - share) / (1.0 + 0.5 * share)), |x| slope * x, slope);
+            shape.bend(
+                1,
+                &[0.0, 0.25, 0.5, 0.7, 0.87].map(|share| 1.5 * light.powf(1.0 - share) / (1.0 + 0.5 * share)),
+                |x| slope * x,
+                slope,
+            );
             shape.sides[1].iter_mut().for_each(|piece| piece.width = fixed(piece.width.value));
             graph.insert_before("charge", [("droop", Unit::Map { of: "flow", shape })]);
+        };
+        let line_by_load = |graph: &mut Graph| {
+            graph.insert_before("charge", [("line_droop", Unit::Product(EXCESS, "flow"))]);
+            graph.terms("charge").push(("line_droop", maybe(0.003)));
         };
         let line_curve = |graph: &mut Graph| {
             let mut shape = Shape::line(Parameter::linear(0.0, 0.003));
@@ -258,7 +270,8 @@ for (side, knots) in ends.iter().enumerate() {
             graph,
             &[
                 ("load regulation's curve", !graph.has("droop"), &load_curve),
-("line regulation's curve", !graph.has("line_error"), &line_curve),
+                ("line regulation's curve", !graph.has("line_error"), &line_curve),
+                ("line regulation at each load", !graph.has("line_droop"), &line_by_load),
                 ("line's coupling at each load", !graph.has("line_lag"), &loaded_coupling),
                 ("current that it sinks", graph.clone().shape("bleed").sides[1].is_empty(), &sinking),
                 ("discharge when it is off", !graph.has("discharge") && self.enable().is_some(), &discharge),

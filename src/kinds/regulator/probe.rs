@@ -98,7 +98,7 @@ impl Regulator {
 
     /// The frequencies that its responses are taken over.
     pub fn band(&self) -> (f64, f64) {
-        ((1e-3 * self.crossover).min(0.03 / self.settling), 6.0 * self.crossover)
+        ((1e-3 * self.crossover).min(0.03 / self.settling), 4.0 * self.crossover)
     }
 
     fn level(&self, lab: &impl Lab, board: &Board) -> Result<f64> {

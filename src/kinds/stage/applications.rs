@@ -158,12 +158,25 @@ impl Stage {
         let mut all = vec![whole.sweep("inputs", "", 60 + 8 * legs)];
 
         // Small signals ride on its levels wherever it has gain.
-        let live = |input: usize| Stimulus::through(self.gains.iter().chain(&self.gains[..1]).take(8).map(|gain| gain.levels[input]));
+        let live = |input: usize| {
+            Stimulus::through(
+                self.gains.iter().chain(&self.gains[..1]).take(8).map(|gain| gain.levels[input]),
+            )
+        };
         for _ in 0..2 {
             let mut board = self.driven((0..self.ranges.len()).map(live));
             self.load(&mut board, draw);
             (board.replay.importance, board.replay.least) = (12.0, self.swing);
             all.push(board.sweep("levels", "", 21));
+        }
+
+        if self.outputs.iter().any(|output| output.clips.contains(&true)) {
+            let leg = 30.0 / self.bandwidth;
+            let wave = |path: Vec<f64>| Stimulus((0..).map(|k| leg * f64::from(k)).zip(path).take(6).collect());
+            let mut board = self.driven(self.wander(draw, 16).into_iter().map(wave));
+            self.load(&mut board, draw);
+            board.replay.importance = 2.0;
+            all.push(board.transient("overload and recovery", "", 5.0 * leg, 500.0));
         }
 
         let mut wiggled = self.driven(self.wander(draw, 12).into_iter().map(Stimulus::through));
@@ -190,7 +203,12 @@ impl Stage {
             all.push(board.sweep("load", "", 40));
             let mut board = self.at(&gain.levels);
             (board.replay.importance, board.replay.least) = (0.5, 0.002 * self.swing / self.ports.amperes);
-            all.push(board.response("output impedance", "", &[(port.name, 1.0)], (self.band.0, 10.0 * self.band.1)));
+            all.push(board.response(
+                "output impedance",
+                "",
+                &[(port.name, 1.0)],
+                (self.band.0, 10.0 * self.band.1),
+            ));
         }
         for farads in [0.0, self.heavy_farads()] {
             let mut board = self.driven(self.wander(draw, 6).into_iter().map(Stimulus::through));

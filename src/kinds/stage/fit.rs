@@ -15,7 +15,7 @@ use crate::kinds::multiport::Multiport;
 use crate::kinds::multiport::growth::{Change, Effect, Path, Workshop, debug, lacking};
 use crate::kinds::multiport::record::Record;
 use crate::kinds::multiport::units::{
-    Amplifier, add_rails, fixed, hinge, maybe, saturate, stop, sum, waking,
+    Amplifier, add_one_rail, add_rails, fixed, hinge, maybe, saturate, stop, sum, waking,
 };
 use crate::solve::ONE;
 use crate::solve::experiment::Usage;
@@ -31,6 +31,10 @@ const WORTHWHILE: f64 = 0.6;
 const KNOTS: [f64; 5] = [0.2, 0.4, 0.6, 0.75, 0.88];
 /// No output is given a limit of more than this many times its working current.
 const STRONGEST: f64 = 100.0;
+/// An output whose impedance at DC is under this share of its highest is held by a loop.
+const LOOP: f64 = 0.3;
+/// With responses that are within this, the limits are fitted before any pole.
+const NEAR: f64 = 0.04;
 const MOST_RIDGES: usize = 3;
 
 /// The name of an input's or an output's unit.
@@ -132,7 +136,14 @@ impl Stage {
             units.extend(self.amplifier(output).units(ports.outputs[output].suffix(), is_powered));
         }
         let mut graph = Graph { units, outputs: ports.outputs.iter().map(|port| port.name).collect() };
-        (0..self.outputs.len()).for_each(|output| self.add_limits(&mut graph, output));
+        for output in 0..self.outputs.len() {
+            // What its own feedback network takes from the output.
+            let to_inputs = (0..count).map(|input| nth("in", input)).chain([nth("out", output)]);
+            let terms = to_inputs.map(|port| (port, maybe(1.0 / self.swing))).chain([(ONE, maybe(0.3))]);
+            let is_loop = self.amplifier(output).windup < LOOP;
+            graph.terms(nth("demand", output)).extend(terms.filter(|_| is_loop));
+            self.add_limits(&mut graph, output);
+        }
         graph
     }
 
@@ -147,7 +158,7 @@ impl Stage {
             if own.limits[side] * own.ohms.0 < 0.1 * self.span {
                 saturate(graph.shape(nth("drive", output)), side, end, limits[side]);
             }
-            if self.amplifier(output).windup < 0.3 {
+            if self.amplifier(output).windup < LOOP {
                 stop(graph.shape(nth("windup", output)), side, end, 0.05 * self.swing);
             }
         }
@@ -156,7 +167,13 @@ impl Stage {
             let swing = [0, 1].map(|side| {
                 (if own.clips[side] { ends[side] } else { side as f64 * self.span } - port.rest).abs()
             });
-            add_rails(graph, port.suffix(), self.span, swing, limits.map(|limit| 4.0 * limit.max(1.0)));
+            let limits = limits.map(|limit| 4.0 * limit.max(1.0));
+            match (own.clips, own.clips.iter().position(|&clips| clips)) {
+                ([true, true], _) => add_rails(graph, port.suffix(), self.span, swing, limits),
+                (_, side) => {
+                    add_one_rail(graph, port.suffix(), self.span, swing, limits[side.unwrap_or(1)], side)
+                }
+            }
         }
     }
 
@@ -194,7 +211,13 @@ impl Stage {
         debug("chosen", &fit);
         let effects = |graph: &Graph, usage: &[Usage]| self.static_effects(graph, usage);
         let fit = workshop.with_effects(fit, &effects, &mut Default::default(), 0.1);
-        let fit = Fit::new(fit.graph, workshop.brief).refined(30);
+        let graph = Fit::new(fit.graph, workshop.brief).refined(30).graph;
+        // Poles that suit the responses alone may cancel each other only while all is linear.
+        let fit = Fit::new(graph, workshop.all).refined(10);
+        let is_near = Fit::new(fit.graph.clone(), workshop.responses).errors().iter().all(|&error| error < NEAR);
+        if is_near {
+            return fit.graph;
+        }
         debug("brief", &fit);
         workshop.with_poles(fit, &|_| self.pole_paths(), &self.time_constants(), 0.3).graph
     }
@@ -213,7 +236,7 @@ impl Stage {
             let Unit::Map { of, shape } = graph.unit(map).clone() else { return None };
             let reach = usage[graph.position(of)].reach;
             hinge(graph.shape(map), reach, shares, is_free);
-            let is_new = shape.corners().is_empty() && reach[0] + reach[1] > 0.0;
+            let is_new = graph.shape(map).corners().len() > shape.corners().len();
             is_new.then(|| (format!("{what} {}", k + 1), graph))
         };
         maps.filter_map(bent).collect()

@@ -90,9 +90,15 @@ impl Stage {
 
     /// A path of so many legs for each input, which reaches the ends of its range too.
     pub fn wander(&self, draw: &mut Draw, legs: usize) -> Vec<Vec<f64>> {
-        let mut level =
-            |(low, high): (f64, f64)| low + (high - low) * draw.between(-0.15, 1.15).clamp(0.0, 1.0);
-        self.ranges.iter().map(|&range| (0..=legs).map(|_| level(range)).collect()).collect()
+        // A long one starts at the corners, where outputs clip.
+        let mut share = |input: usize, leg: usize| match legs >= 16 && leg < 4 {
+            true => [0.0, 1.0, 1.0, 0.0][(leg + input) % 4],
+            false => draw.between(-0.15, 1.15).clamp(0.0, 1.0),
+        };
+        let path = |(input, &(low, high)): (usize, &(f64, f64))| {
+            (0..=legs).map(|leg| low + (high - low) * share(input, leg)).collect()
+        };
+        self.ranges.iter().enumerate().map(path).collect()
     }
 
     pub fn response(&self, board: &Board, gain: &Gain, name: &str, band: (f64, f64)) -> Application {
@@ -172,7 +178,8 @@ impl Stage {
                     .hint("leave a latch as transistors; for a Schmitt trigger with two inputs, give in+ and in-, and --as comparator"));
             }
             let stays = |end: f64| {
-                share(levels.iter().filter(|volts| (*volts - end).abs() < 0.02 * (high - low)).count()) > 0.04
+                share(levels.iter().filter(|volts| (*volts - end).abs() < 0.004 * (high - low)).count())
+                    > 0.015
             };
             self.outputs.push(Output {
                 swing: (low, high),
