@@ -47,6 +47,15 @@ impl Draw {
         self.0.f64() < probability
     }
 
+    /// Below `count`.
+    pub fn index(&mut self, count: usize) -> usize {
+        (self.between(0.0, count as f64) as usize).min(count - 1)
+    }
+
+    pub fn pick<'a, T>(&mut self, all: &'a [T]) -> &'a T {
+        &all[self.index(all.len())]
+    }
+
     /// 1 or -1.
     pub fn sign(&mut self) -> f64 {
         if self.0.bool() { 1.0 } else { -1.0 }

@@ -41,7 +41,7 @@ impl Load {
             }
             None => {
                 let ohms = part.span / (part.strength * draw.ratio(0.02, 0.5));
-                (draw.chance(0.5).then_some(ohms), part.span * draw.between(0.0, 2.99).floor() / 2.0)
+                (draw.chance(0.5).then_some(ohms), part.span * draw.pick(&[0.0, 0.5, 1.0]))
             }
         };
         let driving = ohms.filter(|_| part.pull().is_some()).unwrap_or(part.span / part.strength);
@@ -79,7 +79,7 @@ fn level(part: &Comparator, draw: &mut Draw) -> (f64, f64) {
 
 /// The share of a change in their difference that in+ makes.
 fn share(draw: &mut Draw) -> f64 {
-    [1.0, 0.0, 1.0, 0.5][draw.between(0.0, 3.99) as usize]
+    *draw.pick(&[1.0, 0.0, 1.0, 0.5])
 }
 
 /// The inputs cross at `level`, and are `difference` from the threshold.

@@ -131,11 +131,7 @@ impl Comparator {
             if has_hysteresis { 0.3 * self.hysteresis } else { (2.0 * self.transition).max(0.02 * small) }
                 / linear
                 / DECIDED;
-        let feedback = if has_hysteresis {
-            Parameter::log(self.hysteresis / linear)
-        } else {
-            fixed(0.0)
-        };
+        let feedback = if has_hysteresis { Parameter::log(self.hysteresis / linear) } else { fixed(0.0) };
         let flat = vec![Piece { width: fixed(LATCHED), slope: fixed(0.0) }];
         let latch = Shape { centre: fixed(1.0 / LATCHED), sides: [flat.clone(), flat] };
         let mut pair = Shape::line(fixed(1.0));

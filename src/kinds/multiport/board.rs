@@ -158,13 +158,8 @@ impl<'a> Board<'a> {
 
     /// It is on the block's side of the ammeter, since a graph takes it as its own.
     pub fn capacitor(&mut self, output: usize, farads: f64) {
-        let farads = round_to(farads, 4);
-        if farads > 0.0 {
-            let node = self.inner(self.ports.inputs.len() + output);
-            self.card(&format!("c@p{} {node} @0 {}", self.cards.len(), n(farads)));
-            self.replay.farads[output] += farads;
-        }
-    }
+        self.replay.farads[output] += round_to(farads, 4);
+}
 
     /// Resistors from an output to an input, and from there to the node `far`.
     pub fn divider(&mut self, output: usize, input: &str, far: &str, [upper, lower]: [f64; 2]) {
@@ -230,6 +225,10 @@ impl<'a> Board<'a> {
             if inner != outer {
                 let saved = Harness::source_current(pin);
                 let _ = writeln!(cards, "vmm_pin{pin} {inner} {outer} 0\n.save v({outer}) {saved}");
+            }
+            let farads = place.checked_sub(ports.inputs.len()).map(|output| self.replay.farads[output]);
+            if let Some(farads) = farads.filter(|&farads| farads > 0.0) {
+                let _ = writeln!(cards, "c{outer} {inner} @0 {}", n(farads));
             }
             moved.push((harness.node(pin), inner));
         }

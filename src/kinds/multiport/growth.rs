@@ -204,9 +204,12 @@ impl<'a> Workshop<'a> {
             // The maps are held still while so many are tried, and the responses alone judge them.
             let screened = best(guesses.map(Graph::with_maps_held).collect(), self.responses, 5, 4);
             let freed = screened.into_iter().map(|trial| trial.graph.with_maps_of(&fit.graph));
-            let trials = best(freed.collect(), fit.experiments, 8, 2).into_iter().map(|trial| trial.refined(20));
+            let trials =
+                best(freed.collect(), fit.experiments, 8, 2).into_iter().map(|trial| trial.refined(20));
             let before = small(&fit.graph).cost;
-            let pays = |trial: &Fit| fit.cost - trial.cost > PRICE / 2.0 && small(&trial.graph).cost < POLE_LEAVES * before;
+            let pays = |trial: &Fit| {
+                fit.cost - trial.cost > PRICE / 2.0 && small(&trial.graph).cost < POLE_LEAVES * before
+            };
             match trials.filter(is_sound).find(pays) {
                 Some(trial) => {
                     debug("pole", &trial);

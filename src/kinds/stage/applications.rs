@@ -14,13 +14,14 @@ const LEAST_SWING: f64 = 0.05;
 /// Held pins are moved by this share of the supply, to see what they do.
 const WIGGLE: f64 = 0.02;
 
-pub const FAMILIES: [Family<Stage, Application>; 7] = [
+pub const FAMILIES: [Family<Stage, Application>; 8] = [
     ("small tones", |part, draw| tones(part, draw, "small tones", (0.1, 0.4), false)),
     ("large tones", |part, draw| tones(part, draw, "large tones", (0.5, 1.0), false)),
     ("source resistors", |part, draw| tones(part, draw, "source resistors", (0.3, 0.9), true)),
     ("small steps", |part, draw| steps(part, draw, "small steps", (0.04, 0.25))),
     ("large steps", |part, draw| steps(part, draw, "large steps", (0.3, 1.0))),
     ("DC path", path),
+("response", response),
     ("power-up", waking),
 ];
 
@@ -51,8 +52,7 @@ impl Stage {
             board.capacitor(k, farads);
             board.covers(LOAD, [farads]);
         }
-        let judged = draw.between(0.0, self.outputs.len() as f64 - 0.01) as usize;
-        board.probe = voltage(self.ports.outputs[judged].name);
+        board.probe = voltage(draw.pick(&self.ports.outputs).name);
     }
 
     fn judged(&self, found: Application) -> Application {
@@ -67,7 +67,7 @@ impl Stage {
         [from, seconds]: [f64; 2],
         draw: &mut Draw,
     ) -> Vec<Stimulus> {
-        let fastest = draw.between(0.0, self.ranges.len() as f64 - 0.01) as usize;
+        let fastest = draw.index(self.ranges.len());
         let sine = |input: usize| {
             let (centre, amplitude) = self.signal(input, draw.ratio(shares.0, shares.1), draw);
             let (own, mut wave) =
@@ -106,7 +106,7 @@ fn tones(
 /// Each input steps in its turn, from an operating point at which one has gain.
 fn steps(part: &Stage, draw: &mut Draw, name: &str, shares: (f64, f64)) -> Option<Application> {
     let (count, gain) =
-        (part.ranges.len(), &part.gains[draw.between(0.0, part.gains.len() as f64 - 0.01) as usize]);
+        (part.ranges.len(), draw.pick(&part.gains));
     let (edge, share) = (draw.ratio(0.2, 1.0) / part.band.1, draw.ratio(shares.0, shares.1));
     let hold = (draw.ratio(2.0, 5.0) + 3.0 * share) / part.bandwidth.min(part.band.1);
     let wave = |input: usize| {
@@ -141,6 +141,13 @@ fn path(part: &Stage, draw: &mut Draw) -> Option<Application> {
     Some(part.judged(board.sweep("DC path", "through the ranges of all inputs", 15 * legs)))
 }
 
+fn response(part: &Stage, draw: &mut Draw) -> Option<Application> {
+    let gain = draw.pick(&part.gains);
+    let mut board = part.at(&gain.levels);
+    part.load(&mut board, draw);
+    Some(part.response(&board, gain, "response", part.band))
+}
+
 fn waking(part: &Stage, draw: &mut Draw) -> Option<Application> {
     let hertz = (part.band.0 * part.band.1).sqrt();
     power_up(draw, (0.5 / part.band.0, 2.0 / hertz), |draw, from| {
@@ -172,7 +179,8 @@ impl Stage {
 
         if self.outputs.iter().any(|output| output.clips.contains(&true)) {
             let leg = 30.0 / self.bandwidth;
-            let wave = |path: Vec<f64>| Stimulus((0..).map(|k| leg * f64::from(k)).zip(path).take(6).collect());
+            let wave =
+                |path: Vec<f64>| Stimulus((0..).map(|k| leg * f64::from(k)).zip(path).take(6).collect());
             let mut board = self.driven(self.wander(draw, 16).into_iter().map(wave));
             self.load(&mut board, draw);
             board.replay.importance = 2.0;
@@ -221,7 +229,7 @@ impl Stage {
                 self.gains.iter().filter(|gain| gain.input == input).step_by(2).take(3).enumerate()
             {
                 let mut board = self.at(&gain.levels);
-                board.replay.importance = 1.6;
+                board.replay.importance = 2.2;
                 if k > 0 {
                     self.load(&mut board, draw);
                 }

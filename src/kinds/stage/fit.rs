@@ -34,7 +34,7 @@ const STRONGEST: f64 = 100.0;
 /// An output whose impedance at DC is under this share of its highest is held by a loop.
 const LOOP: f64 = 0.3;
 /// With responses that are within this, the limits are fitted before any pole.
-const NEAR: f64 = 0.04;
+const NEAR: f64 = 0.06;
 const MOST_RIDGES: usize = 3;
 
 /// The name of an input's or an output's unit.
@@ -211,11 +211,10 @@ impl Stage {
         debug("chosen", &fit);
         let effects = |graph: &Graph, usage: &[Usage]| self.static_effects(graph, usage);
         let fit = workshop.with_effects(fit, &effects, &mut Default::default(), 0.1);
-        let graph = Fit::new(fit.graph, workshop.brief).refined(30).graph;
-        // Poles that suit the responses alone may cancel each other only while all is linear.
-        let fit = Fit::new(graph, workshop.all).refined(10);
-        let is_near = Fit::new(fit.graph.clone(), workshop.responses).errors().iter().all(|&error| error < NEAR);
-        if is_near {
+        let fit = Fit::new(fit.graph, workshop.brief).refined(30);
+        // Poles that suit the responses alone may cancel each other only while all is linear. So they wait for the
+        // transients, unless those are of no use without them.
+        if Fit::new(fit.graph.clone(), workshop.responses).errors().iter().all(|&error| error < NEAR) {
             return fit.graph;
         }
         debug("brief", &fit);

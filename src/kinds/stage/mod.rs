@@ -86,7 +86,9 @@ impl Multiport for Stage {
     }
 
     fn effects(&self, graph: &Graph, usage: &[Usage]) -> Vec<Effect> {
-        [self.dynamic_effects(graph, usage), self.static_effects(graph, usage)].concat()
+        // Where sweeps have shown its curves, more would only hide what is wrong in time.
+        let curves = if self.passes_dc { Vec::new() } else { self.static_effects(graph, usage) };
+        [self.dynamic_effects(graph, usage), curves].concat()
     }
 
     fn paths(&self, _: &Graph) -> Vec<Path> {

@@ -53,6 +53,8 @@ pub struct Stage {
     pub span: f64,
     /// The widest that an output moves.
     pub swing: f64,
+/// Whether it moves that far at DC.
+pub passes_dc: bool,
     /// The best first.
     pub gains: Vec<Gain>,
     /// From where its responses start to change, to the highest frequency that it must hold at.
@@ -247,8 +249,8 @@ impl Stage {
                 "check that --pins follows the order on the .subckt card, and each input's range; logic is --as driver, and a comparator --as comparator",
             ));
         }
-        // One that passes no DC still swings.
-        self.swing = if widest < 0.1 * most.min(self.span) { most.min(0.9 * self.span) } else { widest };
+        self.passes_dc = widest > 0.1 * most.min(self.span);
+self.swing = if self.passes_dc { widest } else { most.min(0.9 * self.span) };
         let corner = peak_and_corner(&found[0].1).1;
         let top = band.or(corner.map(|hertz| round_to(2.0 * hertz, 2))).ok_or_else(|| {
             Error::new(format!(
@@ -341,7 +343,7 @@ pub fn probe(harness: &Harness, origin: &Origin, lab: &impl Lab) -> Result<Stage
         ranges,
         outputs: Vec::new(),
         span,
-        swing: span,
+        swing: span, passes_dc: true,
         gains: Vec::new(),
         band: WIDE_BAND,
         bandwidth: 0.0,
