@@ -17,11 +17,11 @@ from typing import Any
 from common import FIXTURES
 
 OPAMPS = {
-    "opamp": "in+,in-,out,2.5,-2.5",
-    "folded": "in+,in-,out,-100uA,2,0",
-    "bipolar": "18,in-,in+,-18,out",
-    "rail": "in+,in-,out,3.3,0",
-    "weak_sink": "in+,in-,out,12,0",
+    "opamps/opamp": "--pins=in+,in-,out,2.5,-2.5",
+    "opamps/folded": "--pins=in+,in-,out,-100uA,2,0",
+    "opamps/bipolar": "--pins=18,in-,in+,-18,out",
+    "opamps/rail": "--pins=in+,in-,out,3.3,0",
+    "opamps/weak_sink": "--pins=in+,in-,out,12,0",
 }
 COUNTS = ("tried", "good", "broken", "void")
 FIRST_SEED = 100
@@ -36,28 +36,30 @@ def judged(*command: object) -> Any:  # noqa: ANN401 (JSON)
     return json.loads(done.stdout)
 
 
-def main(macromod: str, wanted: int, flags: list[str], folder: Path) -> int:
+def search(macromod: str, parts: dict[str, str], wanted: int, flags: list[str], folder: Path) -> int:
+    """Try each fixture with its flags, until all have had `wanted` circuits; return 1 if any broke."""
     total: Counter[str] = Counter()
-    print("op amp     compile s  verdict  tried   good broken   void  worst rms %")
-    for name, pins in OPAMPS.items():
-        netlist, start = FIXTURES / "opamps" / f"{name}.cir", time.perf_counter()
-        verdict = judged(macromod, "compile", netlist, f"--pins={pins}", *flags, "-o", folder)["verdict"]
+    print("fixture            compile s  verdict  tried   good broken   void  worst rms %")
+    for part, own_flags in parts.items():
+        netlist, name, start = FIXTURES / f"{part}.cir", Path(part).name, time.perf_counter()
+        verdict = judged(macromod, "compile", netlist, *own_flags.split(), *flags, "-o", folder)["verdict"]
         seconds, worst, seed = time.perf_counter() - start, 0.0, FIRST_SEED
         own: Counter[str] = Counter()
-        while own["tried"] * len(OPAMPS) < wanted:
+        while own["tried"] * len(parts) < wanted:
             model = folder / f"{name}.model.json"
-            search = judged(macromod, "verify", model, "--against", netlist, "--seed", seed)["search"]
-            own.update({count: search[count] for count in COUNTS})
-            scores = [draw["score"] for draw in search["worst"]]
+            found = judged(macromod, "verify", model, "--against", netlist, "--seed", seed)["search"]
+            own.update({count: found[count] for count in COUNTS})
+            scores = [draw["score"] for draw in found["worst"]]
             worst = max([worst, *(score["waveform"]["rms"] for score in scores if "waveform" in score)])
             seed += 1
         total.update(own)
         counts = "".join(f"{own[count]:7}" for count in COUNTS)
-        print(f"{name:10} {seconds:9.0f}  {verdict:7}{counts}  {worst:11.1f}", flush=True)
-    print(f"{'all':29}" + "".join(f"{total[count]:7}" for count in COUNTS))
+        print(f"{name:18} {seconds:9.0f}  {verdict:7}{counts}  {worst:11.1f}", flush=True)
+    print(f"{'all':37}" + "".join(f"{total[count]:7}" for count in COUNTS))
     return 1 if total["broken"] else 0
 
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
-        sys.exit(main(sys.argv[1], int(sys.argv[2]) if sys.argv[2:] else 1000, sys.argv[3:], Path(scratch)))
+        count = int(sys.argv[2]) if sys.argv[2:] else 1000
+        sys.exit(search(sys.argv[1], OPAMPS, count, sys.argv[3:], Path(scratch)))

@@ -1,6 +1,7 @@
 //! Every dialect against its snapshot, and against the built-in integrator in a real tool.
 //! `scripts/fetch-tools` provides the tools; without them these tests fail.
 
+mod blocks;
 mod curves;
 mod drivers;
 mod features;

@@ -112,7 +112,7 @@ pub fn compile(job: &Job, tools: &Tools) -> Result<(Model, Verification)> {
         (steps.accept)(&job.choices, &harness, tools.progress)?;
         return (steps.compile)(&Job { kind, ..job.clone() }, tools);
     }
-    multiport::probes::refuse_any_oscillator(&harness, &lab)?;
+    multiport::probes::refuse_misfit(&harness, &lab)?;
     Err(error)
 }
 

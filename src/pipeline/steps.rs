@@ -6,7 +6,7 @@ use super::speed::Race;
 use super::verify::{SpiceLab, Tools, Verification, check_pins, compare};
 use super::{Block, DEFAULT_SEED, Fit, Fitter, Job, Judged, Searcher};
 use crate::bench::{Harness, Lab};
-use crate::common::error::Result;
+use crate::common::error::{Error, Result};
 use crate::model::{Model, Score};
 use crate::netlist::Circuit;
 
@@ -41,6 +41,10 @@ pub fn compile_healthy<B: Block>(
     let (Slimmed { fit, mut model, candidates, .. }, mut verification, judged) =
         fastest(&block, &*fitter, (&whole, references), job, &searcher)?;
 
+    if let Some(why) = fit.network.fault(job.pins.len()) {
+        return Err(Error::new(format!("the fit gave a model that could not be opened again: {why}"))
+            .hint("this is a fault in macromod; another --seed may avoid it"));
+    }
     let lab = tools.model_lab(&model)?;
     if let Some((name, plain)) = fitter.baseline(&whole.network)? {
         let standard = &judged[..verification.outcomes.len()];

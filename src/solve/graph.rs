@@ -5,7 +5,7 @@ use std::sync::{Mutex, PoisonError};
 
 use super::parameter::Parameter;
 use super::shape::Shape;
-use super::{Mix, Node, SAVED_DIGITS};
+use super::{Mix, Node, ONE, SAVED_DIGITS};
 use crate::common::units::round_to;
 
 pub type Terms = Vec<(&'static str, Parameter)>;
@@ -144,6 +144,31 @@ impl Graph {
             }
         }
         graph
+    }
+
+    /// The same with each unit put off until all that it reads is known.
+    ///
+    /// # Panics
+    /// If sums, maps and products read each other in a loop.
+    pub fn in_order(&self) -> Self {
+        let whole = self.untwinned();
+        let is_state = |at: usize| matches!(whole.units[at].1, Unit::State { .. });
+        let (mut waiting, mut placed): (Vec<usize>, Vec<usize>) =
+            ((0..self.units.len()).collect(), Vec::new());
+        while !waiting.is_empty() {
+            let is_known = |name: &str| {
+                name == ONE || is_state(self.position(name)) || placed.contains(&self.position(name))
+            };
+            let is_ready = |&at: &usize| match self.units[at].1 {
+                Unit::Twin(of) if !placed.contains(&self.position(of)) => false,
+                _ => is_state(at) || whole.units[at].1.sources().into_iter().all(is_known),
+            };
+            placed.push(waiting.remove(waiting.iter().position(is_ready).expect("only states close a loop")));
+        }
+        Self {
+            units: placed.into_iter().map(|at| self.units[at].clone()).collect(),
+            outputs: self.outputs.clone(),
+        }
     }
 
     /// The same with every parameter fixed.

@@ -29,16 +29,16 @@ impl Shape {
         Self { centre: slope, sides: [Vec::new(), Vec::new()] }
     }
 
-    /// A table's change from its value at zero, with every number fixed.
-    pub fn of_table(table: &Table) -> Self {
+    /// A table's change from its value at zero, with fixed thresholds, and the slopes that `number` makes.
+    pub fn of_table(table: &Table, number: impl Fn(f64) -> Parameter) -> Self {
         let (points, own) = (table.points(), table.segment(0.0));
         let piece = |width: f64, segment: usize| Piece {
             width: Parameter::fixed(width),
-            slope: Parameter::fixed(table.slope(segment)),
+            slope: number(table.slope(segment)),
         };
         let below = (1..=own).rev().map(|k| piece(points[k + 1].0.min(0.0) - points[k].0, k - 1));
         let above = (own + 1..points.len() - 1).map(|k| piece(points[k].0 - points[k - 1].0.max(0.0), k));
-        Self { centre: Parameter::fixed(table.slope(own)), sides: [below.collect(), above.collect()] }
+        Self { centre: number(table.slope(own)), sides: [below.collect(), above.collect()] }
     }
 
     /// Give one side thresholds at the distances `knots` (rising), following `curve`, which

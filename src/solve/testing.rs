@@ -7,26 +7,12 @@ use super::graph::{Graph, Terms, Unit};
 use super::least_squares::NormalEquations;
 use super::parameter::Parameter;
 use super::program::{Loop, Program};
-use super::shape::{Piece, Shape};
-use super::table::Table;
+use super::shape::Shape;
+
 use super::{Element, Mix, Network, Node, ONE};
 
 fn name(text: &str) -> &'static str {
-    text.to_owned().leak()
-}
-
-/// The same function, less its value at zero.
-fn shape(table: &Table, number: impl Fn(f64) -> Parameter) -> Shape {
-    let (points, home) = (table.points(), table.segment(0.0));
-    let piece = |width: f64, segment: usize| Piece {
-        width: Parameter::fixed(width),
-        slope: number(table.slope(segment)),
-    };
-    let below =
-        (1..=home).rev().map(|k| piece(points[k + 1].0.min(0.0) * f64::from(k < home) - points[k].0, k - 1));
-    let above = (home + 1..points.len() - 1)
-        .map(|k| piece(points[k].0 - points[k - 1].0 * f64::from(k > home + 1), k));
-    Shape { centre: number(table.slope(home)), sides: [below.collect(), above.collect()] }
+    super::graph::name(&[text])
 }
 
 /// Its inputs are the voltages of its first `pins`, but for the `output`'s place, which takes the current out of that pin.
@@ -51,7 +37,7 @@ pub fn graph(network: &Network, (pins, output): (usize, usize), is_free: impl Fn
             Node::Product(a, b) => Unit::Product(name(a), name(b)),
             Node::Map { of, table } => {
                 let bent = name(&format!("{own}_bent"));
-                units.push((bent, Unit::Map { of: name(of), shape: shape(table, number) }));
+                units.push((bent, Unit::Map { of: name(of), shape: Shape::of_table(table, number) }));
                 Unit::Mix(vec![(bent, Parameter::fixed(1.0)), (ONE, number(table.at(0.0)))])
             }
             other => panic!("a graph has no {other:?}"),

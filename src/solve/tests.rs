@@ -1,5 +1,6 @@
 use nalgebra::Complex;
 
+use super::edges::{Edges, Passing};
 use super::experiment::{Data, Experiment, Gather, Target};
 use super::graph::{Graph, Unit};
 use super::least_squares::NormalEquations;
@@ -7,6 +8,7 @@ use super::parameter::{Freedom, Parameter};
 use super::program::{Loop, Program};
 use super::refine::Fit;
 use super::shape::Shape;
+use super::tones::Tone;
 
 /// Two outputs, each in a loop, with every kind of unit and parameter.
 fn graph() -> Graph {
@@ -54,6 +56,18 @@ fn experiments() -> Vec<Experiment> {
         Data::Response { output: 1, bias: None, excitation: vec![1.0], points: points.clone() },
         // Its operating point is near a threshold, where slopes blend.
         Data::Response { output: 0, bias: Some(vec![0.3]), excitation: vec![1.0], points },
+        Data::Tones {
+            bias: vec![0.3],
+            tones: [0.1, 2.0]
+                .map(|hertz| Tone {
+                    hertz,
+                    inputs: vec![Complex::new(1.0, 0.3)],
+                    outputs: vec![Complex::new(0.2, -hertz); 2],
+                    scale: 0.7,
+                    weight: 0.1,
+                })
+                .into(),
+        },
     ];
     all.into_iter()
         .map(|data| {
@@ -134,6 +148,51 @@ fn so_do_those_of_a_long_chain_with_an_output_that_only_holds_a_sum() {
         experiment.closure[1].inertia = 0.0;
         assert_gradient(&graph, &experiment);
     }
+}
+
+#[test]
+fn a_twin_mirrors_its_unit_and_shares_its_numbers() {
+    let mut graph = graph();
+    let lag = |of, own| Unit::State {
+        time_constant: Parameter::log(0.3),
+        rate: vec![(of, Parameter::log(0.8)), (own, Parameter::fixed(-1.0))],
+    };
+    let before = graph.parameters().len();
+    graph.units.extend([("a", lag("b", "a")), ("b", Unit::Twin("a"))]);
+    graph.terms("a").push(("bent", Parameter::log(0.2)));
+    graph.terms("y").extend([("a", Parameter::fixed(0.3)), ("b", Parameter::fixed(0.1))]);
+    assert_eq!((graph.parameters().len(), graph.state_count()), (before + 3, 4));
+    let read: Vec<_> = graph.untwinned().terms("b").iter().map(|term| term.0).collect();
+    assert_eq!(read, ["a", "b", "bent"]);
+    experiments().iter().for_each(|experiment| assert_gradient(&graph, experiment));
+}
+
+#[test]
+fn a_unit_waits_for_what_it_reads() {
+    let mut graph = graph();
+    graph.units.push(("late", Unit::Product("in", "x")));
+    graph.terms("sum").push(("late", Parameter::fixed(1.0)));
+    let names: Vec<_> = graph.in_order().units.iter().map(|unit| unit.0).collect();
+    assert_eq!(names, ["in", "x", "y", "late", "sum", "bent", "both"]);
+}
+
+#[test]
+fn the_times_of_edges_lead_to_a_lag_that_is_ten_times_off() {
+    let rate = vec![("in", Parameter::fixed(1.0)), ("y", Parameter::fixed(-1.0))];
+    let units = vec![("in", Unit::Input), ("y", Unit::State { time_constant: Parameter::log(0.1), rate })];
+    let passing = |level: f64| {
+        let time = -(1.0 - level).ln();
+        Passing { level, is_rising: true, from: 0.0, time, seconds: time, weight: 0.1 }
+    };
+    let edges = Edges {
+        time: vec![0.0, 1e-6, 50.0],
+        inputs: vec![vec![0.0], vec![1.0], vec![1.0]],
+        passings: [0.3, 0.7].map(passing).into(),
+    };
+    let runs = [Experiment::new(Vec::new(), Data::Edges(edges))];
+    let mut found = Fit::new(Graph { units, outputs: vec!["y"] }, &runs).refined(30).graph;
+    let seconds = found.parameters()[0].value;
+    assert!((seconds - 1.0).abs() < 0.02, "{seconds}");
 }
 
 #[test]

@@ -1,6 +1,7 @@
 //! The command as a user runs it, with a real ngspice.
 
 mod bad_circuits;
+mod blocks;
 mod build;
 mod campaigns;
 #[cfg(unix)]

@@ -109,7 +109,7 @@ impl Comparator {
         let follows = [("out", 1.0), (EXCESS, -1.0)];
         let units = [
             (n("level"), sum(&follows[..if is_powered { 1 + state } else { 1 }])),
-            (n("curve"), Unit::Map { of: n("level"), shape: Shape::of_table(&curve) }),
+            (n("curve"), Unit::Map { of: n("level"), shape: Shape::of_table(&curve, fixed) }),
             (n("full"), sum(&[(n("curve"), 1.0), (ONE, curve.at(0.0))])),
             (n("drive"), Unit::Mix(drive)),
         ];

@@ -7,7 +7,7 @@ use std::f64::consts::TAU;
 
 use super::probe::Diffamp;
 use crate::kinds::multiport::Multiport;
-use crate::kinds::multiport::growth::{Effect, Path, Workshop, best, debug, lacking, twinned};
+use crate::kinds::multiport::growth::{Effect, Path, Workshop, best, lacking, twinned};
 use crate::kinds::multiport::units::{
     Amplifier, add_rails, fixed, hinge, limit_pair, line, maybe, saturate, stop, sum, waking,
 };
@@ -80,12 +80,12 @@ impl Diffamp {
         let is_mirrored = graph.terms("gate_p")[1].1.value == 0.0;
         let linear = if is_mirrored { windup / drive } else { self.slew_rate / (TAU * self.unity) };
         limit_pair(graph.shape("pair_p"), linear);
-        for side in 0..2 {
-            let end = (limits[side] / drive).min(WINDUP * self.span);
+        for (side, limit) in limits.into_iter().enumerate() {
+            let end = (limit / drive).min(WINDUP * self.span);
             match is_mirrored {
                 true => graph.shape("drive_p").bend(side, &[0.4 * end, 0.9 * end], |x| drive * x, drive),
                 false => {
-                    saturate(graph.shape("drive_p"), side, end, limits[side]);
+                    saturate(graph.shape("drive_p"), side, end, limit);
                     stop(graph.shape("windup_p"), side, end, linear);
                 }
             }
@@ -103,12 +103,10 @@ impl Diffamp {
     pub fn first_fit(&self, workshop: &Workshop) -> Graph {
         let linear =
             best(self.amplifiers().map(|found| self.linear(found)).to_vec(), workshop.responses, 60, 2);
-        linear.iter().for_each(|fit| debug("linear", fit));
         let least = linear[0].cost;
         let grown = (linear.into_iter().filter(|fit| fit.cost < 8.0 * least))
             .map(|fit| self.limited(workshop.with_poles(fit, &paths, &self.time_constants(), 0.15).graph));
-        let fit = workshop.chosen(grown.collect(), workshop.all);
-        fit.graph
+        workshop.chosen(grown.collect(), workshop.all).graph
     }
 
     pub fn further_effects(&self, graph: &Graph, usage: &[Usage]) -> Vec<Effect> {

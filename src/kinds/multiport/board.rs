@@ -159,7 +159,7 @@ impl<'a> Board<'a> {
     /// It is on the block's side of the ammeter, since a graph takes it as its own.
     pub fn capacitor(&mut self, output: usize, farads: f64) {
         self.replay.farads[output] += round_to(farads, 4);
-}
+    }
 
     /// Resistors from an output to an input, and from there to the node `far`.
     pub fn divider(&mut self, output: usize, input: &str, far: &str, [upper, lower]: [f64; 2]) {

@@ -17,7 +17,7 @@ const GOOD_ENOUGH: f64 = 6e-6;
 const WORTHWHILE: f64 = 0.06;
 const PRICE: f64 = 5e-5;
 /// Poles are added until each response is within this, and each must leave no more than this share of their cost.
-const RESPONDS_WELL: f64 = 0.005;
+const RESPONDS_WELL: f64 = 0.0035;
 const POLE_LEAVES: f64 = 0.8;
 /// No run could show a pole that is this many times slower than any that was tried.
 const SLOWER: f64 = 20.0;
@@ -63,7 +63,7 @@ pub fn lacking(graph: &Graph, changes: &[Change]) -> Vec<Effect> {
     changes.iter().filter(|change| change.1).map(made).collect()
 }
 
-/// The same with a twin after each unit of the first half that has none.
+/// The same in the order of evaluation, with a twin for each unit of the first half that has none.
 pub fn twinned(mut graph: Graph) -> Graph {
     for own in graph.units.iter().map(|unit| unit.0).collect::<Vec<_>>() {
         let Some(twin) = own.strip_suffix(HALVES[0]).map(|stem| name(&[stem, HALVES[1]])) else { continue };
@@ -73,7 +73,7 @@ pub fn twinned(mut graph: Graph) -> Graph {
             false => graph.units.insert(graph.position(own) + 1, (twin, Unit::Twin(own))),
         }
     }
-    graph
+    graph.in_order()
 }
 
 /// The poles' states, in the order of the graph.
@@ -99,16 +99,8 @@ fn with_pole(graph: &Graph, path: &Path, seconds: f64, is_in_series: bool) -> Op
     };
     let others = graph.units.iter().map(|unit| unit.0).filter(is_beside).filter(is_alike);
     let rate = [(fast, fixed(1.0))].into_iter().chain(others.map(|other| (other, maybe(1.0)))).collect();
-    // States and inputs are known before any sum.
-    let whole = graph.untwinned();
-    let at = match whole.units[whole.position(path.source)].1 {
-        Unit::State { .. } | Unit::Input => {
-            whole.units.iter().position(|unit| !matches!(unit.1, Unit::Input))?
-        }
-        _ => (graph.position(path.source) + 1..).find(|&k| !matches!(graph.units[k].1, Unit::Twin(_)))?,
-    };
     let lagging = Unit::State { time_constant: Parameter::log(seconds), rate };
-    grown.units.splice(at..at, [(fast, sum(&[(path.source, 1.0), (slow, -1.0)])), (slow, lagging)]);
+    grown.units.extend([(fast, sum(&[(path.source, 1.0), (slow, -1.0)])), (slow, lagging)]);
     for &(sink, size) in &path.sinks {
         grown.terms(sink).push((fast, maybe(size)));
     }
@@ -211,10 +203,7 @@ impl<'a> Workshop<'a> {
                 fit.cost - trial.cost > PRICE / 2.0 && small(&trial.graph).cost < POLE_LEAVES * before
             };
             match trials.filter(is_sound).find(pays) {
-                Some(trial) => {
-                    debug("pole", &trial);
-                    fit = trial
-                }
+                Some(trial) => fit = trial,
                 _ => break,
             }
         }
@@ -241,7 +230,6 @@ impl<'a> Workshop<'a> {
             if fit.cost - trial.cost > price(&fit) / 3.0 {
                 trial = trial.refined(25);
             }
-            debug(&effect, &trial);
             let added = nonlinear_count(&trial.graph).saturating_sub(nonlinear_count(&fit.graph));
             if fit.cost - trial.cost > price(&fit) * added.clamp(1, 3) as f64 {
                 (usage, fit) = (trial.usage(), trial);
@@ -258,31 +246,14 @@ impl<'a> Workshop<'a> {
         let allowance = 0.004 * fit.cost.max(4.0 * PRICE);
         // Later effects may read a sum that nothing reads now.
         fit = Fit::new(fit.clone().pruned(allowance).graph.with_sums_of(&fit.graph), fit.experiments);
-        debug("pruned", &fit);
         while !is_good_enough(&fit) && self.spent() < until {
             self.progress.status("adding thresholds");
             let finer = fit.with_more_thresholds().refined(20);
-            debug("finer", &finer);
             if fit.cost - finer.cost < price(&fit) {
                 break;
             }
             fit = finer;
         }
         fit.refined(15)
-    }
-}
-
-pub fn debug(what: &str, fit: &Fit) {
-    if std::env::var("MMDBG").is_ok() {
-        let errors: Vec<_> = fit.errors().iter().map(|e| format!("{:.1}", 100.0 * e)).collect();
-        let work = fit.experiments.iter().map(Experiment::work).sum::<u64>() as f64 / 1e9;
-        eprintln!(
-            "DBG {:?} {what}: cost {:.2e} work {work:.1} states {} params {} [{}]",
-            std::time::SystemTime::now().duration_since(std::time::UNIX_EPOCH).unwrap().as_secs() % 1000,
-            fit.cost,
-            fit.graph.state_count(),
-            fit.graph.clone().parameters().len(),
-            errors.join(" ")
-        );
     }
 }

@@ -4,7 +4,7 @@ use std::collections::HashMap;
 
 use super::Multiport;
 use super::board::Application;
-use super::growth::{Workshop, debug};
+use super::growth::Workshop;
 use super::network::network;
 use super::record::{Record, response};
 use crate::bench::{Bench, Lab, Readings};
@@ -100,9 +100,7 @@ impl<'a, K: Multiport> Learner<'a, K> {
         self.progress.status("refining the fit");
         let mut refused = std::mem::take(&mut self.refused);
         let workshop = self.workshop();
-        debug("start", &refine::Fit::new(self.graph.clone(), workshop.all));
         let fit = refine::Fit::new(self.graph.clone(), workshop.all).refined(40);
-        debug("refined", &fit);
         let fit = workshop.with_effects(
             fit,
             &|graph, usage| self.block.effects(graph, usage),
@@ -116,7 +114,6 @@ impl<'a, K: Multiport> Learner<'a, K> {
             for_effects,
         );
         let fit = workshop.finished(fit, for_thresholds);
-        debug("finished", &fit);
         (self.graph, self.refused) = (fit.graph, refused);
     }
 }

@@ -2,9 +2,9 @@
 
 use super::board::{Board, voltage};
 use super::ports::{EXCESS, Port, Ports};
-use crate::bench::{Bench, Harness, Lab, Readings, Role, Stimulus};
+use crate::bench::{Bench, Draw, Harness, Lab, Readings, Role, Stimulus};
 use crate::common::error::{Cause, Error, Result};
-use crate::common::trace::{Trace, bounds, crossings, largest};
+use crate::common::trace::{Trace, bounds, crossings, largest, swing};
 use crate::common::units::engineering;
 
 /// A step comes at this share of its run.
@@ -16,6 +16,9 @@ const LONGER: (f64, usize) = (5.0, 12);
 /// An oscillation is looked for in runs of these seconds.
 const WINDOWS: [f64; 5] = [3e-8, 1e-6, 3e-5, 1e-3, 3e-2];
 const FEWEST_EDGES: usize = 6;
+/// A block has memory if it answers the same inputs with outputs this share of their swing apart, in this share of a sweep.
+const MEMORY: (f64, f64) = (0.2, 0.03);
+const POINTS_A_LEG: usize = 12;
 
 /// The error for a block that does not do what its kind does.
 pub fn unlike(message: String) -> Error {
@@ -90,13 +93,13 @@ pub fn refuse_oscillator(lab: &impl Lab, boards: &[Board]) -> Result<()> {
                 let trace = readings.trace(&ports.ammeter(ports.input(EXCESS)?.name)).ok()?;
                 sustained(trace, (0.5 * largest(&trace.between(window / 2.0, window).y)).max(1e-7))
             };
-            let (hertz, how) = match (ports.outputs.iter().find_map(at_output), chopped()) {
-                (Some(hertz), _) => (hertz, "its output swings"),
-                (None, Some(hertz)) => (hertz, "its supply current is chopped"),
+            let how = match (ports.outputs.iter().find_map(at_output), chopped()) {
+                (Some(hertz), _) => format!("its output swings at about {}", engineering(hertz, "Hz")),
+                (None, Some(_)) => "its supply current is chopped".to_owned(),
                 (None, None) => continue,
             };
-            let (name, hertz) = (&ports.harness.name, engineering(hertz, "Hz"));
-            return Err(Error::new(format!("`{name}` fits no kind: with its inputs held still, {how} at {hertz}")).hint(
+            let name = &ports.harness.name;
+            return Err(Error::new(format!("`{name}` fits no kind: with its inputs held still, {how}")).hint(
                 "an oscillator or a switching converter has no resting point to model; leave it as transistors, or \
                  record its output and use `macromod wave`. If it should be stable, check its load and --cout",
             ));
@@ -105,8 +108,29 @@ pub fn refuse_oscillator(lab: &impl Lab, boards: &[Board]) -> Result<()> {
     Ok(())
 }
 
-/// The same for a block of any kind, with each input at its rest or between the rails.
-pub fn refuse_any_oscillator(harness: &Harness, lab: &impl Lab) -> Result<()> {
+/// Each output's levels as the inputs go along their paths and back. Refuses a block that does not retrace its steps.
+pub fn retraced(lab: &impl Lab, mut board: Board, paths: &[Vec<f64>]) -> Result<Vec<Vec<f64>>> {
+    let ports = board.ports;
+    for (port, path) in ports.inputs.iter().zip(paths) {
+        board.drive(port.name, Stimulus::through(path.iter().chain(path.iter().rev().skip(1)).copied()));
+    }
+    let readings = run(lab, board.sweep("inputs", "", 2 * POINTS_A_LEG * (paths[0].len() - 1)).check.bench)?;
+    let checked = |port: &Port| {
+        let levels = ports.volts(&readings, port.name)?.y;
+        let gap = MEMORY.0 * swing(&levels).max(0.01 * ports.harness.span()).max(1e-3);
+        let apart = levels.iter().zip(levels.iter().rev()).filter(|(a, b)| (*a - *b).abs() > gap).count();
+        if apart as f64 > MEMORY.1 * levels.len() as f64 {
+            let (name, pin) = (&ports.harness.name, &ports.harness.pins[port.pin].name);
+            return Err(Error::new(format!("`{name}` fits no kind: it has memory, since `{pin}` can rest at two levels for the same inputs"))
+                .hint("leave a latch as transistors; for a Schmitt trigger with two inputs, give in+ and in-, and --as comparator"));
+        }
+        Ok(levels)
+    };
+    ports.outputs.iter().map(checked).collect()
+}
+
+/// Refuse an oscillator or a latch, whatever its pins were said to be.
+pub fn refuse_misfit(harness: &Harness, lab: &impl Lab) -> Result<()> {
     let (mut inputs, mut outputs) = (Vec::new(), Vec::new());
     for (pin, found) in harness.pins.iter().enumerate().filter(|pin| pin.1.role.is_signal()) {
         let is_output = found.role.is_output();
@@ -115,5 +139,14 @@ pub fn refuse_any_oscillator(harness: &Harness, lab: &impl Lab) -> Result<()> {
         let rest = if found.role == Role::InPlus { 1.1 * rest } else { rest };
         if is_output { &mut outputs } else { &mut inputs }.push(Port { pin, name, rest });
     }
-    refuse_oscillator(lab, &[Board::new(&Ports::new(harness, inputs, outputs, 1.0), 0.0)])
+    let (draw, is_free) =
+        (&mut Draw::new(0, "misfit"), |port: &&Port| harness.pins[port.pin].role.volts().is_none());
+    let path = |_| [(); 20].map(|()| harness.span() * draw.between(0.0, 0.7)).to_vec();
+    let paths: Vec<_> = inputs.iter().take_while(is_free).map(path).collect();
+    let ports = Ports::new(harness, inputs, outputs, 1.0);
+    refuse_oscillator(lab, &[Board::new(&ports, 0.0)])?;
+    match (paths.len() > 1).then(|| retraced(lab, Board::new(&ports, 0.0), &paths)) {
+        Some(Err(error)) if error.typed().is_none() => Err(error),
+        _ => Ok(()),
+    }
 }

@@ -195,9 +195,8 @@ impl Regulator {
 
     pub fn sweeps_and_responses(&self) -> Vec<Application> {
         let (light, heavy, line) = (self.light(), self.loads.1, self.line);
-        let mut load = self.load_sweep(line);
 
-        let mut all = vec![load.sweep("load", "", 60)];
+        let mut all = vec![self.load_sweep(line).sweep("load", "", 60)];
         let mut lines = self.line_sweep(self.usual_load(), &[1.12 * line, self.least_line(self.output)]);
         lines.replay.importance = 0.5;
         all.push(lines.sweep("line", "", 20));

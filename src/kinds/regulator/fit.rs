@@ -17,7 +17,7 @@ use std::f64::consts::TAU;
 use super::probe::Regulator;
 use crate::common::trace::Trace;
 use crate::kinds::multiport::Multiport;
-use crate::kinds::multiport::growth::{Effect, Path, Workshop, debug, lacking};
+use crate::kinds::multiport::growth::{Effect, Path, Workshop, lacking};
 use crate::kinds::multiport::ports::EXCESS;
 use crate::kinds::multiport::units::{Units, fixed, limit_pair, maybe, ramp, state, sum};
 use crate::solve::ONE;
@@ -208,7 +208,6 @@ impl Regulator {
             .flat_map(|power| [0.3, 3.0, 30.0].map(|slowness| self.guess(power, slowness)));
         // The responses alone cannot place what only large signals reach.
         let fit = workshop.chosen(guesses.collect(), workshop.brief);
-        debug("chosen", &fit);
         workshop.with_poles(fit, &|_| self.pole_paths(), &self.time_constants(), 0.25).graph
     }
 

@@ -21,7 +21,7 @@ pub const FAMILIES: [Family<Stage, Application>; 8] = [
     ("small steps", |part, draw| steps(part, draw, "small steps", (0.04, 0.25))),
     ("large steps", |part, draw| steps(part, draw, "large steps", (0.3, 1.0))),
     ("DC path", path),
-("response", response),
+    ("response", response),
     ("power-up", waking),
 ];
 
@@ -105,8 +105,7 @@ fn tones(
 
 /// Each input steps in its turn, from an operating point at which one has gain.
 fn steps(part: &Stage, draw: &mut Draw, name: &str, shares: (f64, f64)) -> Option<Application> {
-    let (count, gain) =
-        (part.ranges.len(), draw.pick(&part.gains));
+    let (count, gain) = (part.ranges.len(), draw.pick(&part.gains));
     let (edge, share) = (draw.ratio(0.2, 1.0) / part.band.1, draw.ratio(shares.0, shares.1));
     let hold = (draw.ratio(2.0, 5.0) + 3.0 * share) / part.bandwidth.min(part.band.1);
     let wave = |input: usize| {

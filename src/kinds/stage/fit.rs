@@ -12,7 +12,7 @@ use std::f64::consts::TAU;
 
 use super::probe::Stage;
 use crate::kinds::multiport::Multiport;
-use crate::kinds::multiport::growth::{Change, Effect, Path, Workshop, debug, lacking};
+use crate::kinds::multiport::growth::{Change, Effect, Path, Workshop, lacking};
 use crate::kinds::multiport::record::Record;
 use crate::kinds::multiport::units::{
     Amplifier, add_one_rail, add_rails, fixed, hinge, maybe, saturate, stop, sum, waking,
@@ -152,11 +152,11 @@ impl Stage {
         let (own, port, drive) =
             (&self.outputs[output], self.ports.outputs[output], self.amplifier(output).drive);
         let limits = own.limits.map(|amperes| (amperes / self.ports.amperes).min(STRONGEST));
-        for side in 0..2 {
-            let end = limits[side] / drive;
+        for (side, limit) in limits.into_iter().enumerate() {
+            let end = limit / drive;
             // One that is no more than a resistor has no limit to find.
             if own.limits[side] * own.ohms.0 < 0.1 * self.span {
-                saturate(graph.shape(nth("drive", output)), side, end, limits[side]);
+                saturate(graph.shape(nth("drive", output)), side, end, limit);
             }
             if self.amplifier(output).windup < LOOP {
                 stop(graph.shape(nth("windup", output)), side, end, 0.05 * self.swing);
@@ -208,7 +208,6 @@ impl Stage {
         let mut guesses = [false, true].map(|with_products| self.guess(records, with_products)).to_vec();
         guesses.dedup_by_key(|graph| graph.units.len());
         let fit = workshop.chosen(guesses, workshop.sweeps);
-        debug("chosen", &fit);
         let effects = |graph: &Graph, usage: &[Usage]| self.static_effects(graph, usage);
         let fit = workshop.with_effects(fit, &effects, &mut Default::default(), 0.1);
         let fit = Fit::new(fit.graph, workshop.brief).refined(30);
@@ -217,7 +216,6 @@ impl Stage {
         if Fit::new(fit.graph.clone(), workshop.responses).errors().iter().all(|&error| error < NEAR) {
             return fit.graph;
         }
-        debug("brief", &fit);
         workshop.with_poles(fit, &|_| self.pole_paths(), &self.time_constants(), 0.3).graph
     }
 

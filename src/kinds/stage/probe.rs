@@ -9,7 +9,7 @@ use crate::common::units::{engineering, round_to};
 use crate::kinds::multiport::board::{Application, Board};
 use crate::kinds::multiport::figure;
 use crate::kinds::multiport::ports::{EXCESS, Port, Ports};
-use crate::kinds::multiport::probes::{refuse_oscillator, run, unlike};
+use crate::kinds::multiport::probes::{refuse_oscillator, retraced, run, unlike};
 use crate::model::Origin;
 use crate::solve::graph::name;
 
@@ -18,8 +18,7 @@ const WIDE_BAND: (f64, f64) = (0.01, 1e11);
 const POINTS: usize = 8;
 /// A gain under this share of the best from its input is not worth a response.
 const LIVE: f64 = 0.3;
-/// A block has memory if it answers the same inputs with outputs this share of their swing apart, in this share of a sweep.
-const MEMORY: (f64, f64) = (0.2, 0.015);
+
 /// An output is at its limit once it has given way by this share of the supply.
 const GIVE: f64 = 0.15;
 
@@ -53,8 +52,8 @@ pub struct Stage {
     pub span: f64,
     /// The widest that an output moves.
     pub swing: f64,
-/// Whether it moves that far at DC.
-pub passes_dc: bool,
+    /// Whether it moves that far at DC.
+    pub passes_dc: bool,
     /// The best first.
     pub gains: Vec<Gain>,
     /// From where its responses start to change, to the highest frequency that it must hold at.
@@ -162,23 +161,9 @@ impl Stage {
 
     /// From a sweep of its inputs, there and back.
     fn find_swings(&mut self, lab: &impl Lab) -> Result<()> {
-        let (legs, paths) = (24, self.wander(&mut Draw::new(0, "probe"), 24));
-        let there_and_back =
-            paths.iter().map(|path| Stimulus::through(path.iter().chain(path.iter().rev().skip(1)).copied()));
-        let readings = run(lab, self.driven(there_and_back).sweep("inputs", "", 2 * 12 * legs).check.bench)?;
-        for port in &self.ports.outputs {
-            let levels = self.ports.volts(&readings, port.name)?.y;
+        for levels in retraced(lab, self.board(), &self.wander(&mut Draw::new(0, "probe"), 24))? {
             let (low, high) = bounds(levels.iter().copied());
             let share = |count: usize| count as f64 / levels.len() as f64;
-            let gap = MEMORY.0 * (high - low).max(0.01 * self.span);
-            if share(levels.iter().zip(levels.iter().rev()).filter(|(a, b)| (*a - *b).abs() > gap).count())
-                > MEMORY.1
-            {
-                let Ports { harness, .. } = &self.ports;
-                let (name, pin) = (&harness.name, &harness.pins[port.pin].name);
-                return Err(Error::new(format!("`{name}` fits no kind: it has memory, since `{pin}` can rest at two levels for the same inputs"))
-                    .hint("leave a latch as transistors; for a Schmitt trigger with two inputs, give in+ and in-, and --as comparator"));
-            }
             let stays = |end: f64| {
                 share(levels.iter().filter(|volts| (*volts - end).abs() < 0.004 * (high - low)).count())
                     > 0.015
@@ -250,7 +235,7 @@ impl Stage {
             ));
         }
         self.passes_dc = widest > 0.1 * most.min(self.span);
-self.swing = if self.passes_dc { widest } else { most.min(0.9 * self.span) };
+        self.swing = if self.passes_dc { widest } else { most.min(0.9 * self.span) };
         let corner = peak_and_corner(&found[0].1).1;
         let top = band.or(corner.map(|hertz| round_to(2.0 * hertz, 2))).ok_or_else(|| {
             Error::new(format!(
@@ -343,7 +328,8 @@ pub fn probe(harness: &Harness, origin: &Origin, lab: &impl Lab) -> Result<Stage
         ranges,
         outputs: Vec::new(),
         span,
-        swing: span, passes_dc: true,
+        swing: span,
+        passes_dc: true,
         gains: Vec::new(),
         band: WIDE_BAND,
         bandwidth: 0.0,
