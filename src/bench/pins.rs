@@ -156,6 +156,9 @@ impl FromStr for Role {
             return Self::with_value(name, value);
         }
         match parse_quantity(word) {
+            None if ["vin", "en", "vcm"].contains(&word.trim()) => {
+                Err(format!("`{word}` needs its voltage, as in {word}=5"))
+            }
             Some((volts, "" | "V" | "v")) => Ok(Self::Volts(volts)),
             Some((amperes, "A" | "a")) => Ok(Self::Amperes(amperes)),
             _ => Err(format!(

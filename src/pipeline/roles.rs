@@ -164,7 +164,14 @@ fn settle_kind(roles: &[Role], request: &Request, progress: &dyn Progress) -> Re
                     .iter()
                     .map(|choice| choice.iter().map(Role::as_ref).collect::<Vec<_>>().join(" or "))
                     .collect();
-                format!("--as {} needs one each of {}", kind.word, choices.join(", "))
+                let count = if kind.repeated.is_empty() { "one each" } else { "one or more" };
+                let optional: Vec<&str> = kind.optional.iter().map(Role::as_ref).collect();
+                let optional = if optional.is_empty() {
+                    String::new()
+                } else {
+                    format!(" (and takes {})", optional.join(", "))
+                };
+                format!("--as {} needs {count} of {}{optional}", kind.word, choices.join(", "))
             });
             let have =
                 if signals.is_empty() { "none".to_owned() } else { list(&mut signals.iter().copied()) };

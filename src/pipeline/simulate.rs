@@ -89,7 +89,7 @@ fn on_its_pins(model: &Model, record: &Record, around: &Surroundings) -> Result<
         _ => Connection::Loaded {
             // A current into one ohm reads as the same number.
             siemens: 1.0 / around.ohms.unwrap_or(if is_current_source { 1.0 } else { 1e12 }),
-            farads: around.farads.unwrap_or(0.0),
+            farads: around.farads.or(model.origin.cout).unwrap_or(0.0),
             amperes: Trace::steady(0.0),
         },
     };

@@ -121,6 +121,8 @@ fn bad_blocks() {
         (1, "vga.cir --pins=in=1:5,out,0,in=-200:200,5"),
         (2, "vga.cir --pins=in=5:1,out,0,2.5,5"),
         (1, "vga.cir --pins=in=1:5,out,0,2.5,5 --cout 1u"),
+        (1, "vga.cir --pins=in=1:5,out,0,2.5,5 --band 1M"),
+        (2, "ldo.cir --pins=vin,0,en=5,out"),
         (2, "ldo.cir --pins=vin=5A,0,en=5,out"),
         (2, "ldo.cir --pins=vdd=5,0,en=5,out"),
         (2, "ldo.cir --pins=vin=5,0,en=5,out --load=-1m:1m"),

@@ -37,7 +37,8 @@ impl Multiport for Comparator {
         ["leak", "First stage", "What holds its node back, against that node: how far it can wind up."],
     ];
 
-    const STARTS_DECIDED: bool = true;
+    /// That is a decided state. From its threshold, Newton's method goes the wrong way in positive feedback.
+    const STARTS_AS_SWEPT: bool = true;
 
     fn check(_: &Choices, _: &Harness) -> Result<()> {
         Ok(())

@@ -263,7 +263,8 @@ pub fn probe(harness: &Harness, cload: Option<(f64, f64)>, lab: &impl Lab) -> Re
     part.unity = found.hertz / part.loading.feedback;
     let siemens = forward.spectrum(&part.ports.ammeter("in_p"))?.map(|amperes| 2.0 * amperes.norm());
     part.input_farads = siemens.at(part.unity / 3.0) / (TAU * part.unity / 3.0);
-    part.swing = bounds(part.levels_of(&overdriven)?);
+    // An ideal current source would take an output far beyond a rail.
+    part.swing = bounds(part.levels_of(&overdriven)?.map(|volts| volts.clamp(0.0, span)));
     part.limits = [part.ports.current(&shorted, "out_n")?, part.ports.current(&shorted, "out_p")?]
         .map(|amperes| amperes.abs().max(1e-9));
     part.ports.amperes = part.limits[0].min(part.limits[1]);

@@ -120,7 +120,7 @@ impl<'a, K: Multiport> Learner<'a, K> {
 
 impl<K: Multiport> Fitter<Application> for Learner<'_, K> {
     fn latest(&self) -> Fit {
-        Fit::new("MMGSD", network(self.block.ports(), &self.graph, &self.records, K::STARTS_DECIDED))
+        Fit::new("MMGSD", network(self.block.ports(), &self.graph, &self.records, K::STARTS_AS_SWEPT))
     }
 
     fn learn(&mut self, lessons: Vec<Lesson<Application>>) -> Result<bool> {

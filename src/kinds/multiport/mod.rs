@@ -52,9 +52,8 @@ pub trait Multiport: Sized + 'static {
     /// The maps that a report shows: each one's signal, its title, and what it gives.
     const MAPS: &[[&str; 3]];
 
-    /// Whether a simulator should first guess it to be at one of its limits. From between them, Newton's method
-    /// goes the wrong way in positive feedback.
-    const STARTS_DECIDED: bool = false;
+    /// Whether a simulator's first guess should be where its first sweep starts, and not its graph's origin.
+    const STARTS_AS_SWEPT: bool = false;
 
     /// Refuse what can be told to be wrong without a run.
     fn check(choices: &Choices, harness: &Harness) -> Result<()>;
@@ -62,6 +61,11 @@ pub trait Multiport: Sized + 'static {
     fn probe(harness: &Harness, origin: &Origin, circuit: &SpiceLab) -> Result<Self>;
 
     fn ports(&self) -> &Ports;
+
+    /// What it took in place of the flags that were not given.
+    fn assumptions(&self, _: &Origin) -> Option<String> {
+        None
+    }
 
     /// The sweeps and responses that it is trained on, beside its draws.
     fn designed(&self) -> Vec<Application>;
@@ -108,7 +112,8 @@ impl<K: Multiport> Block for K {
         <K as Multiport>::probe(harness, origin, circuit)
     }
 
-    fn train(&self, _: &Job, searcher: &Searcher) -> Result<Self::Training> {
+    fn train(&self, job: &Job, searcher: &Searcher) -> Result<Self::Training> {
+        self.assumptions(&job.origin).inspect(|note| searcher.tools.progress.note(note));
         learner::training(self, searcher)
     }
 

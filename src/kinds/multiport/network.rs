@@ -29,11 +29,11 @@ struct Wiring<'a> {
     rests: HashMap<&'a str, f64>,
 }
 
-/// With `starts_decided`, rest is where the first sweep starts, and not the graph's origin.
-pub fn network(ports: &Ports, graph: &Graph, records: &[Record], starts_decided: bool) -> Network {
+/// With `starts_as_swept`, rest is where the first sweep starts, and not the graph's origin.
+pub fn network(ports: &Ports, graph: &Graph, records: &[Record], starts_as_swept: bool) -> Network {
     let graph = &graph.untwinned();
     let (program, currents) = (Program::new(graph), Currents::new(ports, graph, records));
-    let values = currents.first_values().filter(|_| starts_decided);
+    let values = currents.first_values().filter(|_| starts_as_swept);
     let values = values.unwrap_or_else(|| program.origin(program.state_count()).values.split_off(1));
     let rests = graph.units.iter().map(|unit| unit.0).zip(values).chain([(ONE, 1.0)]).collect();
     let mut wiring = Wiring { ports, graph, network: Network::default(), rests };

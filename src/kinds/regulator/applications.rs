@@ -214,11 +214,9 @@ impl Regulator {
             all.push(board.sweep("dropout's knee", "", 40));
         }
         for (rise, importance) in [(0.02, 0.7), (150.0, 1.5)] {
-            let (mut board, mut input) = (self.loaded(self.usual_load()), Stimulus::at(0.0));
-            input.hold(0.1 * self.start_up).ramp(line, rise * self.start_up).hold(2.0 * self.start_up);
-            self.drive_line(&mut board, &input);
+            let mut board = self.loaded(self.usual_load());
             board.replay.importance = importance;
-            all.push(board.transient("start-up", "", input.0.end(), 500.0));
+            all.push(self.ramped(board, rise));
         }
         let mut dead = self.line_sweep(light, &[0.0, 0.7 * self.wakes_at]);
         (dead.replay.importance, dead.replay.least) = (0.3, self.output);
@@ -238,19 +236,61 @@ impl Regulator {
                     .map(|source| response(self, self.loaded(amperes), "response", source, amperes)),
             );
         }
-        let mut stable = self.board();
-        stable.draw(0, Stimulus::through([heavy, (heavy * light).sqrt(), light]));
-        (stable.replay.importance, stable.replay.stable_within) = (0.0, Some(1.0 / (TAU * self.crossover)));
-        all.push(stable.sweep("stability", "", 60));
+        for farads in [self.cout].into_iter().chain(self.smaller_capacitor()) {
+            let mut stable = self.board_at(self.output, farads);
+            stable.draw(0, Stimulus::through([heavy, (heavy * light).sqrt(), light]));
+            (stable.replay.importance, stable.replay.stable_within) =
+                (0.0, Some(1.0 / (TAU * self.crossover)));
+            all.push(stable.sweep("stability", "", 60));
+        }
+        all.extend(self.with_least_capacitor());
         all
+    }
+
+    fn smaller_capacitor(&self) -> Option<f64> {
+        Some(self.least_cout).filter(|&farads| farads < self.cout)
+    }
+
+    /// What the output does far above the usual crossover, where the circuit needs less than its capacitor.
+    fn with_least_capacitor(&self) -> Vec<Application> {
+        let board = |amperes: f64| {
+            let mut board = self.board_at(self.output, self.least_cout);
+            board.load(0, self.output / amperes, Stimulus::at(0.0));
+            board.replay.importance = 0.4;
+            board
+        };
+        let band = (self.crossover, 100.0 * self.crossover);
+        let responses = [self.light(), self.loads.1]
+            .map(|amperes| board(amperes).response("response", "", &[("out", 1.0)], band));
+        responses
+            .into_iter()
+            .chain([self.ramped(board(self.light()), 100.0)])
+            .filter(|_| self.smaller_capacitor().is_some())
+            .collect()
+    }
+
+    /// With a line that rises from zero in this many start-up times.
+    fn ramped(&self, mut board: Board, rise: f64) -> Application {
+        let mut input = Stimulus::at(0.0);
+        input.hold(0.1 * self.start_up).ramp(self.line, rise * self.start_up).hold(2.0 * self.start_up);
+        self.drive_line(&mut board, &input);
+        board.transient(
+            "least capacitor",
+            &format!("a start with {}", e(board.replay.farads[0], "F")),
+            input.0.end(),
+            500.0,
+        )
     }
 
     pub fn standard_benches(&self) -> Vec<Application> {
         let (amperes, line) = (0.6 * self.loads.1 + 0.4 * self.loads.0, self.line);
         let mut input = self.load_sweep(1.05 * line);
         input.probe = self.ports.ammeter(EXCESS);
+        let mut bare = self.board_at(self.output, self.least_cout);
+        bare.load(0, self.output / (2.0 * self.light()), Stimulus::at(0.0));
+        bare.covers(CAPACITOR, [self.least_cout]);
         let least = Measure::AtLeast(5.0 * FINEST * self.output);
-        vec![
+        let mut all = vec![
             self.load_sweep(1.02 * line)
                 .sweep("load regulation", "the output over its loads", 75)
                 .measured(least),
@@ -262,7 +302,9 @@ impl Regulator {
             input.sweep("input current", "over its loads", 75),
             response(self, self.loaded(amperes), "line rejection", EXCESS, amperes),
             response(self, self.loaded(amperes), "output impedance", "out", amperes),
-        ]
+        ];
+        all.extend(self.smaller_capacitor().map(|_| self.ramped(bare, 200.0)));
+        all
     }
 
     pub fn pulsed_load(&self) -> Application {

@@ -6,7 +6,7 @@
 //! pair    = S(R(timer) - out + k * line)    R is how far the reference falls short
 //! d(charge)/dt ~ pair - W(gate)             W ends the wind-up, and sets the load regulation
 //! gate    = charge + pair + couplings to the line and the output
-//! current = awake * F(gate) * D(line - out) - B(out)
+//! current = awake * F(gate) * D(line - out) - B(out) - the diode back to the line
 //! ```
 //!
 //! F ends at zero and at the current limit, and D is zero with no voltage across the pass device. So the model cannot
@@ -80,22 +80,36 @@ impl Regulator {
 
     /// `awake`, the soft start's timer, and how far the reference falls short.
     fn start_up_units(&self) -> Units {
-        let (width, on_at) = (0.1 * self.wakes_at, self.wakes_at);
-        let switch = |port: &'static str, names: [&'static str; 3], margin: f64, width: f64| {
+        // It is fully off up to its threshold, which keeps its sign. So it is off with no line, whatever the fit finds.
+        let switch = |port: &'static str,
+                      [beyond, level, on]: [&'static str; 3],
+                      [off, rest, threshold, width]: [f64; 4]| {
+            let sign = (rest - off).signum();
             let units = vec![
-                (names[0], Unit::Mix(vec![(port, fixed(1.0)), (ONE, Parameter::log(margin))])),
-                (names[1], Unit::Mix(vec![(names[0], Parameter::log(margin.signum() / width))])),
+                (
+                    beyond,
+                    Unit::Mix(vec![
+                        (port, fixed(sign)),
+                        (ONE, fixed((rest - off).abs())),
+                        (ONE, Parameter::log(-threshold)),
+                    ]),
+                ),
+                (level, Unit::Mix(vec![(beyond, Parameter::log(1.0 / width)), (ONE, fixed(-0.5))])),
             ];
-            [units, ramp(names[2], names[1])].concat()
+            [units, ramp(on, level)].concat()
         };
         let powered = if self.enable().is_some() { "powered" } else { "awake" };
-        let mut units = switch(EXCESS, ["line_margin", "line_level", powered], self.line - on_at, width);
+        let mut units = switch(
+            EXCESS,
+            ["line_margin", "line_level", powered],
+            [0.0, self.line, 0.95 * self.wakes_at, 0.1 * self.wakes_at],
+        );
         if let Some([off, on]) = self.enable() {
+            let reach = (on - off).abs();
             units.extend(switch(
                 "en",
                 ["en_margin", "en_level", "enabled"],
-                0.65 * (on - off),
-                0.05 * (on - off).abs(),
+                [off, on, 0.33 * reach, 0.05 * reach],
             ));
             units.push(("awake", Unit::Product("powered", "enabled")));
         }
@@ -182,6 +196,22 @@ impl Regulator {
             ("out", state(0.02 * drive / (TAU * self.crossover), &[("current", 1.0), ("load", -1.0)])),
         ]);
         let mut graph = Graph { units, outputs: vec!["out"] };
+        if let Some(curve) = &self.reverse {
+            graph.insert_before(
+                "current",
+                [
+                    ("above", sum(&[("out", 1.0), (EXCESS, -1.0), (ONE, -headroom)])),
+                    (
+                        "reverse",
+                        Unit::Map {
+                            of: "above",
+                            shape: Shape::of_table(&curve.transform(|x, y| (x + 1e-6, y)), fixed),
+                        },
+                    ),
+                ],
+            );
+            graph.terms("current").push(("reverse", fixed(-1.0)));
+        }
         // A resistance in series with its output.
         graph.terms("charge").push(("flow", Parameter::log(-4.0 * leak / drive)));
         graph

@@ -16,6 +16,7 @@ use super::multiport::record::Record;
 use super::multiport::{Multiport, OUTPUT_CURRENT};
 use crate::bench::{Family, Figure, Harness, Role};
 use crate::common::error::{Error, Result};
+use crate::common::units::{literal, round_to};
 use crate::model::{Facts, Kind, Origin};
 use crate::pipeline::Choices;
 use crate::pipeline::verify::SpiceLab;
@@ -39,7 +40,7 @@ impl Multiport for Regulator {
         (OUTPUT_CURRENT, "A"),
         (applications::CAPACITOR, "F"),
     ];
-    const NOT_MODELLED: &[&str] = &["the diode from the output back to the line", "thermal shutdown"];
+    const NOT_MODELLED: &[&str] = &["a capacitor's series resistance", "thermal shutdown"];
     const MAPS: &[[&str; 3]] = &[
         ["pass", "Pass device", "Its current, as a share of the highest load, against its drive."],
         [
@@ -53,6 +54,9 @@ impl Multiport for Regulator {
             "How far the reference is below its value, against a timer that ends at 0.",
         ],
     ];
+
+    /// That is its highest load, from which Newton's method comes down a pass device's curve without overshoot.
+    const STARTS_AS_SWEPT: bool = true;
 
     fn check(choices: &Choices, _: &Harness) -> Result<()> {
         match choices.cout.filter(|&farads| farads > MOST_FARADS) {
@@ -70,6 +74,16 @@ impl Multiport for Regulator {
 
     fn ports(&self) -> &Ports {
         &self.ports
+    }
+
+    fn assumptions(&self, origin: &Origin) -> Option<String> {
+        let (low, high) = self.loads;
+        let load = origin.load.is_none().then(|| format!(" --load={}:{}", literal(low), literal(high)));
+        let cout = origin.cout.is_none().then(|| format!(" --cout {}", literal(round_to(self.cout, 3))));
+        load.into_iter()
+            .chain(cout)
+            .reduce(|a, b| a + &b)
+            .map(|flags| format!("from its current limit:{flags}"))
     }
 
     fn designed(&self) -> Vec<Application> {

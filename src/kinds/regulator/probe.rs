@@ -11,6 +11,8 @@ use crate::kinds::multiport::figure;
 use crate::kinds::multiport::ports::{EXCESS, Port, Ports};
 use crate::kinds::multiport::probes::{refuse_oscillator, run, settling, step, unlike};
 use crate::model::Origin;
+use crate::solve::polyline::thinned;
+use crate::solve::table::Table;
 
 /// Errors are shares of what the output does, but of no less than this share of its level.
 pub const FINEST: f64 = 4e-4;
@@ -33,6 +35,10 @@ pub struct Regulator {
     pub reference: Option<f64>,
     pub loads: (f64, f64),
     pub cout: f64,
+    /// The least capacitor that it was seen to be stable with.
+    pub least_cout: f64,
+    /// The current back into its output against the volts by which that is above the line, if it takes much.
+    pub reverse: Option<Table>,
     /// Into an output that is held half way down.
     pub limit: f64,
     /// At the least load and at the highest.
@@ -170,6 +176,36 @@ impl Regulator {
         ])
     }
 
+    /// With a capacitor so much smaller, if at all, that it still does not oscillate at any load.
+    fn least_capacitor(&self, lab: &impl Lab) -> f64 {
+        let is_stable = |&farads: &f64| {
+            let loaded = |amperes: f64| {
+                let mut board = self.board_at(self.output, farads);
+                board.load(0, self.output / amperes, Stimulus::at(0.0));
+                board
+            };
+            refuse_oscillator(lab, &[self.light(), self.loads.1].map(loaded)).is_ok()
+        };
+        [0.0, 0.1 * self.cout].into_iter().find(is_stable).unwrap_or(self.cout)
+    }
+
+    /// With the line at zero, and the output pulled up.
+    fn reverse_curve(&self, lab: &impl Lab) -> Option<Table> {
+        let mut board = self.board();
+        self.drive_line(&mut board, &Stimulus::at(0.0));
+        board.load(0, self.output / self.limit, Stimulus::through([0.0, 1.2 * self.output]));
+        let readings = run(lab, board.sweep("reverse current", "", 120).check.bench).ok()?;
+        let (volts, amperes) =
+            (self.ports.volts(&readings, "out").ok()?, self.ports.currents(&readings, "out").ok()?);
+        let mut points: Vec<(f64, f64)> = vec![(-1.0, 0.0), (0.0, 0.0)];
+        for (&volts, amperes) in volts.y.iter().zip(amperes.y) {
+            let last = points[points.len() - 1];
+            points.extend((volts > last.0 + 1e-6).then_some((volts, last.1.max(-amperes / self.loads.1))));
+        }
+        let takes_much = points[points.len() - 1].1 > self.light() / self.loads.1;
+        takes_much.then(|| thinned(&points.into_iter().collect(), |share| 1e-5 + 0.15 * share))
+    }
+
     /// Its output, and the reference of an adjustable one.
     fn find_output(&mut self, lab: &impl Lab) -> Result<()> {
         let name = self.ports.harness.name.clone();
@@ -190,7 +226,7 @@ impl Regulator {
         };
         if let Some(why) = why {
             return Err(unlike(format!("`{name}` does not regulate: {why}")).hint(
-                "check that --pins follows the order on the .subckt card, that vin is above the dropout, and that en=VOLTS turns it on",
+                "check that --pins follows the order on the .subckt card, that vin has the right sign and is above the dropout, and that en=VOLTS turns it on",
             ));
         }
         self.ports = self.ports.clone().settled(&usual)?;
@@ -246,6 +282,8 @@ pub fn probe(harness: &Harness, origin: &Origin, lab: &impl Lab) -> Result<Regul
         reference: harness.pin(Role::Feedback).map(|_| line),
         loads,
         cout: origin.cout.unwrap_or(FARADS_AN_AMPERE * loads.1),
+        least_cout: 0.0,
+        reverse: None,
         limit: 0.0,
         dropouts: [0.0; 2],
         admittance: Spectrum::default(),
@@ -266,6 +304,9 @@ pub fn probe(harness: &Harness, origin: &Origin, lab: &impl Lab) -> Result<Regul
     if part.reference.is_some() {
         part.ports.set_rest("fb", part.ports.level(&at_rest, "fb")?);
     }
+    // A user who names no capacitor may well have none.
+    part.least_cout = origin.cout.unwrap_or_else(|| part.least_capacitor(lab));
+    part.reverse = part.reverse_curve(lab);
     let headroom = part.line - part.output;
     for (k, amperes) in [part.light(), part.loads.1].into_iter().enumerate() {
         part.dropouts[k] = part.dropout(lab, amperes)?.unwrap_or(0.0).clamp(1e-3 * headroom, 0.95 * headroom);

@@ -17,6 +17,7 @@ use super::multiport::record::Record;
 use super::multiport::{LOAD, LOW_SUPPLY, Multiport, OUTPUT_CURRENT};
 use crate::bench::{Family, Figure, Harness, Role};
 use crate::common::error::{Error, Result};
+use crate::common::units::literal;
 use crate::model::{Facts, Kind, Origin, Range};
 use crate::pipeline::Choices;
 use crate::pipeline::verify::SpiceLab;
@@ -44,7 +45,11 @@ impl Multiport for Stage {
         ["drive1", "First output", "Its current against its own drive; 1 is the current of ordinary use."],
     ];
 
-    fn check(_: &Choices, harness: &Harness) -> Result<()> {
+    fn check(choices: &Choices, harness: &Harness) -> Result<()> {
+        if let Some(hertz) = choices.band.filter(|&hertz| hertz < 1.0) {
+            return Err(Error::new(format!("--band is {hertz} Hz"))
+                .hint("as in SPICE, M is milli; a megahertz is 1meg"));
+        }
         let count = |role: Role| harness.pins.iter().filter(|pin| pin.role.is_like(role)).count();
         if count(Role::Ranged(0.0, 0.0)) > MOST_INPUTS || count(Role::Out) > MOST_OUTPUTS {
             return Err(Error::new(format!(
@@ -75,6 +80,10 @@ impl Multiport for Stage {
 
     fn ports(&self) -> &Ports {
         &self.ports
+    }
+
+    fn assumptions(&self, origin: &Origin) -> Option<String> {
+        origin.band.is_none().then(|| format!("from its bandwidth: --band {}", literal(self.band.1)))
     }
 
     fn designed(&self) -> Vec<Application> {
