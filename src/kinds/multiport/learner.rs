@@ -10,7 +10,7 @@ use super::record::{Record, response};
 use crate::bench::{Bench, Lab, Readings};
 use crate::common::error::{Error, Result};
 use crate::common::progress::Progress;
-use crate::pipeline::{Effort, Fit, Fitter, Lesson, Searcher};
+use crate::pipeline::{Effort, Fit, Fitter, Hold, Holds, Lesson, Saving, Searcher, Slimmer};
 use crate::solve::experiment::Experiment;
 use crate::solve::graph::Graph;
 use crate::solve::refine;
@@ -21,6 +21,14 @@ const FOR_EFFECTS: f64 = 0.6;
 const FOR_THRESHOLDS: f64 = 0.7;
 /// No fit is made unless this share of the training runs converged.
 const LEAST_RUN: f64 = 0.6;
+
+/// Each signal is saved as its change from rest, so zero holds it there.
+const HOLDS: [Hold; 2] = [
+    (Saving::lean("the finer points of its pins' currents", &["supply current"]), |name| {
+        name.ends_with("_drawn").then_some(0.0)
+    }),
+    (Saving::lean("that it needs its supply", &[]), |name| (name == "awake_ramp").then_some(0.0)),
+];
 
 /// The designed sweeps and responses, and a few draws of each family that teaches.
 pub fn training<K: Multiport>(block: &K, searcher: &Searcher) -> Result<Vec<Lesson<Application>>> {
@@ -121,6 +129,10 @@ impl<'a, K: Multiport> Learner<'a, K> {
 impl<K: Multiport> Fitter<Application> for Learner<'_, K> {
     fn latest(&self) -> Fit {
         Fit::new("MMGSD", network(self.block.ports(), &self.graph, &self.records, K::STARTS_AS_SWEPT))
+    }
+
+    fn slimmer(&self, chosen: &Fit, _: bool) -> Box<dyn Slimmer + '_> {
+        Box::new(Holds::new(chosen, &HOLDS))
     }
 
     fn learn(&mut self, lessons: Vec<Lesson<Application>>) -> Result<bool> {

@@ -213,7 +213,7 @@ impl Regulator {
             board.replay.importance = 0.5;
             all.push(board.sweep("dropout's knee", "", 40));
         }
-        for (rise, importance) in [(0.02, 0.7), (150.0, 1.5)] {
+        for (rise, importance) in [(0.02, 0.7), (20.0, 1.0), (150.0, 3.0)] {
             let mut board = self.loaded(self.usual_load());
             board.replay.importance = importance;
             all.push(self.ramped(board, rise));
