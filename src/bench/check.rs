@@ -2,6 +2,8 @@
 
 use super::Bench;
 
+const NOISE: &str = "onoise_spectrum";
+
 /// A bench that circuit and model both run, and the signal on which they are compared.
 #[derive(Debug, Clone)]
 pub struct Check {
@@ -35,6 +37,10 @@ pub enum Measure {
     Change,
     /// By period and swing, since the phases drift apart.
     Oscillation,
+    /// The density of a noise analysis.
+    Noise,
+    /// A response to the supply or to the common mode, down to this size.
+    Rejection(f64),
     /// One sample a period, from the time `first` on.
     Samples { first: f64, period: f64 },
 }
@@ -49,6 +55,22 @@ impl Check {
     pub fn new(bench: Bench, description: String, probe: &str, axis_unit: &'static str) -> Self {
         let (probe, measure) = (probe.to_owned(), Measure::Waveform);
         Self { bench, description, probe, axis_unit, measure, covers: Vec::new() }
+    }
+
+    /// The noise at the probe of an AC analysis, over the same band.
+    pub fn noise(self) -> Self {
+        let card = |line: &str| match line.strip_prefix(".ac ") {
+            Some(band) => Some(format!(".noise {} vmm_quiet {band}\n", self.probe)),
+            None => (line != ".op" && !line.starts_with(".save")).then(|| format!("{line}\n")),
+        };
+        let cards: String = self.bench.cards.lines().filter_map(card).collect();
+        let cards = format!("{cards}vmm_quiet mm_quiet 0 dc 0 ac 1\nrmm_quiet mm_quiet 0 1\n.save {NOISE}\n");
+        Self {
+            bench: Bench { cards, ..self.bench },
+            probe: NOISE.to_owned(),
+            measure: Measure::Noise,
+            ..self
+        }
     }
 
     pub fn in_time(bench: Bench, description: String, probe: &str) -> Self {

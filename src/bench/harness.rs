@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use super::{Pin, Role, Stimulus};
 use crate::common::error::{Error, Result};
 use crate::common::trace::bounds;
-use crate::common::units::literal;
+use crate::common::units::{literal, round_to};
 
 /// A pin within this share of the supply from its middle belongs to neither rail.
 const MID_SUPPLY: f64 = 0.05;
@@ -27,6 +27,8 @@ pub struct Harness {
     /// The highest and the lowest voltage that a pin is held at.
     pub top: f64,
     pub bottom: f64,
+    /// The share of this supply that a model must work down to.
+    pub lowest: f64,
 }
 
 /// The conditions that a block is measured in.
@@ -59,7 +61,28 @@ impl Harness {
             (low, high) if low < high && !is_grounded => (low, high),
             (low, high) => (low.min(0.0), high.max(0.0)),
         };
-        Self { name: name.to_owned(), pins: pins.to_vec(), top, bottom }
+        Self { name: name.to_owned(), pins: pins.to_vec(), top, bottom, lowest: 1.0 }
+    }
+
+    /// For a model that follows this range of supplies, if it follows one.
+    pub fn over(&self, supplies: Option<(f64, f64)>) -> Self {
+        Self { lowest: supplies.map_or(1.0, |range| range.0 / self.span()), ..self.clone() }
+    }
+
+    /// The same block on a supply that is `factor` times as high. An input's range moves with it, but grows no wider.
+    pub fn scaled(&self, factor: f64) -> Self {
+        let scaled = |pin: &Pin| {
+            let role = match pin.role {
+                Role::Ranged(low, high) if factor > 1.0 => {
+                    let moved = (factor - 1.0) * (low + high) / 2.0;
+                    Role::Ranged(low + moved, high + moved)
+                }
+                role => role.scaled(factor),
+            };
+            Pin { role, ..pin.clone() }
+        };
+        let [top, bottom] = [self.top, self.bottom].map(|volts| round_to(factor * volts, 9));
+        Self { pins: self.pins.iter().map(scaled).collect(), top, bottom, ..self.clone() }
     }
 
     pub fn check_supply(&self) -> Result<()> {
@@ -177,6 +200,16 @@ impl Harness {
 
     pub fn sources(&self, excess: f64) -> String {
         self.held(|volts| literal(volts + self.shift(volts, excess)), literal)
+    }
+
+    /// The same with a small signal on the negative rail, which is side 0, or on the positive. Each held pin moves with the
+    /// nearer rail.
+    pub fn rippled_sources(&self, side: usize) -> String {
+        let share = |volts: f64| match (volts - self.bottom) / self.span() {
+            place if (place - 0.5).abs() < MID_SUPPLY => 0.5,
+            place => f64::from((place > 0.5) == (side == 1)),
+        };
+        self.held(|volts| format!("{} ac {}", literal(volts), share(volts)), literal)
     }
 
     /// The same with every voltage and current multiplied by `share`, as at power-up.

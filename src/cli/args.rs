@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use super::terminal::Terminal;
-use super::values::{Parsed, celsius, one_of, parameter, per_cent, positive, seconds, word};
+use super::values::{OneOrRange, Parsed, one_of, parameter, per_cent, positive, seconds, temperatures, word};
 use crate::common::error::{Error, Result};
 use crate::common::progress::Progress;
 use crate::emit::Templates;
@@ -27,9 +27,9 @@ pub struct NetlistFlags {
     /// Read this section wherever a `.lib FILE SECTION` card's file has it, as for a process corner
     #[arg(long, value_name = "NAME")]
     section: Option<String>,
-    /// Simulate at this temperature [default: the deck's, or 27]
-    #[arg(long, value_name = "CELSIUS", value_parser = celsius, allow_negative_numbers = true)]
-    temp: Option<f64>,
+    /// Simulate at this temperature; `compile` also takes LO:HI, for one model that follows it [default: the deck's, or 27]
+    #[arg(long, value_name = "CELSIUS", value_parser = temperatures, allow_hyphen_values = true)]
+    temp: Option<OneOrRange<f64>>,
 }
 
 /// Apart from the other netlist flags, since on commands that read waveforms `--from` starts a range.
@@ -47,26 +47,47 @@ pub struct CircuitFlags {
 }
 
 impl CircuitFlags {
-    pub fn options(&self) -> netlist::Options {
-        netlist::Options { dialect: self.dialect, mismatch: self.mismatch, ..self.files.options() }
+    pub fn options(&self) -> Result<netlist::Options> {
+        self.files.options().map(|_| self.options_and_range().0)
+    }
+
+    /// With a range of temperatures, the options have none.
+    pub fn options_and_range(&self) -> (netlist::Options, Option<(f64, f64)>) {
+        let (options, range) = self.files.options_and_range();
+        (netlist::Options { dialect: self.dialect, mismatch: self.mismatch, ..options }, range)
     }
 }
 
 impl NetlistFlags {
-    pub fn options(&self) -> netlist::Options {
+    pub fn options(&self) -> Result<netlist::Options> {
+        match self.options_and_range() {
+            (options, None) => Ok(options),
+            _ => {
+                Err(Error::new("only `compile` takes a range of temperatures").hint("give --temp one value"))
+            }
+        }
+    }
+
+    fn options_and_range(&self) -> (netlist::Options, Option<(f64, f64)>) {
+        let (temperature, range) = match self.temp {
+            Some(OneOrRange::One(celsius)) => (Some(celsius), None),
+            Some(OneOrRange::Range(low, high)) => (None, Some((low, high))),
+            None => (None, None),
+        };
         let include = |given: &PathBuf| match given.to_str().and_then(|text| text.rsplit_once(':')) {
             Some((file, section)) if !given.exists() && !section.contains(['/', '\\']) => {
                 (file.into(), Some(section.to_owned()))
             }
             _ => (given.clone(), None),
         };
-        netlist::Options {
+        let options = netlist::Options {
             includes: self.includes.iter().map(include).collect(),
             parameters: self.parameters.clone(),
             section: self.section.clone(),
-            temperature: self.temp,
+            temperature,
             ..netlist::Options::default()
-        }
+        };
+        (options, range)
     }
 }
 

@@ -5,16 +5,18 @@ use std::path::PathBuf;
 use super::args::{CircuitFlags, SeverityFlags, SimulatorFlags, WaveletFlags};
 use super::product::OutputFlags;
 use super::terminal::Terminal;
+use super::values::OneOrRange;
 use super::{Finished, args, values};
-use crate::bench::{Harness, Role};
-use crate::common::error::Result;
+use crate::bench::{Harness, Pin, Role};
+use crate::common::error::{Error, Result};
 use crate::common::progress::Progress;
 use crate::common::text::shell_word;
 use crate::common::trace::Tolerance;
+use crate::common::units::round_to;
 use crate::kinds;
 use crate::methods::mmgsd::Estimator;
-use crate::model::{GOOD, Kind, Origin, check_name};
-use crate::netlist::{Circuit, Netlist, Randomness};
+use crate::model::{GOOD, Kind, Origin, USUAL_CELSIUS, check_name, is_parameter_name};
+use crate::netlist::{Circuit, Netlist, Options, Randomness};
 use crate::pipeline::{Choices, DEFAULT_SEED, Job, Request, assign};
 
 /// Fit a model to a subcircuit, verify it in ngspice, and write it in every dialect
@@ -32,6 +34,9 @@ pub struct Args {
     fault: Option<String>,
     #[command(flatten)]
     severity: SeverityFlags,
+    /// Measure the offset's spread over this many draws of the process's mismatch, and put it in the header
+    #[arg(long, value_name = "DRAWS", value_parser = clap::value_parser!(u32).range(2..=10_000))]
+    spread: Option<u32>,
     /// The model's name [default: the subcircuit's, with any fault after it]
     #[arg(long, help_heading = "Output")]
     name: Option<String>,
@@ -56,9 +61,10 @@ pub struct BlockFlags {
     /// fb, vcm=VOLTS, iin, iout, phi1, phi2), a voltage to hold it at (-2.5), a current into it (-5.5uA), or nc [default: from the names and the deck's sources]
     #[arg(long, value_name = "WORD,...", value_delimiter = ',', allow_hyphen_values = true)]
     pins: Option<Vec<Role>>,
-    /// Scale every pin's voltage: to this supply from pin to pin, or to a share such as 90%
-    #[arg(long, value_name = "VOLTS", value_parser = values::tolerance)]
-    supply: Option<Tolerance>,
+    /// Scale every pin's voltage: to this supply from pin to pin, or to a share such as 90%. LO:HI makes one model that
+    /// follows its supply over that range
+    #[arg(long, value_name = "VOLTS", value_parser = values::supplies)]
+    supply: Option<OneOrRange<Tolerance>>,
     /// `recursive` is the MMGSD paper's own estimator, for comparison
     #[arg(long, default_value = "refined", value_parser = values::word::<Estimator>())]
     method: Estimator,
@@ -114,6 +120,38 @@ impl BlockFlags {
         Ok((name, circuit))
     }
 
+    /// Scale the pins to `--supply`, or into its range. Gives that range, in volts.
+    fn scale_supply(
+        &self,
+        pins: &mut [Pin],
+        is_grounded: bool,
+        name: &str,
+        terminal: &Terminal,
+    ) -> Result<Option<(f64, f64)>> {
+        let (Some(supply), harness) = (self.supply, Harness::new(name, pins, is_grounded)) else {
+            return Ok(None);
+        };
+        let factor = |supply: Tolerance| match supply {
+            Tolerance::PerCent(per_cent) => Ok(per_cent / 100.0),
+            Tolerance::Absolute(volts) => harness.check_supply().map(|()| volts / harness.span()),
+        };
+        let (first, (low, high)) = match supply {
+            OneOrRange::One(supply) => (supply, (factor(supply)?, factor(supply)?)),
+            OneOrRange::Range(low, high) => {
+                (low, harness.check_supply().and(Ok((factor(low)?, factor(high)?)))?)
+            }
+        };
+        let nominal = 1f64.clamp(low, high);
+        if matches!(first, Tolerance::Absolute(_)) && !(0.5..=2.0).contains(&nominal) {
+            terminal.warn(&format!(
+                "--supply is in volts, so it scales --pins to {:.0} %; a share needs its sign, as in 90%",
+                100.0 * nominal
+            ));
+        }
+        pins.iter_mut().for_each(|pin| pin.role = pin.role.scaled(nominal));
+        Ok((low < high).then(|| [low, high].map(|factor| round_to(factor * harness.span(), 9)).into()))
+    }
+
     /// `command` is the command so far, without these flags, for a hint to complete.
     pub fn job<'a>(
         &self,
@@ -130,21 +168,15 @@ impl BlockFlags {
             terminal,
         )?;
         let is_grounded = circuit.lifted.conducts_to_ground();
-        if let Some(supply) = self.supply {
-            let factor = match supply {
-                Tolerance::PerCent(per_cent) => per_cent / 100.0,
-                Tolerance::Absolute(volts) => {
-                    let harness = Harness::new(name, &pins, is_grounded);
-                    harness.check_supply().map(|()| volts / harness.span())?
-                }
-            };
-            if matches!(supply, Tolerance::Absolute(_)) && !(0.5..=2.0).contains(&factor) {
-                terminal.warn(&format!(
-                    "--supply is in volts, so it scales --pins to {:.0} %; a share needs its sign, as in 90%",
-                    100.0 * factor
-                ));
-            }
-            pins.iter_mut().for_each(|pin| pin.role = pin.role.scaled(factor));
+        let supplies = self.scale_supply(&mut pins, is_grounded, name, terminal)?;
+        if !kind.follows_ranges && supplies.or(origin.temperatures).is_some() {
+            return Err(Error::new(format!(
+                "the model of {} cannot follow a range of supplies or temperatures",
+                kind.noun
+            ))
+            .hint(
+                "give --supply and --temp one value each; `macromod build` makes a model for each corner",
+            ));
         }
         let Self { method: estimator, cload, range, bias, clock, load, cout, band, .. } = *self;
         let choices = Choices {
@@ -174,6 +206,13 @@ impl BlockFlags {
         }
         let origin = Origin {
             celsius: circuit.lifted.temperature,
+            supplies,
+            fixed: circuit
+                .parameters
+                .iter()
+                .filter(|found| found.0 != "m" && is_parameter_name(&found.0))
+                .cloned()
+                .collect(),
             setup,
             cload,
             load,
@@ -192,6 +231,7 @@ impl BlockFlags {
             choices,
             seed: self.seed,
             lean: self.lean.then(|| max_error.unwrap_or(GOOD)),
+            mismatched: &[],
         })
     }
 }
@@ -205,9 +245,29 @@ pub fn as_modelled(circuit: Circuit, name: &str, origin: &Origin) -> Result<Circ
     }
 }
 
+fn check_spread(job: &Job) -> Result<()> {
+    match (job.kind.follows_ranges, job.origin.randomness) {
+        (false, _) => {
+            Err(Error::new(format!("--spread does nothing for {}", job.kind.noun)).hint("leave it out"))
+        }
+        (_, None) => {
+            Err(Error::new(format!("`{}` has no random parameter, so its offset has no spread", job.name))
+                .at(job.circuit.place.clone())
+                .hint(
+                    "read the process's mismatch models, with --section or --include; or leave --spread out",
+                ))
+        }
+        _ => Ok(()),
+    }
+}
+
 pub fn run(args: &Args, terminal: &Terminal) -> Result<Finished> {
-    let options = args.reading.options();
-    let netlist = Netlist::read(&args.netlist, &options)?;
+    let (mut options, temperatures) = args.reading.options_and_range();
+    let mut netlist = Netlist::read(&args.netlist, &options)?;
+    if let Some((low, high)) = temperatures {
+        options.temperature = Some(netlist.own_temperature().unwrap_or(USUAL_CELSIUS).clamp(low, high));
+        netlist.set_options(&options);
+    }
     let (name, circuit) = args.block.lift(&netlist, &args.simulator, terminal)?;
     let [path, subckt, out] =
         [&args.netlist.to_string_lossy(), name, &args.output.out.to_string_lossy()].map(shell_word);
@@ -217,7 +277,9 @@ pub fn run(args: &Args, terminal: &Terminal) -> Result<Finished> {
     };
     let own_name = args.name.clone().or(args.fault.as_ref().map(after)).unwrap_or_else(|| name.to_owned());
     check_name(&own_name)?;
+    let (subckt, nominal) = (name.to_owned(), options.clone());
     let origin = Origin {
+        temperatures,
         file: args::file_name(&args.netlist),
         subckt: (!own_name.eq_ignore_ascii_case(name) || args.fault.is_some()).then(|| name.to_owned()),
         fault: args.fault.clone().map(|fault| (fault, args.severity.get())),
@@ -228,6 +290,13 @@ pub fn run(args: &Args, terminal: &Terminal) -> Result<Finished> {
     };
     let (name, circuit) = (own_name.as_str(), as_modelled(circuit, &own_name, &origin)?);
     let job = args.block.job(name, &circuit, origin, command, args.output.limit.max_error, terminal)?;
+    let mut mismatched = Vec::new();
+    for draw in 1..=args.spread.unwrap_or(0) {
+        check_spread(&job)?;
+        netlist.set_options(&Options { mismatch: Some(draw), ..nominal.clone() });
+        mismatched.push(as_modelled(netlist.circuit(&subckt)?, name, &job.origin)?);
+    }
+    let job = Job { mismatched: &mismatched, ..job };
     let product = args.output.open(name, &netlist.files, &args.simulator, terminal)?;
     let ngspice = args.simulator.start()?;
     let (model, verification) = kinds::compile(&job, &product.tools(&ngspice, terminal))?;

@@ -179,7 +179,7 @@ fn finished(campaign: &Campaign, found: &Results, model_seconds: f64, files: &[P
 }
 
 pub fn run(args: &Args, terminal: &Terminal) -> Result<Finished> {
-    let options = args.reading.options();
+    let options = args.reading.options()?;
     let netlist = Netlist::read(&args.bench, &options)?;
     let (name, circuit) = args.block.lift(&netlist, &args.simulator, terminal)?;
     let bench = netlist.bench(&circuit)?;

@@ -54,7 +54,7 @@ pub fn run(args: &Args, terminal: &Terminal) -> Result<Finished> {
             (crate::emit::description(&model, &ports).join("\n") + "\n", json!({"model": model}))
         }
         Some(start) if is_netlist(&start) => {
-            let summary = Summary::of(file, &args.reading.options())?;
+            let summary = Summary::of(file, &args.reading.options()?)?;
             summary.flaws.iter().for_each(|flaw| terminal.warning(flaw));
             netlist(&summary)
         }

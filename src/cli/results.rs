@@ -90,6 +90,16 @@ pub fn finished(
         text +=
             &(columns([["figure", "circuit", "model", ""].map(String::from)].into_iter().chain(rows)) + "\n");
     }
+    let elsewhere = evidence.figures_well_off().into_iter().filter(|(name, figure)| *name != figure.name);
+    let rows: Vec<_> = elsewhere
+        .map(|(name, figure)| (name, figure.texts()))
+        .map(|(name, [circuit, model])| [name, circuit, model])
+        .collect();
+    if !rows.is_empty() {
+        text += &(columns([["well off in", "circuit", "model"].map(String::from)].into_iter().chain(rows))
+            + "\n");
+    }
+    text.extend(evidence.spread.iter().map(|spread| format!("the circuit's {}\n\n", spread.text())));
     if !evidence.excused.is_empty() {
         let rows = evidence.excused.iter().map(|check| [check.name.clone(), check.score.text()]);
         text += &(columns([["not counted", "error"].map(String::from)].into_iter().chain(rows)) + "\n");
@@ -136,7 +146,9 @@ pub fn finished(
         })),
         "checks": checks.collect::<Vec<_>>(),
         "figures": verification.figures,
-        "figures_well_off": evidence.figures_well_off(),
+        "figures_well_off": evidence.names_well_off(),
+        "conditions": evidence.conditions,
+        "spread": evidence.spread,
         "valid_range": model.valid_range,
         "files": paths(files),
     });

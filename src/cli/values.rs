@@ -85,23 +85,54 @@ pub fn seconds(text: &str) -> Parsed<Duration> {
     Duration::try_from_secs_f64(positive(text)?).map_err(|_| "that is too long".to_owned())
 }
 
-pub fn celsius(text: &str) -> Parsed<f64> {
+fn celsius(text: &str) -> Parsed<f64> {
     number(text).and_then(|value| {
         if value > -273.15 { Ok(value) } else { Err("that is below absolute zero".to_owned()) }
     })
 }
 
+/// One value, or a range for a model to follow.
+#[derive(Debug, Clone, Copy)]
+pub enum OneOrRange<T> {
+    One(T),
+    Range(T, T),
+}
+
+fn one_or_range<T>(
+    text: &str,
+    value: fn(&str) -> Parsed<T>,
+    is_below: fn(&T, &T) -> bool,
+) -> Parsed<OneOrRange<T>> {
+    let Some((low, high)) = text.split_once(':') else { return value(text).map(OneOrRange::One) };
+    let (low, high) = (value(low)?, value(high)?);
+    if is_below(&low, &high) {
+        Ok(OneOrRange::Range(low, high))
+    } else {
+        Err("give the lower end first, and both in one unit".to_owned())
+    }
+}
+
+pub fn temperatures(text: &str) -> Parsed<OneOrRange<f64>> {
+    one_or_range(text, celsius, |low, high| low < high)
+}
+
+pub fn supplies(text: &str) -> Parsed<OneOrRange<Tolerance>> {
+    one_or_range(text, tolerance, |low, high| match (low, high) {
+        (Tolerance::PerCent(low), Tolerance::PerCent(high))
+        | (Tolerance::Absolute(low), Tolerance::Absolute(high)) => low < high,
+        _ => false,
+    })
+}
+
 /// The value is written into decks, so it may hold only what an expression does.
 pub fn parameter(text: &str) -> Parsed<(String, String)> {
-    let is_name = |name: &str| {
-        name.starts_with(|c: char| c.is_ascii_alphabetic() || c == '_')
-            && name.chars().all(|c| c.is_ascii_alphanumeric() || c == '_')
-    };
     let is_value = |value: &str| {
         !value.is_empty() && value.chars().all(|c| c.is_ascii_alphanumeric() || "_.+-*/(), ".contains(c))
     };
     match text.split_once('=').map(|(name, value)| (name.trim(), value.trim().replace(['µ', 'μ'], "u"))) {
-        Some((name, value)) if is_name(name) && is_value(&value) => Ok((name.to_owned(), value)),
+        Some((name, value)) if crate::model::is_parameter_name(name) && is_value(&value) => {
+            Ok((name.to_owned(), value))
+        }
         _ => Err("expected NAME=VALUE, with a number or arithmetic as the value".to_owned()),
     }
 }

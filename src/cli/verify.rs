@@ -6,7 +6,7 @@ use super::args::{CircuitFlags, LimitFlags, SimulatorFlags, TemplateFlags};
 use super::compiled::CompiledFlags;
 use super::terminal::Terminal;
 use super::{Finished, args, results};
-use crate::common::error::Result;
+use crate::common::error::{Error, Result};
 use crate::common::progress::Progress;
 use crate::kinds;
 use crate::model::Model;
@@ -66,7 +66,7 @@ impl Args {
             )));
         }
         if let (Some(own), Some(run), None) =
-            (deck.own_temperature(), options.temperature, self.reading.options().temperature)
+            (deck.own_temperature(), options.temperature, self.reading.options()?.temperature)
             && own != run
         {
             terminal.warn(&format!(
@@ -81,9 +81,20 @@ pub fn run(args: &Args, terminal: &Terminal) -> Result<Finished> {
     let model = Model::load(&args.model)?;
     let steps = kinds::steps(model.kind, &model.name)?;
     // The circuit is set up as it was for the compile, unless the flags say otherwise.
-    let mut options = args.reading.options();
+    let mut options = args.reading.options()?;
     options.parameters.splice(..0, model.origin.parameters.iter().cloned());
-    options.temperature = options.temperature.or(model.origin.celsius);
+    // A model that follows the temperature is run at that of the user's bench.
+    let follows = model.origin.temperatures.is_some();
+    let of_bench = args
+        .bench
+        .as_ref()
+        .filter(|_| follows)
+        .and_then(|path| Netlist::read(path, &options).ok()?.own_temperature());
+    options.temperature = options.temperature.or(of_bench).or(model.origin.celsius);
+    if follows && args.bench.is_none() && options.temperature != model.origin.celsius {
+        return Err(Error::new("this model is judged over its whole range of temperatures")
+            .hint("leave --temp out, or give --bench"));
+    }
     options.section = options.section.or(model.origin.section.clone());
     options.dialect = options.dialect.or(model.origin.dialect);
     options.mismatch = options.mismatch.or(model.origin.randomness.and_then(Randomness::draw));

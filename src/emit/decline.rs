@@ -14,6 +14,8 @@ pub enum Feature {
     Noise,
     #[strum(serialize = "charge_branches", message = "the fastest changes of its charges")]
     Charge,
+    #[strum(serialize = "fixed_parameters", message = "the circuit's own parameters")]
+    Fixed,
 }
 
 /// Each charge follows its signal through a state.
@@ -42,8 +44,11 @@ pub fn without(model: &Model, feature: Feature) -> Option<Model> {
     if feature == Feature::Charge {
         delay_charges(&mut network);
     }
+    let mut origin = model.origin.clone();
+    origin.fixed.retain(|_| feature != Feature::Fixed);
     let left_out = format!("in this file, {}", strum::EnumMessage::get_message(&feature)?);
-    (network != *whole).then(|| Model {
+    (network != *whole || origin != model.origin).then(|| Model {
+        origin,
         body: Body::Network(network),
         not_modelled: model.not_modelled.iter().cloned().chain([left_out]).collect(),
         ..model.clone()

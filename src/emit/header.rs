@@ -45,8 +45,11 @@ pub fn of_form(model: &Model, ports: &[String], form: &str) -> Vec<String> {
     section("Pins, and how they were connected:", pins.collect());
 
     let ranges = model.valid_range.iter().map(|range| (range.quantity.clone(), range.span_text()));
-    let celsius =
-        model.origin.celsius.map(|celsius| ("temperature".to_owned(), format!("{} C", literal(celsius))));
+    let celsius = model
+        .origin
+        .celsius
+        .filter(|_| model.origin.temperatures.is_none())
+        .map(|celsius| ("temperature".to_owned(), format!("{} C", literal(celsius))));
     section(
         "Valid range:",
         ranges
@@ -60,7 +63,12 @@ pub fn of_form(model: &Model, ports: &[String], form: &str) -> Vec<String> {
     let row = |(name, default, meaning): (&str, f64, &str)| {
         (format!("{name} = {}", literal(default)), meaning.to_owned())
     };
-    section("Parameters:", parameters(model).into_iter().map(row).collect());
+    let fixed = model
+        .origin
+        .fixed
+        .iter()
+        .map(|(name, value)| (name.as_str(), *value, "is fixed; compile again for another value"));
+    section("Parameters:", parameters(model).into_iter().chain(fixed).map(row).collect());
 
     let evidence = &model.evidence;
     let against = |what: &str| format!("Error of the {form} form, in {}, {what}:", evidence.simulator);
@@ -70,9 +78,9 @@ pub fn of_form(model: &Model, ports: &[String], form: &str) -> Vec<String> {
         Proof::HeldBackRows => "Free-run error on rows not used in the fit:".to_owned(),
     };
     section(&title, evidence.checks.iter().map(|check| (check.name.clone(), check.score.text())).collect());
-    let off = evidence.figures.iter().filter(|figure| figure.miss.is_some()).map(|figure| {
+    let off = evidence.figures_well_off().into_iter().map(|(name, figure)| {
         let [circuit, model] = figure.texts();
-        (figure.name.clone(), format!("{model}, and the circuit's {circuit}"))
+        (name, format!("{model}, and the circuit's {circuit}"))
     });
     section("Figures in which it is well off:", off.collect());
     let excused = evidence.excused.iter().map(|check| (check.name.clone(), check.score.text()));
@@ -90,6 +98,9 @@ pub fn of_form(model: &Model, ports: &[String], form: &str) -> Vec<String> {
             String::new(),
             format!("It was {}. Verdict: {}.", search.summary(), evidence.verdict(model.kind).0),
         ]);
+    }
+    if let Some(spread) = &evidence.spread {
+        lines.extend([String::new(), format!("The circuit's {}.", spread.text())]);
     }
     if evidence.checks.is_empty() {
         lines.extend([String::new(), "Its error has NOT been measured.".to_owned()]);

@@ -19,7 +19,7 @@ use strum::VariantArray;
 use tera::{Context, Tera};
 
 pub use dialect::Dialect;
-pub use header::lines as description;
+pub use header::{lines as description, parameters};
 pub use names::{model as model_name, ports as port_names};
 
 use crate::common::error::{Error, Result};

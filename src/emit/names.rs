@@ -10,6 +10,9 @@ use crate::netlist::GLOBAL_MARK;
 /// Everything that the templates declare starts with one of these.
 const OWN_PREFIXES: [&str; 5] = ["s_", "v_", "i_", "f_", "mm_"];
 
+/// A fixed parameter may be off by this share, as one is that a deck works out.
+pub const LEEWAY: f64 = 1e-6;
+
 const SPICE_RESERVED: &str = "gnd time temp temper hertz params pi e";
 const VERILOG_RESERVED: &str = include_str!("reserved/verilog-ams.txt");
 /// The access functions of `disciplines.vams` that are all in capitals.
@@ -69,6 +72,21 @@ pub fn can_pass_parameters(model: &Model, dialect: Dialect) -> bool {
     };
     (takes_parameters(&model.name) || dialect != Dialect::Ngspice)
         && !network.parameters().any(|parameter| is_taken(parameter.0))
+}
+
+/// Those of the circuit's own parameters that a dialect can declare. An instance that sets another is refused there.
+pub fn fixed_parameters(model: &Model, dialect: Dialect) -> impl Iterator<Item = (&str, f64)> {
+    let can_declare = move |name: &str| match dialect {
+        Dialect::Ngspice => takes_parameters(&model.name),
+        Dialect::Ltspice | Dialect::Pspice => true,
+        _ => is_free(name, dialect) && !model.pins.iter().any(|pin| pin.name.eq_ignore_ascii_case(name)),
+    };
+    model
+        .origin
+        .fixed
+        .iter()
+        .map(|(name, value)| (name.as_str(), *value))
+        .filter(move |found| can_declare(found.0))
 }
 
 pub fn ports(pins: &[Pin], model_name: &str, dialect: Dialect) -> Vec<String> {

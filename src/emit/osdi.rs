@@ -2,6 +2,7 @@
 
 use std::path::Path;
 
+use super::names::LEEWAY;
 use super::{Dialect, header, names};
 use crate::common::error::{Error, Result};
 use crate::common::units::literal;
@@ -39,13 +40,19 @@ pub fn subcircuit(model: &Model, module: &str) -> String {
     // Without this, ngspice would drop an instance's multiplier in silence.
     parameters.push(("m", 1.0));
     parameters.retain(|_| names::takes_parameters(name));
+    let fixed: Vec<_> = names::fixed_parameters(model, Dialect::Ngspice).collect();
+    let check = |&(word, value): &(&str, f64)| {
+        let [value, leeway] = [value, LEEWAY * value.abs()].map(literal);
+        format!(".if (abs({word}-({value})) > {leeway})\nD{word} 0 0 {word}_is_fixed_in_this_model\n.endif\n")
+    };
+    let checks: String = fixed.iter().map(check).collect();
     let mark = if parameters.is_empty() { "" } else { " params:" };
     let declared: String =
-        parameters.iter().map(|&(word, value)| format!(" {word}={}", literal(value))).collect();
+        parameters.iter().chain(&fixed).map(|&(word, value)| format!(" {word}={}", literal(value))).collect();
     let passed: String = parameters.iter().map(|(word, _)| format!(" {word}={{{word}}}")).collect();
     // One model card for all instances: ngspice would copy an inner one for each, and search the copies.
     Dialect::Ngspice.fold(&format!(
-        "{}.model mm_{module} {module}\n.subckt {name}{}{mark}{declared}\nNmodel {} mm_{module}{passed}\n.ends {name}",
+        "{}.model mm_{module} {module}\n.subckt {name}{}{mark}{declared}\n{checks}Nmodel {} mm_{module}{passed}\n.ends {name}",
         those(true).map(|port| format!(".global {port}\n")).collect::<String>(),
         those(false).map(|port| format!(" {port}")).collect::<String>(),
         ports.join(" "),

@@ -18,7 +18,9 @@ const SURROUNDINGS: f64 = 15.0;
 impl Sum {
     pub(super) fn cost(&self) -> f64 {
         let term = |term: &Term| match term {
-            Term::Linear(..) => 1.0,
+            Term::Linear(..)
+            | Term::Product(_, Probe::Parameter(_), _)
+            | Term::Product(_, _, Probe::Parameter(_)) => 1.0,
             Term::Table(table, probe) => {
                 let nodes = if matches!(probe, Probe::Across(_, Some(_))) { 2.0 } else { 1.0 };
                 nodes * (TABLE.0 + TABLE.1 * (table.points().len() as f64).log2())

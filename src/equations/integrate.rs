@@ -97,11 +97,11 @@ impl<'a> System<'a> {
         let columns = |probe: Probe| match probe {
             Probe::Signal(index) => ends(Some(pins + index), None),
             Probe::Across(plus, minus) => ends(Some(plus), minus),
-            Probe::Source(_) | Probe::Input(_) => ends(None, None),
+            Probe::Source(_) | Probe::Input(_) | Probe::Parameter(_) => ends(None, None),
         };
         let read = |probe: Probe| match probe {
             Probe::Source(index) => self.equations.sources[index].at(time),
-            Probe::Input(index) => self.equations.inputs[index].given.usual(),
+            Probe::Input(index) | Probe::Parameter(index) => self.equations.inputs[index].given.usual(),
             _ => columns(probe).map(|(column, sign)| sign * x[column]).sum::<f64>(),
         };
         let mut add = |row: usize, sign: f64, sum: &Sum| {

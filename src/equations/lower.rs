@@ -37,7 +37,9 @@ pub(super) fn lower_network(network: &Network) -> Equations {
     for (name, node) in signals {
         let mut input = |given| {
             equations.inputs.push(Input { name: name.clone(), given });
-            Term::Linear(1.0, Probe::Input(equations.inputs.len() - 1)).into()
+            let probe =
+                if matches!(given, Given::Parameter { .. }) { Probe::Parameter } else { Probe::Input };
+            Term::Linear(1.0, probe(equations.inputs.len() - 1)).into()
         };
         let sum = match node {
             Node::State { rate, .. } => mix(rate, STATE_SCALE),

@@ -108,7 +108,9 @@ pub enum Term {
 pub enum Probe {
     Signal(usize),
     Source(usize),
+    /// A temperature or a noise, and a parameter, each by its index among the inputs. A parameter is fixed for a run.
     Input(usize),
+    Parameter(usize),
     /// The voltage of a pin over a terminal.
     Across(usize, Terminal),
 }

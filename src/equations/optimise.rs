@@ -155,7 +155,9 @@ fn substituted(sum: &Sum, signal: Probe, value: &Sum, across: bool) -> Sum {
             }
             (&Term::Product(weight, a, b), line) if (a == signal) != (b == signal) => {
                 let other = if a == signal { b } else { a };
-                match line.filter(|line| is_signal(line.1)) {
+                // With a parameter, a product is a linear source, which may read pins.
+                let is_fixed = |probe| matches!(probe, Probe::Parameter(_));
+                match line.filter(|line| is_signal(line.1) || is_fixed(line.1) || is_fixed(other)) {
                     Some((gain, inner)) => result.terms.extend([
                         Term::Product(weight * gain, inner, other),
                         Term::Linear(weight * level, other),

@@ -26,7 +26,7 @@ impl Term {
         }
     }
 
-    pub(super) fn reads(&self, wanted: Probe) -> bool {
+    pub fn reads(&self, wanted: Probe) -> bool {
         match self {
             Self::Linear(_, probe) | Self::Table(_, probe) => *probe == wanted,
             Self::Product(_, a, b) => [*a, *b].contains(&wanted),

@@ -3,7 +3,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::common::units::{engineering, round_to};
+use crate::common::units::{engineering, literal, round_to};
 
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -17,6 +17,46 @@ pub struct Evidence {
     /// How far off a lean model is in what it leaves out.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub excused: Vec<CheckResult>,
+    /// Of a model that follows its supply or its temperature: the ends and the middle of each range.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub conditions: Vec<Condition>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub spread: Option<Spread>,
+}
+
+/// The datasheet figures at one supply and temperature.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Condition {
+    pub supply: f64,
+    pub celsius: f64,
+    pub figures: Vec<FigurePair>,
+}
+
+/// How a figure of the circuit varies over draws of its mismatch, in volts.
+#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Spread {
+    pub name: String,
+    pub draws: usize,
+    pub mean: f64,
+    pub deviation: f64,
+}
+
+impl Condition {
+    pub fn text(supply: f64, celsius: f64) -> String {
+        format!("{} V and {} C", literal(round_to(supply, 3)), literal(celsius))
+    }
+}
+
+impl Spread {
+    pub fn text(&self) -> String {
+        let [mean, deviation] = [self.mean, self.deviation].map(|volts| engineering(volts, "V"));
+        format!(
+            "{} has a standard deviation of {deviation} about {mean}, over {} draws of its mismatch",
+            self.name, self.draws
+        )
+    }
 }
 
 /// How a model did in drawn circuits that its fit never saw.
@@ -51,6 +91,10 @@ pub enum Score {
     Response { decibels: f64, degrees: f64 },
     /// The errors in per cent of an oscillator's period and swing.
     Oscillation { period: f64, swing: f64 },
+    /// The worst over the band.
+    Noise { decibels: f64 },
+    /// The same for a response to the supply or to the common mode.
+    Rejection { decibels: f64, degrees: f64 },
     /// The model did not converge where the circuit did.
     ModelFailed,
     /// The circuit itself did not converge, so nothing is known.
@@ -77,7 +121,10 @@ impl Score {
         };
         match *self {
             Self::Waveform { rms, peak } => format!("{} % rms, {} % peak", short(rms), short(peak)),
-            Self::Response { decibels, degrees } => format!("{} dB, {} deg", short(decibels), short(degrees)),
+            Self::Noise { decibels } => format!("{} dB", short(decibels)),
+            Self::Response { decibels, degrees } | Self::Rejection { decibels, degrees } => {
+                format!("{} dB, {} deg", short(decibels), short(degrees))
+            }
             Self::Oscillation { period, swing } => {
                 format!("{} % in period, {} % in swing", short(period), short(swing))
             }
@@ -132,11 +179,28 @@ impl Evidence {
         errors.reduce(f64::max)
     }
 
-    pub fn figures_well_off(&self) -> Vec<&str> {
+    /// Each with its name, which for one of [`Self::conditions`] says where. Of those, only each figure's worst is given.
+    pub fn figures_well_off(&self) -> Vec<(String, &FigurePair)> {
+        let is_off = |figure: &&FigurePair| figure.miss.is_some();
+        let mut elsewhere: Vec<(String, &FigurePair)> = Vec::new();
+        for Condition { supply, celsius, figures } in &self.conditions {
+            for figure in figures.iter().filter(is_off) {
+                elsewhere.retain(|other| other.1.name != figure.name || other.1.miss >= figure.miss);
+                if elsewhere.iter().all(|other| other.1.name != figure.name) {
+                    elsewhere
+                        .push((format!("{} at {}", figure.name, Condition::text(*supply, *celsius)), figure));
+                }
+            }
+        }
         self.figures
             .iter()
-            .filter(|figure| figure.miss.is_some())
-            .map(|figure| figure.name.as_str())
+            .filter(is_off)
+            .map(|figure| (figure.name.clone(), figure))
+            .chain(elsewhere)
             .collect()
+    }
+
+    pub fn names_well_off(&self) -> Vec<String> {
+        self.figures_well_off().into_iter().map(|found| found.0).collect()
     }
 }

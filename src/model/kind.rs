@@ -27,6 +27,8 @@ pub struct Facts {
     /// Whether its behaviour tells it from another kind with the same pins.
     pub shows_itself: bool,
     pub needs_supply: bool,
+    /// Whether its model can follow a range of supplies or of temperatures.
+    pub follows_ranges: bool,
     /// Whether its model keeps a [`crate::bench::Setup`].
     pub has_setup: bool,
     /// Whether its inputs are functions of time, and not mere points.
@@ -57,6 +59,7 @@ impl Facts {
             flags: &[],
             shows_itself: false,
             needs_supply: true,
+            follows_ranges: false,
             has_setup: false,
             has_time: true,
             tells_method: false,

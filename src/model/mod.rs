@@ -14,9 +14,9 @@ use std::path::Path;
 
 use serde::{Deserialize, Serialize};
 
-pub use evidence::{CheckResult, Evidence, FigurePair, Score, Search};
+pub use evidence::{CheckResult, Condition, Evidence, FigurePair, Score, Search, Spread};
 pub use kind::{Facts, Kind, Proof};
-pub use verdict::{BROKEN, GOOD, Grade};
+pub use verdict::{BROKEN, FAIR, GOOD, Grade};
 
 use crate::bench::{Pin, Role, Setup};
 use crate::common::error::{Error, Result};
@@ -29,6 +29,8 @@ use crate::solve::{Network, Node};
 
 pub const FORMAT: u64 = 1 + migration::MIGRATIONS.len() as u64;
 pub const TOOL: &str = concat!("macromod ", env!("CARGO_PKG_VERSION"));
+/// SPICE's temperature where a deck sets none.
+pub const USUAL_CELSIUS: f64 = 27.0;
 const MAX_NAME_BYTES: usize = 200;
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -104,6 +106,17 @@ pub struct Origin {
     pub parameters: Vec<(String, String)>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub celsius: Option<f64>,
+    /// The ranges that it follows: of the supply in volts from pin to pin, and of the temperature in degrees Celsius.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub supplies: Option<(f64, f64)>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub temperatures: Option<(f64, f64)>,
+    /// The subcircuit's own parameters, at the values that it was compiled with.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub fixed: Vec<(String, f64)>,
+    /// The small signals that it was fitted to, and so is judged on.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub fitted: Vec<SmallSignal>,
     /// The recorded signals that it was fitted to: its inputs, and then its output.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub signals: Vec<String>,
@@ -124,6 +137,13 @@ pub struct Origin {
     pub setup: Option<Setup>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub lean: Option<Lean>,
+}
+
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum SmallSignal {
+    Noise,
+    Rejection,
 }
 
 /// What `--lean` gave up for speed.
@@ -188,6 +208,11 @@ pub fn check_name(name: &str) -> Result<()> {
             .hint(format!("use up to {MAX_NAME_BYTES} letters, digits, dots, hyphens and underscores")));
     }
     Ok(())
+}
+
+pub fn is_parameter_name(name: &str) -> bool {
+    name.starts_with(|c: char| c.is_ascii_alphabetic() || c == '_')
+        && name.chars().all(|c| c.is_ascii_alphanumeric() || c == '_')
 }
 
 /// Whether a file that starts so is meant as a model, sound or not.
@@ -271,6 +296,15 @@ impl Model {
             std::iter::once(&self.name).chain(self.pins.iter().filter(|pin| pin.global).map(|pin| &pin.name));
         if let Some(error) = names.find_map(|name| check_name(name).err()) {
             return Some(error.message().to_owned());
+        }
+        if let Some((name, _)) = self.origin.fixed.iter().find(|found| !is_parameter_name(&found.0)) {
+            return Some(format!("`{}` cannot name a parameter", crate::common::text::plain(name)));
+        }
+        let is_empty = |range: Option<(f64, f64)>, least: f64| {
+            range.is_some_and(|(low, high)| low <= least || high < low)
+        };
+        if is_empty(self.origin.supplies, 0.0) || is_empty(self.origin.temperatures, -273.15) {
+            return Some("its range of supplies or of temperatures is wrong".to_owned());
         }
         if self.pins.iter().all(|pin| pin.global) {
             return Some("it has no pins".to_owned());

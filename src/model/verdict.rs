@@ -7,13 +7,16 @@ use crate::common::units::round_to;
 
 /// The largest rms error of a good and of a fair model, in per cent.
 pub const GOOD: f64 = 2.0;
-const FAIR: f64 = 5.0;
+pub const FAIR: f64 = 5.0;
 /// Beyond this a model is of no use in a circuit, and in choosing between models none is worse.
 pub const BROKEN: f64 = 20.0;
 /// Those of a good and of a fair model for a peak error in per cent, and for a response in decibels and in degrees.
 const PEAK: [f64; 2] = [15.0, 40.0];
 const DECIBELS: [f64; 2] = [1.0, 3.0];
 const DEGREES: [f64; 2] = [10.0, 30.0];
+/// For noise in decibels, and for rejection in decibels and in degrees. Both vary by as much from one part to the next.
+const NOISE: [f64; 2] = [1.5, 4.0];
+const REJECTION: [[f64; 2]; 2] = [[3.0, 10.0], [25.0, 70.0]];
 /// And for a datasheet figure, in units of the difference that is allowed it.
 const MISS: [f64; 2] = [1.0, 10.0];
 /// A black box is allowed this share of the rms: its records are like noise, whose swing is large beside its rms.
@@ -42,6 +45,10 @@ impl Score {
         match *self {
             Self::Waveform { rms, peak } => rms.max(as_rms(peak, PEAK)),
             Self::Response { decibels, degrees } => as_rms(decibels, DECIBELS).max(as_rms(degrees, DEGREES)),
+            Self::Noise { decibels } => as_rms(decibels, NOISE),
+            Self::Rejection { decibels, degrees } => {
+                as_rms(decibels, REJECTION[0]).max(as_rms(degrees, REJECTION[1]))
+            }
             Self::Oscillation { period, swing } => period.max(swing),
             Self::ModelFailed => f64::INFINITY,
             Self::CircuitFailed => 0.0,
@@ -82,10 +89,9 @@ impl Evidence {
                 _ => (error, format!("the worst error is {}, on \"{name}\"", check.score.text())),
             })
         });
-        let figures = self.figures.iter().filter_map(|figure| {
+        let figures = self.figures_well_off().into_iter().map(|(name, figure)| {
             let [circuit, model] = figure.texts();
-            let reason = format!("its {} is {model}, and the circuit's {circuit}", figure.name);
-            figure.miss.map(|_| (figure.error(), reason))
+            (figure.error(), format!("its {name} is {model}, and the circuit's {circuit}"))
         });
         checks.chain(figures).max_by(|a, b| a.0.total_cmp(&b.0))
     }

@@ -52,14 +52,31 @@ struct Walk<'a> {
 
 /// `header` is the subcircuit's own card, and `scale` the deck's `.option scale`.
 pub fn census(tree: &Tree, header: &Card, body: usize, scale: f64) -> Census {
-    let (census, used, spans) = Default::default();
-    let mut walk = Walk { tree, scale, work: Cell::new(0), census, used, spans };
-    let given = tree.overrides.iter().map(|(name, text)| (name.clone(), tree.evaluate(text).ok())).collect();
-    walk.visit(&Frame { scope: body, given, defaults: settings(header), caller: None }, 0);
+    let mut walk = Walk::new(tree, scale);
+    walk.visit(&Frame::outermost(tree, header, body), 0);
     if walk.work.get() <= MOST_WORK {
         walk.census.idle_bins = walk.spans.into_keys().filter(|bin| !walk.used.contains(bin)).collect();
     }
     walk.census
+}
+
+/// The parameters on a subcircuit's own card that have values.
+pub fn parameters(tree: &Tree, header: &Card, body: usize) -> Vec<(String, f64)> {
+    let (walk, frame) = (Walk::new(tree, 1.0), Frame::outermost(tree, header, body));
+    let names = element::defaults(&header.text).into_iter().map(|found| found.name.to_lowercase());
+    names
+        .filter_map(|name| {
+            walk.parameter(&frame, &name, 0).filter(|value| value.is_finite()).map(|value| (name, value))
+        })
+        .collect()
+}
+
+impl<'a> Frame<'a> {
+    fn outermost(tree: &Tree, header: &'a Card, body: usize) -> Self {
+        let given =
+            tree.overrides.iter().map(|(name, text)| (name.clone(), tree.evaluate(text).ok())).collect();
+        Self { scope: body, given, defaults: settings(header), caller: None }
+    }
 }
 
 fn settings(card: &Card) -> HashMap<String, &str> {
@@ -67,6 +84,11 @@ fn settings(card: &Card) -> HashMap<String, &str> {
 }
 
 impl<'a> Walk<'a> {
+    fn new(tree: &'a Tree, scale: f64) -> Self {
+        let (census, used, spans) = Default::default();
+        Self { tree, scale, work: Cell::new(0), census, used, spans }
+    }
+
     fn spend(&self, depth: usize) -> Option<()> {
         self.work.set(if depth > MOST_DEPTH { usize::MAX } else { self.work.get().saturating_add(1) });
         (self.work.get() <= MOST_WORK).then_some(())

@@ -65,6 +65,14 @@ impl Lifted {
         Self { text, ..self.clone() }
     }
 
+    /// The same at another temperature.
+    pub fn at(&self, celsius: f64) -> Self {
+        let others = self.text.lines().filter(|line| !line.starts_with(".temp "));
+        let text = others.flat_map(|line| [line, "\n"]).collect::<String>()
+            + &format!(".temp {}\n", literal(celsius));
+        Self { temperature: Some(celsius), ..self.with_text(text) }
+    }
+
     /// Without the bins that the subcircuit does not use, for benches that place nothing else.
     pub fn lean(&self) -> Self {
         let lines = self.text.lines().filter(|line| !self.idle_lines.contains(*line));

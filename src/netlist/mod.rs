@@ -95,6 +95,8 @@ pub struct Circuit {
     pub is_model: bool,
     /// About how many transistors would take as long to simulate.
     pub size: usize,
+    /// Those that an instance may set, with the values that they have here.
+    pub parameters: Vec<(String, f64)>,
 }
 
 impl Circuit {
@@ -172,6 +174,11 @@ impl Netlist {
             (None, None) => return None,
         };
         self.options.temperature.is_none().then(|| warning.hint("choose the temperature with --temp CELSIUS"))
+    }
+
+    /// Take the two options that do not change how it is read: the temperature, and the draw of its mismatch.
+    pub fn set_options(&mut self, options: &Options) {
+        (self.options.temperature, self.options.mismatch) = (options.temperature, options.mismatch);
     }
 
     /// The temperature that the deck itself sets, in degrees Celsius.
@@ -297,6 +304,7 @@ impl Netlist {
             place: header.place(),
             is_model,
             size,
+            parameters: bins::parameters(&self.tree, header, body),
         })
     }
 

@@ -8,13 +8,15 @@ use crate::common::error::Result;
 use crate::common::progress::Progress;
 use crate::common::trace::Trace;
 use crate::model::{Kind, Model, Origin, Range};
-use crate::solve::Network;
+use crate::solve::experiment::Experiment;
+use crate::solve::frame::Frame;
+use crate::solve::{Network, Sense};
 
 /// A circuit of one kind, once it has been probed. The steps are in the order of a compile.
-pub trait Block: Sized {
+pub trait Block: Sized + Send + Sync {
     const KIND: Kind;
     /// A drawn circuit.
-    type Case: AsRef<Check> + Clone;
+    type Case: AsRef<Check> + Clone + Send + Sync;
     type Training;
 
     /// Refuse the flags that mean nothing to it, before any run. Gives its setup, if it has one.
@@ -49,6 +51,27 @@ pub trait Block: Sized {
     /// Its datasheet figures, of the circuit or of a model.
     fn figures(&self, lab: &SpiceLab) -> Result<Vec<Figure>>;
 
+    /// What the rest of its datasheet is measured on, if it has one.
+    fn datasheet(&self) -> Option<Datasheet> {
+        None
+    }
+
+    /// The level whose spread over mismatch matters, by its name.
+    fn offset(&self, _: &SpiceLab) -> Result<Option<(&'static str, f64)>> {
+        Ok(None)
+    }
+
+    /// For a kind that follows ranges: the runs that teach it to, in the frame of its datasheet. `there` is the same block as
+    /// it was probed by `searcher`, on another supply or at another temperature.
+    fn training_at(&self, _there: &Self, _: &Searcher) -> Result<Vec<Experiment>> {
+        Ok(Vec::new())
+    }
+
+    /// The same of one of that block's drawn circuits.
+    fn lesson_at(&self, _there: &Self, _: &Lesson<Self::Case>) -> Result<Option<Experiment>> {
+        Ok(None)
+    }
+
     /// `labs` run the circuit and the model.
     fn claims(&self, training: &Self::Training, judged: &[Judged], labs: [&SpiceLab; 2]) -> Result<Claims>;
 
@@ -69,6 +92,35 @@ pub trait Block: Sized {
     fn verify_faulty(_: &Model, _: &Harness, _: &Searcher) -> Option<Result<Verification>> {
         None
     }
+}
+
+/// The benches from which the pipeline adds noise, rejection, junctions and drift to a kind's fit.
+pub struct Datasheet {
+    pub frame: Frame,
+    /// An operating point with an ammeter at each pin that draws current. Its last card is the analysis.
+    pub rest: Bench,
+    /// Each output that may have junctions to the rails: its node in that bench, and the sum that drives it while it has a supply.
+    pub outputs: Vec<(String, String)>,
+    pub noise: Vec<Curve>,
+    pub rejection: Vec<Curve>,
+    /// What is rejected beside the supply; zero at rest.
+    pub common_mode: Option<Sense>,
+    /// Noise and rejection in other circuits than those, to be judged by.
+    pub checks: Vec<Check>,
+    /// Benches beyond its valid range, which are only shown.
+    pub beyond: Vec<(&'static str, Check)>,
+}
+
+/// A curve of a datasheet, and the figures that are read from it.
+pub struct Curve {
+    pub title: &'static str,
+    pub check: Check,
+    /// What the probe is divided by: the bench's gain, or its ohms for a current.
+    pub per: f64,
+    /// Whether it is a current's noise, on top of the voltage's that the first curve has.
+    pub is_current: bool,
+    /// Each one's name and hertz.
+    pub figures: Vec<(&'static str, f64)>,
 }
 
 /// A model's body, and how it was found.

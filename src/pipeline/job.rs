@@ -25,6 +25,8 @@ pub struct Job<'a> {
     pub seed: u64,
     /// With `--lean`, the error that it must hold, in per cent.
     pub lean: Option<f64>,
+    /// With `--spread`, the circuit at each draw of its mismatch.
+    pub mismatched: &'a [Circuit],
 }
 
 /// The flags that only some kinds take, as they were given.
@@ -52,6 +54,7 @@ impl Job<'_> {
 
     pub fn harness(&self) -> Harness {
         Harness::new(self.name, &self.pins, self.circuit.lifted.conducts_to_ground())
+            .over(self.origin.supplies)
     }
 
     /// The model before it is verified.

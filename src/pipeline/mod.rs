@@ -2,9 +2,11 @@
 
 mod block;
 pub mod build;
+mod datasheet;
 pub mod faults;
 mod inside;
 mod job;
+mod ranges;
 mod roles;
 mod saving;
 mod search;
@@ -14,7 +16,11 @@ mod speed;
 mod steps;
 pub mod verify;
 
-pub use block::{Block, Claims, Fit, Fitter};
+/// Quantities of a valid range: the supply, and of a model that follows it, the one at which the others are given.
+pub const SUPPLY: &str = "supply, pin to pin";
+pub const NOMINAL_SUPPLY: &str = "supply of the ranges below";
+
+pub use block::{Block, Claims, Curve, Datasheet, Fit, Fitter};
 pub use inside::Inside;
 pub use job::{Choices, Job};
 pub use roles::{Request, assign};

@@ -15,15 +15,21 @@ pub struct Saving {
     /// For one that narrows what the model stands for, and so needs `--lean`: the benches and
     /// figures that test just that. Any other is taken wherever no error shows it.
     pub excuses: Option<&'static [&'static str]>,
+    /// Whether it leaves a model that cannot follow its supply.
+    pub fixes_supply: bool,
 }
 
 impl Saving {
     pub const fn unnoticed(name: &'static str) -> Self {
-        Self { name, excuses: None }
+        Self { name, excuses: None, fixes_supply: false }
     }
 
     pub const fn lean(name: &'static str, excuses: &'static [&'static str]) -> Self {
-        Self { name, excuses: Some(excuses) }
+        Self { name, excuses: Some(excuses), fixes_supply: false }
+    }
+
+    pub const fn on_one_supply(self) -> Self {
+        Self { fixes_supply: true, ..self }
     }
 }
 

@@ -5,7 +5,7 @@
 
 use super::verify::{Outcome, SpiceLab, Tools, Verification, compare};
 use super::{Block, Fit, Fitter, Job};
-use crate::bench::{Bench, Check, Draws, Lab, Readings};
+use crate::bench::{Bench, Check, Draw, Draws, Lab, Readings};
 use crate::common::error::Result;
 use crate::common::trace::bounds;
 use crate::model::{BROKEN, GOOD, Model, Score, Search};
@@ -91,6 +91,12 @@ fn benches<'c, T: AsRef<Check> + 'c>(
 impl<'a> Searcher<'a> {
     pub fn new(circuit: &'a Circuit, seed: u64, tools: &'a Tools<'a>) -> Self {
         Self { circuit, lab: tools.circuit_lab(circuit), tools, effort: Effort::of(circuit), seed }
+    }
+
+    /// The same at another temperature, with draws of its own.
+    pub fn at(&self, celsius: f64, label: &str) -> Self {
+        let seed = Draw::new(self.seed, label).index(u32::MAX as usize) as u64;
+        Self { lab: self.lab.at(celsius), seed, ..*self }
     }
 
     pub fn draws(&self, label: &str) -> Draws {
@@ -195,8 +201,31 @@ impl<'a> Searcher<'a> {
         Ok((best, trials.into_iter().filter_map(reference).collect()))
     }
 
+    /// Those of `cases` that a model misses most.
+    pub fn misses<T: AsRef<Check> + Clone>(
+        &self,
+        model: &SpiceLab,
+        cases: Vec<T>,
+        most: usize,
+    ) -> Result<Vec<Lesson<T>>> {
+        let trials = self.try_circuit("searching", cases)?;
+        let errors = self
+            .try_model("searching", model, &trials)?
+            .into_iter()
+            .map(|outcome| outcome.result.score.error());
+        let mut missed: Vec<_> = errors.zip(&trials).filter(|pair| pair.0 > MISS).collect();
+        missed.sort_by(|a, b| b.0.total_cmp(&a.0));
+        let missed: Vec<_> = missed.into_iter().take(most).map(|pair| pair.1).collect();
+        let confirmed = missed.iter().zip(self.confirm("searching", &missed)?);
+        Ok(confirmed.filter_map(|(trial, careful)| Some((trial.case.clone(), careful?))).collect())
+    }
+
     /// Score `cases`. A miss is void where the circuit's own result is not repeatable.
-    fn judge_cases<T: AsRef<Check>>(&self, model: &SpiceLab, cases: Vec<T>) -> Result<Vec<Judged>> {
+    pub(super) fn judge_cases<T: AsRef<Check>>(
+        &self,
+        model: &SpiceLab,
+        cases: Vec<T>,
+    ) -> Result<Vec<Judged>> {
         let trials = self.try_circuit("verifying", cases)?;
         let mut outcomes = self.try_model("verifying", model, &trials)?;
         let is_in_doubt = |&k: &usize| (GOOD..f64::INFINITY).contains(&outcomes[k].result.score.error());
@@ -208,12 +237,13 @@ impl<'a> Searcher<'a> {
         Ok(trials.iter().map(|trial| trial.case.as_ref().clone()).zip(outcomes).collect())
     }
 
-    /// Try a model at its weak spots and in fresh draws, and add the result to `verification`.
+    /// Try a model at its weak spots and in fresh draws, and add the result to `verification`, with what was found
+    /// `elsewhere` in its ranges.
     pub fn judge(
         &self,
         block: &impl Block,
         (model, lab): (&Model, &SpiceLab),
-        seed: u64,
+        (seed, elsewhere): (u64, Vec<Judged>),
         verification: &mut Verification,
     ) -> Result<Vec<Judged>> {
         let mut cases = block.hunt(lab)?;
@@ -223,10 +253,11 @@ impl<'a> Searcher<'a> {
             return Ok(Vec::new());
         }
         let judged = verification.counted(model, self.judge_cases(lab, cases)?);
-        let ran =
-            || judged.iter().map(|pair| pair.1.result.score).filter(|&score| score != Score::CircuitFailed);
+        let elsewhere = verification.counted(model, elsewhere);
+        let all = || judged.iter().chain(&elsewhere);
+        let ran = || all().map(|pair| pair.1.result.score).filter(|&score| score != Score::CircuitFailed);
         let mut worst: Vec<Outcome> = Vec::new();
-        for (_, outcome) in &judged {
+        for (_, outcome) in all() {
             let rank = |outcome: &Outcome| {
                 (outcome.result.score != Score::CircuitFailed, outcome.result.score.error())
             };
@@ -241,7 +272,7 @@ impl<'a> Searcher<'a> {
             tried: ran().count(),
             good: ran().filter(|score| score.error() <= GOOD).count(),
             broken: ran().filter(Score::is_broken).count(),
-            void: judged.len() - ran().count(),
+            void: all().count() - ran().count(),
             worst: worst.iter().map(|outcome| outcome.result.clone()).collect(),
         });
         verification.applications = worst;

@@ -144,6 +144,7 @@ impl<B: Block> Slimming<'_, B> {
         let (limits, mut slimmed, mut kept) = (Limits::of(self.job), self.whole(fit), Vec::new());
         let is_open = |(_, saving): &(usize, Saving)| {
             (self.job.lean.is_some() || saving.excuses.is_none())
+                && !(saving.fixes_supply && self.job.origin.supplies.is_some())
                 && refused.iter().all(|other| other.without != saving.name)
         };
         let savings: Vec<_> = slimmer.savings().into_iter().enumerate().filter(is_open).collect();

@@ -1,13 +1,16 @@
-//! Probe, train, fit, search, slim, judge and claim: once, for every kind.
+//! Probe, train, fit, search, slim, finish, judge and claim: once, for every kind.
 
+use super::datasheet::{self, Finisher};
+use super::ranges::Ranges;
 use super::search::Reference;
 use super::slim::{Limits, Slimmed, Slimming, is_no_worse};
 use super::speed::Race;
 use super::verify::{SpiceLab, Tools, Verification, check_pins, compare};
 use super::{Block, DEFAULT_SEED, Fit, Fitter, Job, Judged, Searcher};
-use crate::bench::{Harness, Lab};
+use crate::bench::{Figure, Harness, Lab};
 use crate::common::error::{Error, Result};
-use crate::model::{Model, Score};
+use crate::common::parallel;
+use crate::model::{Body, Condition, Model, Score, SmallSignal};
 use crate::netlist::Circuit;
 
 /// How often a lean model is chosen before the whole one is taken. Any other is chosen once.
@@ -33,15 +36,22 @@ pub fn compile_healthy<B: Block>(
     tools: &Tools,
 ) -> Result<(Model, Verification)> {
     let searcher = Searcher::new(job.circuit, job.seed, tools);
-    let block = B::probe(harness, &job.origin, &searcher.lab)?;
+    let mut block = B::probe(harness, &job.origin, &searcher.lab)?;
+    let ranges = Ranges::<B>::new(harness, &job.origin, &searcher)?;
+    if ranges.origin.supplies != job.origin.supplies {
+        block = B::probe(&harness.over(ranges.origin.supplies), &ranges.origin, &searcher.lab)?;
+    }
+    let job = &Job { origin: ranges.origin.clone(), ..job.clone() };
     let training = block.train(job, &searcher)?;
     let mut fitter = block.fit(&training, job, &searcher)?;
     let (whole, references) = searcher.learn(&block, &mut *fitter, job)?;
     searcher.lab.remember();
+    let mut finisher = Finisher::new(&block, job, &searcher, &ranges)?;
     let (Slimmed { fit, mut model, candidates, .. }, mut verification, judged) =
-        fastest(&block, &*fitter, (&whole, references), job, &searcher)?;
-
-    if let Some(why) = fit.network.fault(job.pins.len()) {
+        fastest((&block, &ranges), (&*fitter, &mut finisher), (&whole, references), job, &searcher)?;
+    if let Body::Network(network) = &model.body
+        && let Some(why) = network.fault(job.pins.len())
+    {
         return Err(Error::new(format!("the fit gave a model that could not be opened again: {why}"))
             .hint("this is a fault in macromod; another --seed may avoid it"));
     }
@@ -54,8 +64,18 @@ pub fn compile_healthy<B: Block>(
             outcome.baseline = compare::rescore(outcome, check, run.ok())?.map(|score| (name, score));
         }
     }
-    let verification = completed(&block, (&model, &lab), verification, &searcher)?;
-    let claims = block.claims(&training, &judged, [&searcher.lab, &lab])?;
+    verification.spread = finisher.spread()?;
+    let verification = completed((&block, &ranges), (&model, &lab), verification, &searcher)?;
+    let mut claims = block.claims(&training, &judged, [&searcher.lab, &lab])?;
+    if let Some(sheet) = block.datasheet() {
+        claims.not_modelled.splice(..0, datasheet::not_modelled(&sheet, &model));
+        claims.characteristics.extend(datasheet::characteristics(
+            &sheet,
+            &model.origin.fitted,
+            [&searcher.lab, &lab],
+        )?);
+    }
+    ranges.widen(&mut claims.valid_range);
     let unchecked = (verification.applications.iter())
         .filter(|outcome| outcome.result.score == Score::CircuitFailed)
         .map(|outcome| format!("use as \"{}\", which could not be checked", outcome.result.name));
@@ -92,19 +112,20 @@ pub fn verify<B: Block>(
         let block = B::probe(&harness, &model.origin, &searcher.lab)?;
         let lab = tools.model_lab(model)?;
         searcher.lab.remember();
-        let (verification, _) = judge(&block, (model, &lab), seed, &searcher, tools)?;
-        completed(&block, (model, &lab), verification, &searcher)
+        let ranges = Ranges::new(&harness, &model.origin, &searcher)?;
+        let (verification, _) = judge((&block, &ranges), (model, &lab), seed, &searcher, tools)?;
+        completed((&block, &ranges), (model, &lab), verification, &searcher)
     })
 }
 
 /// The fastest model that holds its limit where it is judged. One that does not is chosen again with its misses, and
 /// is then judged on other draws.
-fn fastest<B: Block>(
-    block: &B,
-    fitter: &dyn Fitter<B::Case>,
+fn fastest<'a, B: Block>(
+    (block, ranges): (&B, &Ranges<'a, B>),
+    (fitter, finisher): (&dyn Fitter<B::Case>, &mut Finisher<B>),
     (whole, mut references): (&Fit, Vec<Reference>),
     job: &Job,
-    searcher: &Searcher,
+    searcher: &Searcher<'a>,
 ) -> Result<(Slimmed, Verification, Vec<Judged>)> {
     let (tools, mut refused) = (searcher.tools, Vec::new());
     let race = job.lean.and_then(|_| Race::new(block, searcher, tools));
@@ -120,9 +141,10 @@ fn fastest<B: Block>(
             )?,
             false => slimming.whole(whole),
         };
+        finisher.finish(&mut slimmed.model, &references)?;
         let seed = job.seed.wrapping_add(if slimmed.is_whole { 0 } else { pass });
         let lab = tools.model_lab(&slimmed.model)?;
-        let (verification, judged) = judge(block, (&slimmed.model, &lab), seed, searcher, tools)?;
+        let (verification, judged) = judge((block, ranges), (&slimmed.model, &lab), seed, searcher, tools)?;
         let limit = Limits::of(job).judged;
         let (checks, scores): (Vec<_>, Vec<_>) = (judged.iter())
             .filter(|pair| !slimmed.is_whole && pair.1.result.score.error() > limit)
@@ -145,31 +167,62 @@ fn fastest<B: Block>(
 }
 
 /// On the standard benches, by the figures, and in fresh draws. Also gives every check that counted, in that order.
-fn judge<B: Block>(
-    block: &B,
+fn judge<'a, B: Block>(
+    (block, ranges): (&B, &Ranges<'a, B>),
     (model, lab): (&Model, &SpiceLab),
     seed: u64,
-    searcher: &Searcher,
+    searcher: &Searcher<'a>,
     tools: &Tools,
 ) -> Result<(Verification, Vec<Judged>)> {
-    let (circuit, checks) = (&searcher.lab, block.checks(searcher.effort));
+    let (circuit, mut checks) = (&searcher.lab, block.checks(searcher.effort));
+    checks.extend(
+        block.datasheet().into_iter().flat_map(|sheet| datasheet::checks(sheet, &model.origin.fitted)),
+    );
     let outcomes = compare::run(&checks, circuit, lab)?;
-    let mut verification =
-        tools.verification(Vec::new()).with_figures(block.figures(circuit)?, block.figures(lab)?);
-    let excused = verification.figures.iter_mut().filter(|figure| model.is_excused(&figure.name, None));
-    excused.for_each(|figure| figure.miss = None);
+    let paired = |block: &B, fitted: &[SmallSignal], [circuit, lab]: [&SpiceLab; 2]| {
+        let mut pairs = Verification::default()
+            .with_figures(figures(block, fitted, circuit)?, figures(block, fitted, lab)?)
+            .figures;
+        pairs
+            .iter_mut()
+            .filter(|figure| model.is_excused(&figure.name, None))
+            .for_each(|figure| figure.miss = None);
+        Ok(pairs)
+    };
+    let mut verification = Verification {
+        figures: paired(block, &model.origin.fitted, [circuit, lab])?,
+        ..tools.verification(Vec::new())
+    };
+    // Rejection is fitted at the nominal point alone.
+    let drifting: Vec<_> =
+        model.origin.fitted.iter().copied().filter(|&found| found == SmallSignal::Noise).collect();
+    verification.conditions = parallel::each(tools.ngspice.jobs, ranges.grid.len(), |k| {
+        let (point, (supply, celsius)) = (&ranges.grid[k], ranges.grid[k].at);
+        Ok(Condition {
+            supply,
+            celsius,
+            figures: paired(&point.block, &drifting, [&point.searcher.lab, &lab.at(celsius)])?,
+        })
+    })?;
     let mut judged = verification.counted(model, checks.into_iter().zip(outcomes).collect());
     verification.outcomes = judged.iter().map(|pair| pair.1.clone()).collect();
-    judged.extend(searcher.judge(block, (model, lab), seed, &mut verification)?);
+    let elsewhere = ranges.judge(lab, seed, searcher)?;
+    judged.extend(searcher.judge(block, (model, lab), (seed, elsewhere), &mut verification)?);
     Ok((verification, judged))
 }
 
+/// A kind's own, and those of the small signals that were `fitted`.
+fn figures(block: &impl Block, fitted: &[SmallSignal], lab: &SpiceLab) -> Result<Vec<Figure>> {
+    let rest = block.datasheet().map(|sheet| datasheet::figures(&sheet, fitted, lab)).transpose()?;
+    Ok([block.figures(lab)?, rest.unwrap_or_default()].concat())
+}
+
 /// `verification` with the model's speed, and all the same of any compiled form.
-fn completed<B: Block>(
-    block: &B,
+fn completed<'a, B: Block>(
+    (block, ranges): (&B, &Ranges<'a, B>),
     (model, lab): (&Model, &SpiceLab),
     verification: Verification,
-    searcher: &Searcher,
+    searcher: &Searcher<'a>,
 ) -> Result<Verification> {
     let tools = searcher.tools;
     if let Some(doubt) = block.doubt(model, lab)? {
@@ -179,8 +232,8 @@ fn completed<B: Block>(
     let seed = verification.search.as_ref().map_or(DEFAULT_SEED, |search| search.seed);
     let compiled = tools.compiled().map(|tools| {
         let lab = tools.model_lab(model)?;
-        let (own, _) = judge(block, (model, &lab), seed, searcher, &tools)?;
-        Ok(Box::new(Verification { speed: speed(&tools, &lab), ..own }))
+        let (own, _) = judge((block, ranges), (model, &lab), seed, searcher, &tools)?;
+        Ok(Box::new(Verification { speed: speed(&tools, &lab), spread: verification.spread.clone(), ..own }))
     });
     Ok(Verification { speed: speed(tools, lab), compiled, ..verification })
 }

@@ -8,7 +8,8 @@ use crate::common::error::Result;
 use crate::common::trace::{Spectrum, Trace};
 use crate::common::units::round_to;
 use crate::emit::{Dialect, port_names};
-use crate::model::{Model, Proof, Search};
+use crate::model::{Condition, Model, Proof, Search, Spread, USUAL_CELSIUS};
+use crate::pipeline::NOMINAL_SUPPLY;
 use crate::pipeline::verify::characteristics::{Characteristic, Pairs};
 use crate::pipeline::verify::{Candidate, Curves, Outcome, Speed, Verification, error_curve};
 
@@ -46,8 +47,11 @@ pub fn render(model: &Model, verification: &Verification) -> Result<String> {
         "ranges": model.valid_range.iter().map(|range| [range.quantity.clone(), range.span_text()]).collect::<Vec<_>>(),
         "pins": model.pins.iter().map(|pin| [pin.name.clone(), pin.role.description()]).collect::<Vec<_>>(),
         "not_modelled": model.not_modelled,
+        "conditions": conditions(model),
+        "spread": model.evidence.spread.as_ref().map(Spread::text),
+        "parameters": crate::emit::parameters(model).into_iter().map(|(name, default, meaning)| [format!("{name} = {default}"), meaning.to_owned()]).collect::<Vec<_>>(),
         "usage": usage(model),
-        "well_off": model.evidence.figures_well_off(),
+        "well_off": model.evidence.names_well_off(),
         "search": verification.search.as_ref().map(Search::summary),
         "applications": verification.applications.iter().map(check).collect::<Vec<_>>(),
         "characteristics": verification.characteristics.iter().map(characteristic).collect::<Vec<_>>(),
@@ -79,9 +83,49 @@ fn bode([reference, model]: &[Spectrum; 2]) -> Vec<String> {
     vec![chart("gain", "dB", Spectrum::decibels), chart("phase", "deg", Spectrum::degrees)]
 }
 
+fn densities(pair: &[Trace; 2], unit: &str) -> Vec<String> {
+    vec![Chart { axis: Axis::Frequency, label: unit, unit, height: 220 }.draw_decades(pair)]
+}
+
+/// A table for the supply's range, one for the temperature's, and one for the corners of both. The first two have the
+/// nominal point among their columns.
+fn conditions(model: &Model) -> Vec<Value> {
+    let (evidence, origin) = (&model.evidence, &model.origin);
+    let celsius = origin.celsius.unwrap_or(USUAL_CELSIUS);
+    let supply = model
+        .range(NOMINAL_SUPPLY)
+        .map(|range| range.low)
+        .or(evidence.conditions.first().map(|found| found.supply))
+        .unwrap_or_default();
+    let nominal = Condition { supply, celsius, figures: evidence.figures.clone() };
+    let table = |(title, is_in): (&str, &dyn Fn(&Condition) -> bool)| {
+        let mut columns: Vec<_> = evidence.conditions.iter().filter(|found| is_in(found)).collect();
+        let names: Vec<_> = columns.first()?.figures.iter().map(|figure| &figure.name).collect();
+        columns.extend(is_in(&nominal).then_some(&nominal));
+        columns.sort_by(|a, b| a.supply.total_cmp(&b.supply).then(a.celsius.total_cmp(&b.celsius)));
+        let cell = |column: &Condition, name: &String| {
+            let figure = column.figures.iter().find(|figure| figure.name == *name)?;
+            Some(json!({"values": figure.texts(), "is_off": figure.miss.is_some()}))
+        };
+        let rows = names.into_iter().map(|name| json!({"name": name, "cells": columns.iter().map(|column| cell(column, name)).collect::<Vec<_>>()}));
+        let heads: Vec<_> =
+            columns.iter().map(|column| Condition::text(column.supply, column.celsius)).collect();
+        Some(json!({"title": title, "heads": heads, "rows": rows.collect::<Vec<_>>()}))
+    };
+    let is_usual =
+        |found: &Condition| ((found.supply - supply).abs() <= 1e-3 * supply, found.celsius == celsius);
+    let tables: [(&str, &dyn Fn(&Condition) -> bool); 3] = [
+        ("Over the supply", &|found| is_usual(found).1),
+        ("Over temperature", &|found| is_usual(found).0),
+        ("At the corners", &|found| is_usual(found) == (false, false)),
+    ];
+    tables.into_iter().filter_map(table).collect()
+}
+
 fn characteristic(Characteristic { title, description, curves }: &Characteristic) -> Value {
     let charts = match curves {
         Pairs::Response(pair) => bode(pair),
+        Pairs::Densities(pair, unit) => densities(pair, unit),
         Pairs::Family(pairs, [axis_unit, unit]) => {
             let [references, models] = [0, 1].map(|k| pairs.iter().map(|pair| &pair[k]).collect::<Vec<_>>());
             let chart = Chart { axis: Axis::Linear(axis_unit), label: "", unit, height: 260 };
@@ -120,6 +164,7 @@ fn check(outcome: &Outcome) -> Value {
             ]
         }
         Curves::Responses(pair) => bode(pair),
+        Curves::Densities(pair) => densities(pair, "V/rtHz"),
         Curves::None => Vec::new(),
     };
     json!({

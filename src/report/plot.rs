@@ -49,11 +49,24 @@ impl Chart<'_> {
     pub fn draw(&self, lines: Lines) -> String {
         let mut svg = String::new();
         // Drawing into a string has nothing that can fail.
-        let _ = self.draw_into(&mut svg, lines);
+        let _ = self.draw_into(&mut svg, lines, false);
         svg
     }
 
-    fn draw_into(&self, svg: &mut String, lines: Lines) -> Result<(), Box<dyn std::error::Error>> {
+    /// A reference and its model, on a logarithmic scale.
+    pub fn draw_decades(&self, pair: &[Trace; 2]) -> String {
+        let (mut svg, [reference, model]) =
+            (String::new(), pair.each_ref().map(|curve| curve.map(f64::log10)));
+        let _ = self.draw_into(&mut svg, Lines::Compared(&[&reference], &[&model]), true);
+        svg
+    }
+
+    fn draw_into(
+        &self,
+        svg: &mut String,
+        lines: Lines,
+        is_in_decades: bool,
+    ) -> Result<(), Box<dyn std::error::Error>> {
         let is_log = matches!(self.axis, Axis::Frequency);
         let (curves, marks): (Vec<_>, _) = match lines {
             Lines::Compared(under, over) => {
@@ -74,6 +87,8 @@ impl Chart<'_> {
             range(|point| point.0, if matches!(lines, Lines::Path(..)) { 0.05 } else { 0.0 }),
             range(|point| point.1, 0.05),
         );
+        // A flat curve would be stretched until its roundings filled the chart.
+        let y_range = if is_in_decades { y_range.start - 0.2..y_range.end + 0.2 } else { y_range };
         let (x_span, y_span) = (x_range.end - x_range.start, y_range.end - y_range.start);
         let area = SVGBackend::with_string(svg, (OVERSAMPLING * WIDTH, OVERSAMPLING * self.height))
             .into_drawing_area();
@@ -94,7 +109,9 @@ impl Chart<'_> {
             .max_light_lines(0)
             .label_style(("sans-serif", 13 * OVERSAMPLING))
             .x_label_formatter(&x_label)
-            .y_label_formatter(&|&y| tick(y, y_span, self.unit))
+            .y_label_formatter(&|&y| {
+                if is_in_decades { engineering(10f64.powf(y), "") } else { tick(y, y_span, self.unit) }
+            })
             .y_desc(self.label)
             .draw()?;
         for (index, points) in curves.iter().enumerate() {

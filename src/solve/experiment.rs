@@ -102,6 +102,27 @@ impl Experiment {
         Self { closure, data, work: AtomicU64::new(0) }
     }
 
+    /// The same for a graph with one more input, which stays at `value`.
+    pub fn with_input(mut self, value: f64) -> Self {
+        self.closure.iter_mut().for_each(|found| found.feedback.push(0.0));
+        match &mut self.data {
+            Data::Record { inputs, .. }
+            | Data::Edges(Edges { inputs, .. })
+            | Data::Stable { path: inputs, .. } => {
+                inputs.iter_mut().for_each(|row| row.push(value));
+            }
+            Data::Response { bias, excitation, .. } => {
+                bias.get_or_insert_with(|| vec![0.0; excitation.len()]).push(value);
+                excitation.push(0.0);
+            }
+            Data::Tones { bias, tones } => {
+                bias.push(value);
+                tones.iter_mut().for_each(|tone| tone.inputs.push(Phasor::default()));
+            }
+        }
+        self
+    }
+
     /// The work so far. A unit takes a core of a desktop machine two to four nanoseconds.
     pub fn work(&self) -> u64 {
         self.work.load(Ordering::Relaxed)

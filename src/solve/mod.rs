@@ -3,8 +3,10 @@
 //! A [`graph::Graph`] of states, maps and outputs is compiled to a [`program::Program`], run on
 //! [`experiment::Experiment`]s with exact sensitivities, and saved as a [`Network`].
 
+pub mod drift;
 pub mod edges;
 pub mod experiment;
+pub mod frame;
 pub mod gear;
 pub mod graph;
 pub mod least_squares;
@@ -25,7 +27,7 @@ pub mod testing;
 mod tests;
 pub mod tones;
 
-pub use network::{Element, Mix, Network, Node, ONE, SAVED_DIGITS, mix};
+pub use network::{Branch, Element, HALVES, Mix, Network, Node, ONE, SAVED_DIGITS, Sense, mix};
 
 /// Zero for a value that has died away. It would otherwise turn subnormal, which is very slow.
 #[inline(always)]

@@ -18,6 +18,8 @@ pub type Mix = BTreeMap<String, f64>;
 /// Significant digits that are saved: far finer than any fit, and short enough to read.
 pub const SAVED_DIGITS: usize = 7;
 
+/// The suffixes of a symmetrical block's two halves.
+pub const HALVES: [&str; 2] = ["_p", "_n"];
 /// Behind an output that is to be an ideal source.
 const IDEAL_SIEMENS: f64 = 1e3;
 
@@ -118,6 +120,17 @@ impl Node {
     }
 }
 
+impl Sense {
+    /// A weighted sum of terminals' voltages, plus a constant.
+    pub fn new(weights: &[(Terminal, f64)], constant: f64) -> Self {
+        let mut pins = BTreeMap::new();
+        for (pin, weight) in weights.iter().filter_map(|&(pin, weight)| Some((pin?, weight))) {
+            *pins.entry(pin).or_default() += weight;
+        }
+        Self { pins: pins.into_iter().collect(), constant }
+    }
+}
+
 impl Element {
     pub fn sources(&self) -> Vec<&str> {
         match self {
@@ -133,13 +146,96 @@ impl Network {
         self.signals.push((name.to_owned(), node));
     }
 
-    /// Add a weighted sum of terminals' voltages, plus a constant.
     pub fn sense(&mut self, name: &str, weights: &[(Terminal, f64)], constant: f64) {
-        let mut pins = BTreeMap::new();
-        for (pin, weight) in weights.iter().filter_map(|&(pin, weight)| Some((pin?, weight))) {
-            *pins.entry(pin).or_default() += weight;
+        self.add(name, Node::Sense(Sense::new(weights, constant)));
+    }
+
+    pub fn position(&self, name: &str) -> Option<usize> {
+        self.signals.iter().position(|signal| signal.0 == name)
+    }
+
+    pub fn node(&self, name: &str) -> Option<&Node> {
+        Some(&self.signals[self.position(name)?].1)
+    }
+
+    /// The terms of a sum, of a state's rate, or of a branch's current.
+    pub fn terms(&mut self, name: &str) -> Option<&mut Mix> {
+        let of_signals = self.signals.iter_mut().filter_map(|(own, node)| match node {
+            Node::State { rate: terms, .. } | Node::Mix(terms) => Some((own, terms)),
+            _ => None,
+        });
+        let of_branches = self.branches.iter_mut().filter_map(|branch| match &mut branch.element {
+            Element::Current(terms) => Some((&mut branch.name, terms)),
+            _ => None,
+        });
+        of_signals.chain(of_branches).find(|found| found.0 == name).map(|found| found.1)
+    }
+
+    /// Add a signal that reads no other, or only those that were so added before it.
+    pub fn add_first(&mut self, name: &str, node: Node) {
+        let after = node.sources().into_iter().filter_map(|source| self.position(source)).max();
+        if self.position(name).is_none() {
+            self.signals.insert(after.map_or(0, |at| at + 1), (name.to_owned(), node));
         }
-        self.add(name, Node::Sense(Sense { pins: pins.into_iter().collect(), constant }));
+    }
+
+    /// Make every reader of `old` read `new`.
+    pub fn redirect(&mut self, old: &str, new: &str) {
+        let in_sum = |terms: &mut Mix| terms.remove(old).map(|gain| terms.insert(new.to_owned(), gain));
+        let in_place = |source: &mut String| (source == old).then(|| new.clone_into(source));
+        for (_, node) in &mut self.signals {
+            match node {
+                Node::State { rate: terms, .. } | Node::Mix(terms) => _ = in_sum(terms),
+                Node::Map { of, .. } => _ = in_place(of),
+                Node::Product(a, b) => _ = [a, b].map(in_place),
+                Node::Gaussian(axes) => axes.iter_mut().for_each(|axis| _ = in_place(axis)),
+                _ => {}
+            }
+        }
+        for branch in &mut self.branches {
+            match &mut branch.element {
+                Element::Current(terms) => _ = in_sum(terms),
+                Element::Charge { of, .. } => _ = in_place(of),
+                Element::Farads(_) | Element::Ohms(_) => {}
+            }
+        }
+    }
+
+    /// Make a signal's readers read the sum `name` of it and of `terms`, which are among the first signals.
+    pub fn offset(&mut self, signal: &str, name: &str, terms: Mix) {
+        if self.position(name).is_none() {
+            self.redirect(signal, name);
+            let is_state = matches!(self.node(signal), Some(Node::State { .. }));
+            let known = terms.keys().map(String::as_str).chain((!is_state).then_some(signal));
+            let at = known.filter_map(|source| self.position(source)).max().map_or(0, |at| at + 1);
+            self.signals.insert(at, (name.to_owned(), Node::Mix(mix([(signal, 1.0)]))));
+        }
+        self.add_terms(name, terms);
+    }
+
+    pub fn add_terms(&mut self, name: &str, more: Mix) {
+        if let Some(terms) = self.terms(name) {
+            more.into_iter().for_each(|(source, gain)| *terms.entry(source).or_default() += gain);
+        }
+    }
+
+    /// The signals and branches with this name, and with its mirror image if it is of one half of a symmetrical block.
+    /// Nothing for the second half, so that a walk over all names meets each pair once.
+    pub fn twins(&self, name: &str) -> Vec<String> {
+        let mirrored = |own: usize| {
+            let (stem, rest) = name
+                .rsplit_once(HALVES[own])
+                .filter(|parts| parts.1.is_empty() || parts.1.starts_with('_'))?;
+            let other = format!("{stem}{}{rest}", HALVES[1 - own]);
+            let is_there =
+                self.position(&other).is_some() || self.branches.iter().any(|branch| branch.name == other);
+            is_there.then_some(other)
+        };
+        if mirrored(1).is_some() {
+            Vec::new()
+        } else {
+            [name.to_owned()].into_iter().chain(mirrored(0)).collect()
+        }
     }
 
     pub fn map(&mut self, name: &str, of: &str, table: Table) {

@@ -121,6 +121,12 @@ impl<'a> Fit<'a> {
         (Self::costed(graph, &costs, experiments), Derivatives { curvature, gradient })
     }
 
+    /// The cost near it, against steps in the graph's parameters.
+    pub fn nearby(&self) -> Gram {
+        let Derivatives { curvature, gradient } = Self::linearised(self.graph.clone(), self.experiments).1;
+        Gram { matrix: curvature, right: -gradient, squares: self.cost }
+    }
+
     /// After at most `trials` runs through the experiments.
     pub fn refined(self, trials: usize) -> Self {
         let (mut fit, derivatives) = Self::linearised(self.graph, self.experiments);

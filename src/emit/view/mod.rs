@@ -1,5 +1,6 @@
 //! The equations as templates see them (docs/templates.md): names resolved, numbers as text.
 
+mod inputs;
 mod tables;
 
 use std::cell::{Cell, RefCell};
@@ -11,17 +12,13 @@ use super::{Dialect, header, names, paths};
 use crate::common::error::{Error, Result};
 use crate::common::units::{literal, round_to};
 use crate::equations;
-use crate::equations::{Equations, Given, Law, Shape, lower};
+use crate::equations::{Equations, Law, Shape, lower};
 use crate::model::Model;
+use inputs::{Fixed, Input, Noise};
 use tables::TableForms;
 
 /// ngspice keeps 11 digits of a literal in an expression.
 const DIGITS: usize = 11;
-/// In SPICE, noise is the shot noise of two diodes that carry these amperes.
-const DIODE_AMPERES: f64 = 1e-5;
-/// In coulombs, and in volts at 27 degrees.
-const ELECTRON: f64 = 1.602_176_634e-19;
-const THERMAL_VOLTAGE: f64 = 0.025_864_9;
 
 #[derive(Serialize)]
 pub struct View {
@@ -39,27 +36,8 @@ pub struct View {
     instance_parameters: Vec<Input>,
     temperature_inputs: Vec<Input>,
     noise_sources: Vec<Input>,
+    fixed_parameters: Vec<Fixed>,
     charge_branches: Vec<Branch>,
-}
-
-#[derive(Serialize)]
-struct Input {
-    /// That of its probe, and its own.
-    name: String,
-    word: String,
-    /// A default, a nominal temperature, or a white noise's power for a hertz.
-    value: String,
-    noise: Option<Noise>,
-}
-
-#[derive(Serialize)]
-struct Noise {
-    /// The power for a hertz of the 1/f part, at 1 Hz.
-    flicker: String,
-    /// For two like diodes: their current, their KF, and the gain from the voltage between them.
-    amperes: String,
-    kf: String,
-    gain: String,
 }
 
 #[derive(Serialize)]
@@ -112,6 +90,8 @@ struct Term {
     /// A Gaussian's arguments; the first is also `of`.
     axes: Vec<Probe>,
     table: Option<TableForms>,
+    /// What it adds to its sum, where it is the one reader of a noise.
+    noise: Option<Noise>,
 }
 
 #[derive(Serialize, Clone, PartialEq, Eq, PartialOrd, Ord)]
@@ -121,11 +101,15 @@ struct Probe {
     kind: &'static str,
     plus: String,
     minus: Option<String>,
+    /// Of a parameter or a temperature that needs no node: which it is, and its own name.
+    direct: Option<&'static str>,
+    word: Option<String>,
 }
 
 struct Builder<'a> {
     equations: &'a Equations,
     ports: &'a [String],
+    dialect: Dialect,
     voltages: RefCell<BTreeSet<Probe>>,
     overflowed: Cell<bool>,
 }
@@ -140,6 +124,7 @@ impl View {
         let builder = Builder {
             equations: &equations,
             ports: &ports,
+            dialect,
             voltages: RefCell::default(),
             overflowed: Cell::new(false),
         };
@@ -153,7 +138,8 @@ impl View {
             equations.branches.iter().partition(|branch| matches!(branch.law, Law::Charge(..)));
         let [charge_branches, branches] = [charges, branches]
             .map(|all| all.into_iter().map(|branch| builder.branch(branch)).collect::<Vec<_>>());
-        let [instance_parameters, temperature_inputs, noise_sources] = builder.inputs();
+        let [instance_parameters, temperature_inputs, noise_sources] = builder.inputs(model.origin.celsius);
+        let fixed_parameters = builder.fixed(model);
         let sources = equations.sources.iter().map(|source| builder.source(source)).collect();
         if builder.overflowed.get() {
             return Err(Error::new(format!("the numbers in model `{}` overflow", model.name))
@@ -178,6 +164,7 @@ impl View {
             instance_parameters,
             temperature_inputs,
             noise_sources,
+            fixed_parameters,
             charge_branches,
         })
     }
@@ -202,19 +189,15 @@ impl Builder<'_> {
                     plus: name.clone(),
                     minus: None,
                     name,
+                    direct: None,
+                    word: None,
                 }
             }
             equations::Probe::Source(index) => {
                 let name = format!("s_{}", self.equations.sources[index].name);
-                Probe { kind: "signal", plus: name.clone(), minus: None, name }
+                Probe { kind: "signal", plus: name.clone(), minus: None, name, direct: None, word: None }
             }
-            equations::Probe::Input(index) => {
-                let input = &self.equations.inputs[index];
-                let name = format!("mm_in_{}", input.name);
-                // Noise has a node in every dialect, as a state does.
-                let kind = if matches!(input.given, Given::Noise { .. }) { "state" } else { "signal" };
-                Probe { kind, plus: name.clone(), minus: None, name }
-            }
+            equations::Probe::Input(index) | equations::Probe::Parameter(index) => self.input_probe(index),
             equations::Probe::Across(plus, minus) => {
                 let name = format!("v_{}_{}", plus + 1, minus.map_or(0, |pin| pin + 1));
                 let found = Probe {
@@ -222,36 +205,13 @@ impl Builder<'_> {
                     kind: "voltage",
                     plus: self.ports[plus].clone(),
                     minus: minus.map(|pin| self.ports[pin].clone()),
+                    direct: None,
+                    word: None,
                 };
                 self.voltages.borrow_mut().insert(found.clone());
                 found
             }
         }
-    }
-
-    /// The parameters, the temperatures and the noises.
-    fn inputs(&self) -> [Vec<Input>; 3] {
-        let mut lists: [Vec<Input>; 3] = Default::default();
-        for (index, input) in self.equations.inputs.iter().enumerate() {
-            let (list, value, noise) = match input.given {
-                Given::Parameter { default } => (0, default, None),
-                Given::Temperature { nominal } => (1, nominal, None),
-                Given::Noise { density, corner } => {
-                    let of_diodes = 2.0 * THERMAL_VOLTAGE * (ELECTRON / DIODE_AMPERES).sqrt();
-                    let [flicker, amperes, kf, gain] = [
-                        density * density * corner,
-                        DIODE_AMPERES,
-                        2.0 * ELECTRON * corner,
-                        density / of_diodes,
-                    ]
-                    .map(|value| self.number(value));
-                    (2, density * density, Some(Noise { flicker, amperes, kf, gain }))
-                }
-            };
-            let name = self.probe(equations::Probe::Input(index)).name;
-            lists[list].push(Input { name, word: input.name.clone(), value: self.number(value), noise });
-        }
-        lists
     }
 
     fn source(&self, source: &equations::Source) -> Source {
@@ -309,7 +269,9 @@ impl Builder<'_> {
             let (kind, gain, of, times, table) = match term {
                 equations::Term::Linear(gain, of) => ("linear", Some(*gain), of, None, None),
                 equations::Term::Table(table, of) => ("table", None, of, None, Some(self.table(table))),
-                equations::Term::Product(gain, of, times) => {
+                // A parameter is always the second factor.
+                equations::Term::Product(gain, times @ equations::Probe::Parameter(_), of)
+                | equations::Term::Product(gain, of, times) => {
                     ("product", Some(*gain), of, Some(self.probe(*times)), None)
                 }
                 equations::Term::Gaussian(gain, axes) => ("gaussian", Some(*gain), &axes[0], None, None),
@@ -323,6 +285,7 @@ impl Builder<'_> {
                 times,
                 axes: axes.iter().map(|&axis| self.probe(axis)).collect(),
                 table,
+                noise: self.direct_noise(term),
             }
         };
         Sum {

@@ -6,13 +6,13 @@ mod probe;
 
 pub use probe::Comparator;
 
-use super::multiport::board::Application;
+use super::multiport::board::{Application, Board};
 
 use super::multiport::growth::{Effect, Path, Workshop};
 use super::multiport::ports::Ports;
 use super::multiport::record::Record;
 use super::multiport::{COMMON_MODE, LOAD, LOW_SUPPLY, Multiport};
-use crate::bench::{Family, Figure, Harness, Role};
+use crate::bench::{Family, Figure, Harness, Role, Stimulus};
 use crate::common::error::Result;
 use crate::model::{Facts, Kind, Origin};
 use crate::pipeline::Choices;
@@ -24,6 +24,7 @@ impl Multiport for Comparator {
     const KIND: Kind = Kind(&Facts {
         flags: &["--cload"],
         shows_itself: true,
+        follows_ranges: true,
         ..Facts::usual("comparator", "a comparator", &[&[Role::InPlus], &[Role::InMinus], &[Role::Out]])
     });
     const FAMILIES: &[Family<Self, Application>] = &applications::FAMILIES;
@@ -84,7 +85,15 @@ impl Multiport for Comparator {
         self.square_wave()
     }
 
-    fn datasheet(&self, lab: &SpiceLab) -> Result<Vec<Figure>> {
+    fn resting(&self) -> Board<'_> {
+        self.usual(&Stimulus::at(-self.overdrives[1] - self.hysteresis))
+    }
+
+    fn spread(&self, lab: &SpiceLab) -> Result<Option<(&'static str, f64)>> {
+        Ok(self.offset_in(lab)?.map(|volts| ("offset", volts)))
+    }
+
+    fn own_figures(&self, lab: &SpiceLab) -> Result<Vec<Figure>> {
         self.figures(lab)
     }
 }

@@ -112,6 +112,16 @@ impl Comparator {
         Ok(found().filter(|_| high - low > LEAST_SWING * self.span))
     }
 
+    /// Wherever it lies, and not only near this one's.
+    pub fn offset_in(&self, lab: &impl Lab) -> Result<Option<f64>> {
+        let mut there = self.clone();
+        for reach in [DECISIVE * self.span, self.fine_reach()] {
+            let Some(([falling, rising], _)) = there.thresholds(lab, reach)? else { return Ok(None) };
+            there.offset += (falling + rising) / 2.0;
+        }
+        Ok(Some(there.offset))
+    }
+
     fn fine_reach(&self) -> f64 {
         3.0 * (self.hysteresis + self.transition) + 0.004 * self.span
     }

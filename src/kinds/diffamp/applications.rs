@@ -231,7 +231,7 @@ fn waking(part: &Diffamp, draw: &mut Draw) -> Option<Application> {
 }
 
 impl Diffamp {
-    fn band(&self) -> (f64, f64) {
+    pub fn band(&self) -> (f64, f64) {
         (0.1 * self.unity / self.small_signal.gain.y[0].norm(), 4.0 * self.unity)
     }
 

@@ -207,7 +207,7 @@ impl<'a> Board<'a> {
     }
 
     /// The node at the pin itself, of the port in this place.
-    fn inner(&self, place: usize) -> String {
+    pub fn inner(&self, place: usize) -> String {
         let port = self.ports.all().nth(place).expect("it is one of the ports");
         match self.has_ammeters || self.ports.harness.pins[port.pin].global {
             true => self.harness().node(port.pin),

@@ -5,6 +5,7 @@
 use super::ports::{EXCESS, Ports};
 use super::record::Record;
 use crate::common::trace::{median, swing};
+use crate::solve::ONE;
 use crate::solve::experiment::Gather;
 use crate::solve::graph::{Graph, Unit};
 use crate::solve::least_squares::{Gram, NormalEquations};
@@ -20,6 +21,8 @@ const OUTLYING: f64 = 4.0;
 /// A current that changes by less than these is not worth a term, and not worth a product.
 const SLIGHT_AMPERES: f64 = 3e-9;
 const NOTABLE_AMPERES: f64 = 3e-8;
+/// Nor is one that only the source of a held pin sees, if it is under this share of the supply's.
+const NOTABLE_SHARE: f64 = 0.01;
 /// A pin with less current than this is taken to have none.
 const LEAST_AMPERES: f64 = 2e-11;
 
@@ -140,10 +143,27 @@ impl<'a> Currents<'a> {
         }
     }
 
+    /// Whether a signal is a plain sum of the ports' voltages, which a pin can follow with no product.
+    fn is_line_of_ports(&self, name: &str) -> bool {
+        name == ONE
+            || self.ports.all().any(|port| port.name == name)
+            || match &self.graph.units[self.graph.position(name)].1 {
+                Unit::Mix(terms) => terms.iter().all(|term| self.is_line_of_ports(term.0)),
+                Unit::Map { of, shape } => shape.corners().is_empty() && self.is_line_of_ports(of),
+                _ => false,
+            }
+    }
+
+    /// The size of a port's current at each point of the sweeps.
+    fn sizes(&self, port: usize) -> Vec<f64> {
+        let sweeps = self.runs.iter().filter(|run| run.record.time.is_empty());
+        sweeps.flat_map(|run| &run.record.amperes[port]).map(|value| value.abs()).collect()
+    }
+
     /// What of the graph a pin's current may follow: each inner signal, and each inner state's rate.
     fn inner(&self) -> Vec<Term> {
         let term = |(name, unit): &(&'static str, Unit)| match unit {
-            Unit::Map { .. } | Unit::Mix(_) => Some(Term::Inner(name)),
+            Unit::Map { .. } | Unit::Mix(_) if !self.is_line_of_ports(name) => Some(Term::Inner(name)),
             Unit::State { .. } if !self.graph.outputs.contains(name) => Some(Term::Rate(name)),
             _ => None,
         };
@@ -156,19 +176,19 @@ impl<'a> Currents<'a> {
         let is_held = ports.held().any(|port| port.name == ports.inputs[own].name);
         let is_supply = is_held || ports.inputs[own].name == EXCESS;
         let sweeps = || self.runs.iter().filter(|run| run.record.time.is_empty());
-        let sizes: Vec<f64> =
-            sweeps().flat_map(|run| &run.record.amperes[own]).map(|value| value.abs()).collect();
+        let sizes = self.sizes(own);
+        let notable = match ports.input(EXCESS).filter(|_| is_held) {
+            Some(_) => NOTABLE_SHARE * median(self.sizes(ports.place(EXCESS)).into_iter().chain([0.0])),
+            None => 0.0,
+        };
         let outputs = (0..ports.outputs.len()).flat_map(|k| [Term::Current(k), Term::Sourced(k)]);
         let steady: Vec<Term> = [Term::Steady]
             .into_iter()
             .chain((0..ports.all().count()).map(Term::Volts).filter(|_| swing(&sizes) > SLIGHT_AMPERES))
             .chain(outputs.filter(|_| is_supply))
-            .chain(
-                inner
-                    .iter()
-                    .copied()
-                    .filter(|term| matches!(term, Term::Inner(_)) && swing(&sizes) > NOTABLE_AMPERES),
-            )
+            .chain(inner.iter().copied().filter(|term| {
+                matches!(term, Term::Inner(_)) && swing(&sizes) > NOTABLE_AMPERES.max(notable)
+            }))
             .collect();
         // Errors are shares of the current, down to its usual size; for a supply, down to what it draws with a light load.
         let middle = median(sizes.iter().copied().chain([0.0]));

@@ -6,6 +6,7 @@ use rayon::prelude::*;
 
 use super::units::{fixed, maybe, sum};
 use crate::common::progress::Progress;
+use crate::solve::HALVES;
 use crate::solve::experiment::{Experiment, Usage};
 use crate::solve::graph::{Graph, Unit, name};
 use crate::solve::parameter::Parameter;
@@ -24,8 +25,6 @@ const SLOWER: f64 = 20.0;
 /// The engine is slow with more, and each costs a simulator a node.
 const MOST_STATES: usize = 12;
 const EARLY: usize = 24;
-/// The suffixes of a symmetrical block's two halves.
-pub const HALVES: [&str; 2] = ["_p", "_n"];
 
 /// A graph with one more effect, and that effect's name.
 pub type Effect = (String, Graph);

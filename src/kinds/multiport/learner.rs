@@ -6,11 +6,12 @@ use super::Multiport;
 use super::board::Application;
 use super::growth::Workshop;
 use super::network::network;
+use super::ports::Ports;
 use super::record::{Record, response};
 use crate::bench::{Bench, Lab, Readings};
 use crate::common::error::{Error, Result};
 use crate::common::progress::Progress;
-use crate::pipeline::{Effort, Fit, Fitter, Hold, Holds, Lesson, Saving, Searcher, Slimmer};
+use crate::pipeline::{Fit, Fitter, Hold, Holds, Lesson, Saving, Searcher, Slimmer};
 use crate::solve::experiment::Experiment;
 use crate::solve::graph::Graph;
 use crate::solve::refine;
@@ -30,9 +31,29 @@ const HOLDS: [Hold; 2] = [
     (Saving::lean("that it needs its supply", &[]), |name| (name == "awake_ramp").then_some(0.0)),
 ];
 
-/// The designed sweeps and responses, and a few draws of each family that teaches.
-pub fn training<K: Multiport>(block: &K, searcher: &Searcher) -> Result<Vec<Lesson<Application>>> {
-    let count = if searcher.effort > Effort::Kit { K::TRAINING_DRAWS.div_ceil(2) } else { K::TRAINING_DRAWS };
+/// The draws of each family at each further supply and temperature.
+pub const DRAWS_ELSEWHERE: usize = 1;
+
+/// A run of the block whose ports are `there`, as an experiment on the nominal one.
+pub fn elsewhere<K: Multiport>(
+    block: &K,
+    there: &Ports,
+    (case, readings): &Lesson<Application>,
+) -> Result<Option<Experiment>> {
+    let Some(replay) = case.replay.as_ref().filter(|replay| replay.importance > 0.0) else { return Ok(None) };
+    let ports = Ports { base: there.base, ..block.ports().clone() };
+    match readings.spectra.is_empty() {
+        true => Ok(block.experiment(&Record::new(&ports, replay, readings)?)),
+        false => response(&ports, replay, readings).map(Some),
+    }
+}
+
+/// The designed sweeps and responses, and `count` draws of each family that teaches.
+pub fn training<K: Multiport>(
+    block: &K,
+    searcher: &Searcher,
+    count: usize,
+) -> Result<Vec<Lesson<Application>>> {
     let drawn = (0..count).flat_map(|k| searcher.draws(&format!("training {k}")).of(block, K::FAMILIES));
     let cases: Vec<_> =
         block.designed().into_iter().chain(drawn).filter(|case| case.replay.is_some()).collect();

@@ -11,6 +11,7 @@ mod network;
 pub mod ports;
 pub mod probes;
 pub mod record;
+pub mod sheet;
 pub mod units;
 
 use board::{Application, Board};
@@ -18,6 +19,7 @@ use board::{Application, Board};
 use growth::{Effect, Path, Workshop};
 use ports::{EXCESS, Ports};
 use record::Record;
+use sheet::SmallSignals;
 
 use crate::bench::{Bench, Check, Draw, Draws, Family, Figure, Harness, Measure, Setup, Stimulus};
 use crate::common::error::Result;
@@ -26,22 +28,20 @@ use crate::common::units::engineering;
 use crate::model::{Kind, Model, Origin, Range};
 use crate::pipeline::verify::SpiceLab;
 use crate::pipeline::{
-    Block, Choices, Claims, Effort, Fitter, Inside, Job, Judged, Lesson, Searcher, covered,
+    Block, Choices, Claims, Datasheet, Effort, Fitter, Inside, Job, Judged, Lesson, SUPPLY, Searcher, covered,
 };
 use crate::solve::experiment::{Experiment, Usage};
 use crate::solve::graph::Graph;
 
-const NOT_MODELLED: [&str; 2] = ["noise", "temperature"];
 /// What a kind with [`units::waking`] leaves out.
-pub const LOW_SUPPLY: &str =
-    "what it does on the way up to its supply, and the effect of the supply on speed";
+pub const LOW_SUPPLY: &str = "what it does on the way up to its supply";
 /// Quantities of the valid range.
 pub const LOAD: &str = "load capacitance";
 pub const OUTPUT_CURRENT: &str = "output current";
 pub const COMMON_MODE: &str = "input common mode";
 
 /// A kind whose model is one graph between its pins.
-pub trait Multiport: Sized + 'static {
+pub trait Multiport: Sized + Send + Sync + 'static {
     const KIND: Kind;
     const FAMILIES: &[Family<Self, Application>];
     /// How many of each family it is trained on before the search.
@@ -90,7 +90,18 @@ pub trait Multiport: Sized + 'static {
     /// The transient in which its speed is measured.
     fn everyday(&self) -> Application;
 
-    fn datasheet(&self, lab: &SpiceLab) -> Result<Vec<Figure>>;
+    /// At an operating point of ordinary use.
+    fn resting(&self) -> Board<'_>;
+
+    /// Where its noise and its rejection are measured, if it has an operating point that shows them.
+    fn small_signals(&self) -> Option<SmallSignals<'_>> {
+        None
+    }
+
+    /// As [`Block::offset`].
+    fn spread(&self, lab: &SpiceLab) -> Result<Option<(&'static str, f64)>>;
+
+    fn own_figures(&self, lab: &SpiceLab) -> Result<Vec<Figure>>;
 
     /// What its valid range has beside `RANGES`.
     fn ranges(&self) -> Vec<Range> {
@@ -114,7 +125,9 @@ impl<K: Multiport> Block for K {
 
     fn train(&self, job: &Job, searcher: &Searcher) -> Result<Self::Training> {
         self.assumptions(&job.origin).inspect(|note| searcher.tools.progress.note(note));
-        learner::training(self, searcher)
+        let count =
+            if searcher.effort > Effort::Kit { K::TRAINING_DRAWS.div_ceil(2) } else { K::TRAINING_DRAWS };
+        learner::training(self, searcher, count)
     }
 
     fn fit<'a>(
@@ -143,17 +156,34 @@ impl<K: Multiport> Block for K {
     }
 
     fn figures(&self, lab: &SpiceLab) -> Result<Vec<Figure>> {
-        self.datasheet(lab)
+        self.own_figures(lab)
+    }
+
+    fn datasheet(&self) -> Option<Datasheet> {
+        Some(sheet::datasheet(self))
+    }
+
+    fn offset(&self, lab: &SpiceLab) -> Result<Option<(&'static str, f64)>> {
+        self.spread(lab)
+    }
+
+    fn training_at(&self, there: &Self, searcher: &Searcher) -> Result<Vec<Experiment>> {
+        let lessons = learner::training(there, searcher, learner::DRAWS_ELSEWHERE)?;
+        lessons.iter().filter_map(|lesson| self.lesson_at(there, lesson).transpose()).collect()
+    }
+
+    fn lesson_at(&self, there: &Self, lesson: &Lesson<Application>) -> Result<Option<Experiment>> {
+        learner::elsewhere(self, there.ports(), lesson)
     }
 
     fn claims(&self, _: &Self::Training, judged: &[Judged], _: [&SpiceLab; 2]) -> Result<Claims> {
         let ports = self.ports();
         let supply = ports.held().find(|port| port.name == EXCESS);
-        let supply = supply.map(|port| Range::new("supply, pin to pin", (port.rest, port.rest), "V"));
+        let supply = supply.map(|port| Range::new(SUPPLY, (port.rest, port.rest), "V"));
         let tried =
             |&(quantity, unit): &(&str, &str)| Some(Range::new(quantity, covered(judged, quantity)?, unit));
         let ranges = supply.into_iter().chain(self.ranges()).chain(K::RANGES.iter().filter_map(tried));
-        let mut claims = Claims::new(ranges.collect(), &[&NOT_MODELLED[..], K::NOT_MODELLED].concat());
+        let mut claims = Claims::new(ranges.collect(), K::NOT_MODELLED);
         if !ports.fed.is_empty() || ports.held().count() > 1 {
             claims.not_modelled.push("other voltages and currents at its bias pins".to_owned());
         }

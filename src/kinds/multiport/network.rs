@@ -151,7 +151,7 @@ impl Wiring<'_> {
 
     fn connect_input(&mut self, port: &Port, terms: &[(Term, f64)]) {
         let (ports, name, pin) = (self.ports, port.name, Some(port.pin));
-        let (mut current, mut inner) = (Mix::new(), Mix::new());
+        let (mut current, mut inner, mut of_charge) = (Mix::new(), Mix::new(), Mix::new());
         let add = |sum: &mut Mix, signal: &str, gain: f64| *sum.entry(signal.to_owned()).or_default() += gain;
         for &(term, gain) in terms {
             match term {
@@ -162,7 +162,7 @@ impl Wiring<'_> {
                         continue;
                     };
                     rate.iter().for_each(|term| {
-                        add(&mut current, term.0, gain * term.1.value / time_constant.value)
+                        add(&mut of_charge, term.0, gain * term.1.value / time_constant.value)
                     });
                 }
                 Term::Capacitor(Some(place)) => {
@@ -196,11 +196,17 @@ impl Wiring<'_> {
             add(&mut current, &signal, size);
             self.signal(Term::Steady).iter().for_each(|steady| add(&mut current, steady, size * level));
         }
-        let current =
-            self.restored(mix(current.iter().map(|(name, gain)| (name.as_str(), ports.sign * gain))), 0.0);
-        let branch = if name == EXCESS { "supply".to_owned() } else { format!("{name}_pin") };
-        if !current.is_empty() {
-            self.network.connect(&branch, pin, ports.reference, Element::Current(current));
+        let steady = match ports.harness.pins[port.pin].role {
+            _ if name == EXCESS => "supply".to_owned(),
+            Role::InPlus | Role::InMinus => format!("{name}_bias"),
+            _ => format!("{name}_pin"),
+        };
+        for (branch, terms) in [(steady, current), (format!("{name}_coupling"), of_charge)] {
+            let current =
+                self.restored(mix(terms.iter().map(|(name, gain)| (name.as_str(), ports.sign * gain))), 0.0);
+            if !current.is_empty() {
+                self.network.connect(&branch, pin, ports.reference, Element::Current(current));
+            }
         }
     }
 

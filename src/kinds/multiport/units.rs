@@ -8,7 +8,7 @@ use crate::solve::shape::{Piece, Shape};
 
 pub type Units = Vec<(&'static str, Unit)>;
 
-/// A block is dead up to the first of these shares of its supply, and works from the second.
+/// A block is dead up to the first of these shares of its lowest supply, and works from the second.
 pub const WAKING: (f64, f64) = (0.35, 0.7);
 
 pub fn fixed(value: f64) -> Parameter {
@@ -44,7 +44,8 @@ pub fn ramp(own: &'static str, of: &'static str) -> Units {
 /// `awake`, which keeps a block with no supply from giving energy. Nothing for one that has no supply pin.
 pub fn waking(ports: &Ports) -> Units {
     let Some(supply) = ports.input(EXCESS) else { return Vec::new() };
-    let (width, middle) = (WAKING.1 - WAKING.0, (WAKING.0 + WAKING.1) / 2.0);
+    let lowest = ports.harness.lowest;
+    let (width, middle) = (lowest * (WAKING.1 - WAKING.0), lowest * (WAKING.0 + WAKING.1) / 2.0);
     let level = sum(&[(EXCESS, 1.0 / (width * supply.rest)), (ONE, (1.0 - middle) / width)]);
     [vec![("supply_level", level)], ramp("awake", "supply_level")].concat()
 }

@@ -7,7 +7,7 @@ use super::lessons::Learner;
 use super::margins::Margins;
 use super::paper::open_loop_recording;
 use super::part::{COMMON_MODE, EDGE_RATE, FREQUENCY, LOAD, SUPPLY};
-use super::{Part, Training, checks, cross_check, datasheet, faulty, probe, training};
+use super::{Part, Recording, Training, checks, cross_check, datasheet, faulty, fit, probe, sheet, training};
 use crate::bench::{Check, Draws, Figure, Harness, Role, Setup};
 use crate::common::error::{Error, Result};
 use crate::common::progress::Progress;
@@ -15,17 +15,12 @@ use crate::common::units::engineering;
 use crate::methods::mmgsd::Estimator;
 use crate::model::{Facts, Kind, Method, Model, Origin, Range};
 use crate::pipeline::verify::{SpiceLab, Tools, Verification};
-use crate::pipeline::{Block, Choices, Claims, Effort, Fit, Fitter, Inside, Job, Judged, Searcher, covered};
+use crate::pipeline::{
+    Block, Choices, Claims, Datasheet, Effort, Fit, Fitter, Inside, Job, Judged, Lesson, Searcher, covered,
+};
+use crate::solve::experiment::Experiment;
 
-const NOT_MODELLED: [&str; 7] = [
-    "noise",
-    "temperature",
-    "both inputs outside the common-mode range",
-    "the effect of the supply on speed and current limits",
-    "diodes from the output to the rails",
-    "supply rejection above DC",
-    "any effect of the bias and unused pins",
-];
+const NOT_MODELLED: [&str; 1] = ["any effect of the bias and unused pins"];
 
 /// The maps that a report shows: each one's signal, its title, and what it gives.
 const MAPS: [(&str, &str, &str); 2] = [
@@ -39,8 +34,10 @@ pub struct Opamp {
 }
 
 impl Block for Opamp {
-    const KIND: Kind =
-        Kind(&Facts::usual("opamp", "an op amp", &[&[Role::InPlus], &[Role::InMinus], &[Role::Out]]));
+    const KIND: Kind = Kind(&Facts {
+        follows_ranges: true,
+        ..Facts::usual("opamp", "an op amp", &[&[Role::InPlus], &[Role::InMinus], &[Role::Out]])
+    });
     type Case = Application;
     type Training = Training;
 
@@ -96,11 +93,34 @@ impl Block for Opamp {
         datasheet::figures(&self.part, lab)
     }
 
+    fn datasheet(&self) -> Option<Datasheet> {
+        Some(sheet::datasheet(&self.part))
+    }
+
+    fn offset(&self, lab: &SpiceLab) -> Result<Option<(&'static str, f64)>> {
+        Ok(datasheet::offset(&self.part, lab)?.map(|volts| ("input offset", volts)))
+    }
+
+    fn training_at(&self, there: &Self, searcher: &Searcher) -> Result<Vec<Experiment>> {
+        let (runs, responses) = training::essentials(&there.part, &searcher.lab)?;
+        Ok(fit::elsewhere(&self.part, &there.part, runs, &responses))
+    }
+
+    fn lesson_at(&self, there: &Self, (case, readings): &Lesson<Application>) -> Result<Option<Experiment>> {
+        let run = Recording::of_lesson(&there.part, case, readings)?;
+        Ok(fit::elsewhere(&self.part, &there.part, vec![run], &[]).pop())
+    }
+
     fn claims(&self, _: &Training, judged: &[Judged], [circuit, model]: [&SpiceLab; 2]) -> Result<Claims> {
         let part = &self.part;
         let (characteristics, currents) = characteristics(part, circuit, model)?;
         let mut claims =
             Claims::new(valid_range(part, judged, part.swing_in(model)?, currents), &NOT_MODELLED);
+        if !sheet::holds_past_its_range(part, circuit, model)? {
+            claims
+                .not_modelled
+                .push("what it does with both inputs outside the common-mode range".to_owned());
+        }
         if part.passive_above > 0.0 {
             let volts = engineering(part.passive_above * part.harness.span(), "V");
             claims

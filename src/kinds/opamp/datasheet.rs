@@ -3,11 +3,11 @@
 use std::f64::consts::TAU;
 
 use super::fixture::{Analysis, Bias, Drive, Fixture, SHORT_CURRENT, Source, short_circuit};
-use super::part::Part;
+use super::part::{Part, follow};
 use super::small_signal::crossover;
 use super::step::Step;
 use super::{MINUS, OUT, PLUS};
-use crate::bench::{Figure, Harness, Lab, Readings};
+use crate::bench::{Figure, Harness, Lab, Readings, Stimulus};
 use crate::common::error::Result;
 use crate::common::trace::Spectrum;
 
@@ -80,4 +80,12 @@ pub fn figures(part: &Part, lab: &impl Lab) -> Result<Vec<Figure>> {
         figure("input capacitance", "F", 1e-13, capacitance),
         figure("supply current", "A", 0.0, supply.map(f64::abs)),
     ])
+}
+
+/// The inputs' difference at which it balances.
+pub fn offset(part: &Part, lab: &impl Lab) -> Result<Option<f64>> {
+    let drive = follow(part, &Stimulus::at(part.centre()));
+    let bench = part.fixture().bench("offset", &part.harness, &drive, Analysis::OperatingPoint);
+    let run = lab.run("measuring the spread", &[bench])?.remove(0);
+    Ok(run.and_then(|run| Ok(run.value(PLUS)? - run.value(MINUS)?)).ok())
 }

@@ -17,6 +17,7 @@ mod margins;
 mod paper;
 mod part;
 mod probe;
+mod sheet;
 pub mod small_signal;
 mod step;
 mod stimuli;

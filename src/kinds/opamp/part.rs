@@ -5,7 +5,7 @@ use super::small_signal::{Loading, SmallSignal};
 use crate::bench::{Harness, Rails, Stimulus};
 
 /// Quantities of the valid range that checks are evidence for.
-pub const SUPPLY: &str = "supply, pin to pin";
+pub const SUPPLY: &str = crate::pipeline::SUPPLY;
 pub const COMMON_MODE: &str = "input common mode";
 pub const LOAD: &str = "load capacitance";
 pub const EDGE_RATE: &str = "input edge rate";
@@ -34,8 +34,9 @@ pub struct Part {
     pub recovery: f64,
     /// The input difference that drives it to its limits.
     pub overdrive: f64,
-    /// Of the inverting input.
+    /// Of the inverting input; its current is positive.
     pub input_farads: f64,
+    pub bias_current: f64,
     /// The share of the supply below which the circuit drives its output beyond its rails, as a
     /// macromodel's ideal sources do. The model never does.
     pub passive_above: f64,

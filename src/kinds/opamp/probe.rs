@@ -86,6 +86,7 @@ pub fn probe(harness: &Harness, loads: Option<(f64, f64)>, lab: &impl Lab) -> Re
         overdrive,
         input_farads: gain.spectrum("i(vmm_minus)")?.map(|value| -value.im).at(found.hertz / 10.0) * 10.0
             / (TAU * found.hertz),
+        bias_current: gain.value("i(vmm_minus)")?.abs().max(1e-15),
         passive_above: 0.0,
     };
     part.slew_rates = settled_slew_rates(&part, lab)?;

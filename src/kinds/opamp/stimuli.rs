@@ -20,6 +20,21 @@ const BEYOND_THE_RANGE: f64 = 0.05;
 /// How far the supply is moved each way, as a share of itself.
 pub const SUPPLY_CHANGE: f64 = 0.1;
 
+const ESSENTIAL: [&str; 12] = [
+    "steps, loaded",
+    "steps, heavy load",
+    "slew",
+    "overdrive",
+    "PRBS, light load",
+    "PRBS, heavy load",
+    "DC transfer",
+    "DC transfer, loaded",
+    "DC transfer, limiting load",
+    "overdrive into a short",
+    "common mode",
+    "inputs past their range",
+];
+
 /// What a run teaches.
 #[derive(Debug, Clone, Copy, Default, PartialEq)]
 pub enum Purpose {
@@ -32,6 +47,8 @@ pub enum Purpose {
     Supply,
     /// The excursion of this index, as far as the output inverts.
     Inversion(usize),
+    /// Both inputs leave their range, toward the rail on this side.
+    PastRange(usize),
     /// A drawn circuit.
     Lesson,
 }
@@ -394,13 +411,50 @@ impl Planner<'_> {
     }
 }
 
+/// A follower whose input goes to a rail and back, slowly and then faster. None if its range, or its swing, ends near there.
+pub(super) fn past_the_range(part: &Part, side: usize) -> Option<Plan> {
+    let (sign, span) = ([-1.0, 1.0][side], part.harness.span());
+    let [end, limit] = [part.common_mode, part.swing].map(|(low, high)| sign * [low, high][side]);
+    if limit.min(span / 2.0) - end < BEYOND_THE_RANGE * span {
+        return None;
+    }
+    let (inside, mut level) = (sign * end + 0.3 * (part.centre() - sign * end), Stimulus::at(part.centre()));
+    let quickest = part.slew_time(span / 2.0) + 10.0 * part.time_constant + part.recovery;
+    for (slowness, to) in [(30.0, inside), (6.0, part.centre())] {
+        level
+            .ramp(sign * span / 2.0, slowness * quickest)
+            .hold(slowness * quickest)
+            .ramp(to, slowness * quickest);
+    }
+    let fixture = Fixture { conductance: part.working_conductance(0.1), ..part.fixture() };
+    let (stop, minus) = (level.0.end(), Stimulus(level.0.map(|level| (1.0 - fixture.feedback) * level)));
+    Some(Plan {
+        name: "inputs past their range",
+        purpose: Purpose::PastRange(side),
+        fixture,
+        drive: Drive { plus: level, minus, current: Stimulus::at(0.0) },
+        analysis: Analysis::Transient { step: stop / 1200.0, stop },
+    })
+}
+
+/// The few that show how a part differs on another supply or at another temperature.
+pub(super) fn essentials(part: &Part) -> Vec<Plan> {
+    planner(part).plans.into_iter().filter(|plan| ESSENTIAL.contains(&plan.name)).collect()
+}
+
 pub(super) fn plans(part: &Part, excursions: &[Excursion; 4]) -> Vec<Plan> {
+    let mut planner = planner(part);
+    planner.excursions(excursions);
+    planner.plans
+}
+
+fn planner(part: &Part) -> Planner<'_> {
     let mut planner = Planner { part, random: Rng::with_seed(1), edges: [0; 2], plans: Vec::new() };
     planner.large_signals();
     planner.limits();
     planner.small_signals();
     planner.short_circuit();
     planner.sweeps();
-    planner.excursions(excursions);
-    planner.plans
+    planner.plans.extend((0..2).filter_map(|side| past_the_range(part, side)));
+    planner
 }

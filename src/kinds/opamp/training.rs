@@ -2,10 +2,10 @@
 
 use super::applications::Application;
 use super::excursion::{Excursion, excursions};
-use super::fixture::{Analysis, BIAS_FEEDBACK, Bias, Fixture, SOFT_EDGE, Source};
+use super::fixture::{Analysis, Bias, Fixture, SOFT_EDGE, Source};
 use super::inputs::differential_current;
 use super::part::Part;
-use super::stimuli::{Plan, Purpose, plans};
+use super::stimuli::{self, Plan, Purpose, plans};
 use super::{LOAD_CURRENT, MINUS, OUT, PLUS};
 use crate::bench::{Bench, Harness, Lab, Measure, Readings, Role};
 use crate::common::error::{Error, Result};
@@ -38,6 +38,9 @@ pub struct Recording {
     pub supply_currents: [Option<Vec<f64>>; 2],
 }
 
+/// An operating point, and the open-loop output there for a volt at in- and for an ampere of load.
+pub type Responses = (Bias, [Spectrum; 2]);
+
 /// How a pin that is neither output nor supply loads its source, at the operating point.
 #[derive(Debug, Clone, Copy)]
 pub struct Port {
@@ -51,12 +54,10 @@ pub struct Port {
 #[derive(Debug, Clone)]
 pub struct Training {
     pub recordings: Vec<Recording>,
-    /// The fixture of the three responses, at the part's centre level.
-    pub bias: Fixture,
     /// Open-loop output for a volt at in+, a volt at in-, and an ampere of load.
     pub responses: [Spectrum; 3],
     /// The responses to in- and to the load at other levels of the inputs and the output.
-    pub elsewhere: Vec<(Bias, [Spectrum; 2])>,
+    pub elsewhere: Vec<Responses>,
     /// The current into each input (rows: in+, in-) for a volt at each (columns).
     pub input_admittance: [[Spectrum; 2]; 2],
     /// From in+ to in-, against the voltage between them; empty if it is not known.
@@ -69,7 +70,7 @@ pub struct Training {
 }
 
 impl Plan {
-    fn bench(&self, harness: &Harness) -> Bench {
+    pub fn bench(&self, harness: &Harness) -> Bench {
         self.fixture.bench(self.name, harness, &self.drive, self.analysis)
     }
 
@@ -232,7 +233,7 @@ pub fn record(part: &Part, lab: &impl Lab, progress: &dyn Progress) -> Result<Tr
     };
     Ok(Training {
         recordings,
-        bias: Fixture { feedback: BIAS_FEEDBACK, ..Fixture::default() },
+
         responses: [plus.spectrum(OUT)?.clone(), minus.spectrum(OUT)?.clone(), load.spectrum(OUT)?.clone()],
         input_admittance: [admittances("i(vmm_plus)")?, admittances("i(vmm_minus)")?],
         elsewhere: elsewhere(part, lab)?,
@@ -243,8 +244,30 @@ pub fn record(part: &Part, lab: &impl Lab, progress: &dyn Progress) -> Result<Tr
     })
 }
 
+/// A few runs, and the responses at the centre level.
+pub fn essentials(part: &Part, lab: &impl Lab) -> Result<(Vec<Recording>, Vec<Responses>)> {
+    let (plans, mut recordings) = (stimuli::essentials(part), Vec::new());
+    let benches: Vec<_> = plans.iter().map(|plan| plan.bench(&part.harness)).collect();
+    for (plan, readings) in
+        plans.iter().zip(lab.run("training", &benches)?).filter_map(|(plan, run)| Some((plan, run.ok()?)))
+    {
+        if !plan.is_latched(part, &readings)? {
+            recordings.push(plan.recording(part, &plan.up_to_the_cliffs(part, readings)?)?);
+        }
+    }
+    let bias = Bias::at(part.centre());
+    Ok((
+        recordings,
+        Bias::responses(&[bias], &part.harness, lab)?
+            .into_iter()
+            .flatten()
+            .map(|found| (bias, found))
+            .collect(),
+    ))
+}
+
 /// As a follower across the usable levels, and with the output alone nearer its limits.
-fn elsewhere(part: &Part, lab: &impl Lab) -> Result<Vec<(Bias, [Spectrum; 2])>> {
+fn elsewhere(part: &Part, lab: &impl Lab) -> Result<Vec<Responses>> {
     let beyond = part.output_stretches().into_iter().map(|(low, high)| (low + high) / 2.0);
     let is_clear =
         |level: &f64| (level - (part.swing.0 + part.swing.1) / 2.0).abs() < 0.42 * part.output_span();

@@ -8,7 +8,8 @@ use std::f64::consts::TAU;
 
 pub use probe::Regulator;
 
-use super::multiport::board::Application;
+use super::multiport::board::{Application, Board};
+use super::multiport::sheet::{self, SmallSignals};
 
 use super::multiport::growth::{Effect, Path, Workshop};
 use super::multiport::ports::Ports;
@@ -16,7 +17,7 @@ use super::multiport::record::Record;
 use super::multiport::{Multiport, OUTPUT_CURRENT};
 use crate::bench::{Family, Figure, Harness, Role};
 use crate::common::error::{Error, Result};
-use crate::common::units::{literal, round_to};
+use crate::common::units::{engineering, literal, round_to};
 use crate::model::{Facts, Kind, Origin};
 use crate::pipeline::Choices;
 use crate::pipeline::verify::SpiceLab;
@@ -30,6 +31,7 @@ impl Multiport for Regulator {
     const KIND: Kind = Kind(&Facts {
         optional: &[Role::Feedback, Role::Enable(0.0)],
         flags: &["--load", "--cout"],
+        follows_ranges: true,
         ..Facts::usual("regulator", "a regulator", &[&[Role::Line(0.0)], &[Role::Out]])
     });
     const FAMILIES: &[Family<Self, Application>] = &applications::FAMILIES;
@@ -117,7 +119,28 @@ impl Multiport for Regulator {
         self.pulsed_load()
     }
 
-    fn datasheet(&self, lab: &SpiceLab) -> Result<Vec<Figure>> {
+    fn resting(&self) -> Board<'_> {
+        self.loaded(self.usual_load())
+    }
+
+    fn small_signals(&self) -> Option<SmallSignals<'_>> {
+        let at =
+            |amperes: f64| (format!("with a load of {}", engineering(amperes, "A")), self.loaded(amperes));
+        let trained = [self.usual_load(), self.light(), self.loads.1].map(at).into();
+        // Its own fit has the line's rejection.
+        Some(SmallSignals {
+            trained,
+            judged: at(0.6 * self.loads.1 + 0.4 * self.light()),
+            band: self.band(),
+            rejects: false,
+        })
+    }
+
+    fn spread(&self, lab: &SpiceLab) -> Result<Option<(&'static str, f64)>> {
+        sheet::output_level(self, lab)
+    }
+
+    fn own_figures(&self, lab: &SpiceLab) -> Result<Vec<Figure>> {
         self.figures(lab)
     }
 }

@@ -7,6 +7,7 @@ use crate::bench::{Draw, Family, Measure, Stimulus};
 use crate::common::units::engineering as e;
 use crate::kinds::multiport::board::{Application, Board, voltage};
 use crate::kinds::multiport::ports::EXCESS;
+use crate::kinds::multiport::sheet::SmallSignals;
 use crate::kinds::multiport::{LOAD, OUTPUT_CURRENT, power_up};
 
 /// An output that is asked to hardly move is judged against this share of its whole swing.
@@ -257,6 +258,31 @@ impl Stage {
             );
         }
         all
+    }
+
+    /// Where it has most gain: bare, and behind source resistors.
+    pub fn quiet_boards(&self) -> SmallSignals<'_> {
+        let levels = &self.gains[0].levels;
+        let behind = |share: f64| {
+            let mut board = self.board();
+            for (input, &level) in levels.iter().enumerate() {
+                let source = format!("source{input}");
+                board.part('r', [&source, self.ports.inputs[input].name], share * self.input_ohms[input]);
+                board.hold(&source, level);
+            }
+            board
+        };
+        let mut loaded = behind(0.05);
+        (0..self.outputs.len()).for_each(|k| loaded.capacitor(k, 0.1 * self.heavy_farads()));
+        SmallSignals {
+            trained: vec![
+                ("where it has most gain".to_owned(), self.at(levels)),
+                ("behind source resistors".to_owned(), behind(0.3)),
+            ],
+            judged: ("with source resistors and a capacitor".to_owned(), loaded),
+            band: self.band,
+            rejects: true,
+        }
     }
 
     pub fn steady_tones(&self) -> Application {

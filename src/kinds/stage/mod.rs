@@ -9,7 +9,8 @@ use std::f64::consts::TAU;
 
 pub use probe::Stage;
 
-use super::multiport::board::Application;
+use super::multiport::board::{Application, Board};
+use super::multiport::sheet::{self, SmallSignals};
 
 use super::multiport::growth::{Effect, Path, Workshop};
 use super::multiport::ports::Ports;
@@ -33,6 +34,7 @@ impl Multiport for Stage {
         needs_supply: false,
         repeated: &[Role::Ranged(0.0, 0.0), Role::Out],
         flags: &["--band", "--cload"],
+        follows_ranges: true,
         ..Facts::usual("stage", "a stage", &[&[Role::Ranged(0.0, 0.0)], &[Role::Out]])
     });
     const FAMILIES: &[Family<Self, Application>] = &applications::FAMILIES;
@@ -118,7 +120,19 @@ impl Multiport for Stage {
         self.steady_tones()
     }
 
-    fn datasheet(&self, lab: &SpiceLab) -> Result<Vec<Figure>> {
+    fn resting(&self) -> Board<'_> {
+        self.at(&self.gains[0].levels)
+    }
+
+    fn small_signals(&self) -> Option<SmallSignals<'_>> {
+        Some(self.quiet_boards())
+    }
+
+    fn spread(&self, lab: &SpiceLab) -> Result<Option<(&'static str, f64)>> {
+        sheet::output_level(self, lab)
+    }
+
+    fn own_figures(&self, lab: &SpiceLab) -> Result<Vec<Figure>> {
         self.figures(lab)
     }
 

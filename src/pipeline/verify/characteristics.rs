@@ -13,6 +13,8 @@ pub struct Characteristic {
 #[derive(Debug, Clone)]
 pub enum Pairs {
     Response([Spectrum; 2]),
+    /// Against hertz, with their unit.
+    Densities([Trace; 2], &'static str),
     /// With the units of both axes.
     Family(Vec<[Trace; 2]>, [&'static str; 2]),
 }

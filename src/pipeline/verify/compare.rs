@@ -17,6 +17,8 @@ const SCORE_DIGITS: usize = 3;
 pub enum Curves {
     Waveforms([Trace; 2]),
     Responses([Spectrum; 2]),
+    /// Of noise, against hertz.
+    Densities([Trace; 2]),
     None,
 }
 
@@ -84,12 +86,19 @@ pub fn outcome(check: &Check, circuit: Option<&Readings>, model: Option<&Reading
         (_, None) => (Score::ModelFailed, Curves::None, None),
         (Some(circuit), Some(model)) => {
             let speed_up = Some(circuit.seconds / model.seconds);
-            if circuit.spectra.is_empty() {
+            if check.measure == Measure::Noise {
+                let pair = [circuit.trace(probe)?.clone(), model.trace(probe)?.clone()];
+                (noise_score(&pair[0], &pair[1]), Curves::Densities(pair), speed_up)
+            } else if circuit.spectra.is_empty() {
                 let pair = [circuit.trace(probe)?, model.trace(probe)?].map(|trace| compared(check, trace));
                 (score(check.measure, &pair[0], &pair[1]), Curves::Waveforms(pair), speed_up)
             } else {
                 let pair = [circuit.spectrum(probe)?.clone(), model.spectrum(probe)?.clone()];
-                (response_score(&pair[0], &pair[1]), Curves::Responses(pair), speed_up)
+                let score = match check.measure {
+                    Measure::Rejection(least) => rejection_score(&pair[0], &pair[1], least),
+                    _ => response_score(&pair[0], &pair[1]),
+                };
+                (score, Curves::Responses(pair), speed_up)
             }
         }
     };
@@ -228,6 +237,29 @@ pub fn score_over(reference: &Trace, model: &Trace, scale: f64) -> Score {
 fn scored(rms: f64, peak: f64, scale: f64) -> Score {
     let [rms, peak] = [rms, peak].map(|value| round_to(100.0 * value / scale, SCORE_DIGITS));
     if rms.is_finite() && peak.is_finite() { Score::Waveform { rms, peak } } else { Score::ModelFailed }
+}
+
+fn decibels(ratio: f64) -> f64 {
+    round_to((20.0 * ratio.log10()).abs().min(999.0), SCORE_DIGITS)
+}
+
+pub fn noise_score(reference: &Trace, model: &Trace) -> Score {
+    let errors = reference
+        .y
+        .iter()
+        .zip(&model.y)
+        .filter(|pair| pair.0 != pair.1)
+        .map(|(wanted, found)| decibels(found / wanted));
+    Score::Noise { decibels: errors.fold(0.0, f64::max) }
+}
+
+/// A response below `least` counts as that, and its phase only once it is well above.
+pub fn rejection_score(reference: &Spectrum, model: &Spectrum, least: f64) -> Score {
+    let pairs = || reference.y.iter().zip(&model.y);
+    let sizes = pairs().map(|(wanted, found)| decibels(found.norm().max(least) / wanted.norm().max(least)));
+    let clear = pairs().filter(|(wanted, found)| wanted.norm().min(found.norm()) > 3.0 * least);
+    let degrees = clear.map(|(wanted, found)| (found / wanted).arg().abs().to_degrees()).fold(0.0, f64::max);
+    Score::Rejection { decibels: sizes.fold(0.0, f64::max), degrees: round_to(degrees, SCORE_DIGITS) }
 }
 
 fn response_score(reference: &Spectrum, model: &Spectrum) -> Score {

@@ -66,6 +66,12 @@ impl<'a> SpiceLab<'a> {
         Self { ngspice, progress, subject: "the model", definitions, is_gentle: false, first_run, memory }
     }
 
+    /// The same definition at another temperature.
+    pub fn at(&self, celsius: f64) -> Self {
+        let (definitions, first_run) = (self.definitions.at(celsius), self.first_run.clone());
+        Self { definitions, first_run, memory: OnceLock::new(), ..*self }
+    }
+
     /// From now on, run no bench twice. Before the fit that would only hold the training in memory.
     pub fn remember(&self) {
         self.memory.get_or_init(Mutex::default);

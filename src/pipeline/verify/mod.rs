@@ -18,12 +18,9 @@ use crate::common::error::{Error, Result};
 use crate::common::progress::Progress;
 use crate::common::units::round_to;
 use crate::emit::{Dialect, Templates};
-use crate::model::{CheckResult, Evidence, FigurePair, Model, Search};
+use crate::model::{CheckResult, Condition, Evidence, FigurePair, Model, Search, Spread, USUAL_CELSIUS};
 use crate::netlist::{Circuit, Lifted};
 use crate::simulator::Ngspice;
-
-/// SPICE's temperature where a deck sets none.
-const USUAL_CELSIUS: f64 = 27.0;
 
 /// What every step that simulates needs.
 #[derive(Clone, Copy)]
@@ -84,6 +81,8 @@ pub struct Verification {
     pub companding: Option<crate::common::trace::Trace>,
     /// Of a lean model, in what it leaves out.
     pub excused: Vec<CheckResult>,
+    pub conditions: Vec<Condition>,
+    pub spread: Option<Spread>,
     pub speed: Option<Speed>,
     pub candidates: Vec<Candidate>,
     /// The same of the compiled form, if that was asked for and could be run.
@@ -135,6 +134,8 @@ impl Verification {
             figures: self.figures.clone(),
             search: self.search.clone(),
             excused: self.excused.clone(),
+            conditions: self.conditions.clone(),
+            spread: self.spread.clone(),
         }
     }
 }
@@ -173,13 +174,19 @@ impl<'a> Tools<'a> {
     }
 
     pub fn model_lab(&self, model: &Model) -> Result<SpiceLab<'a>> {
-        Ok(SpiceLab::of_model(self.definition(model)?, self.ngspice, self.progress))
+        let lab = SpiceLab::of_model(self.definition(model)?, self.ngspice, self.progress);
+        Ok(model.origin.celsius.map(|celsius| lab.at(celsius)).unwrap_or(lab))
     }
 
     pub fn warn_of_temperature(&self, model: &Model, deck: &Lifted) {
         let [fitted, run] =
             [model.origin.celsius, deck.temperature].map(|celsius| celsius.unwrap_or(USUAL_CELSIUS));
-        if fitted != run {
+        if let Some((low, high)) = model.origin.temperatures {
+            if !(low..=high).contains(&run) {
+                self.progress
+                    .warn(&format!("the model follows {low} C to {high} C, but the circuit runs at {run} C"));
+            }
+        } else if fitted != run {
             self.progress.warn(&format!("the model was fitted at {fitted} C and does not drift, but the circuit runs at {run} C; set that with --temp"));
         }
     }

@@ -20,8 +20,7 @@ impl Tools<'_> {
         self.warn_of_temperature(model, bench);
         let kept = Outline::new(&bench.text).substitute(model.subckt(), STAND_IN);
         if kept > 0 {
-            self.progress
-                .warn("instances that pass parameters stay at transistor level, since the model has none");
+            self.progress.warn("instances that pass parameters stay at transistor level");
         }
         kept
     }
@@ -52,7 +51,7 @@ pub fn on_own_bench(
     let modelled = pointed_at(STAND_IN);
     if Outline::new(&modelled.text).instances(STAND_IN).is_empty() {
         return Err(Error::new(format!(
-            "every instance of `{}` in {name} passes parameters, and a model has none",
+            "every instance of `{}` in {name} passes parameters, which keeps it at transistor level",
             model.subckt()
         ))
         .hint("take them off the instances, and set them with --param when you compile"));

@@ -4,10 +4,14 @@
 use std::f64::consts::TAU;
 
 use super::structure::Scales;
+use crate::bench::Role;
 use crate::common::trace::{Spectrum, swing};
-use crate::kinds::opamp::fixture::Bias;
+use crate::kinds::opamp::fixture::{BIAS_FEEDBACK, Bias};
+use crate::kinds::opamp::training::Responses;
 use crate::kinds::opamp::{Fixture, Part, Purpose, Recording, Training};
+use crate::solve::Sense;
 use crate::solve::experiment::{Data, Experiment, Target, thin};
+use crate::solve::frame::Frame;
 use crate::solve::program::Loop;
 
 /// Samples that a straight line predicts within this share of the swing are left out.
@@ -60,7 +64,7 @@ pub fn record(part: &Part, run: &Recording, scales: &Scales) -> Experiment {
     let least = if time.is_empty() { 0.05 * part.harness.span() } else { 0.5 * part.small_step() };
     let importance = match run.purpose {
         Purpose::Normal | Purpose::Lesson => 1.0,
-        Purpose::Extreme | Purpose::Inversion(_) => 0.25,
+        Purpose::Extreme | Purpose::Inversion(_) | Purpose::PastRange(_) => 0.25,
         Purpose::Supply => 0.15,
     };
     // Samples crowd where the output moves, which is what a designed run is for. A drawn one is judged over time.
@@ -95,14 +99,14 @@ pub fn record(part: &Part, run: &Recording, scales: &Scales) -> Experiment {
     )
 }
 
-/// The sources are volts at in+ and in-, and amperes of load.
+/// The sources are volts at in+ and in-, and amperes of load. The supply is wider than nominal by `excess`.
 fn response(
     part: &Part,
-    training: &Training,
     scales: &Scales,
     spectrum: &Spectrum,
     sources: (f64, f64, f64),
     at: Option<(&Bias, f64)>,
+    excess: f64,
 ) -> Experiment {
     let (plus, minus, current) = sources;
     let crossover = 1.0 / (TAU * part.time_constant);
@@ -128,11 +132,14 @@ fn response(
     let share = at.map_or(if plus == 0.0 { 1.0 } else { 0.6 }, |at| at.1);
     points.iter_mut().for_each(|point| point.2 *= share * RESPONSE_WEIGHT / total);
     let bias = at.map(|(bias, _)| {
-        let (common, output) = (bias.common - part.centre(), bias.output - part.centre());
-        inputs(common, common - training.bias.feedback * output, 0.0, bias.amperes, scales)
+        let [common, output] = [bias.common, bias.output].map(|level| level - part.centre() + excess / 2.0);
+        inputs(common, common - BIAS_FEEDBACK * output, excess, bias.amperes, scales)
     });
     let excitation = inputs(plus, minus, 0.0, current, scales);
-    Experiment::new(closure(&training.bias, scales), Data::Response { output: 0, bias, excitation, points })
+    Experiment::new(
+        closure(&Fixture { feedback: BIAS_FEEDBACK, ..Fixture::default() }, scales),
+        Data::Response { output: 0, bias, excitation, points },
+    )
 }
 
 const SOURCES: [(f64, f64, f64); 3] = [(1.0, 0.0, 0.0), (0.0, 1.0, 0.0), (0.0, 0.0, 1.0)];
@@ -143,22 +150,68 @@ pub fn responses(part: &Part, training: &Training, scales: &Scales) -> Vec<Exper
         .responses
         .iter()
         .zip(SOURCES)
-        .map(|(spectrum, sources)| response(part, training, scales, spectrum, sources, None))
+        .map(|(spectrum, sources)| response(part, scales, spectrum, sources, None, 0.0))
         .collect()
 }
 
 /// At other operating points: to in- and to the load. `share` is how much each counts beside those at the centre.
 pub fn responses_at(
     part: &Part,
-    training: &Training,
     scales: &Scales,
-    all: &[(Bias, [Spectrum; 2])],
+    all: &[Responses],
     share: f64,
+    excess: f64,
 ) -> Vec<Experiment> {
-    let pair = |(bias, spectra): &(Bias, [Spectrum; 2])| {
-        [0, 1].map(|k| response(part, training, scales, &spectra[k], SOURCES[k + 1], Some((bias, share))))
+    let pair = |(bias, spectra): &Responses| {
+        [0, 1].map(|k| response(part, scales, &spectra[k], SOURCES[k + 1], Some((bias, share)), excess))
     };
     all.iter().flat_map(pair).collect()
+}
+
+/// The runs and responses of `there`, which is `part` on another supply or at another temperature.
+pub fn elsewhere(
+    part: &Part,
+    there: &Part,
+    runs: Vec<Recording>,
+    responses: &[Responses],
+) -> Vec<Experiment> {
+    let (scales, excess) = (Scales::of(part), there.harness.span() - part.harness.span());
+    let moved = |mut run: Recording| {
+        for (rail, share) in run.rails.iter_mut().zip([-0.5, 0.5]) {
+            rail.iter_mut().for_each(|volts| *volts += share * excess);
+        }
+        record(part, &run, &scales)
+    };
+    runs.into_iter().map(moved).chain(responses_at(part, &scales, responses, 1.0, excess)).collect()
+}
+
+/// How these experiments see the pins.
+pub fn frame(part: &Part) -> Frame {
+    let (scales, harness) = (Scales::of(part), &part.harness);
+    let [difference, common, excess, out] = [0, 1, 2, 3].map(Some);
+    let volts = |pin: usize| match harness.pins[pin].role {
+        Role::InPlus => Sense::new(&[(common, 1.0), (difference, 0.5)], scales.rest),
+        Role::InMinus => Sense::new(&[(common, 1.0), (difference, -0.5)], scales.rest),
+        Role::Out => Sense::new(&[(out, 1.0)], scales.rest),
+        _ if Some(pin) == part.rails.positive => Sense::new(&[(excess, 1.0)], scales.span),
+        _ => Sense::new(&[], 0.0),
+    };
+    // Where the positive rail is ground, it is the pins that move with the supply.
+    let lowered = |mut sense: Sense| {
+        if part.rails.positive.is_none() {
+            sense.pins.push((2, -1.0));
+            sense.constant -= scales.span;
+        }
+        sense
+    };
+    Frame {
+        inputs: 3,
+        outputs: harness.pin(Role::Out).into_iter().collect(),
+        volts: (0..harness.pins.len()).map(volts).map(lowered).collect(),
+        rails: [part.rails.negative, part.rails.positive],
+        amperes: scales.current,
+        given_farads: scales.least_capacitance * scales.current,
+    }
 }
 
 /// The loop with the most feedback and a load of `capacitance`: across its levels, and from sinking to sourcing at three of them.

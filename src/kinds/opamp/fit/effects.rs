@@ -152,8 +152,9 @@ fn add_anti_windup(graph: &mut Graph, scales: &Scales, _: &[Usage]) -> bool {
 }
 
 /// Multiply the input stage's current, with the effects that it has so far, by 1 + `share`.
-fn modulate_stage(graph: &mut Graph, share: &'static str, [change, sum]: [&'static str; 2]) {
-    let known = ["pair", "levelled", "steered"].into_iter().filter(|name| graph.has(name));
+pub fn modulate_stage(graph: &mut Graph, share: &'static str, [change, sum]: [&'static str; 2]) {
+    let known =
+        ["pair", "levelled", "steered", "low_faded", "high_faded"].into_iter().filter(|name| graph.has(name));
     let source = known.max_by_key(|name| graph.position(name)).expect("every graph has a pair");
     graph.insert_before(
         "gate",

@@ -5,6 +5,7 @@ mod capacitance;
 mod class_b;
 mod data;
 mod effects;
+mod fading;
 mod inversion;
 mod network;
 mod paper;
@@ -17,6 +18,7 @@ pub mod stuck;
 
 use rayon::prelude::*;
 
+pub use data::{elsewhere, frame};
 pub use paper::fit_as_published;
 pub use slim::Slimming;
 
@@ -30,6 +32,7 @@ use crate::solve::Network;
 use crate::solve::experiment::Experiment;
 use crate::solve::graph::Graph;
 use crate::solve::refine::Fit;
+use fading::{Fading, faded};
 use startup::Startup;
 use structure::{Compensation, Scales};
 
@@ -53,11 +56,15 @@ const FOR_EFFECTS: f64 = 0.75;
 /// Every effect is tried again once lessons have raised the cost by this factor.
 const NEWS: f64 = 1.5;
 
+/// A power-up is spoilt if it is off by this share of its swing, and by this many times what it could be.
+const SPOILT: (f64, f64) = (0.015, 1.3);
+
 /// All that a network is made from.
 #[derive(Clone)]
 pub struct Design {
     graph: Graph,
     startup: Option<Startup>,
+    fadings: Vec<Fading>,
     /// Whether it may have phase inversion, and inputs that couple to inner nodes.
     inverts: bool,
     couples: bool,
@@ -76,6 +83,7 @@ pub struct Fitter<'a> {
     inversions: Vec<(&'a Excursion, Experiment)>,
     graph: Graph,
     startup: Startup,
+    fadings: Vec<Fading>,
     /// For each effect: the cost that its last trial took away, or none once the graph has it.
     gains: [Option<f64>; effects::EFFECTS.len()],
     /// The cost when the effects were last all tried.
@@ -95,11 +103,12 @@ impl<'a> Fitter<'a> {
         progress: &'a dyn Progress,
     ) -> Self {
         let scales = Scales::of(part);
-        let (mut experiments, mut inversions) = (Vec::new(), Vec::new());
+        let (mut experiments, mut inversions, mut past_range) = (Vec::new(), Vec::new(), Vec::new());
         for run in &training.recordings {
             let experiment = data::record(part, run, &scales);
             match run.purpose {
                 Purpose::Inversion(k) => inversions.push((&training.excursions[k], experiment)),
+                Purpose::PastRange(side) => past_range.push((side, experiment)),
                 _ => experiments.push(experiment),
             }
         }
@@ -117,7 +126,7 @@ impl<'a> Fitter<'a> {
             class_b::add_gap(&mut graph, &scales);
             guesses.push(graph);
         }
-        let mut elsewhere = data::responses_at(part, training, &scales, &training.elsewhere, ELSEWHERE);
+        let mut elsewhere = data::responses_at(part, &scales, &training.elsewhere, ELSEWHERE, 0.0);
         // No guess can be told from another while all of them miss the largest effect.
         if output_varies(part, training) {
             for graph in &mut guesses {
@@ -151,6 +160,7 @@ impl<'a> Fitter<'a> {
             inversions,
             graph,
             startup,
+            fadings: Vec::new(),
             gains,
             cost_then: 0.0,
             budget: match effort {
@@ -161,6 +171,10 @@ impl<'a> Fitter<'a> {
         };
         fitter.take(lessons);
         fitter.grow();
+        fitter.fadings = past_range
+            .iter()
+            .filter_map(|(side, run)| Fading::fit(&fitter.graph, &fitter.scales, *side, run))
+            .collect();
         fitter.fit_startup();
         fitter
     }
@@ -169,13 +183,7 @@ impl<'a> Fitter<'a> {
     pub fn learn(&mut self, lessons: &[Recording], weak_spots: &[(Bias, [Spectrum; 2])]) {
         let before = (self.experiments.len(), self.power_ups.len());
         self.take(lessons);
-        self.experiments.extend(data::responses_at(
-            self.part,
-            self.training,
-            &self.scales,
-            weak_spots,
-            WEAK_SPOT,
-        ));
+        self.experiments.extend(data::responses_at(self.part, &self.scales, weak_spots, WEAK_SPOT, 0.0));
         if self.experiments.len() > before.0 {
             self.grow();
         }
@@ -189,9 +197,21 @@ impl<'a> Fitter<'a> {
         spent(&self.experiments, self.budget)
     }
 
+    /// A supply that rises from nothing takes the inputs past their range too. Fading is given up if it spoils that.
     fn fit_startup(&mut self) {
         self.progress.status("fitting the start-up");
-        self.startup = Startup::fit(&self.graph, &self.scales, &self.power_ups);
+        let fitted = |fadings: &[Fading]| {
+            let graph = faded(&self.graph, &self.scales, fadings);
+            let startup = Startup::fit(&graph, &self.scales, &self.power_ups);
+            let errors = Fit::new(startup.added_to(&graph, &self.scales), &self.power_ups).errors();
+            (errors.into_iter().fold(0.0, f64::max), startup)
+        };
+        let (error, startup) = fitted(&self.fadings);
+        let plain = (error > SPOILT.0 && !self.fadings.is_empty()).then(|| fitted(&[]));
+        self.startup = startup;
+        if let Some((_, plain)) = plain.filter(|plain| error > SPOILT.1 * plain.0) {
+            (self.startup, self.fadings) = (plain, Vec::new());
+        }
     }
 
     fn take(&mut self, lessons: &[Recording]) {
@@ -281,6 +301,7 @@ impl<'a> Fitter<'a> {
         Design {
             graph: self.graph.clone(),
             startup: Some(self.startup.clone()),
+            fadings: self.fadings.clone(),
             inverts: true,
             couples: true,
         }
@@ -288,7 +309,11 @@ impl<'a> Fitter<'a> {
 
     pub fn network(&self, design: &Design) -> Network {
         let inversions = if design.inverts { &self.inversions[..] } else { &[] };
-        let mut graph = inversion::added_to(&design.graph, &self.scales, inversions);
+        let mut graph = faded(
+            &inversion::added_to(&design.graph, &self.scales, inversions),
+            &self.scales,
+            &design.fadings,
+        );
         design.startup.iter().for_each(|startup| graph = startup.added_to(&graph, &self.scales));
         network::network(&graph, design.couples, self.part, self.training, &self.scales)
     }

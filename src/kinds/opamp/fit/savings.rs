@@ -9,6 +9,7 @@ use crate::solve::parameter::Parameter;
 /// How a saving is made.
 #[derive(Clone, Copy)]
 pub enum Step {
+    NoFading,
     NoStartup,
     FixSupply,
     /// Take these units for zero.
@@ -37,7 +38,8 @@ pub enum Step {
 const STILL_LIMITS: Step = Step::Detach { term: "level", from: &["low_reach", "high_reach"] };
 const OTHER_SUPPLIES: &[&str] = &["lower supply", "higher supply", "power-up"];
 
-pub const SAVINGS: [(Saving, Step); 30] = [
+pub const SAVINGS: [(Saving, Step); 31] = [
+    (Saving::lean("what it does with both inputs past their range", &["power-up"]), Step::NoFading),
     (Saving::lean("power-up, so that it is awake on any supply", &["power-up"]), Step::NoStartup),
     (Saving::lean("phase inversion", &[]), Step::NoInversion),
     (Saving::lean("the junctions from the inputs to the rails", &[]), Step::Unplug(&["_rail"])),
@@ -69,7 +71,8 @@ pub const SAVINGS: [(Saving, Step); 30] = [
     (Saving::unnoticed("the output's admittance along its swing"), Step::Straighten(&["stored", "drained"])),
     (Saving::unnoticed("the weaker output near the rails"), Step::Straighten(&["low_room", "high_room"])),
     (
-        Saving::lean("any other supply: it clips as on the nominal one, even with none", OTHER_SUPPLIES),
+        Saving::lean("any other supply: it clips as on the nominal one, even with none", OTHER_SUPPLIES)
+            .on_one_supply(),
         Step::FixSupply,
     ),
     (

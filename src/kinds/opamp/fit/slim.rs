@@ -57,6 +57,7 @@ impl<'a> Slimming<'a> {
         let is_fixed = steps.iter().any(|step| matches!(step, Step::FixSupply));
         let experiments = &self.experiments[..if is_fixed { self.nominal } else { self.experiments.len() }];
         let fit = match step {
+            Step::NoFading => return std::mem::take(&mut design.fadings).first().map(drop),
             Step::NoStartup => return design.startup.take().map(drop),
             Step::NoInversion => return std::mem::take(&mut design.inverts).then_some(()),
             Step::PlainCapacitors => return std::mem::take(&mut design.couples).then_some(()),

@@ -34,6 +34,11 @@ const MUST: (f64, f64) = (0.8, 2e-5);
 const STALL_GAIN: f64 = 10.0;
 const STALL_LAG: f64 = 300.0;
 
+/// [`UP`], for a model that may follow a range of supplies.
+fn up(scales: &Scales) -> f64 {
+    UP.min(0.95 * scales.lowest)
+}
+
 /// How the output is kept still until the input stage wakes.
 #[derive(Debug, Clone, Copy)]
 struct Stall {
@@ -83,7 +88,7 @@ impl Startup {
             .zip(slopes)
             .map(|(width, slope)| Piece { width: fixed(width), slope: fixed(slope) })
             .collect();
-        let width = self.dead.max(0.1 * scales.span).min(0.6 * (UP * scales.span - self.dead));
+        let width = self.dead.max(0.1 * scales.span).min(0.6 * (up(scales) * scales.span - self.dead));
         let onset =
             vec![("supply_volts", Parameter::log(1.0 / width)), (ONE, Parameter::log(-self.dead / width))];
         graph.insert_before(
@@ -105,7 +110,7 @@ impl Startup {
     /// Whether it is wholly up on a low supply, and does not stall inside its input range.
     fn is_up(&self, graph: &Graph, scales: &Scales) -> bool {
         let mut graph = self.added_to(graph, scales);
-        starvation(&mut graph, scales).at((UP - 1.0) * scales.span) == 0.0
+        starvation(&mut graph, scales).at((up(scales) - 1.0) * scales.span) == 0.0
             && self.stall.is_none_or(|Stall { side, .. }| {
                 let (room, terms) = (
                     [scales.rest, scales.span - scales.rest][side] - scales.common_mode[side],
@@ -119,7 +124,7 @@ impl Startup {
                         .sum::<f64>()
                 };
                 lack(scales.span, room) <= 0.0
-                    && lack(UP * scales.span, room + 0.25 * scales.common_mode[side]) <= 0.0
+                    && lack(up(scales) * scales.span, room + 0.25 * scales.common_mode[side]) <= 0.0
             })
     }
 
@@ -140,7 +145,7 @@ impl Startup {
             });
             refined.min_by(|a, b| a.0.total_cmp(&b.0))
         };
-        let onsets = ONSETS.map(|share| share * scales.span);
+        let onsets = ONSETS.map(|share| share * scales.span * up(scales) / UP);
         let plain = |dead, turn_on| Self { dead, turn_on, stall: None, values: Vec::new() };
         let guesses: Vec<_> =
             onsets.iter().flat_map(|&dead| TURN_ON.map(|turn_on| plain(dead, turn_on))).collect();

@@ -40,6 +40,8 @@ pub struct Scales {
     pub linear_input: f64,
     pub time_constant: f64,
     pub span: f64,
+    /// The share of that which it must work down to.
+    pub lowest: f64,
     /// The centre level over the negative rail.
     pub rest: f64,
     /// Distances from the centre level.
@@ -86,6 +88,7 @@ impl Scales {
             linear_input: slew_rate / bandwidth,
             time_constant: part.time_constant,
             span: part.harness.span(),
+            lowest: part.harness.lowest,
             stretches: [-1.0, 1.0].map(|sign: f64| {
                 let inner = part
                     .output_stretches()

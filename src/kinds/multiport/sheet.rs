@@ -1,0 +1,120 @@
+//! The benches of a block's noise, rejection and junctions, and how its experiments see its pins.
+
+use super::Multiport;
+use super::board::{Board, voltage};
+use super::ports::{EXCESS, Ports};
+use crate::bench::{Check, Lab, Measure, Role};
+use crate::common::error::Result;
+use crate::pipeline::{Curve, Datasheet};
+use crate::solve::Sense;
+use crate::solve::frame::Frame;
+
+/// Noise is taken from this frequency up, or from the start of the band if that is lower.
+const LOWEST_NOISE: f64 = 1.0;
+const NOISE_FIGURES: [(&str, f64); 2] = [("output noise, at 10 Hz", 10.0), ("output noise, at 10 kHz", 1e4)];
+/// A response to the supply counts down to this: 70 dB.
+const LEAST_RESPONSE: f64 = 3e-4;
+
+/// Operating points, each with the words that describe it.
+pub struct SmallSignals<'a> {
+    /// The figures are of the first.
+    pub trained: Vec<(String, Board<'a>)>,
+    pub judged: (String, Board<'a>),
+    pub band: (f64, f64),
+    /// Whether its rejection of the supply is still to be fitted.
+    pub rejects: bool,
+}
+
+fn frame(ports: &Ports) -> Frame {
+    let mut volts = vec![Sense::new(&[], 0.0); ports.harness.pins.len()];
+    for (place, port) in ports.all().enumerate() {
+        volts[port.pin] = Sense::new(&[(Some(place), ports.sign)], ports.sign * port.rest);
+    }
+    Frame {
+        inputs: ports.inputs.len(),
+        outputs: ports.outputs.iter().map(|port| port.pin).collect(),
+        volts,
+        rails: [ports.reference, ports.input(EXCESS).map(|port| port.pin)],
+        amperes: ports.sign * ports.amperes,
+        given_farads: 0.0,
+    }
+}
+
+/// A board for each signal that it can be judged on: its own, and each output.
+fn probed<'a>(board: &Board<'a>) -> Vec<Board<'a>> {
+    let outputs =
+        board.ports.outputs.iter().map(|port| voltage(port.name)).filter(|probe| *probe != board.probe);
+    let with = |probe: String| {
+        let mut board = board.clone();
+        board.probe = probe;
+        board
+    };
+    [board.probe.clone()].into_iter().chain(outputs).map(with).collect()
+}
+
+impl SmallSignals<'_> {
+    fn noise(&self, (what, board): &(String, Board)) -> Vec<Check> {
+        let band = (self.band.0.min(LOWEST_NOISE), self.band.1);
+        probed(board).iter().map(|board| board.response("noise", what, &[], band).check.noise()).collect()
+    }
+
+    fn rejection(&self, (what, board): &(String, Board)) -> Vec<Check> {
+        let boards =
+            probed(board).into_iter().filter(|board| self.rejects && board.ports.input(EXCESS).is_some());
+        let response = |board: Board| board.response("supply rejection", what, &[(EXCESS, 1.0)], self.band);
+        boards.map(|board| response(board).measured(Measure::Rejection(LEAST_RESPONSE)).check).collect()
+    }
+}
+
+/// Only the first of `checks` has the figures.
+fn curves(title: &'static str, checks: Vec<Check>, mut figures: Vec<(&'static str, f64)>) -> Vec<Curve> {
+    let curve =
+        |check| Curve { title, check, per: 1.0, is_current: false, figures: std::mem::take(&mut figures) };
+    checks.into_iter().map(curve).collect()
+}
+
+pub fn datasheet<K: Multiport>(block: &K) -> Datasheet {
+    let (ports, board) = (block.ports(), block.resting());
+    // A regulator has its own diode, back to the line.
+    let has_rails = ports.input(EXCESS).is_some() && ports.harness.pin(Role::Line(0.0)).is_none();
+    let outputs = ports
+        .outputs
+        .iter()
+        .filter(|_| has_rails)
+        .map(|port| (board.inner(ports.place(port.name)), format!("driven{}", port.suffix())));
+    let mut sheet = Datasheet {
+        frame: frame(ports),
+        rest: board.operating_point("at rest"),
+        outputs: outputs.collect(),
+        noise: Vec::new(),
+        rejection: Vec::new(),
+        common_mode: None,
+        checks: Vec::new(),
+        beyond: Vec::new(),
+    };
+    if let Some(own) = block.small_signals() {
+        let figures = NOISE_FIGURES.into_iter().filter(|figure| figure.1 <= own.band.1).collect();
+        sheet.noise =
+            curves("Output noise", own.trained.iter().flat_map(|found| own.noise(found)).collect(), figures);
+        let figures = vec![
+            ("supply rejection, at low frequency", own.band.0),
+            ("supply rejection, high in its band", own.band.1 / 3.0),
+        ];
+        // A pair's difference may have none at all.
+        let rejection = own.rejection(&own.trained[0]).into_iter().rev().collect();
+        sheet.rejection = curves("Response to the supply", rejection, figures);
+        sheet.checks =
+            own.noise(&own.judged).into_iter().take(1).chain(own.rejection(&own.judged).pop()).collect();
+    }
+    sheet
+}
+
+/// The first output's level at rest.
+pub fn output_level(block: &impl Multiport, lab: &impl Lab) -> Result<Option<(&'static str, f64)>> {
+    let (ports, run) = (
+        block.ports(),
+        lab.run("measuring the spread", &[block.resting().operating_point("at rest")])?.remove(0),
+    );
+    let level = run.and_then(|run| ports.level(&run, ports.outputs[0].name));
+    Ok(level.ok().map(|volts| ("output", ports.absolute(volts))))
+}

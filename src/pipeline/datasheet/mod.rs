@@ -1,0 +1,189 @@
+//! The rest of a datasheet, added to any kind's finished network: junctions, rejection, drift, noise and instance parameters.
+//!
+//! A kind only gives the benches. Each effect is kept if the circuit has it, and if the drawn circuits are no worse for it.
+
+mod currents;
+mod curves;
+mod junctions;
+mod noise;
+mod parameters;
+mod rejection;
+mod trial;
+
+pub use curves::{characteristics, checks, figures};
+
+use super::ranges::Ranges;
+use super::search::Reference;
+use super::verify::compare;
+use super::{Block, Datasheet, Job, Searcher};
+use crate::common::error::{Error, Result};
+use crate::common::parallel;
+use crate::common::trace::{mean, rms};
+use crate::common::units::round_to;
+use crate::model::{BROKEN, Body, Model, SmallSignal, Spread};
+use crate::solve::Network;
+use crate::solve::drift::Drift;
+use crate::solve::experiment::Experiment;
+use trial::Trial;
+
+/// At most this many drawn circuits show whether an effect does harm.
+const WITNESSES: usize = 20;
+/// It does if one of their errors grows by more than this factor and these per cent.
+const HARM: (f64, f64) = (1.25, 0.4);
+/// What a lean model asks of each site of its drift, beside any other.
+const THRIFT: f64 = 2.0;
+const LEFT_OUT: [&str; 3] =
+    ["its noise", "its rejection of the supply", "the junctions from its outputs to the rails"];
+
+pub struct Finisher<'a, B> {
+    block: &'a B,
+    job: &'a Job<'a>,
+    searcher: &'a Searcher<'a>,
+    ranges: &'a Ranges<'a, B>,
+    /// The runs across the ranges.
+    experiments: Vec<Experiment>,
+}
+
+impl<'a, B: Block> Finisher<'a, B> {
+    pub fn new(block: &'a B, job: &'a Job, searcher: &'a Searcher, ranges: &'a Ranges<B>) -> Result<Self> {
+        Ok(Self { block, job, searcher, ranges, experiments: ranges.training(block)? })
+    }
+
+    /// `references` are drawn circuits that the model has been tried in.
+    pub fn finish(&mut self, model: &mut Model, references: &[Reference]) -> Result<()> {
+        let (Some(sheet), Body::Network(mut network)) = (self.block.datasheet(), model.body.clone()) else {
+            return Ok(());
+        };
+        let trial = Trial { job: self.job, searcher: self.searcher, sheet: &sheet };
+        let (is_whole, mut fitted) = (model.origin.lean.is_none(), Vec::new());
+        let mut rejects = None;
+        if is_whole {
+            let witnesses: Vec<_> =
+                references.iter().step_by(references.len().div_ceil(WITNESSES).max(1)).collect();
+            (network, rejects) = harmless(&trial, network, &witnesses)?;
+        }
+        if !self.ranges.grid.is_empty() {
+            network = self.drifting(&trial, &network)?;
+            // Drift with the supply is a path for small signals too.
+            if let Some(reach) = rejects {
+                let again = rejection::fitted(&trial, &network, reach)?;
+                rejects = again.as_ref().and(rejects);
+                network = again.unwrap_or(network);
+            }
+        }
+        fitted.extend(rejects.map(|_| SmallSignal::Rejection));
+        if is_whole && let Some(noisy) = noise::fitted(&trial, &network, self.ranges)? {
+            network = noisy;
+            fitted.push(SmallSignal::Noise);
+        }
+        network.trim();
+        parameters::add(&mut network, model);
+        if let Some(lean) = &mut model.origin.lean {
+            let has = [!sheet.noise.is_empty(), !sheet.rejection.is_empty(), !sheet.outputs.is_empty()];
+            lean.left_out.extend(
+                LEFT_OUT.into_iter().zip(has).filter(|found| found.1).map(|found| found.0.to_owned()),
+            );
+        }
+        (model.body, model.origin.fitted) = (Body::Network(network), fitted);
+        Ok(())
+    }
+
+    /// Fitted to the designed runs, and again with the drawn circuits that it then misses.
+    fn drifting(&mut self, trial: &Trial, network: &Network) -> Result<Network> {
+        let (frame, progress) = (&trial.sheet.frame, self.searcher.tools.progress);
+        let (bases, thrift) = (self.ranges.bases(frame), if self.job.lean.is_some() { THRIFT } else { 1.0 });
+        let mut drift = Drift::new(network, frame, &bases, &self.experiments).ok_or_else(|| {
+            Error::new("this model cannot follow a range").hint("give --supply and --temp one value each")
+        })?;
+        progress.status("fitting the drift");
+        drift.grow(&self.experiments, thrift);
+        let lessons = self.ranges.lessons(self.block, &trial.lab(&drift.network())?)?;
+        if !lessons.is_empty() {
+            progress.status("fitting the drift again");
+            self.experiments.extend(lessons);
+            drift.grow(&self.experiments, thrift);
+        }
+        currents::drifting(trial, drift.network(), self.ranges)
+    }
+
+    /// Over the circuit's draws of mismatch, if those were asked for.
+    pub fn spread(&self) -> Result<Option<Spread>> {
+        let (tools, all) = (self.searcher.tools, self.job.mismatched);
+        let found = parallel::each(tools.ngspice.jobs, all.len(), |k| {
+            self.block.offset(&tools.circuit_lab(&all[k]))
+        })?;
+        let (names, values): (Vec<_>, Vec<f64>) = found.into_iter().flatten().unzip();
+        if values.len() < 2 {
+            (!all.is_empty())
+                .then(|| tools.progress.warn("the spread was not measured, since the offset could not be"));
+            return Ok(None);
+        }
+        let (mean, draws) = (mean(&values), values.len());
+        let apart: Vec<f64> = values.iter().map(|value| value - mean).collect();
+        let deviation = rms(&apart) * (draws as f64 / (draws - 1) as f64).sqrt();
+        if deviation == 0.0 {
+            tools.progress.warn("every draw is alike, so the process's mismatch is off; its switch may be a --param or a --section");
+        }
+        Ok(Some(Spread {
+            name: names[0].to_owned(),
+            draws,
+            mean: round_to(mean, 4),
+            deviation: round_to(deviation, 3),
+        }))
+    }
+}
+
+/// With the junctions and the rejection that do the `witnesses` no harm; and how far that rejection reaches, if it has any.
+fn harmless(
+    trial: &Trial,
+    plain: Network,
+    witnesses: &[&Reference],
+) -> Result<(Network, Option<rejection::Reach>)> {
+    let errors = |network: &Network| -> Result<Vec<f64>> {
+        let pairs: Vec<_> = witnesses.iter().map(|(check, readings)| (check, Some(readings))).collect();
+        let outcomes = compare::against("verifying", &pairs, &trial.lab(network)?)?;
+        Ok(outcomes.iter().map(|outcome| outcome.result.score.error().min(2.0 * BROKEN)).collect())
+    };
+    let mut before = None;
+    let mut holds = |network: &Network| -> Result<bool> {
+        if *network == plain {
+            return Ok(true);
+        }
+        if before.is_none() {
+            before = Some(errors(&plain)?);
+        }
+        Ok(errors(network)?
+            .iter()
+            .zip(before.iter().flatten())
+            .all(|(own, plain)| *own <= HARM.0 * plain + HARM.1))
+    };
+    let clamped = junctions::added(trial, &plain)?;
+    let mut start = &clamped;
+    for (turn, reach) in rejection::Reach::ALL.into_iter().enumerate() {
+        let found = rejection::fitted(trial, start, reach)?;
+        if let Some(found) = found
+            && holds(&found)?
+        {
+            return Ok((found, Some(reach)));
+        }
+        if turn == 0 && !holds(&clamped)? {
+            start = &plain;
+        }
+    }
+    Ok((start.clone(), None))
+}
+
+/// What a model with such a datasheet still lacks.
+pub fn not_modelled(sheet: &Datasheet, model: &Model) -> Vec<String> {
+    let (origin, is_powered) = (&model.origin, sheet.frame.rails != [None, None]);
+    let has = |effect| origin.fitted.contains(&effect);
+    let follows = origin.supplies.or(origin.temperatures).is_some();
+    let lacks = [
+        ("noise", !has(SmallSignal::Noise)),
+        ("temperature", origin.temperatures.is_none()),
+        ("the effect of the supply on speed and current limits", is_powered && origin.supplies.is_none()),
+        ("supply rejection", !sheet.rejection.is_empty() && !has(SmallSignal::Rejection)),
+        ("how its rejection changes over its ranges", follows && has(SmallSignal::Rejection)),
+    ];
+    lacks.into_iter().filter(|found| found.1).map(|found| found.0.to_owned()).collect()
+}

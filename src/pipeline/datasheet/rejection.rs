@@ -1,0 +1,200 @@
+//! Rejection against frequency: paths from the supply and the common mode to a network's nodes.
+//!
+//! A linearised circuit couples its supply to each node by a conductance and a capacitance, and so does the model. Its
+//! response is linear in those, so one run of each shows what it does, and least squares chooses the few that matter.
+
+use nalgebra::{Complex, DVector};
+
+use super::trial::{Trial, run};
+use crate::bench::Measure;
+use crate::common::error::Result;
+use crate::common::trace::Spectrum;
+use crate::common::units::round_to;
+use crate::model::{FAIR, GOOD};
+use crate::pipeline::Curve;
+use crate::pipeline::verify::SpiceLab;
+use crate::pipeline::verify::compare::rejection_score;
+use crate::solve::drift::EXCESS;
+use crate::solve::least_squares::NormalEquations;
+use crate::solve::{Element, Network, Node, SAVED_DIGITS, mix};
+
+const COMMON: &str = "by_common";
+/// A path is tried at this weight, which leaves the operating point where it is.
+const STEP: f64 = 1e-4;
+/// Each must leave no more than this share of the squared error, and none is added once the rms of the relative error is this.
+const MUST_LEAVE: f64 = 0.7;
+const ENOUGH: f64 = 0.03;
+const MOST_PATHS: usize = 7;
+
+/// Which paths may be added. Those that are left out of the later ones can also change what large signals do.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub enum Reach {
+    All,
+    Supply,
+    Capacitive,
+}
+
+impl Reach {
+    pub const ALL: [Self; 3] = [Self::All, Self::Supply, Self::Capacitive];
+}
+
+enum Path {
+    /// From a source into each of these sums.
+    Conductance(&'static str, Vec<String>),
+    /// From a source onto each of these states.
+    Capacitance(&'static str, Vec<String>),
+    /// The outputs' own capacitance, of which a share goes to the other rail.
+    Output,
+}
+
+impl Path {
+    fn add(&self, network: &mut Network, trial: &Trial, weight: f64) {
+        let frame = &trial.sheet.frame;
+        match self {
+            Self::Conductance(source, sums) => {
+                sums.iter().for_each(|sum| network.add_terms(sum, mix([(*source, weight)])))
+            }
+            Self::Capacitance(source, states) => {
+                for state in states {
+                    network.offset(state, &format!("{state}_at"), mix([(*source, weight)]));
+                }
+            }
+            Self::Output => {
+                for &pin in &frame.outputs {
+                    let is_own = |branch: &crate::solve::Branch| {
+                        matches!(branch.element, Element::Farads(_))
+                            && branch.from == Some(pin)
+                            && frame.rails.contains(&branch.to)
+                    };
+                    let (mut own, mut name) = ([0.0; 2], None);
+                    for branch in network.branches.extract_if(.., |branch| is_own(branch)) {
+                        let Element::Farads(farads) = branch.element else { continue };
+                        own[usize::from(branch.to == frame.rails[1])] += farads;
+                        name.get_or_insert(branch.name);
+                    }
+                    let (Some(name), whole) = (name, own[0] + own[1]) else { continue };
+                    let share = (own[1] / whole + weight).clamp(0.0, 0.999);
+                    for (name, rail, share) in [
+                        (name.clone(), frame.rails[0], 1.0 - share),
+                        (format!("{name}2"), frame.rails[1], share),
+                    ] {
+                        if share > 0.0 {
+                            network.connect(
+                                &name,
+                                Some(pin),
+                                rail,
+                                Element::Farads(round_to(share * whole, SAVED_DIGITS)),
+                            );
+                        }
+                    }
+                }
+            }
+        }
+    }
+}
+
+fn paths(network: &Network, trial: &Trial, reach: Reach) -> Vec<Path> {
+    let has_common = trial.sheet.common_mode.is_some() && reach == Reach::All;
+    let (mut all, mut is_first) = (vec![Path::Output], true);
+    for source in [EXCESS].into_iter().chain(has_common.then_some(COMMON)) {
+        for (name, node) in network.signals.iter().filter(|signal| !network.twins(&signal.0).is_empty()) {
+            let is_state = matches!(node, Node::State { .. });
+            all.extend(is_state.then(|| Path::Capacitance(source, network.twins(name))));
+            // What the inputs feed first takes an offset, which is all that a conductance there is.
+            let is_input = matches!(node, Node::Mix(_))
+                && ["input", "error", "mean_error"].iter().any(|stem| name.starts_with(stem));
+            let is_drive = matches!(node, Node::Mix(_)) && name.starts_with("demand");
+            if is_input && (is_first || reach != Reach::Capacitive)
+                || (is_state || is_drive) && reach != Reach::Capacitive
+            {
+                all.push(Path::Conductance(source, network.twins(name)));
+                is_first = false;
+            }
+        }
+    }
+    all
+}
+
+pub fn least(curve: &Curve) -> f64 {
+    if let Measure::Rejection(least) = curve.check.measure { least } else { 0.0 }
+}
+
+pub fn spectra(curves: &[Curve], lab: &SpiceLab) -> Result<Option<Vec<Spectrum>>> {
+    let of = |runs: Vec<crate::bench::Readings>| {
+        runs.iter().zip(curves).map(|(run, curve)| run.spectrum(&curve.check.probe).cloned()).collect()
+    };
+    run(curves, lab)?.map(of).transpose()
+}
+
+/// None if it has no such benches, or is not even fair on them.
+pub fn fitted(trial: &Trial, plain: &Network, reach: Reach) -> Result<Option<Network>> {
+    let (sheet, mut network) = (trial.sheet, plain.clone());
+    let curves = &sheet.rejection;
+    if curves.is_empty() {
+        return Ok(None);
+    }
+    let measure = |lab: &SpiceLab| spectra(curves, lab);
+    let Some((wanted, here)) = measure(&trial.searcher.lab)?.zip(measure(&trial.lab(plain)?)?) else {
+        return Ok(None);
+    };
+    let error = |found: &[Spectrum]| {
+        let each = curves.iter().zip(&wanted).zip(found);
+        each.map(|((curve, wanted), found)| rejection_score(wanted, found, least(curve)).error())
+            .fold(0.0, f64::max)
+    };
+    if error(&here) < GOOD / 6.0 {
+        return Ok(Some(network));
+    }
+    network.add_first(EXCESS, Node::Sense(sheet.frame.supply(trial.job.harness().span())));
+    sheet.common_mode.iter().for_each(|sense| network.add_first(COMMON, Node::Sense(sense.clone())));
+    let paths = paths(&network, trial, reach);
+    let with = |weights: &mut dyn Iterator<Item = (&Path, f64)>| {
+        let mut changed = network.clone();
+        weights.filter(|pair| pair.1 != 0.0).for_each(|(path, weight)| path.add(&mut changed, trial, weight));
+        changed
+    };
+    let stepped: Vec<_> = paths.iter().map(|path| with(&mut [(path, STEP)].into_iter())).collect();
+    let stepped = trial.each(&stepped, measure)?;
+
+    let (mut equations, mut rows) = (NormalEquations::new(paths.len()), 0.0);
+    for (c, k) in (0..curves.len()).flat_map(|c| (0..wanted[c].y.len()).map(move |k| (c, k))) {
+        let slope = |found: &Option<Vec<Spectrum>>| {
+            found.as_ref().map_or(Complex::default(), |found| (found[c].y[k] - here[c].y[k]) / STEP)
+        };
+        let (slopes, missing): (Vec<_>, _) =
+            (stepped.iter().map(slope).collect(), wanted[c].y[k] - here[c].y[k]);
+        for part in [|value: &Complex<f64>| value.re, |value: &Complex<f64>| value.im] {
+            let weight = 1.0 / wanted[c].y[k].norm().max(least(&curves[c]));
+            equations.add(weight, &slopes.iter().map(part).collect::<Vec<_>>(), part(&missing));
+        }
+        rows += 1.0;
+    }
+    let (gram, mut chosen) = (equations.gram(), Vec::new());
+    let is_sound = |weights: &DVector<f64>| {
+        (-0.999..0.999).contains(&weights[0]) && (weights[0] >= 0.0 || has_share(plain, trial))
+    };
+    let misfit = |columns: &[usize]| {
+        Some(gram.solve(columns)).filter(is_sound).map_or(f64::INFINITY, |weights| gram.misfit(&weights))
+    };
+    // Not by orthogonal least squares, since what is left of one rail's response is the small difference of large ones.
+    while chosen.len() < MOST_PATHS && misfit(&chosen) > ENOUGH * ENOUGH * rows {
+        let wider = (0..paths.len()).filter(|k| !chosen.contains(k)).map(|k| [&chosen[..], &[k]].concat());
+        match wider.min_by(|a, b| misfit(a).total_cmp(&misfit(b))) {
+            Some(wider) if misfit(&wider) < MUST_LEAVE * misfit(&chosen) => chosen = wider,
+            _ => break,
+        }
+    }
+    let mut found = with(&mut paths.iter().zip(gram.solve(&chosen).iter().copied()));
+    found.trim();
+    let after = measure(&trial.lab(&found)?)?.map_or(f64::INFINITY, |found| error(&found));
+    let (least, best) = if after < error(&here) { (after, found) } else { (error(&here), plain.clone()) };
+    Ok((least <= FAIR).then_some(best))
+}
+
+/// Whether some of the outputs' capacitance goes to the other rail already.
+fn has_share(network: &Network, trial: &Trial) -> bool {
+    network
+        .branches
+        .iter()
+        .any(|branch| matches!(branch.element, Element::Farads(_)) && branch.to == trial.sheet.frame.rails[1])
+}

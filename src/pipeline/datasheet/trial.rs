@@ -1,0 +1,37 @@
+//! Runs a network that is being added to, as the text that it would be written as.
+
+use crate::bench::{Bench, Lab, Readings};
+use crate::common::error::Result;
+use crate::common::parallel;
+use crate::pipeline::verify::SpiceLab;
+use crate::pipeline::{Curve, Datasheet, Fit, Job, Searcher};
+use crate::solve::Network;
+
+pub struct Trial<'a> {
+    pub job: &'a Job<'a>,
+    pub searcher: &'a Searcher<'a>,
+    pub sheet: &'a Datasheet,
+}
+
+/// Each curve's run, if all of them converge.
+pub fn run(curves: &[Curve], lab: &SpiceLab) -> Result<Option<Vec<Readings>>> {
+    let benches: Vec<Bench> = curves.iter().map(|curve| curve.check.bench.clone()).collect();
+    Ok(lab.run("measuring small signals", &benches)?.into_iter().map(Result::ok).collect())
+}
+
+impl<'a> Trial<'a> {
+    pub fn lab(&self, network: &Network) -> Result<SpiceLab<'a>> {
+        self.searcher.tools.model_lab(&self.job.model(&Fit::new("", network.clone())))
+    }
+
+    /// What `measure` finds of each network.
+    pub fn each<T: Send>(
+        &self,
+        networks: &[Network],
+        measure: impl Fn(&SpiceLab) -> Result<T> + Sync,
+    ) -> Result<Vec<T>> {
+        parallel::each(self.searcher.tools.ngspice.jobs, networks.len(), |k| {
+            measure(&self.lab(&networks[k])?)
+        })
+    }
+}
