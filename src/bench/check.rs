@@ -39,10 +39,23 @@ pub enum Measure {
     Oscillation,
     /// The density of a noise analysis.
     Noise,
-    /// A response to the supply or to the common mode, down to this size.
-    Rejection(f64),
+    /// A response to the supply or to the common mode.
+    Rejection(Floor),
     /// One sample a period, from the time `first` on.
     Samples { first: f64, period: f64 },
+}
+
+/// The least response that matters: `size`, and rising with frequency from `hertz` on.
+#[derive(Debug, Clone, Copy, PartialEq)]
+pub struct Floor {
+    pub size: f64,
+    pub hertz: f64,
+}
+
+impl Floor {
+    pub fn at(self, hertz: f64) -> f64 {
+        self.size * (hertz / self.hertz).max(1.0)
+    }
 }
 
 impl AsRef<Self> for Check {

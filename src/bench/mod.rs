@@ -13,7 +13,7 @@ use std::collections::HashMap;
 
 use nalgebra::Complex;
 
-pub use check::{Check, Figure, Measure};
+pub use check::{Check, Figure, Floor, Measure};
 pub use draw::{Draw, Draws, Family};
 pub use harness::{Harness, Rails, Setup};
 pub use pins::{Pin, Role};

@@ -140,10 +140,12 @@ pub struct Origin {
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
-#[serde(rename_all = "lowercase")]
+#[serde(rename_all = "snake_case")]
 pub enum SmallSignal {
     Noise,
+    /// Of the supply.
     Rejection,
+    CommonMode,
 }
 
 /// What `--lean` gave up for speed.

@@ -7,7 +7,7 @@ use crate::bench::{Bench, Check, Draws, Figure, Harness, Setup};
 use crate::common::error::Result;
 use crate::common::progress::Progress;
 use crate::common::trace::Trace;
-use crate::model::{Kind, Model, Origin, Range};
+use crate::model::{Kind, Model, Origin, Range, SmallSignal};
 use crate::solve::experiment::Experiment;
 use crate::solve::frame::Frame;
 use crate::solve::{Network, Sense};
@@ -106,13 +106,14 @@ pub struct Datasheet {
     /// What is rejected beside the supply; zero at rest.
     pub common_mode: Option<Sense>,
     /// Noise and rejection in other circuits than those, to be judged by.
-    pub checks: Vec<Check>,
+    pub checks: Vec<(SmallSignal, Check)>,
     /// Benches beyond its valid range, which are only shown.
     pub beyond: Vec<(&'static str, Check)>,
 }
 
 /// A curve of a datasheet, and the figures that are read from it.
 pub struct Curve {
+    pub of: SmallSignal,
     pub title: &'static str,
     pub check: Check,
     /// What the probe is divided by: the bench's gain, or its ohms for a current.

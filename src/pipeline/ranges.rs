@@ -19,6 +19,9 @@ const CUT: f64 = 0.2;
 const DRAWN: usize = 2;
 const MOST_LESSONS: usize = 3;
 
+/// Of a range.
+const NEAR: f64 = 0.2;
+
 /// Volts from pin to pin, and degrees Celsius.
 type At = (f64, f64);
 
@@ -170,10 +173,19 @@ impl<'a, B: Block> Ranges<'a, B> {
         valid.splice(..0, own);
     }
 
-    /// The designed runs at every point.
+    /// Whether a point is so near the nominal one that it has little to teach.
+    fn is_near(&self, (supply, celsius): At) -> bool {
+        let is_near = |range: Option<(f64, f64)>, away: f64| {
+            range.is_none_or(|(low, high)| away.abs() < NEAR * (high - low))
+        };
+        is_near(self.origin.supplies, supply - self.nominal.0)
+            && is_near(self.origin.temperatures, celsius - self.nominal.1)
+    }
+
+    /// The designed runs across the ranges.
     pub fn training(&self, block: &B) -> Result<Vec<Experiment>> {
         let mut all = Vec::new();
-        for Point { at, block: there, searcher } in &self.grid {
+        for Point { at, block: there, searcher } in self.grid.iter().filter(|point| !self.is_near(point.at)) {
             all.extend(
                 block
                     .training_at(there, searcher)?
@@ -185,30 +197,25 @@ impl<'a, B: Block> Ranges<'a, B> {
     }
 
     /// Of one draw at a point: every family where that is quick, and else every other, in turn.
-    fn cases(point: &Point<B>, label: &str, turn: usize) -> Vec<B::Case> {
-        let stride = if point.searcher.effort == Effort::Quick { 1 } else { 2 };
-        point
-            .block
-            .draw(&point.searcher.draws(label))
-            .into_iter()
-            .skip(turn % stride)
-            .step_by(stride)
-            .collect()
+    fn cases(block: &B, searcher: &Searcher, label: &str, turn: usize) -> Vec<B::Case> {
+        let stride = if searcher.effort == Effort::Quick { 1 } else { 2 };
+        block.draw(&searcher.draws(label)).into_iter().skip(turn % stride).step_by(stride).collect()
     }
 
-    /// The drawn circuits that a model misses most at the extremes.
-    pub fn lessons(&self, block: &B, model: &SpiceLab) -> Result<Vec<Experiment>> {
+    /// The drawn circuits that a model misses most at the extremes, and at the nominal point, whose power-ups pass every supply.
+    pub fn lessons(&self, block: &B, model: &SpiceLab, searcher: &Searcher) -> Result<Vec<Experiment>> {
+        let extremes = self.at_extremes().map(|point| (&point.block, &point.searcher, point.at.1));
         let mut all = Vec::new();
-        for (turn, point) in self.at_extremes().enumerate() {
-            for lesson in point.searcher.misses(
-                &model.at(point.at.1),
-                Self::cases(point, "round", turn),
+        for (turn, (there, searcher, celsius)) in
+            extremes.chain([(block, searcher, self.nominal.1)]).enumerate()
+        {
+            for lesson in searcher.misses(
+                &model.at(celsius),
+                Self::cases(there, searcher, "ranges", turn),
                 MOST_LESSONS,
             )? {
                 all.extend(
-                    block
-                        .lesson_at(&point.block, &lesson)?
-                        .map(|run| run.with_input(point.at.1 - self.nominal.1)),
+                    block.lesson_at(there, &lesson)?.map(|run| run.with_input(celsius - self.nominal.1)),
                 );
             }
         }
@@ -227,7 +234,7 @@ impl<'a, B: Block> Ranges<'a, B> {
         let places: Vec<At> = (0..if self.grid.is_empty() { 0 } else { DRAWN }).map(place).collect();
         let (drawn, mut all) = (self.probed(&places, searcher)?, Vec::new());
         for (turn, point) in self.at_extremes().chain(drawn.iter().flatten()).enumerate() {
-            let cases = Self::cases(point, &format!("verdict {seed}"), turn);
+            let cases = Self::cases(&point.block, &point.searcher, &format!("verdict {seed}"), turn);
             for (check, mut outcome) in point.searcher.judge_cases(&model.at(point.at.1), cases)? {
                 outcome.result.description += &format!(", at {}", point.text());
                 all.push((check, outcome));

@@ -10,7 +10,7 @@ use super::{Block, DEFAULT_SEED, Fit, Fitter, Job, Judged, Searcher};
 use crate::bench::{Figure, Harness, Lab};
 use crate::common::error::{Error, Result};
 use crate::common::parallel;
-use crate::model::{Body, Condition, Model, Score, SmallSignal};
+use crate::model::{Body, Condition, Model, Origin, Score, SmallSignal};
 use crate::netlist::Circuit;
 
 /// How often a lean model is chosen before the whole one is taken. Any other is chosen once.
@@ -36,6 +36,7 @@ pub fn compile_healthy<B: Block>(
     tools: &Tools,
 ) -> Result<(Model, Verification)> {
     let searcher = Searcher::new(job.circuit, job.seed, tools);
+
     let mut block = B::probe(harness, &job.origin, &searcher.lab)?;
     let ranges = Ranges::<B>::new(harness, &job.origin, &searcher)?;
     if ranges.origin.supplies != job.origin.supplies {
@@ -46,9 +47,19 @@ pub fn compile_healthy<B: Block>(
     let mut fitter = block.fit(&training, job, &searcher)?;
     let (whole, references) = searcher.learn(&block, &mut *fitter, job)?;
     searcher.lab.remember();
-    let mut finisher = Finisher::new(&block, job, &searcher, &ranges)?;
-    let (Slimmed { fit, mut model, candidates, .. }, mut verification, judged) =
-        fastest((&block, &ranges), (&*fitter, &mut finisher), (&whole, references), job, &searcher)?;
+    let finisher = Finisher { block: &block, job, searcher: &searcher };
+    // Drift takes long to fit, so it waits until the model has been chosen.
+    let (nominal, follows) = (Ranges::new(harness, &Origin::default(), &searcher)?, !ranges.grid.is_empty());
+    let finish =
+        |model: &mut Model| if follows { Ok(()) } else { finisher.finish(model, &nominal, &references) };
+    let (Slimmed { fit, mut model, candidates, .. }, mut verification, mut judged) =
+        fastest((&block, &nominal), (&*fitter, &finish), (&whole, references.clone()), job, &searcher)?;
+    if follows {
+        finisher.finish(&mut model, &ranges, &references)?;
+        let seed = verification.search.map_or(job.seed, |search| search.seed);
+        (verification, judged) =
+            judge((&block, &ranges), (&model, &tools.model_lab(&model)?), seed, &searcher, tools)?;
+    }
     if let Body::Network(network) = &model.body
         && let Some(why) = network.fault(job.pins.len())
     {
@@ -122,7 +133,7 @@ pub fn verify<B: Block>(
 /// is then judged on other draws.
 fn fastest<'a, B: Block>(
     (block, ranges): (&B, &Ranges<'a, B>),
-    (fitter, finisher): (&dyn Fitter<B::Case>, &mut Finisher<B>),
+    (fitter, finish): (&dyn Fitter<B::Case>, &impl Fn(&mut Model) -> Result<()>),
     (whole, mut references): (&Fit, Vec<Reference>),
     job: &Job,
     searcher: &Searcher<'a>,
@@ -141,7 +152,7 @@ fn fastest<'a, B: Block>(
             )?,
             false => slimming.whole(whole),
         };
-        finisher.finish(&mut slimmed.model, &references)?;
+        finish(&mut slimmed.model)?;
         let seed = job.seed.wrapping_add(if slimmed.is_whole { 0 } else { pass });
         let lab = tools.model_lab(&slimmed.model)?;
         let (verification, judged) = judge((block, ranges), (&slimmed.model, &lab), seed, searcher, tools)?;

@@ -36,8 +36,10 @@ impl Shape {
             width: Parameter::fixed(width),
             slope: number(table.slope(segment)),
         };
-        let below = (1..=own).rev().map(|k| piece(points[k + 1].0.min(0.0) - points[k].0, k - 1));
-        let above = (own + 1..points.len() - 1).map(|k| piece(points[k].0 - points[k - 1].0.max(0.0), k));
+        // Zero may lie beyond the table's own points.
+        let edge = |k: usize, is_own: bool| if is_own { 0.0 } else { points[k].0 };
+        let below = (1..=own).rev().map(|k| piece(edge(k + 1, k == own) - points[k].0, k - 1));
+        let above = (own + 1..points.len() - 1).map(|k| piece(points[k].0 - edge(k - 1, k == own + 1), k));
         Self { centre: number(table.slope(own)), sides: [below.collect(), above.collect()] }
     }
 

@@ -3,8 +3,9 @@
 use super::Multiport;
 use super::board::{Board, voltage};
 use super::ports::{EXCESS, Ports};
-use crate::bench::{Check, Lab, Measure, Role};
+use crate::bench::{Check, Floor, Lab, Measure, Role};
 use crate::common::error::Result;
+use crate::model::SmallSignal;
 use crate::pipeline::{Curve, Datasheet};
 use crate::solve::Sense;
 use crate::solve::frame::Frame;
@@ -12,7 +13,7 @@ use crate::solve::frame::Frame;
 /// Noise is taken from this frequency up, or from the start of the band if that is lower.
 const LOWEST_NOISE: f64 = 1.0;
 const NOISE_FIGURES: [(&str, f64); 2] = [("output noise, at 10 Hz", 10.0), ("output noise, at 10 kHz", 1e4)];
-/// A response to the supply counts down to this: 70 dB.
+/// A response to the supply counts down to this, which is 70 dB, and to 20 dB less at the top of the band.
 const LEAST_RESPONSE: f64 = 3e-4;
 
 /// Operating points, each with the words that describe it.
@@ -62,14 +63,31 @@ impl SmallSignals<'_> {
         let boards =
             probed(board).into_iter().filter(|board| self.rejects && board.ports.input(EXCESS).is_some());
         let response = |board: Board| board.response("supply rejection", what, &[(EXCESS, 1.0)], self.band);
-        boards.map(|board| response(board).measured(Measure::Rejection(LEAST_RESPONSE)).check).collect()
+        boards
+            .map(|board| {
+                response(board)
+                    .measured(Measure::Rejection(Floor { size: LEAST_RESPONSE, hertz: self.band.1 / 10.0 }))
+                    .check
+            })
+            .collect()
     }
 }
 
 /// Only the first of `checks` has the figures.
-fn curves(title: &'static str, checks: Vec<Check>, mut figures: Vec<(&'static str, f64)>) -> Vec<Curve> {
-    let curve =
-        |check| Curve { title, check, per: 1.0, is_current: false, figures: std::mem::take(&mut figures) };
+fn curves(
+    of: SmallSignal,
+    title: &'static str,
+    checks: Vec<Check>,
+    mut figures: Vec<(&'static str, f64)>,
+) -> Vec<Curve> {
+    let curve = |check| Curve {
+        of,
+        title,
+        check,
+        per: 1.0,
+        is_current: false,
+        figures: std::mem::take(&mut figures),
+    };
     checks.into_iter().map(curve).collect()
 }
 
@@ -94,17 +112,21 @@ pub fn datasheet<K: Multiport>(block: &K) -> Datasheet {
     };
     if let Some(own) = block.small_signals() {
         let figures = NOISE_FIGURES.into_iter().filter(|figure| figure.1 <= own.band.1).collect();
-        sheet.noise =
-            curves("Output noise", own.trained.iter().flat_map(|found| own.noise(found)).collect(), figures);
+        sheet.noise = curves(
+            SmallSignal::Noise,
+            "Output noise",
+            own.trained.iter().flat_map(|found| own.noise(found)).collect(),
+            figures,
+        );
         let figures = vec![
             ("supply rejection, at low frequency", own.band.0),
             ("supply rejection, high in its band", own.band.1 / 3.0),
         ];
         // A pair's difference may have none at all.
         let rejection = own.rejection(&own.trained[0]).into_iter().rev().collect();
-        sheet.rejection = curves("Response to the supply", rejection, figures);
-        sheet.checks =
-            own.noise(&own.judged).into_iter().take(1).chain(own.rejection(&own.judged).pop()).collect();
+        sheet.rejection = curves(SmallSignal::Rejection, "Response to the supply", rejection, figures);
+        sheet.checks.push((SmallSignal::Noise, own.noise(&own.judged).remove(0)));
+        sheet.checks.extend(own.rejection(&own.judged).pop().map(|check| (SmallSignal::Rejection, check)));
     }
     sheet
 }

@@ -1,9 +1,9 @@
 //! An op amp's steps of the pipeline.
 
-use super::applications::{Application, FAMILIES};
+use super::applications::{Application, FAMILIES, FIRST_LESSONS};
 use super::characteristics::characteristics;
 use super::fit::fit_as_published;
-use super::lessons::Learner;
+use super::lessons::{self, Learner};
 use super::margins::Margins;
 use super::paper::open_loop_recording;
 use super::part::{COMMON_MODE, EDGE_RATE, FREQUENCY, LOAD, SUPPLY};
@@ -102,7 +102,8 @@ impl Block for Opamp {
     }
 
     fn training_at(&self, there: &Self, searcher: &Searcher) -> Result<Vec<Experiment>> {
-        let (runs, responses) = training::essentials(&there.part, &searcher.lab)?;
+        let (mut runs, responses) = training::essentials(&there.part, &searcher.lab)?;
+        runs.extend(lessons::drawn(&there.part, searcher, &FIRST_LESSONS[1..3])?);
         Ok(fit::elsewhere(&self.part, &there.part, runs, &responses))
     }
 

@@ -3,7 +3,7 @@
 use super::applications::{Application, FIRST_LESSONS};
 use super::margins::Margins;
 use super::{Part, Recording, Training, fit};
-use crate::bench::Lab;
+use crate::bench::{Family, Lab};
 use crate::common::error::Result;
 use crate::pipeline::{Fit, Fitter, Holds, Lesson, Searcher, Slimmer};
 
@@ -22,6 +22,18 @@ fn replayed(part: &Part, lessons: impl IntoIterator<Item = Lesson<Application>>)
     lessons.into_iter().map(|(case, readings)| Recording::of_lesson(part, &case, &readings)).collect()
 }
 
+/// One circuit of each of these families, as it ran.
+pub fn drawn(
+    part: &Part,
+    searcher: &Searcher,
+    families: &[Family<Part, Application>],
+) -> Result<Vec<Recording>> {
+    let cases = searcher.draws("first fit").of(part, families);
+    let benches: Vec<_> = cases.iter().map(|case| case.check.bench.careful()).collect();
+    let runs = searcher.lab.run("training", &benches)?;
+    replayed(part, cases.into_iter().zip(runs).filter_map(|(case, run)| Some((case, run.ok()?))))
+}
+
 fn version(fitter: &fit::Fitter) -> (Fit, fit::Design) {
     let design = fitter.design();
     (Fit::new("MMGSD with free-run refinement", fitter.network(&design)), design)
@@ -34,11 +46,7 @@ impl<'a> Learner<'a> {
         training: &'a Training,
         searcher: &'a Searcher,
     ) -> Result<Self> {
-        let cases = searcher.draws("first fit").of(part, &FIRST_LESSONS);
-        let benches: Vec<_> = cases.iter().map(|case| case.check.bench.careful()).collect();
-        let runs = searcher.lab.run("training", &benches)?;
-        let first =
-            replayed(part, cases.into_iter().zip(runs).filter_map(|(case, run)| Some((case, run.ok()?))))?;
+        let first = drawn(part, searcher, &FIRST_LESSONS)?;
         let (loads, progress) = (margins.stable_loads(part), searcher.tools.progress);
         let fitter = fit::Fitter::new(part, training, &first, &loads, searcher.effort, progress);
         Ok(Self { part, margins, versions: vec![version(&fitter)], fitter })

@@ -6,16 +6,16 @@ use super::fixture::{Analysis, Drive, Fixture};
 use super::part::{Part, follow};
 use super::stimuli::past_the_range;
 use super::{OUT, fit};
-use crate::bench::{Bench, Check, Harness, Lab, Measure, Role, Stimulus};
+use crate::bench::{Bench, Check, Floor, Harness, Lab, Measure, Role, Stimulus};
 use crate::common::error::Result;
 use crate::common::units::{engineering as e, literal as n, round_to};
-use crate::model::FAIR;
+use crate::model::{FAIR, SmallSignal};
 use crate::pipeline::verify::compare;
 use crate::pipeline::{Curve, Datasheet};
 use crate::solve::Sense;
 
-/// Rejection counts down to this at the input: 130 dB.
-const LEAST_RESPONSE: f64 = 3e-7;
+/// Rejection counts down to these at the input: 130 dB at DC, and 66 dB at the crossover.
+const LEAST_RESPONSE: (f64, f64) = (3e-7, 5e-4);
 /// Current noise is measured behind these ohms, or fewer if the bias would drop more than this share of the usable levels.
 const SOURCE_OHMS: f64 = 1e7;
 const MOST_DROP: f64 = 0.05;
@@ -29,6 +29,16 @@ enum Excited {
     /// Side 0 is the negative one.
     Rail(usize),
     Common,
+}
+
+impl Excited {
+    fn of(self) -> SmallSignal {
+        match self {
+            Self::Nothing => SmallSignal::Noise,
+            Self::Rail(_) => SmallSignal::Rejection,
+            Self::Common => SmallSignal::CommonMode,
+        }
+    }
 }
 
 /// A loop about the centre level. Both inputs ride on `mm_in`.
@@ -89,7 +99,13 @@ impl Loop {
         let check = Check::new(Bench { steps: Some(0), ..Bench::new(name, cards) }, what, OUT, "Hz");
         match excited {
             Excited::Nothing => check.noise(),
-            _ => Check { measure: Measure::Rejection(LEAST_RESPONSE / self.feedback), ..check },
+            _ => {
+                let hertz = LEAST_RESPONSE.0 / LEAST_RESPONSE.1 / (TAU * part.time_constant);
+                Check {
+                    measure: Measure::Rejection(Floor { size: LEAST_RESPONSE.0 / self.feedback, hertz }),
+                    ..check
+                }
+            }
         }
     }
 }
@@ -105,6 +121,7 @@ fn noise(part: &Part, tight: Loop, top: f64) -> Vec<Curve> {
     let curve = |title, found: Loop, high: f64, figures: &[(&'static str, f64)]| {
         let is_current = found.ohms != [0.0; 2];
         Curve {
+            of: SmallSignal::Noise,
             title,
             check: found.response(part, "noise", Excited::Nothing, (low, high)),
             per: if is_current { ohms } else { 1.0 } / found.feedback,
@@ -213,6 +230,7 @@ pub fn datasheet(part: &Part) -> Datasheet {
     let is_there = |found: &(Excited, _)| !matches!(found.0, Excited::Rail(side) if [part.rails.negative, part.rails.positive][side].is_none());
     let rejected = || REJECTED.into_iter().filter(is_there);
     let rejection = rejected().map(|(excited, [name, title, at_dc, at_speed])| Curve {
+        of: excited.of(),
         title,
         check: tight.response(part, name, excited, band),
         per: 1.0 / tight.feedback,
@@ -244,7 +262,10 @@ pub fn datasheet(part: &Part) -> Datasheet {
             &[inputs[0], inputs[1], (part.rails.negative, -1.0)],
             -part.centre() - part.harness.span() / 2.0,
         )),
-        checks: rejected().map(|(excited, names)| judged(names[0], excited)).chain([sourced]).collect(),
+        checks: rejected()
+            .map(|(excited, names)| (excited.of(), judged(names[0], excited)))
+            .chain([(SmallSignal::Noise, sourced)])
+            .collect(),
         beyond: past_its_range(part)
             .into_iter()
             .chain([("Output driven past its limits", back_driven(part))])

@@ -1,7 +1,7 @@
 //! The noise and the rejection of circuit and model, as benches, figures and curves.
 
 use super::{noise, rejection};
-use crate::bench::{Check, Figure, Measure};
+use crate::bench::{Check, Figure};
 use crate::common::error::Result;
 use crate::common::trace::Trace;
 use crate::model::SmallSignal;
@@ -18,14 +18,7 @@ const HIDDEN: f64 = 0.5;
 
 /// Those of what was `fitted`.
 pub fn checks(sheet: Datasheet, fitted: &[SmallSignal]) -> Vec<Check> {
-    let is_fitted = |check: &Check| {
-        fitted.contains(if check.measure == Measure::Noise {
-            &SmallSignal::Noise
-        } else {
-            &SmallSignal::Rejection
-        })
-    };
-    sheet.checks.into_iter().filter(is_fitted).collect()
+    sheet.checks.into_iter().filter(|found| fitted.contains(&found.0)).map(|found| found.1).collect()
 }
 
 /// Each noise in its own unit, and the least of it that matters.
@@ -67,13 +60,14 @@ pub fn figures(sheet: &Datasheet, fitted: &[SmallSignal], lab: &SpiceLab) -> Res
             }));
         }
     }
-    if fitted.contains(&SmallSignal::Rejection) {
+    if sheet.rejection.iter().any(|curve| fitted.contains(&curve.of)) {
         let found = rejection::spectra(&sheet.rejection, lab)?;
-        for (k, curve) in sheet.rejection.iter().enumerate() {
-            let sizes = found
-                .as_ref()
-                .map(|all| all[k].map(|value| value.norm().max(rejection::least(curve)) / curve.per));
-            let decibels = |hertz: f64| sizes.as_ref().map(|sizes| -20.0 * at(sizes, hertz).log10());
+        for (k, curve) in sheet.rejection.iter().enumerate().filter(|found| fitted.contains(&found.1.of)) {
+            let sizes = found.as_ref().map(|all| all[k].map(|value| value.norm()));
+            let least = |hertz: f64| rejection::floor(curve).at(hertz);
+            let decibels = |hertz: f64| {
+                sizes.as_ref().map(|sizes| -20.0 * (at(sizes, hertz).max(least(hertz)) / curve.per).log10())
+            };
             all.extend(curve.figures.iter().map(|&(name, hertz)| Figure {
                 name,
                 unit: "dB",
@@ -111,13 +105,15 @@ pub fn characteristics(
             }
         }
     }
-    if fitted.contains(&SmallSignal::Rejection) {
+    if sheet.rejection.iter().any(|curve| fitted.contains(&curve.of)) {
         let both =
             rejection::spectra(&sheet.rejection, circuit)?.zip(rejection::spectra(&sheet.rejection, model)?);
         for (curve, (circuit, model)) in
             sheet.rejection.iter().zip(both.into_iter().flat_map(|(a, b)| a.into_iter().zip(b)))
         {
-            if circuit.y.iter().any(|value| value.norm() > rejection::least(curve)) {
+            if fitted.contains(&curve.of)
+                && circuit.points().any(|(hertz, value)| value.norm() > rejection::floor(curve).at(hertz))
+            {
                 add(
                     curve.title,
                     &curve.check,

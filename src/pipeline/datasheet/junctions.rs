@@ -5,9 +5,10 @@ use crate::bench::stimulus::sweep_card;
 use crate::bench::{Bench, Lab, Readings};
 use crate::common::error::Result;
 use crate::common::trace::Trace;
+use crate::common::units::round_to;
 use crate::solve::polyline::thinned;
 use crate::solve::table::Table;
-use crate::solve::{Element, Network, Node, mix};
+use crate::solve::{Element, Network, Node, Sense, mix};
 
 /// A source behind these ohms takes the output from its rail to these volts beyond.
 const OHMS: f64 = 10.0;
@@ -17,44 +18,63 @@ const STEPS: f64 = 65.0;
 const KNEE: (f64, f64) = (2e-3, 2.0);
 /// A model needs it if it is off by these volts at some current.
 const NOTABLE: f64 = 0.15;
-/// Of the conductance that a model has beyond its rail and its circuit lacks, this share is taken back. So it stays positive.
-const TAKEN_BACK: f64 = 0.9;
+/// A model's own current is limited to this many times its circuit's at the rail, and keeps this share of its slope beyond.
+const LIMIT: (f64, f64) = (1.04, 1e-3);
 
-/// The current into the output against its volts beyond the rail, from what flows at the rail.
-fn curve(run: &Result<Readings>, node: &str, rail: f64, sign: f64) -> Option<Trace> {
-    let run = run.as_ref().ok()?;
-    let (volts, amperes) = (run.trace(&format!("v({node})")).ok()?, run.trace("i(vmm_beyond)").ok()?);
-    let mut points: Vec<_> = volts
-        .y
-        .iter()
-        .zip(&amperes.y)
-        .map(|(volts, amperes)| (sign * (volts - rail), -sign * amperes))
-        .collect();
-    points.dedup_by(|next, kept| next.0 < kept.0 + 1e-4);
-    let whole: Trace = points.into_iter().collect();
-    let beyond = whole
-        .points()
-        .filter(|point| point.0 > 1e-3)
-        .map(|(volts, amperes)| (volts, amperes - whole.at(0.0)));
-    Some([(0.0, 0.0)].into_iter().chain(beyond).collect::<Trace>()).filter(|found| found.x.len() > 5)
+/// An output as it is driven beyond one rail.
+struct Sweep {
+    /// The current against the drive, at the rail.
+    at_the_rail: f64,
+    /// What it takes besides, against its volts beyond the rail.
+    curve: Trace,
 }
 
-/// What must be added to the model's curve, if the circuit's has a junction that it lacks. `share` of the model's own is taken off.
-fn lacking(circuit: &Trace, model: &Trace, share: f64) -> Option<Table> {
-    let (end, most) = (circuit.end(), circuit.at(circuit.end()));
-    let has_knee = most > KNEE.0.max(KNEE.1 * 3.0 * circuit.at(end / 3.0));
-    let is_off = |(volts, amperes): (f64, f64)| {
-        amperes > 0.02 * most
-            && (model.crossing(amperes, 0.0).unwrap_or(f64::INFINITY) - volts).abs() > NOTABLE
-    };
-    let missing: Trace =
-        circuit.points().map(|(volts, amperes)| (volts, amperes - share * model.at(volts))).collect();
-    let table = thinned(&missing, |amperes| 2e-3 * most + 0.1 * amperes.abs());
-    let is_needed = has_knee && circuit.points().any(is_off) && table.slope(table.points().len() - 2) > 0.0;
-    is_needed.then(|| Table::new([(-1.0, 0.0)].into_iter().chain(table.points().iter().copied())))
+impl Sweep {
+    fn new(run: &Result<Readings>, node: &str, rail: f64, sign: f64) -> Option<Self> {
+        let run = run.as_ref().ok()?;
+        let (volts, amperes) = (run.trace(&format!("v({node})")).ok()?, run.trace("i(vmm_beyond)").ok()?);
+        let mut points: Vec<_> = volts
+            .y
+            .iter()
+            .zip(&amperes.y)
+            .map(|(volts, amperes)| (sign * (volts - rail), -sign * amperes))
+            .collect();
+        points.dedup_by(|next, kept| next.0 < kept.0 + 1e-4);
+        let whole: Trace = points.into_iter().collect();
+        let at_the_rail = whole.at(0.0);
+        let beyond =
+            whole.points().filter(|point| point.0 > 1e-3).scan(0.0, |most: &mut f64, (volts, amperes)| {
+                *most = most.max(amperes - at_the_rail);
+                Some((volts, *most))
+            });
+        let curve: Trace = [(0.0, 0.0)].into_iter().chain(beyond).collect();
+        (curve.x.len() > 5).then_some(Self { at_the_rail, curve })
+    }
+
+    fn most(&self) -> f64 {
+        self.curve.at(self.curve.end())
+    }
+
+    /// Whether this one has a junction, and `model` does not do as well without.
+    fn is_missed_by(&self, model: &Self) -> bool {
+        let has_knee = self.most() > KNEE.0.max(KNEE.1 * 3.0 * self.curve.at(self.curve.end() / 3.0));
+        let is_off = |(volts, amperes): (f64, f64)| {
+            amperes > 0.02 * self.most()
+                && (model.curve.crossing(amperes, 0.0).unwrap_or(f64::INFINITY) - volts).abs() > NOTABLE
+        };
+        has_knee && self.curve.points().any(is_off)
+    }
+
+    /// Whether it takes much at a voltage at which `circuit` takes little.
+    fn is_stiffer_than(&self, circuit: &Self) -> bool {
+        let half = circuit.curve.end() / 2.0;
+        self.curve.at(half) > circuit.curve.at(half) + 0.02 * circuit.most()
+    }
 }
 
-pub fn added(trial: &Trial, plain: &Network) -> Result<Network> {
+/// The network with the junctions that it lacks. A model's own rail may hold it sooner than they do, so the first is the same
+/// with its current limit holding there too.
+pub fn added(trial: &Trial, plain: &Network) -> Result<[Network; 2]> {
     let (sheet, harness, mut network) = (trial.sheet, trial.job.harness(), plain.clone());
     let frame = &sheet.frame;
     let ways: Vec<_> = (0..sheet.outputs.len()).flat_map(|k| [(k, 0), (k, 1)]).collect();
@@ -75,42 +95,47 @@ pub fn added(trial: &Trial, plain: &Network) -> Result<Network> {
         .run("training", &benches)?
         .into_iter()
         .zip(trial.lab(plain)?.run("training", &benches)?);
+    let mut limits = vec![[None; 2]; sheet.outputs.len()];
     for (&(k, side), (circuit, model)) in ways.iter().zip(runs) {
-        let ((level, sign), (node, drive), pin) = (rail(side), &sheet.outputs[k], Some(frame.outputs[k]));
-        let Some((circuit, model)) = curve(&circuit, node, level, sign).zip(curve(&model, node, level, sign))
+        let ((level, sign), pin) = (rail(side), Some(frame.outputs[k]));
+        let [circuit, model] = [circuit, model].map(|run| Sweep::new(&run, &sheet.outputs[k].0, level, sign));
+        let Some((circuit, model)) =
+            circuit.zip(model).filter(|(circuit, model)| circuit.is_missed_by(model))
         else {
             continue;
         };
-        // A model that clamps sooner than its circuit is eased, which can only be done while it has a supply.
-        let half = circuit.end() / 2.0;
-        let is_eased = model.at(half) > circuit.at(half) + 0.02 * circuit.at(circuit.end())
-            && network.position(drive).is_some();
-        let Some(table) = lacking(&circuit, &model, if is_eased { TAKEN_BACK } else { 0.0 }) else {
-            continue;
-        };
+        limits[k][side] = Some(round_to(LIMIT.0 * circuit.at_the_rail / frame.amperes, 4))
+            .filter(|&limit| limit > 0.0 && model.is_stiffer_than(&circuit));
         let [beyond, junction, branch] = ["beyond", "junction", "rail"]
             .map(|part| format!("out{}_{}_{part}", k + 1, ["low", "high"][side]));
         let [anode, cathode] = if side == 0 { [frame.rails[0], pin] } else { [pin, frame.rails[1]] };
-        // The constant keeps it a node of its own, which is quicker than a table of two pins, and zero at rest.
+        // The constant keeps it a node of its own, which is quicker than a table of two pins, and near zero at rest.
         let margin = harness.span() / 2.0;
-        network.add_first(
-            &beyond,
-            Node::Sense(crate::solve::Sense::new(&[(anode, 1.0), (cathode, -1.0)], margin)),
-        );
-        let rising = |most: &mut f64, (volts, amperes): (f64, f64)| {
-            *most = if is_eased { amperes } else { most.max(amperes) };
-            Some((volts + margin, *most))
-        };
+        network.add_first(&beyond, Node::Sense(Sense::new(&[(anode, 1.0), (cathode, -1.0)], margin)));
+        let table = thinned(&circuit.curve, |amperes| 1e-3 * circuit.most() + 0.25 * amperes);
+        let points = [(-1.0, 0.0)].into_iter().chain(table.points().iter().copied());
         network.add_first(
             &junction,
-            Node::Map { of: beyond, table: Table::new(table.points().iter().copied().scan(0.0, rising)) },
+            Node::Map {
+                of: beyond,
+                table: Table::new(points.map(|(volts, amperes)| (volts + margin, amperes))),
+            },
         );
-        match is_eased {
-            true => network.add_terms(drive, mix([(junction.as_str(), -sign / frame.amperes)])),
-            false => {
-                network.connect(&branch, anode, cathode, Element::Current(mix([(junction.as_str(), 1.0)])))
-            }
-        }
+        network.connect(&branch, anode, cathode, Element::Current(mix([(junction.as_str(), 1.0)])));
     }
-    Ok(network)
+    let mut limited = network.clone();
+    for ((_, drive), [sourced, sunk]) in sheet.outputs.iter().zip(limits).filter(|found| found.1 != [None; 2])
+    {
+        let Some(at) = limited.position(drive) else { continue };
+        let end = |limit: Option<f64>, sign: f64| {
+            limit.map_or([(sign, sign), (2.0 * sign, 2.0 * sign)], |limit| {
+                [(sign * limit, sign * limit), (sign * (limit + 1.0), sign * (limit + LIMIT.1))]
+            })
+        };
+        let (name, points) =
+            (format!("{drive}_limited"), end(sunk, -1.0).into_iter().rev().chain(end(sourced, 1.0)));
+        limited.redirect(drive, &name);
+        limited.signals.insert(at + 1, (name, Node::Map { of: drive.clone(), table: Table::new(points) }));
+    }
+    Ok([limited, network])
 }

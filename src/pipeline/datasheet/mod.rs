@@ -23,7 +23,6 @@ use crate::common::units::round_to;
 use crate::model::{BROKEN, Body, Model, SmallSignal, Spread};
 use crate::solve::Network;
 use crate::solve::drift::Drift;
-use crate::solve::experiment::Experiment;
 use trial::Trial;
 
 /// At most this many drawn circuits show whether an effect does harm.
@@ -36,43 +35,34 @@ const LEFT_OUT: [&str; 3] =
     ["its noise", "its rejection of the supply", "the junctions from its outputs to the rails"];
 
 pub struct Finisher<'a, B> {
-    block: &'a B,
-    job: &'a Job<'a>,
-    searcher: &'a Searcher<'a>,
-    ranges: &'a Ranges<'a, B>,
-    /// The runs across the ranges.
-    experiments: Vec<Experiment>,
+    pub block: &'a B,
+    pub job: &'a Job<'a>,
+    pub searcher: &'a Searcher<'a>,
 }
 
-impl<'a, B: Block> Finisher<'a, B> {
-    pub fn new(block: &'a B, job: &'a Job, searcher: &'a Searcher, ranges: &'a Ranges<B>) -> Result<Self> {
-        Ok(Self { block, job, searcher, ranges, experiments: ranges.training(block)? })
-    }
-
+impl<B: Block> Finisher<'_, B> {
     /// `references` are drawn circuits that the model has been tried in.
-    pub fn finish(&mut self, model: &mut Model, references: &[Reference]) -> Result<()> {
+    pub fn finish(&self, model: &mut Model, ranges: &Ranges<B>, references: &[Reference]) -> Result<()> {
         let (Some(sheet), Body::Network(mut network)) = (self.block.datasheet(), model.body.clone()) else {
             return Ok(());
         };
         let trial = Trial { job: self.job, searcher: self.searcher, sheet: &sheet };
         let (is_whole, mut fitted) = (model.origin.lean.is_none(), Vec::new());
-        let mut rejects = None;
+        let mut reach = None;
         if is_whole {
             let witnesses: Vec<_> =
                 references.iter().step_by(references.len().div_ceil(WITNESSES).max(1)).collect();
-            (network, rejects) = harmless(&trial, network, &witnesses)?;
+            (network, fitted, reach) = harmless(&trial, network, &witnesses)?;
         }
-        if !self.ranges.grid.is_empty() {
-            network = self.drifting(&trial, &network)?;
+        if !ranges.grid.is_empty() {
+            network = self.drifting(&trial, &network, ranges)?;
             // Drift with the supply is a path for small signals too.
-            if let Some(reach) = rejects {
-                let again = rejection::fitted(&trial, &network, reach)?;
-                rejects = again.as_ref().and(rejects);
-                network = again.unwrap_or(network);
+            if let Some(reach) = reach {
+                (network, fitted) =
+                    rejection::fitted(&trial, &network, reach)?.unwrap_or((network, Vec::new()));
             }
         }
-        fitted.extend(rejects.map(|_| SmallSignal::Rejection));
-        if is_whole && let Some(noisy) = noise::fitted(&trial, &network, self.ranges)? {
+        if is_whole && let Some(noisy) = noise::fitted(&trial, &network, ranges)? {
             network = noisy;
             fitted.push(SmallSignal::Noise);
         }
@@ -89,21 +79,22 @@ impl<'a, B: Block> Finisher<'a, B> {
     }
 
     /// Fitted to the designed runs, and again with the drawn circuits that it then misses.
-    fn drifting(&mut self, trial: &Trial, network: &Network) -> Result<Network> {
+    fn drifting(&self, trial: &Trial, network: &Network, ranges: &Ranges<B>) -> Result<Network> {
+        let mut experiments = ranges.training(self.block)?;
         let (frame, progress) = (&trial.sheet.frame, self.searcher.tools.progress);
-        let (bases, thrift) = (self.ranges.bases(frame), if self.job.lean.is_some() { THRIFT } else { 1.0 });
-        let mut drift = Drift::new(network, frame, &bases, &self.experiments).ok_or_else(|| {
+        let (bases, thrift) = (ranges.bases(frame), if self.job.lean.is_some() { THRIFT } else { 1.0 });
+        let mut drift = Drift::new(network, frame, &bases, &experiments).ok_or_else(|| {
             Error::new("this model cannot follow a range").hint("give --supply and --temp one value each")
         })?;
         progress.status("fitting the drift");
-        drift.grow(&self.experiments, thrift);
-        let lessons = self.ranges.lessons(self.block, &trial.lab(&drift.network())?)?;
+        drift.grow(&experiments, thrift);
+        let lessons = ranges.lessons(self.block, &trial.lab(&drift.network())?, self.searcher)?;
         if !lessons.is_empty() {
             progress.status("fitting the drift again");
-            self.experiments.extend(lessons);
-            drift.grow(&self.experiments, thrift);
+            experiments.extend(lessons);
+            drift.grow(&experiments, thrift);
         }
-        currents::drifting(trial, drift.network(), self.ranges)
+        currents::drifting(trial, drift.network(), ranges)
     }
 
     /// Over the circuit's draws of mismatch, if those were asked for.
@@ -133,12 +124,12 @@ impl<'a, B: Block> Finisher<'a, B> {
     }
 }
 
-/// With the junctions and the rejection that do the `witnesses` no harm; and how far that rejection reaches, if it has any.
+/// With the junctions and the rejection that do the `witnesses` no harm; what it rejects, and by which paths.
 fn harmless(
     trial: &Trial,
     plain: Network,
     witnesses: &[&Reference],
-) -> Result<(Network, Option<rejection::Reach>)> {
+) -> Result<(Network, Vec<SmallSignal>, Option<rejection::Reach>)> {
     let errors = |network: &Network| -> Result<Vec<f64>> {
         let pairs: Vec<_> = witnesses.iter().map(|(check, readings)| (check, Some(readings))).collect();
         let outcomes = compare::against("verifying", &pairs, &trial.lab(network)?)?;
@@ -152,25 +143,27 @@ fn harmless(
         if before.is_none() {
             before = Some(errors(&plain)?);
         }
+
         Ok(errors(network)?
             .iter()
             .zip(before.iter().flatten())
             .all(|(own, plain)| *own <= HARM.0 * plain + HARM.1))
     };
-    let clamped = junctions::added(trial, &plain)?;
-    let mut start = &clamped;
-    for (turn, reach) in rejection::Reach::ALL.into_iter().enumerate() {
-        let found = rejection::fitted(trial, start, reach)?;
-        if let Some(found) = found
-            && holds(&found)?
-        {
-            return Ok((found, Some(reach)));
-        }
-        if turn == 0 && !holds(&clamped)? {
-            start = &plain;
+    let mut start = plain.clone();
+    for clamped in junctions::added(trial, &plain)? {
+        if holds(&clamped)? {
+            start = clamped;
+            break;
         }
     }
-    Ok((start.clone(), None))
+    for reach in rejection::Reach::ALL {
+        if let Some((found, claims)) = rejection::fitted(trial, &start, reach)?
+            && (found == start || holds(&found)?)
+        {
+            return Ok((found, claims, Some(reach)));
+        }
+    }
+    Ok((start, Vec::new(), None))
 }
 
 /// What a model with such a datasheet still lacks.
@@ -183,6 +176,7 @@ pub fn not_modelled(sheet: &Datasheet, model: &Model) -> Vec<String> {
         ("temperature", origin.temperatures.is_none()),
         ("the effect of the supply on speed and current limits", is_powered && origin.supplies.is_none()),
         ("supply rejection", !sheet.rejection.is_empty() && !has(SmallSignal::Rejection)),
+        ("common-mode rejection", sheet.common_mode.is_some() && !has(SmallSignal::CommonMode)),
         ("how its rejection changes over its ranges", follows && has(SmallSignal::Rejection)),
     ];
     lacks.into_iter().filter(|found| found.1).map(|found| found.0.to_owned()).collect()

@@ -19,6 +19,9 @@ use crate::solve::{Element, Mix, Network, Node, ONE, mix};
 
 /// The densities at which a source is tried, in a signal and in a pin's current. Each is far above any bench's own.
 const TRIED: (f64, f64) = (1e-2, 1e-5);
+/// A source of these shares of that, in its white part and at 1 Hz, costs as much as one point that is wholly wrong. A place
+/// that needs it hardly acts at rest, and would act wildly elsewhere.
+const WILD: [f64; 2] = [3e-3, 0.3];
 /// A further source must leave no more than this share of the squared error. None is added once the rms of the relative error
 /// in power is this.
 const MUST_LEAVE: f64 = 0.6;
@@ -165,11 +168,12 @@ pub fn fitted<B: Block>(trial: &Trial, plain: &Network, ranges: &Ranges<B>) -> R
         .map(|source| with_sources(plain, trial, &[source], &[]));
     let mut found = trial.each(&tried.collect::<Vec<_>>(), measure)?;
     let Some(own) = found.remove(0) else { return Ok(None) };
-    let gram = problem(&wanted, &own, 2 * places.len(), |k| {
+    let mut gram = problem(&wanted, &own, 2 * places.len(), |k| {
         let white =
             found.iter().map(|found| found.as_ref().map_or(0.0, |found| (found.y[k] - own.y[k]).max(0.0)));
         white.flat_map(|power| [power, power / wanted.x[k]]).collect()
     });
+    (0..2 * places.len()).for_each(|k| gram.matrix[(k, k)] += WILD[k % 2].powi(-4));
     let fit = |chosen: &[usize]| {
         bounded(&gram, &chosen.iter().flat_map(|k| [2 * k, 2 * k + 1]).collect::<Vec<_>>())
     };

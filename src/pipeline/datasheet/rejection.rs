@@ -3,14 +3,14 @@
 //! A linearised circuit couples its supply to each node by a conductance and a capacitance, and so does the model. Its
 //! response is linear in those, so one run of each shows what it does, and least squares chooses the few that matter.
 
-use nalgebra::{Complex, DVector};
+use nalgebra::Complex;
 
 use super::trial::{Trial, run};
-use crate::bench::Measure;
+use crate::bench::{Floor, Measure};
 use crate::common::error::Result;
 use crate::common::trace::Spectrum;
 use crate::common::units::round_to;
-use crate::model::{FAIR, GOOD};
+use crate::model::{FAIR, GOOD, SmallSignal};
 use crate::pipeline::Curve;
 use crate::pipeline::verify::SpiceLab;
 use crate::pipeline::verify::compare::rejection_score;
@@ -21,9 +21,14 @@ use crate::solve::{Element, Network, Node, SAVED_DIGITS, mix};
 const COMMON: &str = "by_common";
 /// A path is tried at this weight, which leaves the operating point where it is.
 const STEP: f64 = 1e-4;
-/// Each must leave no more than this share of the squared error, and none is added once the rms of the relative error is this.
-const MUST_LEAVE: f64 = 0.7;
-const ENOUGH: f64 = 0.03;
+/// Two paths that cancel each other to this share of their square are no gain.
+const RIDGE: f64 = 1e-7;
+/// A weight of this size costs as much as one point that is wholly wrong. A path that needs it hardly acts at rest, and
+/// would act wildly elsewhere.
+const WILD: f64 = 10.0;
+/// Paths go while the squared error is within this factor of the least, and this rms of the relative error besides.
+const SLIGHT: f64 = 1.3;
+const ENOUGH: f64 = 0.04;
 const MOST_PATHS: usize = 7;
 
 /// Which paths may be added. Those that are left out of the later ones can also change what large signals do.
@@ -38,6 +43,7 @@ impl Reach {
     pub const ALL: [Self; 3] = [Self::All, Self::Supply, Self::Capacitive];
 }
 
+#[derive(Debug)]
 enum Path {
     /// From a source into each of these sums.
     Conductance(&'static str, Vec<String>),
@@ -104,8 +110,7 @@ fn paths(network: &Network, trial: &Trial, reach: Reach) -> Vec<Path> {
             let is_input = matches!(node, Node::Mix(_))
                 && ["input", "error", "mean_error"].iter().any(|stem| name.starts_with(stem));
             let is_drive = matches!(node, Node::Mix(_)) && name.starts_with("demand");
-            if is_input && (is_first || reach != Reach::Capacitive)
-                || (is_state || is_drive) && reach != Reach::Capacitive
+            if is_input && (is_first || reach != Reach::Capacitive) || is_drive && reach != Reach::Capacitive
             {
                 all.push(Path::Conductance(source, network.twins(name)));
                 is_first = false;
@@ -115,8 +120,8 @@ fn paths(network: &Network, trial: &Trial, reach: Reach) -> Vec<Path> {
     all
 }
 
-pub fn least(curve: &Curve) -> f64 {
-    if let Measure::Rejection(least) = curve.check.measure { least } else { 0.0 }
+pub fn floor(curve: &Curve) -> Floor {
+    if let Measure::Rejection(floor) = curve.check.measure { floor } else { Floor { size: 0.0, hertz: 1.0 } }
 }
 
 pub fn spectra(curves: &[Curve], lab: &SpiceLab) -> Result<Option<Vec<Spectrum>>> {
@@ -126,8 +131,8 @@ pub fn spectra(curves: &[Curve], lab: &SpiceLab) -> Result<Option<Vec<Spectrum>>
     run(curves, lab)?.map(of).transpose()
 }
 
-/// None if it has no such benches, or is not even fair on them.
-pub fn fitted(trial: &Trial, plain: &Network, reach: Reach) -> Result<Option<Network>> {
+/// The network, and the rejections in which it is at least fair. None if there is no such one.
+pub fn fitted(trial: &Trial, plain: &Network, reach: Reach) -> Result<Option<(Network, Vec<SmallSignal>)>> {
     let (sheet, mut network) = (trial.sheet, plain.clone());
     let curves = &sheet.rejection;
     if curves.is_empty() {
@@ -137,13 +142,23 @@ pub fn fitted(trial: &Trial, plain: &Network, reach: Reach) -> Result<Option<Net
     let Some((wanted, here)) = measure(&trial.searcher.lab)?.zip(measure(&trial.lab(plain)?)?) else {
         return Ok(None);
     };
+    let is_aimed_at = |c: &usize| reach == Reach::All || curves[*c].of == SmallSignal::Rejection;
+    let error_of =
+        |found: &[Spectrum], c: usize| rejection_score(&wanted[c], &found[c], floor(&curves[c])).error();
     let error = |found: &[Spectrum]| {
-        let each = curves.iter().zip(&wanted).zip(found);
-        each.map(|((curve, wanted), found)| rejection_score(wanted, found, least(curve)).error())
-            .fold(0.0, f64::max)
+        (0..curves.len()).filter(is_aimed_at).map(|c| error_of(found, c)).fold(0.0, f64::max)
+    };
+    let with_claims = |network: Network, found: &[Spectrum]| {
+        let is_fair = |of: &SmallSignal| {
+            let mut own = (0..curves.len()).filter(|&c| curves[c].of == *of).peekable();
+            own.peek().is_some() && own.all(|c| error_of(found, c) <= FAIR)
+        };
+        let claims: Vec<_> =
+            [SmallSignal::Rejection, SmallSignal::CommonMode].into_iter().filter(is_fair).collect();
+        claims.contains(&SmallSignal::Rejection).then_some((network, claims))
     };
     if error(&here) < GOOD / 6.0 {
-        return Ok(Some(network));
+        return Ok(with_claims(network, &here));
     }
     network.add_first(EXCESS, Node::Sense(sheet.frame.supply(trial.job.harness().span())));
     sheet.common_mode.iter().for_each(|sense| network.add_first(COMMON, Node::Sense(sense.clone())));
@@ -157,38 +172,41 @@ pub fn fitted(trial: &Trial, plain: &Network, reach: Reach) -> Result<Option<Net
     let stepped = trial.each(&stepped, measure)?;
 
     let (mut equations, mut rows) = (NormalEquations::new(paths.len()), 0.0);
-    for (c, k) in (0..curves.len()).flat_map(|c| (0..wanted[c].y.len()).map(move |k| (c, k))) {
+    for (c, k) in
+        (0..curves.len()).filter(is_aimed_at).flat_map(|c| (0..wanted[c].y.len()).map(move |k| (c, k)))
+    {
         let slope = |found: &Option<Vec<Spectrum>>| {
             found.as_ref().map_or(Complex::default(), |found| (found[c].y[k] - here[c].y[k]) / STEP)
         };
         let (slopes, missing): (Vec<_>, _) =
             (stepped.iter().map(slope).collect(), wanted[c].y[k] - here[c].y[k]);
         for part in [|value: &Complex<f64>| value.re, |value: &Complex<f64>| value.im] {
-            let weight = 1.0 / wanted[c].y[k].norm().max(least(&curves[c]));
+            let weight = 1.0 / wanted[c].y[k].norm().max(floor(&curves[c]).at(wanted[c].x[k]));
             equations.add(weight, &slopes.iter().map(part).collect::<Vec<_>>(), part(&missing));
         }
         rows += 1.0;
     }
-    let (gram, mut chosen) = (equations.gram(), Vec::new());
-    let is_sound = |weights: &DVector<f64>| {
-        (-0.999..0.999).contains(&weights[0]) && (weights[0] >= 0.0 || has_share(plain, trial))
-    };
-    let misfit = |columns: &[usize]| {
-        Some(gram.solve(columns)).filter(is_sound).map_or(f64::INFINITY, |weights| gram.misfit(&weights))
-    };
-    // Not by orthogonal least squares, since what is left of one rail's response is the small difference of large ones.
-    while chosen.len() < MOST_PATHS && misfit(&chosen) > ENOUGH * ENOUGH * rows {
-        let wider = (0..paths.len()).filter(|k| !chosen.contains(k)).map(|k| [&chosen[..], &[k]].concat());
-        match wider.min_by(|a, b| misfit(a).total_cmp(&misfit(b))) {
-            Some(wider) if misfit(&wider) < MUST_LEAVE * misfit(&chosen) => chosen = wider,
+    let mut gram = equations.gram();
+    (0..paths.len()).for_each(|k| gram.matrix[(k, k)] = gram.matrix[(k, k)] * (1.0 + RIDGE) + WILD.powi(-2));
+    let mut chosen: Vec<usize> = (0..paths.len()).collect();
+    let share = if has_share(plain, trial) { -1.0..1.0 } else { 0.0..1.0 };
+    if !share.contains(&gram.solve(&chosen)[0]) {
+        chosen.remove(0);
+    }
+    let misfit = |columns: &[usize]| gram.misfit(&gram.solve(columns));
+    // From all of them down, since one rail's response may be the small difference of two paths, and neither help alone.
+    let allowed = SLIGHT * misfit(&chosen) + ENOUGH * ENOUGH * rows;
+    loop {
+        let fewer = (0..chosen.len()).rev().map(|gone| [&chosen[..gone], &chosen[gone + 1..]].concat());
+        match fewer.min_by(|a, b| misfit(a).total_cmp(&misfit(b))) {
+            Some(fewer) if misfit(&fewer) < allowed || chosen.len() > MOST_PATHS => chosen = fewer,
             _ => break,
         }
     }
     let mut found = with(&mut paths.iter().zip(gram.solve(&chosen).iter().copied()));
     found.trim();
-    let after = measure(&trial.lab(&found)?)?.map_or(f64::INFINITY, |found| error(&found));
-    let (least, best) = if after < error(&here) { (after, found) } else { (error(&here), plain.clone()) };
-    Ok((least <= FAIR).then_some(best))
+    let after = measure(&trial.lab(&found)?)?.filter(|after| error(after) < error(&here));
+    Ok(after.map_or_else(|| with_claims(plain.clone(), &here), |after| with_claims(found, &after)))
 }
 
 /// Whether some of the outputs' capacitance goes to the other rail already.

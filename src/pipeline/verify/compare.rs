@@ -1,6 +1,6 @@
 //! Runs checks on a circuit and on its model, and scores the difference.
 
-use crate::bench::{Check, Lab, Measure, Readings};
+use crate::bench::{Check, Floor, Lab, Measure, Readings};
 use crate::common::error::Result;
 use crate::common::trace::{Spectrum, Trace, bounds, crossings, largest, rms};
 use crate::common::units::round_to;
@@ -95,7 +95,7 @@ pub fn outcome(check: &Check, circuit: Option<&Readings>, model: Option<&Reading
             } else {
                 let pair = [circuit.spectrum(probe)?.clone(), model.spectrum(probe)?.clone()];
                 let score = match check.measure {
-                    Measure::Rejection(least) => rejection_score(&pair[0], &pair[1], least),
+                    Measure::Rejection(floor) => rejection_score(&pair[0], &pair[1], floor),
                     _ => response_score(&pair[0], &pair[1]),
                 };
                 (score, Curves::Responses(pair), speed_up)
@@ -253,12 +253,15 @@ pub fn noise_score(reference: &Trace, model: &Trace) -> Score {
     Score::Noise { decibels: errors.fold(0.0, f64::max) }
 }
 
-/// A response below `least` counts as that, and its phase only once it is well above.
-pub fn rejection_score(reference: &Spectrum, model: &Spectrum, least: f64) -> Score {
-    let pairs = || reference.y.iter().zip(&model.y);
-    let sizes = pairs().map(|(wanted, found)| decibels(found.norm().max(least) / wanted.norm().max(least)));
-    let clear = pairs().filter(|(wanted, found)| wanted.norm().min(found.norm()) > 3.0 * least);
-    let degrees = clear.map(|(wanted, found)| (found / wanted).arg().abs().to_degrees()).fold(0.0, f64::max);
+/// A response below the floor counts as that, and its phase only once it is well above.
+pub fn rejection_score(reference: &Spectrum, model: &Spectrum, floor: Floor) -> Score {
+    let all =
+        || reference.points().zip(&model.y).map(|((hertz, wanted), found)| (wanted, found, floor.at(hertz)));
+    let sizes =
+        all().map(|(wanted, found, least)| decibels(found.norm().max(least) / wanted.norm().max(least)));
+    let clear = all().filter(|(wanted, found, least)| wanted.norm().min(found.norm()) > 3.0 * least);
+    let degrees =
+        clear.map(|(wanted, found, _)| (found / wanted).arg().abs().to_degrees()).fold(0.0, f64::max);
     Score::Rejection { decibels: sizes.fold(0.0, f64::max), degrees: round_to(degrees, SCORE_DIGITS) }
 }
 

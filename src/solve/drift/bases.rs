@@ -1,5 +1,6 @@
 //! The few curves of the supply and the temperature that every drift is a sum of.
 
+use crate::common::trace::bounds;
 use crate::solve::least_squares::NormalEquations;
 use crate::solve::table::Table;
 use crate::solve::{Mix, Network, Node, Sense, mix};
@@ -86,6 +87,27 @@ impl Bases {
         let mut values: Vec<f64> = self.curves().into_iter().map(at).collect();
         values.extend((values.len() == 4).then(|| values[0] * values[2]));
         values
+    }
+
+    /// The least and the most that a sum of them gives, on any supply and at any temperature.
+    pub fn bounds(&self, sum: &Mix) -> (f64, f64) {
+        let along = |axis: Option<Axis>| {
+            let (low, high) = axis.map_or((0.0, 0.0), |axis| axis.range);
+            (-2..=10).map(move |k| low + f64::from(k) / 8.0 * (high - low))
+        };
+        let names = self.names();
+        let value = |at| {
+            self.values(at)
+                .iter()
+                .zip(&names)
+                .map(|(value, name)| value * sum.get(*name).unwrap_or(&0.0))
+                .sum::<f64>()
+        };
+        bounds(
+            along(self.supply)
+                .flat_map(|supply| along(self.temperature).map(move |celsius| (supply, celsius)))
+                .map(value),
+        )
     }
 
     /// The sum of fewest curves that gives each change within its tolerance, or else the nearest. Each point has its

@@ -24,17 +24,19 @@ use crate::common::units::round_to;
 use sites::{Site, sites};
 
 /// The share of the cost that a site must take away: one that only shifts, and one that scales, which costs a product.
-const WORTHWHILE: [f64; 2] = [0.02, 0.07];
+const WORTHWHILE: [f64; 2] = [0.025, 0.04];
 /// And at least as much as each experiment's squared error falling by this.
-const PRICE: [f64; 2] = [1e-7, 6e-7];
-const MOST_SITES: usize = 14;
+const PRICE: [f64; 2] = [1e-6, 3.5e-6];
+const MOST_SITES: usize = 10;
+/// No signal is scaled to less than this, so that no loop changes its sign; nor shifted by more than this many steps.
+const SOUND: (f64, f64) = (0.1, 100.0);
 /// How many of the most promising sites are tried in each round, and how often each is refined.
 const TRIED: usize = 2;
-const TRIALS: usize = 7;
+const TRIALS: usize = 5;
 /// A large step of a gain, and of a shift as a share of how far its signal goes.
 const STEPS: [f64; 2] = [0.3, 0.03];
 /// Terms go while they together add less than this share to the cost.
-const SLIGHT: f64 = 0.05;
+const SLIGHT: f64 = 0.12;
 
 /// For each site in use, the sums that scale it and that shift it.
 type Sums = BTreeMap<usize, [Mix; 2]>;
@@ -44,7 +46,7 @@ type Column = (usize, usize, &'static str);
 pub struct Drift {
     plain: Network,
     frame: Frame,
-    bases: Vec<&'static str>,
+    bases: Bases,
     sites: Vec<Site>,
     /// Of each site's shift.
     steps: Vec<f64>,
@@ -65,7 +67,7 @@ impl Drift {
         };
         let (steps, mut plain) = (sites.iter().map(step).collect(), network.clone());
         bases.add_to(&mut plain);
-        Some(Self { plain, frame: frame.clone(), bases: bases.names(), sites, steps, sums: Sums::new() })
+        Some(Self { plain, frame: frame.clone(), bases: bases.clone(), sites, steps, sums: Sums::new() })
     }
 
     /// It also has every basis, used or not.
@@ -85,7 +87,7 @@ impl Drift {
         for k in sites {
             let is_open = [self.sites[k].is_scaled, self.sites[k].is_shifted];
             for (sum, _) in sums.entry(k).or_default().iter_mut().zip(is_open).filter(|pair| pair.1) {
-                self.bases.iter().for_each(|&basis| _ = sum.entry(basis.to_owned()).or_default());
+                self.bases.names().into_iter().for_each(|basis| _ = sum.entry(basis.to_owned()).or_default());
             }
         }
         sums
@@ -121,8 +123,17 @@ impl Drift {
     fn refined(&self, sums: &Sums, experiments: &[Experiment], trials: usize) -> (f64, Sums) {
         let (graph, columns) = self.graph(sums);
         let mut fit = Fit::new(graph, experiments);
-        fit = if columns.is_empty() { fit } else { fit.refined(trials) };
-        (fit.cost, gathered(columns.into_iter().zip(fit.graph.parameters().iter().map(|found| found.value))))
+        let before = fit.cost;
+        fit = if columns.is_empty() || trials == 0 { fit } else { fit.refined(trials) };
+        let found = gathered(columns.into_iter().zip(fit.graph.parameters().iter().map(|found| found.value)));
+        if self.is_sound(&found) { (fit.cost, found) } else { (before, sums.clone()) }
+    }
+
+    fn is_sound(&self, sums: &Sums) -> bool {
+        sums.iter().all(|(&k, [gain, shift])| {
+            let (low, high) = self.bases.bounds(shift);
+            1.0 + self.bases.bounds(gain).0 > SOUND.0 && high.max(-low) < SOUND.1 * self.steps[k]
+        })
     }
 
     /// Add sites while they pay. `thrift` multiplies their price.
@@ -164,7 +175,7 @@ impl Drift {
                 _ => break,
             }
         }
-        self.prune(experiments, thrift * SLIGHT * cost);
+        self.prune(experiments, thrift * (SLIGHT * cost).min(PRICE[1] * experiments.len() as f64));
     }
 
     /// Drop whole bases, then whole gains, and then single terms, while the cost rises by less than `allowance` in all.
@@ -198,7 +209,7 @@ impl Drift {
         let thinned = gathered(kept.iter().map(|&k| (columns[k], values[k] * self.step(columns[k]))));
         let ((whole, _), (cost, thinned)) =
             (self.refined(&self.sums, experiments, 0), self.refined(&thinned, experiments, 2 * TRIALS));
-        if cost < whole + 3.0 * allowance {
+        if cost < whole + 2.0 * allowance && self.is_sound(&thinned) {
             self.sums = thinned;
         }
     }

@@ -3,6 +3,7 @@
 use std::collections::HashSet;
 
 use crate::solve::frame::Frame;
+use crate::solve::table::Table;
 use crate::solve::{Element, Mix, Network, Node, ONE, mix};
 
 /// What is scaled or shifted.
@@ -67,11 +68,15 @@ pub fn sites(network: &Network, frame: &Frame, is_used: impl Fn(&str) -> bool) -
         network.signals.iter().filter(|signal| moving.contains(signal.0.as_str()) && is_used(&signal.0))
     {
         match node {
-            Node::Map { table, .. } if !is_junction(own) => {
+            Node::Map { table, .. }
+                if !is_junction(own) && table.slope(0) * table.slope(table.points().len() - 2) >= 0.0 =>
+            {
                 add(Place::Argument, own, false, true);
                 // A clip passes its argument as it is, which is what keeps an output between its rails.
                 if (table.slope(table.segment(0.0)) - 1.0).abs() > 1e-5 || !is_taken_back(network, own) {
-                    add(Place::Value, own, true, true);
+                    if !is_share(network, own, table) {
+                        add(Place::Value, own, true, true);
+                    }
                     if table.points().len() > 2 {
                         add(Place::Argument, own, true, true);
                     }
@@ -95,6 +100,13 @@ pub fn sites(network: &Network, frame: &Frame, is_used: impl Fn(&str) -> bool) -
         }
     }
     all
+}
+
+/// Whether a map is flat at both ends and multiplies another signal, which must keep its sign.
+fn is_share(network: &Network, map: &str, table: &Table) -> bool {
+    let is_factor = |node: &Node| matches!(node, Node::Product(..)) && node.sources().contains(&map);
+    [0, table.points().len() - 2].iter().all(|&end| table.slope(end) == 0.0)
+        && network.signals.iter().any(|signal| is_factor(&signal.1))
 }
 
 /// Whether a sum reads a map less a part of its own argument, or adds a half to it: a clip at a rail, or a gate.

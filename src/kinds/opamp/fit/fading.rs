@@ -9,6 +9,7 @@
 
 use super::effects::modulate_stage;
 use super::structure::{Scales, fixed};
+use crate::kinds::opamp::Recording;
 use crate::solve::ONE;
 use crate::solve::experiment::Experiment;
 use crate::solve::graph::{Graph, Unit, name};
@@ -18,8 +19,8 @@ use crate::solve::shape::{Piece, Shape};
 
 /// Where it may begin, as shares of the way from the rail to the end of the input range.
 const ONSETS: [f64; 5] = [1.0, 0.85, 0.7, 0.5, 0.3];
-/// The share of the input stage's current that goes in each step of depth: an exponential, down to a three-hundredth.
-const DYING: [f64; 5] = [0.7, 0.21, 0.063, 0.0189, 0.005];
+/// The share of the input stage's current that goes in each step of depth: an exponential, down to two parts in ten thousand.
+const DYING: [f64; 6] = [0.75, 0.1875, 0.0469, 0.0117, 0.0029, 0.0008];
 /// The current that inverts the output, where 1 is the input stage's.
 const OVERRULING: f64 = 3.0;
 /// It is kept if it leaves no more than this share of its run's cost, and if that run was off by this share of its swing.
@@ -72,7 +73,12 @@ impl Fading {
     }
 
     /// The one with which `graph` best follows a run past the range on this side, if it needs one.
-    pub fn fit(graph: &Graph, scales: &Scales, side: usize, run: &Experiment) -> Option<Self> {
+    pub fn fit(
+        graph: &Graph,
+        scales: &Scales,
+        (side, inverts): (usize, bool),
+        run: &Experiment,
+    ) -> Option<Self> {
         let (run, room) = (
             std::slice::from_ref(run),
             [scales.rest, scales.span - scales.rest][side] - scales.common_mode[side],
@@ -82,16 +88,16 @@ impl Fading {
             let mut fit = Fit::new(guess.added_to(graph, scales), run).refined(8);
             (fit.cost, Self { steepness: fit.graph.parameters()[0].value, ..guess })
         };
-        let guess = |inverts: bool, share: f64| Self {
-            side,
-            inverts,
-            onset: share * room,
-            steepness: 6.0 / (share * room),
-        };
-        let guesses = [false, true].into_iter().flat_map(|inverts| ONSETS.map(|share| guess(inverts, share)));
-        let (cost, best) = guesses.map(refined).min_by(|a, b| a.0.total_cmp(&b.0))?;
+        let guess = |share: f64| Self { side, inverts, onset: share * room, steepness: 6.0 / (share * room) };
+        let (cost, best) = ONSETS.map(guess).into_iter().map(refined).min_by(|a, b| a.0.total_cmp(&b.0))?;
         (cost < MUST.0 * plain.cost).then_some(best)
     }
+}
+
+/// Whether a run past the range on this side takes the output over to the other.
+pub fn inverts(run: &Recording, side: usize, scales: &Scales) -> bool {
+    let sign = [-1.0, 1.0][side];
+    run.plus.iter().zip(&run.output).any(|(plus, out)| sign * (plus - out) > 0.6 * scales.span)
 }
 
 pub fn faded(graph: &Graph, scales: &Scales, all: &[Fading]) -> Graph {

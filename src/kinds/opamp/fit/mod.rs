@@ -108,7 +108,9 @@ impl<'a> Fitter<'a> {
             let experiment = data::record(part, run, &scales);
             match run.purpose {
                 Purpose::Inversion(k) => inversions.push((&training.excursions[k], experiment)),
-                Purpose::PastRange(side) => past_range.push((side, experiment)),
+                Purpose::PastRange(side) => {
+                    past_range.push(((side, fading::inverts(run, side, &scales)), experiment))
+                }
                 _ => experiments.push(experiment),
             }
         }
@@ -173,7 +175,7 @@ impl<'a> Fitter<'a> {
         fitter.grow();
         fitter.fadings = past_range
             .iter()
-            .filter_map(|(side, run)| Fading::fit(&fitter.graph, &fitter.scales, *side, run))
+            .filter_map(|(way, run)| Fading::fit(&fitter.graph, &fitter.scales, *way, run))
             .collect();
         fitter.fit_startup();
         fitter
