@@ -90,6 +90,7 @@ fn densities(pair: &[Trace; 2], unit: &str) -> Vec<String> {
 /// A table for the supply's range, one for the temperature's, and one for the corners of both. The first two have the
 /// nominal point among their columns.
 fn conditions(model: &Model) -> Vec<Value> {
+    type Filter<'a> = &'a dyn Fn(&Condition) -> bool;
     let (evidence, origin) = (&model.evidence, &model.origin);
     let celsius = origin.celsius.unwrap_or(USUAL_CELSIUS);
     let supply = model
@@ -98,7 +99,7 @@ fn conditions(model: &Model) -> Vec<Value> {
         .or(evidence.conditions.first().map(|found| found.supply))
         .unwrap_or_default();
     let nominal = Condition { supply, celsius, figures: evidence.figures.clone() };
-    let table = |(title, is_in): (&str, &dyn Fn(&Condition) -> bool)| {
+    let table = |(title, is_in): (&str, Filter)| {
         let mut columns: Vec<_> = evidence.conditions.iter().filter(|found| is_in(found)).collect();
         let names: Vec<_> = columns.first()?.figures.iter().map(|figure| &figure.name).collect();
         columns.extend(is_in(&nominal).then_some(&nominal));
@@ -114,7 +115,7 @@ fn conditions(model: &Model) -> Vec<Value> {
     };
     let is_usual =
         |found: &Condition| ((found.supply - supply).abs() <= 1e-3 * supply, found.celsius == celsius);
-    let tables: [(&str, &dyn Fn(&Condition) -> bool); 3] = [
+    let tables: [(&str, Filter); 3] = [
         ("Over the supply", &|found| is_usual(found).1),
         ("Over temperature", &|found| is_usual(found).0),
         ("At the corners", &|found| is_usual(found) == (false, false)),

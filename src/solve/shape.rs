@@ -132,3 +132,20 @@ impl Shape {
         )
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_shape_keeps_a_tables_corners_wherever_zero_lies() {
+        for shift in [-7.0, -1.5, 0.0, 0.5, 7.0] {
+            let table =
+                Table::new([(-3.0, 1.0), (-1.0, 2.0), (1.0, 8.0), (3.0, 7.0)].map(|(x, y)| (x + shift, y)));
+            let again = Shape::of_table(&table, Parameter::fixed).table();
+            for x in (-24..24).map(|k| 0.5 * f64::from(k)) {
+                assert!((again.at(x) - (table.at(x) - table.at(0.0))).abs() < 1e-4, "{shift} {x}");
+            }
+        }
+    }
+}

@@ -7,6 +7,7 @@ mod campaigns;
 #[cfg(unix)]
 mod compiled;
 mod curves;
+mod datasheet;
 mod dialects;
 mod docs;
 mod drivers;

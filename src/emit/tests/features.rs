@@ -83,3 +83,15 @@ fn what_a_template_or_a_name_cannot_say_is_left_out_and_told() {
     let odd = text(&Model { name: "buffer/NS".to_owned(), ..model }, Dialect::Ngspice);
     assert!(odd.matches("file,").count() == 1 && !odd.contains("params:"), "{odd}");
 }
+
+#[test]
+fn each_dialect_accepts_a_parameter_of_the_circuit_at_its_compiled_value() {
+    let mut model = buffer();
+    model.origin.fixed = vec![("rs".to_owned(), 100.0), ("trim".to_owned(), -2e-3), ("skew".to_owned(), 0.0)];
+    analyse_vhdl(&model);
+    for dialect in SIMULATED {
+        let found =
+            simulate(&model, dialect, "vi in 0 0\nx1 in out buffer rs=100 trim=-2m skew=0\n.dc vi 0 1 1");
+        assert!((found.y[1] - 1.01).abs() < 1e-4, "{dialect}: {found:?}");
+    }
+}
