@@ -43,7 +43,12 @@ fn simulate(model: &Model, dialect: Dialect, cards: &str) -> Trace {
 
 fn simulate_text(text: &str, model: &Model, dialect: Dialect, cards: &str) -> Trace {
     // ngspice's mode for LTspice lacks its word for the temperature.
-    let folder = folder_with(&[("model", &text.replace("V=temp\n", "V=temper\n"))]);
+    let is_apart = |c: char| !c.is_alphanumeric() && c != '_';
+    let word = |piece: &str| match dialect == Dialect::Ltspice && piece.trim_end_matches(is_apart) == "temp" {
+        true => piece.replace("temp", "temper"),
+        false => piece.to_owned(),
+    };
+    let folder = folder_with(&[("model", &text.split_inclusive(is_apart).map(word).collect::<String>())]);
     let (name, pins) = (&model.name, (0..model.pins.len()).map(|pin| format!("p{pin} ")).collect::<String>());
     let (tool, mode, definition) = match dialect {
         Dialect::VerilogA => {

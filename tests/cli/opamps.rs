@@ -20,7 +20,10 @@ fn assert_accurate(result: &Value, rms: f64, peak: f64) {
     assert!(!result["checks"].as_array().unwrap().is_empty());
     for check in result["checks"].as_array().unwrap() {
         let (waveform, response) = (&check["score"]["waveform"], &check["score"]["response"]);
+        let (noise, rejection) = (&check["score"]["noise"], &check["score"]["rejection"]);
         let holds = match response.is_null() {
+            true if !noise.is_null() => number(&noise["decibels"]) <= 1.5,
+            true if !rejection.is_null() => number(&rejection["decibels"]) <= 3.0,
             true => number(&waveform["rms"]) <= rms && number(&waveform["peak"]) <= peak,
             false => number(&response["decibels"]) <= 0.5 && number(&response["degrees"]) <= 4.0,
         };
@@ -30,12 +33,14 @@ fn assert_accurate(result: &Value, rms: f64, peak: f64) {
 
 fn assert_figures_agree(result: &Value) {
     let figures = result["figures"].as_array().unwrap();
-    assert_eq!(figures.len(), 14);
+    assert!(figures.len() >= 18);
     for figure in figures {
         let (circuit, model) = (number(&figure["circuit"]), number(&figure["model"]));
         let allowed = match figure["name"].as_str().unwrap() {
             "open-loop gain" => 1.0,
             "phase margin" => 3.0,
+            name if name.contains("RR, at") => 3.0,
+            name if name.contains("noise") => 0.15 * circuit,
             "input offset" => 2e-4,
             "output swing, high" | "output swing, low" => 0.03 + 0.01 * circuit.abs(),
             // A short circuit is far from where the model is fitted.
@@ -230,7 +235,7 @@ fn a_whole_deck_needs_no_flags_and_its_global_supplies_stay_global() {
     assert!(
         scratch
             .read("out/opamp.ngspice.lib")
-            .contains(".global vdd\n.global vss\n.subckt opamp inp inn out params: m=1\n")
+            .contains(".global vdd\n.global vss\n.subckt opamp inp inn out params: m=1 ")
     );
     let result = scratch.json("verify out/opamp.model.json --against deck.cir");
     assert_accurate(&result, 1.0, 6.0);

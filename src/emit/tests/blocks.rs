@@ -20,7 +20,7 @@ const CASES: [(&str, &str, f64, &str, f64); 4] = [
     ),
     (
         "diffamp",
-        "ec c 0 top 0 0.5\nvi i c pulse(0 1 0.1u 10n)\nr1 i p 20k\nr2 p on 40k\nr3 c n 20k\nr4 n out 40k\n\
+        "ec c 0 top 0 0.5\nvi i c pulse(0 1 0.1u 10n 10n 1 2)\nr1 i p 20k\nr2 p on 40k\nr3 c n 20k\nr4 n out 40k\n\
          x1 p n out on c top 0 diffamp\ncl out 0 10p",
         5.0,
         ".tran 0.5n 1u",

@@ -21,7 +21,7 @@ fn calls(card: &str) -> impl Iterator<Item = &str> {
     names.filter(|name| !name.is_empty())
 }
 
-/// The nodes that no chain of resistors, inductors and voltage sources joins to ground.
+/// The nodes that no chain of resistors, inductors, diodes and voltage sources joins to ground.
 fn floating(cards: &[String]) -> BTreeSet<&str> {
     let (mut nodes, mut links) = (BTreeSet::new(), Vec::new());
     for words in cards.iter().map(|card| card.split_whitespace().collect::<Vec<_>>()) {
@@ -30,7 +30,7 @@ fn floating(cards: &[String]) -> BTreeSet<&str> {
             [name, plus, minus, law, ..] if !name.starts_with('.') => {
                 nodes.extend([plus, minus]);
                 links.extend(
-                    (name.starts_with(['r', 'l', 'v', 'e']) || law.starts_with("v="))
+                    (name.starts_with(['r', 'l', 'd', 'v', 'e']) || law.starts_with("v="))
                         .then_some([plus, minus]),
                 );
             }

@@ -20,7 +20,7 @@ use crate::common::error::{Error, Result};
 use crate::common::parallel;
 use crate::common::trace::{mean, rms};
 use crate::common::units::round_to;
-use crate::model::{BROKEN, Body, Model, SmallSignal, Spread};
+use crate::model::{BROKEN, Body, GOOD, Model, SmallSignal, Spread};
 use crate::solve::Network;
 use crate::solve::drift::Drift;
 use trial::Trial;
@@ -62,6 +62,7 @@ impl<B: Block> Finisher<'_, B> {
                     rejection::fitted(&trial, &network, reach)?.unwrap_or((network, Vec::new()));
             }
         }
+        fitted = confirmed(&trial, &network, fitted)?;
         if is_whole && let Some(noisy) = noise::fitted(&trial, &network, ranges)? {
             network = noisy;
             fitted.push(SmallSignal::Noise);
@@ -164,6 +165,23 @@ fn harmless(
         }
     }
     Ok((start, Vec::new(), None))
+}
+
+/// Those of `fitted` that are also good in circuits that they were not fitted in. The header calls the rest not modelled.
+fn confirmed(trial: &Trial, network: &Network, fitted: Vec<SmallSignal>) -> Result<Vec<SmallSignal>> {
+    let (lab, mut kept) = (trial.lab(network)?, Vec::new());
+    for effect in fitted {
+        let checks: Vec<_> = trial
+            .sheet
+            .checks
+            .iter()
+            .filter(|found| found.0 == effect)
+            .map(|found| found.1.clone())
+            .collect();
+        let outcomes = compare::run(&checks, &trial.searcher.lab, &lab)?;
+        kept.extend(outcomes.iter().all(|outcome| outcome.result.score.error() <= GOOD).then_some(effect));
+    }
+    Ok(kept)
 }
 
 /// What a model with such a datasheet still lacks.
