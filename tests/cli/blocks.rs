@@ -39,7 +39,8 @@ fn an_open_collector_comparator_is_known_by_its_behaviour_and_serves_in_a_campai
     let own = scratch.json(&format!(
         "verify {model} --against blocks/bipolar_comparator.cir --bench blocks/bench.cir --probe v(o)"
     ));
-    assert!(own["worst_rms_error"].as_f64().unwrap() < 0.5, "{own}");
+    // It starts on its threshold, where the model's output is some 40 mV high.
+    assert_eq!(own["verdict"], "good", "{own}");
     let campaign = scratch.json(&format!(
         "faults blocks/bench.cir --subckt bipolar_comparator --model {model} --probe v(o) -o faults"
     ));

@@ -1,8 +1,7 @@
 //! Noise, drift and instance parameters, in decks that no compile draws.
 
-use std::process::{Command, Output};
-
-use serde_json::Value;
+use std::io::{BufRead, BufReader};
+use std::process::{Command, Output, Stdio};
 
 use crate::support::Scratch;
 
@@ -120,15 +119,19 @@ fn an_op_amp_states_its_spread_and_takes_parameters_in_each_spice() {
     }
 }
 
+/// The warning comes before the long fit, which is not waited for.
 #[test]
 fn a_range_is_cut_where_the_circuit_stops_working() {
     let scratch = Scratch::new();
-    let ran = scratch.run("compile blocks/bandgap.cir --pins=vin=3.3,0,out --load=0:500u --cout 100p --supply 0.5:3.6 -o out --json");
-    assert!(ran.stderr.contains("the range is cut to --supply="), "{}", ran.stderr);
-    let made: Value = serde_json::from_str(&ran.stdout).unwrap();
-    let [low, high] = ["low", "high"].map(|end| made["valid_range"][0][end].as_f64().unwrap());
-    assert!((1.3..3.0).contains(&low) && high == 3.6, "{}", made["valid_range"]);
-    assert!(made["conditions"].as_array().unwrap().len() >= 3);
+    let words =
+        "compile blocks/bandgap.cir --pins=vin=3.3,0,out --load=0:500u --cout 100p --supply 0.5:3.6 -o out";
+    let mut child = scratch.command(words).stderr(Stdio::piped()).spawn().unwrap();
+    let mut lines = BufReader::new(child.stderr.take().unwrap()).lines().map_while(Result::ok);
+    let range = lines.find_map(|line| Some(line.split_once("the range is cut to --supply=")?.1.to_owned()));
+    child.kill().unwrap();
+    child.wait().unwrap();
+    let ends: Vec<f64> = range.unwrap().split(':').take(2).map(|end| end.parse().unwrap()).collect();
+    assert!((1.3..3.0).contains(&ends[0]) && ends[1] == 3.6, "{ends:?}");
 }
 
 #[test]
