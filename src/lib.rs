@@ -45,6 +45,7 @@ mod pipeline;
 mod kinds;
 
 mod report;
+mod swap;
 
 mod cli;
 

@@ -7,6 +7,7 @@ mod crowd;
 mod draw;
 mod harness;
 mod pins;
+mod seen;
 pub mod stimulus;
 
 use std::collections::HashMap;
@@ -17,6 +18,7 @@ pub use check::{Check, Figure, Floor, Measure};
 pub use draw::{Draw, Draws, Family};
 pub use harness::{Harness, Rails, Setup};
 pub use pins::{Pin, Role};
+pub use seen::Seen;
 pub use stimulus::Stimulus;
 
 use crate::common::error::{Error, Result};

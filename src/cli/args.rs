@@ -244,7 +244,7 @@ pub struct LimitFlags {
     pub max_error: Option<f64>,
 }
 
-#[derive(clap::Args)]
+#[derive(clap::Args, Clone)]
 #[command(next_help_heading = "Fit")]
 pub struct WaveletFlags {
     /// The largest relative error of the curve [default: 0.5%; for a subcircuit's DC curve, 0.1%]

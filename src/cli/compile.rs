@@ -7,17 +7,19 @@ use super::product::OutputFlags;
 use super::terminal::Terminal;
 use super::values::OneOrRange;
 use super::{Finished, args, values};
-use crate::bench::{Harness, Pin, Role};
+use crate::bench::{Harness, Pin, Role, Seen};
 use crate::common::error::{Error, Result};
-use crate::common::progress::Progress;
+use crate::common::progress::{Progress, Silent};
 use crate::common::text::shell_word;
 use crate::common::trace::Tolerance;
 use crate::common::units::round_to;
-use crate::kinds;
+use crate::emit::Templates;
 use crate::methods::mmgsd::Estimator;
-use crate::model::{GOOD, Kind, Origin, USUAL_CELSIUS, check_name, is_parameter_name};
+use crate::model::{GOOD, Kind, Origin, USUAL_CELSIUS, check_name};
 use crate::netlist::{Circuit, Netlist, Options, Randomness};
+use crate::pipeline::verify::Tools;
 use crate::pipeline::{Choices, DEFAULT_SEED, Job, Request, assign};
+use crate::{kinds, swap};
 
 /// Fit a model to a subcircuit, verify it in ngspice, and write it in every dialect
 #[derive(clap::Args)]
@@ -49,7 +51,7 @@ pub struct Args {
 }
 
 /// Which subcircuit is modelled, and how.
-#[derive(clap::Args)]
+#[derive(clap::Args, Clone)]
 pub struct BlockFlags {
     /// The subcircuit to model [default: the only one that no other uses]
     #[arg(long, value_name = "NAME")]
@@ -58,7 +60,7 @@ pub struct BlockFlags {
     #[arg(long = "as", value_name = "KIND", value_parser = values::one_of(kinds::of_circuits().into_iter().map(|kind| (kind.word, kind)).collect()))]
     kind: Option<Kind>,
     /// One word for each pin, in .subckt order: a role (in+, in-, in, in=LO:HI, out, out+, out-, vin=VOLTS, en=VOLTS,
-    /// fb, vcm=VOLTS, iin, iout, phi1, phi2), a voltage to hold it at (-2.5), a current into it (-5.5uA), or nc [default: from the names and the deck's sources]
+    /// fb, vcm=VOLTS, iin, iout, phi1, phi2), a voltage to hold it at (-2.5), a current into it (-5.5uA), or nc [default: from the names, and from what the pins do in the deck]
     #[arg(long, value_name = "WORD,...", value_delimiter = ',', allow_hyphen_values = true)]
     pins: Option<Vec<Role>>,
     /// Scale every pin's voltage: to this supply from pin to pin, or to a share such as 90%. LO:HI makes one model that
@@ -190,49 +192,47 @@ impl BlockFlags {
             cout,
             band,
         };
-        choices.refuse_rare(kind)?;
-        let harness = Harness::new(name, &pins, is_grounded);
-        if kind.needs_supply {
-            harness.check_supply()?;
-        }
-        let setup = (kinds::steps(kind, name)?.accept)(&choices, &harness, terminal)?;
+        let job =
+            kinds::job((name, circuit), (kind, pins), choices, Origin { supplies, ..origin }, terminal)?;
         if circuit.lifted.needs_finger_bins {
             terminal
                 .note("transistors are binned by the width of a finger, in ngspice's mode ngbehavior=hsa");
         }
-        let randomness = circuit.lifted.remarks.randomness;
-        if randomness == Some(Randomness::Nominal) {
+        if job.origin.randomness == Some(Randomness::Nominal) {
             terminal.note("random parameters are nominal; --mismatch N takes a draw");
         }
-        let origin = Origin {
-            celsius: circuit.lifted.temperature,
-            supplies,
-            fixed: circuit
-                .parameters
-                .iter()
-                .filter(|found| found.0 != "m" && is_parameter_name(&found.0))
-                .cloned()
-                .collect(),
-            setup,
-            cload,
-            load,
-            cout,
-            band,
-            randomness,
-            ..origin
+        let lean = self.lean.then(|| max_error.unwrap_or(GOOD));
+        Ok(Job { is_kind_given: self.kind.is_some(), seed: self.seed, lean, ..job })
+    }
+
+    /// The same with what the deck shows of the block, where its pins' names leave their roles open.
+    fn inferred(
+        &self,
+        (netlist, circuit): (&Netlist, &Circuit),
+        simulator: &SimulatorFlags,
+        terminal: &Terminal,
+    ) -> Option<(Self, Vec<Seen>)> {
+        let request = Request { kind: self.kind, kinds: kinds::of_circuits(), ..Request::default() };
+        if self.pins.is_some() || assign(circuit, &request, &Silent).is_ok() {
+            return None;
+        }
+        let (ngspice, templates) = (simulator.start_if_present().ok()??, Templates::new(None).ok()?);
+        let tools = Tools::new(&ngspice, &templates, None, terminal);
+        let (found, seen) = swap::infer(netlist, circuit, self.kind, &tools)
+            .inspect_err(|error| {
+                terminal.note(&format!("the deck does not show its pins' roles: {}", error.message()))
+            })
+            .ok()??;
+        terminal.note(&format!("from its behaviour in the deck: {}", found.flags()));
+        let flags = Self {
+            kind: Some(found.kind),
+            range: self.range.or(found.range),
+            load: self.load.or(found.load),
+            cout: self.cout.or(found.cout),
+            pins: Some(found.roles),
+            ..self.clone()
         };
-        Ok(Job {
-            name,
-            circuit,
-            kind,
-            is_kind_given: self.kind.is_some(),
-            pins,
-            origin,
-            choices,
-            seed: self.seed,
-            lean: self.lean.then(|| max_error.unwrap_or(GOOD)),
-            mismatched: &[],
-        })
+        Some((flags, seen))
     }
 }
 
@@ -288,15 +288,17 @@ pub fn run(args: &Args, terminal: &Terminal) -> Result<Finished> {
         parameters: options.parameters,
         ..Origin::default()
     };
+    let inferred = args.block.inferred((&netlist, &circuit), &args.simulator, terminal);
+    let (block, seen) = inferred.as_ref().map_or((&args.block, &[][..]), |found| (&found.0, &found.1));
     let (name, circuit) = (own_name.as_str(), as_modelled(circuit, &own_name, &origin)?);
-    let job = args.block.job(name, &circuit, origin, command, args.output.limit.max_error, terminal)?;
+    let job = block.job(name, &circuit, origin, command, args.output.limit.max_error, terminal)?;
     let mut mismatched = Vec::new();
     for draw in 1..=args.spread.unwrap_or(0) {
         check_spread(&job)?;
         netlist.set_options(&Options { mismatch: Some(draw), ..nominal.clone() });
         mismatched.push(as_modelled(netlist.circuit(&subckt)?, name, &job.origin)?);
     }
-    let job = Job { mismatched: &mismatched, ..job };
+    let job = Job { mismatched: &mismatched, seen, ..job };
     let product = args.output.open(name, &netlist.files, &args.simulator, terminal)?;
     let ngspice = args.simulator.start()?;
     let (model, verification) = kinds::compile(&job, &product.tools(&ngspice, terminal))?;

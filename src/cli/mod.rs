@@ -16,6 +16,7 @@ mod shell;
 mod simulate;
 mod stimulus;
 mod svg;
+mod swap;
 mod terminal;
 mod values;
 mod verify;
@@ -35,7 +36,7 @@ const INTERRUPTED: u8 = 130;
 #[command(
     name = "macromod",
     version,
-    after_help = "Each command's --help has an example. To start with:\n  macromod compile opamp.cir --pins=in+,in-,out,2.5,-2.5 -o out\n\nExit status: 0 done, 1 bad input or a failed step, 2 usage, 3 written but over --max-error."
+    after_help = "Each command's --help has an example. To start with:\n  macromod swap deck.cir --probe 'v(out)' -o out\n  macromod compile opamp.cir --pins=in+,in-,out,2.5,-2.5 -o out\n\nExit status: 0 done, 1 bad input or a failed step, 2 usage, 3 written but over --max-error."
 )]
 struct Cli {
     #[command(subcommand)]
@@ -47,6 +48,7 @@ struct Cli {
 
 #[derive(Subcommand)]
 enum Command {
+    Swap(swap::Args),
     Compile(compile::Args),
     #[command(subcommand)]
     Fit(fit::Family),
@@ -87,6 +89,7 @@ impl Finished {
 impl Cli {
     fn dispatch(&self, terminal: &Terminal) -> crate::common::error::Result<Finished> {
         match &self.command {
+            Command::Swap(args) => swap::run(args, terminal),
             Command::Compile(args) => compile::run(args, terminal),
             Command::Wave(args) => wave::run(args, terminal),
             Command::Fit(family) => fit::run(family, terminal),

@@ -13,3 +13,12 @@ pub trait Progress: Sync {
         self.warn(&warning.to_string());
     }
 }
+
+/// For a step that is only tried.
+pub struct Silent;
+
+impl Progress for Silent {
+    fn status(&self, _: &str) {}
+    fn note(&self, _: &str) {}
+    fn warn(&self, _: &str) {}
+}

@@ -16,6 +16,8 @@ const FOLDER: &str = ".macromod";
 /// Holds the folder's lock. The system frees that when the process ends, however it ends.
 pub struct Store {
     pub folder: PathBuf,
+    /// The outermost folder that was made for it, if any was.
+    made: Option<PathBuf>,
     _lock: File,
 }
 
@@ -42,6 +44,11 @@ impl Store {
     pub fn open(out: &Path, progress: &dyn Progress) -> Result<Self> {
         Destination::new(out, []).check([])?;
         let folder = Self::folder_of(out);
+        let made = folder
+            .ancestors()
+            .take_while(|path| !path.as_os_str().is_empty() && !path.exists())
+            .last()
+            .map(Path::to_owned);
         let path = folder.join("lock");
         let locked = || {
             std::fs::create_dir_all(&folder)?;
@@ -60,7 +67,16 @@ impl Store {
         };
         let lock = locked().map_err(|cause| Error::io("lock", &path, &cause))?;
         output::remove_leftovers(&folder);
-        Ok(Self { folder, _lock: lock })
+        Ok(Self { folder, made, _lock: lock })
+    }
+
+    /// Remove it if it is new, with the folders that were made for it, as far as those are empty.
+    pub fn discard(&self) {
+        let Some(made) = &self.made else { return };
+        // Where this fails, only an empty store stays.
+        let _ = std::fs::remove_dir_all(&self.folder);
+        let above = self.folder.ancestors().skip(1).take_while(|path| path.starts_with(made));
+        above.for_each(|path| drop(std::fs::remove_dir(path)));
     }
 
     /// None if it is not there, or is not what this version writes.

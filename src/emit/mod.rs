@@ -20,7 +20,7 @@ use tera::{Context, Tera};
 
 pub use dialect::Dialect;
 pub use header::{lines as description, parameters};
-pub use names::{model as model_name, ports as port_names};
+pub use names::{guard, model as model_name, ports as port_names};
 
 use crate::common::error::{Error, Result};
 use crate::model::Model;

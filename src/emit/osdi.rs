@@ -2,7 +2,6 @@
 
 use std::path::Path;
 
-use super::names::LEEWAY;
 use super::{Dialect, header, names};
 use crate::common::error::{Error, Result};
 use crate::common::units::literal;
@@ -41,11 +40,7 @@ pub fn subcircuit(model: &Model, module: &str) -> String {
     parameters.push(("m", 1.0));
     parameters.retain(|_| names::takes_parameters(name));
     let fixed: Vec<_> = names::fixed_parameters(model, Dialect::Ngspice).collect();
-    let check = |&(word, value): &(&str, f64)| {
-        let [value, leeway] = [value, LEEWAY * value.abs()].map(literal);
-        format!(".if (abs({word}-({value})) > {leeway})\nD{word} 0 0 {word}_is_fixed_in_this_model\n.endif\n")
-    };
-    let checks: String = fixed.iter().map(check).collect();
+    let checks: String = fixed.iter().map(|&(word, value)| names::guard(word, value)).collect();
     let mark = if parameters.is_empty() { "" } else { " params:" };
     let declared: String =
         parameters.iter().chain(&fixed).map(|&(word, value)| format!(" {word}={}", literal(value))).collect();

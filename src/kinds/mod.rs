@@ -18,10 +18,10 @@ mod two_port;
 
 use serde::{Deserialize, Deserializer, de};
 
-use crate::bench::{Harness, Setup};
+use crate::bench::{Harness, Pin, Setup};
 use crate::common::error::{Cause, Error, Result};
 use crate::common::progress::Progress;
-use crate::model::{Kind, Model, Origin};
+use crate::model::{Kind, Model, Origin, is_parameter_name};
 use crate::netlist::Circuit;
 use crate::pipeline::verify::{SpiceLab, Tools, Verification};
 use crate::pipeline::{self, Block, Choices, Inside, Job};
@@ -51,7 +51,7 @@ struct Entry {
 
 /// The pipeline, for one kind.
 pub struct Steps {
-    pub accept: fn(&Choices, &Harness, &dyn Progress) -> Result<Option<Setup>>,
+    accept: fn(&Choices, &Harness, &dyn Progress) -> Result<Option<Setup>>,
     probe: fn(&Harness, &Origin, &SpiceLab) -> Result<()>,
     pub compile: fn(&Job, &Tools) -> Result<(Model, Verification)>,
     pub verify: fn(&Model, &Circuit, Option<u64>, &Tools) -> Result<Verification>,
@@ -80,6 +80,57 @@ fn entry(word: &str) -> Option<&'static Entry> {
 /// Those that a subcircuit can be.
 pub fn of_circuits() -> Vec<Kind> {
     REGISTRY.iter().filter(|entry| entry.steps.is_some()).map(|entry| entry.kind).collect()
+}
+
+/// The kind that `--as` calls so.
+pub fn named(word: &str) -> Option<Kind> {
+    entry(word).map(|entry| entry.kind)
+}
+
+/// A compile with the usual seed, once its kind has accepted the flags. Its origin gains what the circuit and those tell.
+pub fn job<'a>(
+    (name, circuit): (&'a str, &'a Circuit),
+    (kind, pins): (Kind, Vec<Pin>),
+    choices: Choices,
+    origin: Origin,
+    progress: &dyn Progress,
+) -> Result<Job<'a>> {
+    choices.refuse_rare(kind)?;
+    let harness = Harness::new(name, &pins, circuit.lifted.conducts_to_ground());
+    if kind.needs_supply {
+        harness.check_supply()?;
+    }
+    let fixed = circuit.parameters.iter().filter(|found| found.0 != "m" && is_parameter_name(&found.0));
+    let origin = Origin {
+        celsius: circuit.lifted.temperature,
+        fixed: fixed.cloned().collect(),
+        setup: (steps(kind, name)?.accept)(&choices, &harness, progress)?,
+        cload: choices.cload,
+        load: choices.load,
+        cout: choices.cout,
+        band: choices.band,
+        randomness: circuit.lifted.remarks.randomness,
+        ..origin
+    };
+    let (is_kind_given, seed) = (true, pipeline::DEFAULT_SEED);
+    Ok(Job {
+        name,
+        circuit,
+        kind,
+        is_kind_given,
+        pins,
+        origin,
+        choices,
+        seed,
+        lean: None,
+        mismatched: &[],
+        seen: &[],
+    })
+}
+
+/// Refuse a block that does not behave as its job says, in a few short runs.
+pub fn probe(job: &Job, tools: &Tools) -> Result<()> {
+    (steps(job.kind, job.name)?.probe)(&job.harness(), &job.origin, &tools.circuit_lab(job.circuit))
 }
 
 /// `name` is the model's, for the error.

@@ -10,6 +10,7 @@ use std::collections::{HashMap, HashSet};
 use super::card::Card;
 use super::element;
 use super::expression::{self, identifiers};
+use super::instance::Instance;
 use super::reference;
 use super::token::{assignments, unquote};
 use super::tree::{Address, Kind, Namespace, Tree};
@@ -18,6 +19,7 @@ use crate::common::units::literal;
 /// Cards and parameters that are looked at before the walk gives up and keeps every bin.
 const MOST_WORK: usize = 2_000_000;
 const MOST_DEPTH: usize = 100;
+const ELEMENTS_A_TRANSISTOR: usize = 8;
 /// A size this near a bin's edge, in metres, is in the bin: twice ngspice's own allowance.
 const EDGE: f64 = 2e-9;
 
@@ -30,6 +32,19 @@ pub struct Census {
     pub idle_bins: HashSet<Address>,
     /// Whether a device has a bin only by the width of one finger, as HSPICE picks it.
     pub needs_finger_bins: bool,
+    /// Each after the one that holds it. None if there are too many to follow.
+    pub instances: Option<Vec<Instance>>,
+}
+
+impl Census {
+    /// About how many transistors would take as long to simulate.
+    pub fn size(&self) -> usize {
+        size(self.transistors, self.other_elements)
+    }
+}
+
+fn size(transistors: usize, other_elements: usize) -> usize {
+    transistors + other_elements / ELEMENTS_A_TRANSISTOR
 }
 
 /// One instance of a scope, with the parameters that it was given; `None` where one has no value here.
@@ -45,16 +60,18 @@ struct Walk<'a> {
     scale: f64,
     work: Cell<usize>,
     census: Census,
+    instances: Vec<Instance>,
     used: HashSet<Address>,
     /// The width and the length that each bin spans, where those are plain numbers.
     spans: HashMap<Address, Option<[f64; 4]>>,
 }
 
-/// `header` is the subcircuit's own card, and `scale` the deck's `.option scale`.
-pub fn census(tree: &Tree, header: &Card, body: usize, scale: f64) -> Census {
+/// `header` is the subcircuit's own card, or none for the whole deck; and `scale` is the deck's `.option scale`.
+pub fn census(tree: &Tree, header: Option<&Card>, body: usize, scale: f64) -> Census {
     let mut walk = Walk::new(tree, scale);
-    walk.visit(&Frame::outermost(tree, header, body), 0);
+    walk.visit(&Frame::outermost(tree, header, body), None, 0);
     if walk.work.get() <= MOST_WORK {
+        walk.census.instances = Some(walk.instances);
         walk.census.idle_bins = walk.spans.into_keys().filter(|bin| !walk.used.contains(bin)).collect();
     }
     walk.census
@@ -62,7 +79,7 @@ pub fn census(tree: &Tree, header: &Card, body: usize, scale: f64) -> Census {
 
 /// The parameters on a subcircuit's own card that have values.
 pub fn parameters(tree: &Tree, header: &Card, body: usize) -> Vec<(String, f64)> {
-    let (walk, frame) = (Walk::new(tree, 1.0), Frame::outermost(tree, header, body));
+    let (walk, frame) = (Walk::new(tree, 1.0), Frame::outermost(tree, Some(header), body));
     let names = element::defaults(&header.text).into_iter().map(|found| found.name.to_lowercase());
     names
         .filter_map(|name| {
@@ -72,10 +89,10 @@ pub fn parameters(tree: &Tree, header: &Card, body: usize) -> Vec<(String, f64)>
 }
 
 impl<'a> Frame<'a> {
-    fn outermost(tree: &Tree, header: &'a Card, body: usize) -> Self {
+    fn outermost(tree: &Tree, header: Option<&'a Card>, body: usize) -> Self {
         let given =
             tree.overrides.iter().map(|(name, text)| (name.clone(), tree.evaluate(text).ok())).collect();
-        Self { scope: body, given, defaults: settings(header), caller: None }
+        Self { scope: body, given, defaults: header.map(settings).unwrap_or_default(), caller: None }
     }
 }
 
@@ -85,8 +102,8 @@ fn settings(card: &Card) -> HashMap<String, &str> {
 
 impl<'a> Walk<'a> {
     fn new(tree: &'a Tree, scale: f64) -> Self {
-        let (census, used, spans) = Default::default();
-        Self { tree, scale, work: Cell::new(0), census, used, spans }
+        let (census, instances, used, spans) = Default::default();
+        Self { tree, scale, work: Cell::new(0), census, instances, used, spans }
     }
 
     fn spend(&self, depth: usize) -> Option<()> {
@@ -123,9 +140,10 @@ impl<'a> Walk<'a> {
         expression::evaluate(plain.as_deref().unwrap_or(unquote(text)), &lookup).ok()
     }
 
-    fn visit(&mut self, frame: &Frame, depth: usize) {
+    fn visit(&mut self, frame: &Frame, parent: Option<usize>, depth: usize) {
         let tree = self.tree;
-        for item in tree.scopes[frame.scope].items.iter().filter(|item| matches!(item.kind, Kind::Element)) {
+        let items = tree.scopes[frame.scope].items.iter().enumerate();
+        for (at, item) in items.filter(|(_, item)| matches!(item.kind, Kind::Element)) {
             let card = &item.card;
             if self.spend(depth).is_none() {
                 return;
@@ -136,8 +154,27 @@ impl<'a> Walk<'a> {
                 Some(super::tree::Item { card: header, kind: Kind::Subckt(body) }) => {
                     let given =
                         settings(card).into_iter().map(|(name, text)| (name, self.value(frame, text, 0)));
-                    let (given, defaults) = (given.collect(), settings(header));
-                    self.visit(&Frame { scope: *body, given, defaults, caller: Some(frame) }, depth + 1);
+                    let (given, defaults): (HashMap<_, _>, _) = (given.collect(), settings(header));
+                    let (index, above) = (self.instances.len(), parent.map(|above| &self.instances[above]));
+                    self.instances.push(Instance {
+                        path: above
+                            .map_or(card.keyword(), |above| format!("{}.{}", above.path, card.keyword())),
+                        parent,
+                        subckt: tree.scopes[*body].name.clone(),
+                        parameters: given.clone().into_iter().collect(),
+                        size: 0,
+                        card: (frame.scope, at),
+                        header: targets[0],
+                        body: *body,
+                    });
+                    let before = (self.census.transistors, self.census.other_elements);
+                    self.visit(
+                        &Frame { scope: *body, given, defaults, caller: Some(frame) },
+                        Some(index),
+                        depth + 1,
+                    );
+                    self.instances[index].size =
+                        size(self.census.transistors - before.0, self.census.other_elements - before.1);
                 }
                 _ if "mqjzn".contains(card.letter()) => {
                     self.census.transistors += 1;

@@ -87,6 +87,19 @@ impl Card {
         Place::within(&self.source.path, &self.source.text, shift(span.start)..shift(end))
     }
 
+    /// Where a byte of its text is in the file.
+    pub fn offset(&self, at: usize) -> usize {
+        let (in_text, in_file) = self.pieces[self.pieces.partition_point(|piece| piece.0 <= at) - 1];
+        at + in_file - in_text
+    }
+
+    /// Its lines in the file, without the last one's end.
+    pub fn lines(&self) -> Range<usize> {
+        let (text, first, last) = (&self.source.text, self.pieces[0].1, self.pieces[self.pieces.len() - 1].1);
+        text[..first].rfind('\n').map_or(0, |at| at + 1)
+            ..text[last..].find('\n').map_or(text.len(), |at| last + at)
+    }
+
     /// The lines between it and the card before, nearest first; a `.global` card may stand among them.
     pub fn comments_above(&self) -> impl Iterator<Item = &str> {
         let lines = self.source.text[..self.pieces[0].1].lines().rev().map(str::trim);

@@ -31,6 +31,10 @@ pub struct Expansion {
     pub temperature_commands: Vec<Card>,
     /// Commands that would load compiled code.
     pub osdi_commands: Vec<Card>,
+    /// Commands that run a sweep.
+    pub analysis_commands: Vec<Card>,
+    /// The text of each file, by its whole path.
+    pub sources: HashMap<PathBuf, Arc<Source>>,
     /// What follows the deck's `.end`, as in libraries that were joined.
     pub after_end: Vec<Card>,
     is_spectre: bool,
@@ -67,6 +71,12 @@ pub fn target(card: &Card) -> Option<(&str, Option<&str>)> {
     Some((unquote(file.trim()), Some(unquote(section.trim())).filter(|name| is_library && !name.is_empty())))
 }
 
+/// The file that such a card asks for: beside the card's own, or else beside the deck.
+pub fn found(card: &Card, deck: &Path) -> Option<PathBuf> {
+    let file = target(card)?.0;
+    [&card.source.path, deck].iter().find_map(|path| locate(path.parent().unwrap_or(Path::new("")), file))
+}
+
 impl Expansion {
     pub fn new(options: &Options) -> Self {
         let is_spectre = options.dialect == Some(InputDialect::Spectre);
@@ -101,7 +111,9 @@ impl Expansion {
                     includer: includer.map(|card| card.source.clone()),
                     ..Source::default()
                 };
-                let cards = Arc::new(self.without_commands(language::split(&Arc::new(source)), has_title)?);
+                let source = Arc::new(source);
+                let cards = Arc::new(self.without_commands(language::split(&source), has_title)?);
+                self.sources.insert(identity.clone(), source);
                 self.files.push(path.to_owned());
                 self.parsed.insert(identity.clone(), cards.clone());
                 cards
@@ -150,9 +162,7 @@ impl Expansion {
                     .error("this card names no file")
                     .hint("write `.include FILE` or `.lib FILE SECTION`"));
             }
-            let folders =
-                [&card.source.path, &self.files[0]].map(|path| path.parent().unwrap_or(Path::new("")));
-            if let Some(path) = folders.iter().find_map(|folder| locate(folder, file)) {
+            if let Some(path) = found(card, &self.files[0]) {
                 return self.read(&path, section, Some(card)).map_err(|error| error.or_at(|| card.place()));
             }
         }
@@ -170,6 +180,8 @@ impl Expansion {
                 open_block = open_block.filter(|_| !keyword.starts_with(".endc"));
                 if !has_ended && ["pre_osdi", "osdi"].contains(&keyword.as_str()) {
                     self.osdi_commands.push(card);
+                } else if !has_ended && ["tran", "ac", "dc"].contains(&keyword.as_str()) {
+                    self.analysis_commands.push(card);
                 } else if !has_ended
                     && card.tokens().windows(2).any(|pair| pair[0].is("temp") && pair[1].is("="))
                 {
@@ -195,7 +207,7 @@ impl Expansion {
 }
 
 /// The name and the cards of each `.lib NAME` ... `.endl`.
-fn sections(cards: &[Card]) -> Vec<(&str, std::ops::Range<usize>)> {
+pub fn sections(cards: &[Card]) -> Vec<(&str, std::ops::Range<usize>)> {
     let mut sections = Vec::new();
     let mut opening = None;
     for (at, card) in cards.iter().enumerate().filter(|(_, card)| card.letter() == '.') {

@@ -46,6 +46,11 @@ impl Lifted {
         clash(&self.definitions, &other.definitions)
     }
 
+    /// The names of the parameters that it takes from the top level of a file.
+    pub(super) fn parameters_from<'a>(&'a self, file: &'a std::path::Path) -> impl Iterator<Item = &'a str> {
+        self.definitions.iter().filter_map(|found| found.parameter_of(file))
+    }
+
     /// Text that already stands alone, such as an emitted model.
     pub fn from_text(text: String) -> Self {
         Self { text, ..Self::default() }
@@ -140,11 +145,19 @@ pub struct Lifter<'a> {
     replaced: Option<String>,
     /// The scope whose own parameters the command line may set, besides the deck's.
     pub subject: usize,
+    /// Whether it is the user's own bench, to which the solver's options belong.
+    pub is_bench: bool,
 }
 
 impl<'a> Lifter<'a> {
     pub fn new(tree: &'a Tree, replaced: Option<&str>) -> Self {
-        Self { tree, needed: HashSet::new(), replaced: replaced.map(str::to_lowercase), subject: 0 }
+        Self {
+            tree,
+            needed: HashSet::new(),
+            replaced: replaced.map(str::to_lowercase),
+            subject: 0,
+            is_bench: replaced.is_some(),
+        }
     }
 
     pub fn require(&mut self, mut queue: Vec<Address>) -> Result<()> {
@@ -227,8 +240,7 @@ impl<'a> Lifter<'a> {
     /// Write the required items in the deck's order, as plain ngspice.
     pub fn finish(self, options: &Options) -> Result<Lifted> {
         size::check(self.tree, self.subject, self.replaced.as_deref())?;
-        let Settings { text, temperature, scale, mut warnings } =
-            Settings::of(self.tree, self.replaced.is_some());
+        let Settings { text, temperature, scale, mut warnings } = Settings::of(self.tree, self.is_bench);
         let mut lifted =
             Lifted { text, temperature: options.temperature.or(temperature), scale, ..Lifted::default() };
         if let Some(celsius) = lifted.temperature {
@@ -239,8 +251,7 @@ impl<'a> Lifter<'a> {
         }
         let mut translator = Translator::new(self.tree, options);
         // With no temperature set, each simulator runs at its own nominal one, and they agree.
-        let is_open =
-            lifted.temperature.is_some() && self.tree.option("tnom").is_none() && self.replaced.is_none();
+        let is_open = lifted.temperature.is_some() && self.tree.option("tnom").is_none() && !self.is_bench;
         let header = self.needed.iter().filter(
             |address| matches!(self.tree.item(**address).kind, Kind::Subckt(body) if body == self.subject),
         );

@@ -6,6 +6,7 @@ mod bias;
 mod bins;
 mod card;
 mod complaint;
+mod deck;
 mod definition;
 mod dialect;
 mod element;
@@ -14,11 +15,13 @@ mod fault;
 mod generated;
 mod include;
 mod input_dialect;
+mod instance;
 mod language;
 mod lift;
 mod outline;
 mod path;
 mod reference;
+mod rewrite;
 mod settings;
 mod size;
 mod spectre;
@@ -31,9 +34,11 @@ mod tree;
 use std::path::{Path, PathBuf};
 
 pub use bias::Bias;
+pub use deck::Deck;
 pub use dialect::{GLOBAL_MARK, Randomness};
 pub use fault::{Fault, Severity};
 pub use input_dialect::InputDialect;
+pub use instance::Instance;
 pub use lift::Lifted;
 pub use outline::Outline;
 pub use summary::{Summary, is_netlist};
@@ -43,7 +48,6 @@ use crate::common::output::has_mark;
 use lift::Lifter;
 use tree::{Address, Item, Kind, Namespace, Standing, Tree};
 
-const ELEMENTS_A_TRANSISTOR: usize = 8;
 const GROUNDS: [&str; 3] = ["0", "gnd", "gnd!"];
 
 fn is_ground(node: &str) -> bool {
@@ -68,7 +72,7 @@ pub struct Options {
 }
 
 /// A library or a whole deck, with its includes read.
-#[derive(Debug)]
+#[derive(Debug, Clone)]
 pub struct Netlist {
     tree: Tree,
     options: Options,
@@ -78,6 +82,8 @@ pub struct Netlist {
     sections: Vec<String>,
     temperature_commands: Vec<card::Card>,
     osdi_commands: Vec<card::Card>,
+    analysis_commands: Vec<card::Card>,
+    sources: std::collections::HashMap<PathBuf, std::sync::Arc<card::Source>>,
 }
 
 /// A subcircuit that can be simulated on its own.
@@ -120,6 +126,8 @@ impl Netlist {
             tree,
             options: options.clone(),
             osdi_commands: expansion.osdi_commands,
+            analysis_commands: expansion.analysis_commands,
+            sources: expansion.sources,
             files: expansion.files,
             sections: expansion.sections,
             temperature_commands: expansion.temperature_commands,
@@ -257,12 +265,16 @@ impl Netlist {
         let is_wanted =
             |&(_, body): &(Address, usize)| self.tree.scopes[body].name.to_lowercase() == name.to_lowercase();
         let (address, body) = self.definitions().find(is_wanted).ok_or_else(|| self.no_subckt(name))?;
-        let header = &self.tree.item(address).card;
+        self.lift(address, body)
+    }
+
+    fn lift(&self, address: Address, body: usize) -> Result<Circuit> {
+        let (header, name) = (&self.tree.item(address).card, &self.tree.scopes[body].name);
         let mut lifter = Lifter::new(&self.tree, None);
         lifter.subject = body;
         lifter.require(self.top_level(|_| false).chain([address]).collect())?;
         let mut lifted = lifter.finish(&self.options)?;
-        let census = bins::census(&self.tree, header, body, lifted.scale.unwrap_or(1.0));
+        let census = bins::census(&self.tree, Some(header), body, lifted.scale.unwrap_or(1.0));
         lifted.note_bins(&census);
 
         let defaults = element::defaults(&header.text);
@@ -295,7 +307,6 @@ impl Netlist {
         deck_bias.extend(lifted.globals.iter().map(|node| bias.get(node).copied()));
         let pins = scope.pins.iter().chain(&lifted.globals).cloned().collect();
         let is_model = header.comments_above().any(|line| has_mark(line.as_bytes()));
-        let size = census.transistors + census.other_elements / ELEMENTS_A_TRANSISTOR;
         Ok(Circuit {
             name: scope.name.clone(),
             pins,
@@ -303,7 +314,7 @@ impl Netlist {
             lifted,
             place: header.place(),
             is_model,
-            size,
+            size: census.size(),
             parameters: bins::parameters(&self.tree, header, body),
         })
     }
@@ -314,6 +325,15 @@ impl Netlist {
             wanted(item) || (matches!(item.kind, Kind::Missing) && !lift::is_library(&item.card))
         };
         self.items().filter(move |(address, item)| address.0 == 0 && keep(item)).map(|(address, _)| address)
+    }
+
+    /// The deck's own elements, and the cards that cannot be read and may be such.
+    fn own_elements(&self) -> impl Iterator<Item = Address> {
+        self.top_level(|item| {
+            matches!(item.kind, Kind::Element)
+                || item.card.flaw.is_some()
+                || matches!(item.kind, Kind::Flaw(_)) && item.card.letter() != '.'
+        })
     }
 
     /// Whether the deck's own elements have the node of `v(node)` or the source of `i(source)`.
@@ -338,15 +358,7 @@ impl Netlist {
                 .hint("add one; commands in `.control` blocks are never run"));
         };
         let mut lifter = Lifter::new(&self.tree, Some(subckt));
-        lifter.require(
-            self.top_level(|item| {
-                matches!(item.kind, Kind::Element)
-                    || item.card.flaw.is_some()
-                    || matches!(item.kind, Kind::Flaw(_)) && item.card.letter() != '.'
-            })
-            .chain([analysis])
-            .collect(),
-        )?;
+        lifter.require(self.own_elements().chain([analysis]).collect())?;
         let lifted = lifter.finish(&self.options)?;
         let mut is_placed = false;
         for card in

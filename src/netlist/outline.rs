@@ -4,6 +4,8 @@ use std::ops::Range;
 
 use super::token::{Token, fields, tokenize};
 
+const METERED: &str = "mm_meter";
+
 /// One card a line, as [`super::Lifted`] has them.
 #[derive(Debug, Clone)]
 pub struct Outline {
@@ -117,6 +119,31 @@ impl Outline {
             }
         }
         found
+    }
+
+    /// Put an ammeter in series with each pin of the instance at `path`, unless its card has them. Gives the names
+    /// of its nodes there, which are also the ammeters' after a `v`; each counts the current into the instance.
+    pub fn meter(&mut self, path: &[&str]) -> Option<Vec<String>> {
+        let (last, above) = path.split_last()?;
+        let enter = |scope: Scope, name: &&str| {
+            let line = self.card(scope, name)?;
+            self.definition(callee(&self.lines[line])?.text, line).map(Some)
+        };
+        let line = self.card(above.iter().try_fold(None, enter)?, last)?;
+        let card = self.lines[line].clone();
+        let all = words(&card);
+        let nodes = all.get(1..all.len() - 1)?;
+        if nodes.first()?.text.starts_with(METERED) {
+            return Some(nodes.iter().map(|node| node.text.to_owned()).collect());
+        }
+        // The count of lines is another for each card.
+        let names: Vec<_> =
+            (0..nodes.len()).map(|pin| format!("{METERED}{}_{pin}", self.lines.len())).collect();
+        for (node, name) in nodes.iter().zip(&names).rev() {
+            self.replace(line, node.span(), name);
+            self.lines.insert(line + 1, format!("v{name} {} {name} 0", node.text));
+        }
+        Some(names)
     }
 
     /// Point each instance of `subckt` that passes no parameter at `other`. Returns how many do pass one.

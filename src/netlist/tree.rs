@@ -111,6 +111,8 @@ pub struct Scope {
     /// For each of its last pins that an instance may leave out, the node that it then goes to.
     pub optional: Vec<String>,
     pub standing: Standing,
+    /// Its `.ends` card.
+    pub end: Option<Card>,
     pub items: Vec<Item>,
     /// Lower-case name to the items that define it: several for a binned model.
     pub names: HashMap<(Namespace, String), Vec<usize>>,
@@ -180,7 +182,11 @@ impl Tree {
                 }
                 ".subckt" | ".macro" => open.push((self.open_subckt(scope, &card, standing, written), card)),
                 // A stray `.ends` closes nothing and harms nothing.
-                ".ends" | ".eom" => drop(open.pop()),
+                ".ends" | ".eom" => {
+                    if let Some((closed, _)) = open.pop() {
+                        self.scopes[closed].end = Some(card);
+                    }
+                }
                 keyword if scope == 0 && standing == Standing::AfterEnd && !self.is_new(keyword, &card) => {}
                 keyword => {
                     if let Err(flaw) = self.add_card(scope, keyword, &card) {

@@ -3,7 +3,7 @@
 use super::verify::characteristics::Characteristic;
 use super::verify::{SpiceLab, Tools, Verification};
 use super::{Choices, Effort, Holds, Inside, Job, Judged, Lesson, Searcher, Slimmer};
-use crate::bench::{Bench, Check, Draws, Figure, Harness, Setup};
+use crate::bench::{Bench, Check, Draws, Figure, Harness, Seen, Setup};
 use crate::common::error::Result;
 use crate::common::progress::Progress;
 use crate::common::trace::Trace;
@@ -36,6 +36,11 @@ pub trait Block: Sized + Send + Sync {
 
     /// One circuit of each of its families.
     fn draw(&self, draws: &Draws) -> Vec<Self::Case>;
+
+    /// A circuit in which its pins do as they did in a user's deck.
+    fn replay(&self, _: &Seen) -> Option<Self::Case> {
+        None
+    }
 
     /// Circuits that are aimed at a model's own weak spots.
     fn hunt(&self, model: &SpiceLab) -> Result<Vec<Self::Case>>;

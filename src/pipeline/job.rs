@@ -1,7 +1,7 @@
 //! What the user asks of a compile.
 
 use super::Fit;
-use crate::bench::{Harness, Pin, Role};
+use crate::bench::{Harness, Pin, Role, Seen};
 use crate::common::error::{Error, Result};
 use crate::common::progress::Progress;
 use crate::methods::mmgsd::Estimator;
@@ -27,10 +27,12 @@ pub struct Job<'a> {
     pub lean: Option<f64>,
     /// With `--spread`, the circuit at each draw of its mismatch.
     pub mismatched: &'a [Circuit],
+    /// What its instances did in the user's deck.
+    pub seen: &'a [Seen],
 }
 
 /// The flags that only some kinds take, as they were given.
-#[derive(Debug, Clone)]
+#[derive(Debug, Clone, Default)]
 pub struct Choices {
     pub estimator: Estimator,
     pub cload: Option<(f64, f64)>,

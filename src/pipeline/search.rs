@@ -160,6 +160,7 @@ impl<'a> Searcher<'a> {
             rounds += 1;
             let mut cases = block.draw(&self.draws(&format!("round {round}")));
             cases.extend(block.hunt(&self.tools.model_lab(&job.model(&best))?)?);
+            cases.extend(job.seen.iter().filter(|_| round == 0).filter_map(|seen| block.replay(seen)));
             let fresh = self.try_circuit("searching", cases)?;
             found.extend(errors(&best, &fresh)?);
             trials.extend(fresh);

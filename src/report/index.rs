@@ -2,24 +2,11 @@
 
 use serde_json::json;
 
-use super::page;
+use super::{address, page};
 use crate::common::error::Result;
 use crate::emit::Dialect;
 use crate::model::{TOOL, file_stem};
 use crate::pipeline::build::Entry;
-
-/// A file's name as part of a relative address.
-fn address(name: &str) -> String {
-    name.bytes()
-        .map(|byte| {
-            if byte.is_ascii_alphanumeric() || b"._-".contains(&byte) {
-                char::from(byte).to_string()
-            } else {
-                format!("%{byte:02X}")
-            }
-        })
-        .collect()
-}
 
 /// Each model's own report is in `folder`.
 pub fn index(library: &str, entries: &[Entry], folder: &str) -> Result<String> {

@@ -5,6 +5,7 @@ mod index;
 mod insides;
 mod model;
 mod plot;
+mod swap;
 
 use serde_json::Value;
 
@@ -12,6 +13,7 @@ pub use campaign::campaign;
 pub use index::index;
 pub use model::render;
 pub use plot::{Axis, stacked};
+pub use swap::swap;
 
 use crate::common::error::{Error, Result};
 
@@ -23,4 +25,17 @@ fn page(body: &str, context: Value) -> Result<String> {
         tera.render("page.html", &tera::Context::from_value(context)?)
     };
     render().map_err(|cause| Error::new(format!("cannot make the report: {cause:?}")))
+}
+
+/// A file's name as part of a relative address.
+fn address(name: &str) -> String {
+    name.bytes()
+        .map(|byte| {
+            if byte.is_ascii_alphanumeric() || b"._-".contains(&byte) {
+                char::from(byte).to_string()
+            } else {
+                format!("%{byte:02X}")
+            }
+        })
+        .collect()
 }

@@ -154,7 +154,7 @@ fn usage(model: &Model) -> Vec<[String; 2]> {
     .to_vec()
 }
 
-fn check(outcome: &Outcome) -> Value {
+pub(super) fn check(outcome: &Outcome) -> Value {
     let [axis_unit, unit] = outcome.units;
     let charts = match &outcome.curves {
         Curves::Waveforms([reference, model]) => {

@@ -32,7 +32,7 @@ const VERSION_TIME_LIMIT: Duration = Duration::from_secs(20);
 pub struct Ngspice {
     program: PathBuf,
     pub jobs: usize,
-    time_limit: Duration,
+    pub time_limit: Duration,
     cluster: Cluster,
     /// Compiled device models, from the command line alone.
     osdi: Vec<PathBuf>,
@@ -179,7 +179,7 @@ impl Ngspice {
                 std::fs::File::open(file).and_then(|mut opened| std::io::Read::read(&mut opened, &mut first));
             read.map_err(|cause| Error::io("read", file, &cause))?;
         }
-        Ok(Self { osdi: files.to_vec(), ..self })
+        Ok(Self { osdi: [&self.osdi, files].concat(), ..self })
     }
 
     /// Stands for all of it that a result depends on.

@@ -1,7 +1,7 @@
 //! The boards that a digital output's model is tried on, with values drawn to suit the port.
 
 use super::rig::Driver;
-use crate::bench::{Bench, Check, Draw, Family, Measure, Stimulus};
+use crate::bench::{Bench, Check, Draw, Family, Measure, Role, Seen, Stimulus};
 use crate::common::units::{engineering, literal as n, round_to};
 
 const END: &str = "v(mm_end)";
@@ -77,6 +77,22 @@ fn board(
 }
 
 const AT_THE_PAD: &str = "vmm_pad_to_end mm_load mm_end 0\n";
+
+/// The input and the load that it had in a user's deck.
+pub fn replay(driver: &Driver, seen: &Seen) -> Option<Application> {
+    let (input, out) = (driver.harness.pin(Role::In)?, driver.harness.pin(Role::Out)?);
+    let input = seen.wave(|k| seen.volts[input][k] - driver.harness.bottom);
+    let ohms = 4.0 * driver.ohms;
+    let far = seen.far_end(out, ohms, 0.0).source();
+    let load = format!("{AT_THE_PAD}rmm_far mm_end mm_far {}\nvmm_far mm_far 0 {far}\n", n(ohms));
+    let found =
+        board(driver, Seen::NAME, Seen::WHAT.to_owned(), &input, &load, &mut Draw::new(0, Seen::NAME));
+    // Its pulses need not be whole.
+    Some(Application {
+        teaches: false,
+        check: Check { measure: Measure::Switching(fastest(driver)), ..found.check },
+    })
+}
 
 fn no_load(driver: &Driver, draw: &mut Draw) -> Option<Application> {
     let (input, load) = (bits(driver, 1.0, draw), AT_THE_PAD.to_owned() + &pull(driver, "mm_end", draw));

@@ -10,7 +10,7 @@ mod training;
 use applications::{Application, families};
 pub use rig::Driver;
 
-use crate::bench::{Bench, Check, Draws, Figure, Harness, Setup};
+use crate::bench::{Bench, Check, Draws, Figure, Harness, Seen, Setup};
 use crate::common::error::{Error, Result};
 use crate::common::progress::Progress;
 use crate::kinds::port;
@@ -78,6 +78,10 @@ impl Block for Driver {
 
     fn draw(&self, draws: &Draws) -> Vec<Application> {
         draws.of(self, &families())
+    }
+
+    fn replay(&self, seen: &Seen) -> Option<Application> {
+        applications::replay(self, seen)
     }
 
     fn hunt(&self, _: &SpiceLab) -> Result<Vec<Application>> {

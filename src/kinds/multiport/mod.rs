@@ -11,6 +11,7 @@ mod network;
 pub mod ports;
 pub mod probes;
 pub mod record;
+mod replay;
 pub mod sheet;
 pub mod units;
 
@@ -21,7 +22,7 @@ use ports::{EXCESS, Ports};
 use record::Record;
 use sheet::SmallSignals;
 
-use crate::bench::{Bench, Check, Draw, Draws, Family, Figure, Harness, Measure, Setup, Stimulus};
+use crate::bench::{Bench, Check, Draw, Draws, Family, Figure, Harness, Measure, Seen, Setup, Stimulus};
 use crate::common::error::Result;
 use crate::common::progress::Progress;
 use crate::common::units::engineering;
@@ -141,6 +142,10 @@ impl<K: Multiport> Block for K {
 
     fn draw(&self, draws: &Draws) -> Vec<Application> {
         draws.of(self, K::FAMILIES)
+    }
+
+    fn replay(&self, seen: &Seen) -> Option<Application> {
+        Some(replay::replay(&self.resting(), seen))
     }
 
     fn hunt(&self, _: &SpiceLab) -> Result<Vec<Application>> {

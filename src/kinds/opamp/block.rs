@@ -1,6 +1,6 @@
 //! An op amp's steps of the pipeline.
 
-use super::applications::{Application, FAMILIES, FIRST_LESSONS};
+use super::applications::{Application, FAMILIES, FIRST_LESSONS, replay};
 use super::characteristics::characteristics;
 use super::fit::fit_as_published;
 use super::lessons::{self, Learner};
@@ -8,7 +8,7 @@ use super::margins::Margins;
 use super::paper::open_loop_recording;
 use super::part::{COMMON_MODE, EDGE_RATE, FREQUENCY, LOAD, SUPPLY};
 use super::{Part, Recording, Training, checks, cross_check, datasheet, faulty, fit, probe, sheet, training};
-use crate::bench::{Check, Draws, Figure, Harness, Role, Setup};
+use crate::bench::{Check, Draws, Figure, Harness, Role, Seen, Setup};
 use crate::common::error::{Error, Result};
 use crate::common::progress::Progress;
 use crate::common::units::engineering;
@@ -79,6 +79,10 @@ impl Block for Opamp {
 
     fn draw(&self, draws: &Draws) -> Vec<Application> {
         draws.of(&self.part, &FAMILIES)
+    }
+
+    fn replay(&self, seen: &Seen) -> Option<Application> {
+        replay(&self.part, seen)
     }
 
     fn hunt(&self, model: &SpiceLab) -> Result<Vec<Application>> {

@@ -176,8 +176,13 @@ pub fn probed(run: Run, probe: &str) -> Result<Trace> {
 }
 
 fn readings(run: Run) -> Result<Readings> {
-    let mut readings = Readings { seconds: run.seconds, account: run.account, ..Readings::default() };
-    for plot in waveform::from_simulator(run.raw)? {
+    Ok(Readings { seconds: run.seconds, account: run.account, ..readings_of(run.raw)? })
+}
+
+/// What a raw file holds.
+pub fn readings_of(raw: Vec<u8>) -> Result<Readings> {
+    let mut readings = Readings::default();
+    for plot in waveform::from_simulator(raw)? {
         let Some((axis, signals)) = plot.signals.split_first().filter(|found| !found.0.real.is_empty())
         else {
             continue;

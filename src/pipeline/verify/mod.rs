@@ -10,7 +10,7 @@ pub mod replay;
 
 pub use compare::{Curves, Outcome, error_curve};
 pub use compiler::Compiler;
-pub use lab::{SpiceLab, probed};
+pub use lab::{SpiceLab, probed, readings_of};
 pub use own_bench::{STAND_IN, on_own_bench, probe_of};
 
 use crate::bench::{Check, Figure};
@@ -29,7 +29,7 @@ pub struct Tools<'a> {
     pub templates: &'a Templates,
     pub progress: &'a dyn Progress,
     /// With `--compiled`.
-    compiler: Option<&'a Compiler>,
+    pub compiler: Option<&'a Compiler>,
     /// Whether models run in their compiled form, and not as their ngspice text.
     pub runs_compiled: bool,
 }
@@ -54,11 +54,13 @@ pub struct Candidate {
 }
 
 impl Speed {
+    /// Timings vary by this much from run to run.
+    pub const LEAST_GAIN: f64 = 1.15;
+
     pub fn text(self) -> String {
         let ratio = round_to(self.speed_up, 2);
         match self.speed_up {
-            // Timings vary by this much from run to run.
-            ..1.15 => format!(
+            ..Self::LEAST_GAIN => format!(
                 "NO FASTER than its circuit: {} instances run at {ratio} times its speed",
                 self.instances
             ),

@@ -2,10 +2,12 @@
 
 mod amplifiers;
 mod networks;
+mod replay;
 mod rig;
 mod switching;
 
 pub use amplifiers::ringing;
+pub use replay::replay;
 pub use rig::{Application, RESISTOR_RANGE};
 
 use super::Part;

@@ -1,0 +1,352 @@
+//! The blocks of a deck: which instances are worth a model, what each is, and which can share one.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use super::conditions::Conditions;
+use super::guess::guesses;
+use super::influence::{Influence, STEADY};
+use super::watch::{Metered, Watched};
+use crate::bench::Seen;
+use crate::common::error::{Error, Result, nearest};
+use crate::common::progress::Silent;
+use crate::common::store::{Store, digest};
+use crate::kinds;
+use crate::model::{Kind, Origin, TOOL};
+use crate::netlist::{Circuit, Deck, Netlist};
+use crate::pipeline::verify::Tools;
+
+/// No model is faster than this few transistors, nor is one worth making for this share of a deck.
+pub const FEWEST_TRANSISTORS: usize = 6;
+const LEAST_SHARE: f64 = 0.02;
+const MOST_PINS: usize = 16;
+/// The instances of one circuit whose waveforms are kept, and those of them that are replayed.
+const MOST_WATCHED: usize = 12;
+const MOST_REPLAYED: usize = 4;
+/// An instance that is this share amplifiers and regulators is a circuit of those, and they get the models.
+const MOSTLY: f64 = 0.7;
+const BUILDING_BLOCKS: [&str; 4] = ["opamp", "comparator", "diffamp", "regulator"];
+
+/// Instances that one model can serve.
+pub struct Group {
+    pub circuit: Circuit,
+    pub conditions: Conditions,
+    pub instances: Vec<usize>,
+    pub seen: Vec<Seen>,
+    /// Whether a supply of theirs comes up or goes down in the deck.
+    pub is_powered_up: bool,
+}
+
+#[derive(Default)]
+pub struct Survey {
+    pub groups: Vec<Group>,
+    /// Why an instance gets no model. One that is neither here nor in a group only holds others.
+    pub left: BTreeMap<usize, String>,
+}
+
+/// Instances of one circuit.
+struct Family {
+    circuit: Circuit,
+    instances: Vec<usize>,
+}
+
+pub struct Surveyor<'a> {
+    pub netlist: &'a Netlist,
+    pub deck: &'a Deck,
+    pub tools: &'a Tools<'a>,
+    pub store: Option<&'a Store>,
+}
+
+/// An instance, and each that holds it.
+pub fn lineage(deck: &Deck, instance: usize) -> impl Iterator<Item = usize> {
+    std::iter::successors(Some(instance), |&inner| deck.instances[inner].parent)
+}
+
+/// The instances that `--keep` names: by subcircuit, by path, or by their own card's name.
+pub fn kept(deck: &Deck, names: &[String]) -> Result<BTreeSet<usize>> {
+    let mut all = BTreeSet::new();
+    for name in names {
+        let by = |word: fn(&crate::netlist::Instance) -> &str| {
+            let found: Vec<_> = (0..deck.instances.len())
+                .filter(|&at| word(&deck.instances[at]).eq_ignore_ascii_case(name))
+                .collect();
+            (!found.is_empty()).then_some(found)
+        };
+        all.extend(
+            by(|found| &found.subckt)
+                .or_else(|| by(|found| &found.path))
+                .or_else(|| by(|found| found.name()))
+                .ok_or_else(|| {
+                    let known: BTreeSet<_> =
+                        deck.instances.iter().flat_map(|found| [&found.subckt, &found.path]).collect();
+                    Error::new(format!(
+                        "--keep {}: the deck has no such subcircuit or instance",
+                        crate::common::text::plain(name)
+                    ))
+                    .hint(format!("it has: {}", nearest(name, known.into_iter().map(String::as_str), 10)))
+                })?,
+        );
+    }
+    Ok(all)
+}
+
+/// Whether a card names a node or a device within the instance at `path`.
+fn looks_into(card: &str, path: &str) -> bool {
+    card.match_indices(&format!("{path}.")).any(|(at, _)| {
+        // A device's letter and a dot may come first.
+        let before = card[..at]
+            .strip_suffix('.')
+            .map_or(&card[..at], |rest| rest.strip_suffix(char::is_alphabetic).unwrap_or(rest));
+        !before.ends_with(|c: char| c.is_alphanumeric() || "_./".contains(c))
+            && !card.starts_with(".inc")
+            && !card.starts_with(".lib")
+    })
+}
+
+/// Those whose operating points are furthest apart, so that each supply and bias is among them.
+fn spread_out(instances: &[usize], rests: &BTreeMap<usize, Vec<f64>>) -> Vec<usize> {
+    let mut chosen = instances[..1].to_vec();
+    while chosen.len() < instances.len().min(MOST_WATCHED) {
+        let apart = |a: usize, b: usize| {
+            let volts = rests.get(&a).into_iter().flatten().zip(rests.get(&b).into_iter().flatten());
+            volts.map(|(a, b)| (a - b).abs()).sum::<f64>() + 1e-9 * a.abs_diff(b) as f64
+        };
+        let room = |&own: &usize| chosen.iter().map(|&other| apart(own, other)).fold(f64::INFINITY, f64::min);
+        chosen.extend(instances.iter().copied().max_by(|a, b| room(a).total_cmp(&room(b))));
+    }
+    chosen
+}
+
+impl Surveyor<'_> {
+    /// The families that are worth a look, the smallest circuit first.
+    fn families(&self, kept: &BTreeSet<usize>, left: &mut BTreeMap<usize, String>) -> Vec<Family> {
+        let (all, requests) = (&self.deck.instances, self.netlist.requests());
+        let requests: Vec<_> = requests
+            .iter()
+            .filter(|card| card.contains(".x") || card.contains("(x") || card.contains(" x"))
+            .collect();
+        let holders: BTreeSet<_> = kept.iter().flat_map(|&index| lineage(self.deck, index).skip(1)).collect();
+        let mut sets: Vec<Vec<usize>> = Vec::new();
+        for (index, instance) in all.iter().enumerate().filter(|found| found.1.size >= FEWEST_TRANSISTORS) {
+            if lineage(self.deck, index).any(|above| kept.contains(&above)) {
+                left.insert(index, "--keep names it".to_owned());
+            } else if !holders.contains(&index) {
+                match sets.iter_mut().find(|set| all[set[0]].is_like(instance)) {
+                    Some(set) => set.push(index),
+                    None => sets.push(vec![index]),
+                }
+            }
+        }
+        sets.sort_by_key(|set| (all[set[0]].size, std::cmp::Reverse(lineage(self.deck, set[0]).count())));
+        let family = |mut instances: Vec<usize>| {
+            let first = &all[instances[0]];
+            let circuit = match (first.size * instances.len()) as f64 / self.deck.size as f64 {
+                ..LEAST_SHARE => Err(Error::new("it takes too little of the time")),
+                _ => self.netlist.circuit_of(first).and_then(|circuit| match circuit.pins.len() {
+                    _ if circuit.is_model => Err(Error::new("it is a model already")),
+                    count if count > MOST_PINS => {
+                        Err(Error::new(format!("it has more than {MOST_PINS} pins")))
+                    }
+                    _ => Ok(circuit),
+                }),
+            };
+            let is_looked_into =
+                |index: &mut usize| requests.iter().any(|card| looks_into(card, &all[*index].path));
+            left.extend(
+                instances
+                    .extract_if(.., is_looked_into)
+                    .map(|index| (index, "the deck names a node or a device inside it".to_owned())),
+            );
+            let circuit = circuit.inspect_err(|error| {
+                left.extend(instances.iter().map(|&index| (index, error.message().to_owned())))
+            });
+            circuit.ok().filter(|_| !instances.is_empty()).map(|circuit| Family { circuit, instances })
+        };
+        sets.into_iter().filter_map(family).collect()
+    }
+
+    fn remembered<T: serde::Serialize + serde::de::DeserializeOwned>(
+        &self,
+        parts: [&str; 2],
+        make: impl FnOnce() -> Result<T>,
+    ) -> Result<T> {
+        match self.store {
+            Some(store) => store.or_make(
+                &format!(
+                    "survey-{}",
+                    digest([TOOL, &self.tools.ngspice.identity()].into_iter().chain(parts))
+                ),
+                make,
+            ),
+            None => make(),
+        }
+    }
+
+    /// The first guess that its kind's probe accepts.
+    fn accepted(&self, circuit: &Circuit, guesses: &[Conditions]) -> Result<Conditions> {
+        let quiet = Tools { progress: &Silent, ..*self.tools };
+        let flags: String = guesses.iter().map(Conditions::flags).collect();
+        let first = self.remembered([&circuit.lifted.text, &flags], || {
+            let mut refusal = None;
+            for (at, guess) in guesses.iter().enumerate() {
+                match guess.job(circuit, Origin::default()).and_then(|job| kinds::probe(&job, &quiet)) {
+                    Ok(()) => return Ok(at),
+                    Err(error) => refusal = Some(error),
+                }
+            }
+            Err(refusal.unwrap_or_else(|| Error::new("what its pins do fits no kind of block")))
+        })?;
+        Ok(guesses[first].clone())
+    }
+
+    fn guesses(
+        &self,
+        circuit: &Circuit,
+        (index, watched): (usize, &Watched),
+        metered: &Metered,
+    ) -> Result<Vec<Conditions>> {
+        let influence = Influence::measure(circuit, &watched.pins, &self.tools.circuit_lab(circuit))?;
+        Ok(guesses(&watched.pins, &influence, |pin| metered.farads(index, pin)))
+    }
+
+    /// What one instance is, of this kind if one is given.
+    pub fn one(
+        &self,
+        index: usize,
+        circuit: &Circuit,
+        kind: Option<Kind>,
+    ) -> Result<(Conditions, Vec<Seen>)> {
+        let metered = Metered::new(self.deck, [(index, circuit)], self.tools.ngspice);
+        let watched = metered.watch()?.remove(&index).ok_or_else(|| Error::new("it does not converge"))?;
+        let mut guesses = self.guesses(circuit, (index, &watched), &metered)?;
+        guesses.retain(|guess| kind.is_none_or(|kind| kind == guess.kind));
+        Ok((self.accepted(circuit, &guesses)?, watched.seen.into_iter().collect()))
+    }
+
+    /// Put a watched instance in the first of its family's groups that can serve it, or in a new one.
+    fn place(
+        &self,
+        circuit: &Circuit,
+        (index, watched): (usize, &Watched),
+        metered: &Metered,
+        groups: &mut Vec<Group>,
+    ) -> Result<()> {
+        let guesses = self.guesses(circuit, (index, watched), metered)?;
+        let merged = |(at, group): (usize, &Group)| {
+            Some((at, guesses.iter().find_map(|guess| group.conditions.merged(guess))?))
+        };
+        let at = match groups.iter().enumerate().find_map(merged) {
+            Some((at, conditions)) => {
+                groups[at].conditions = conditions;
+                at
+            }
+            None => {
+                let (conditions, circuit) = (self.accepted(circuit, &guesses)?, circuit.clone());
+                groups.push(Group {
+                    circuit,
+                    conditions,
+                    instances: Vec::new(),
+                    seen: Vec::new(),
+                    is_powered_up: false,
+                });
+                groups.len() - 1
+            }
+        };
+        let group = &mut groups[at];
+        let mut held =
+            group.conditions.roles.iter().zip(&watched.pins).filter(|pair| pair.0.volts().is_some());
+        group.is_powered_up |=
+            held.any(|(_, pin)| pin.range.1 - pin.range.0 > 2.0 * STEADY * pin.level.abs().max(1.0));
+        group.instances.push(index);
+        group.seen.extend(watched.seen.clone().filter(|_| group.seen.len() < MOST_REPLAYED));
+        Ok(())
+    }
+
+    pub fn survey(&self, kept: &BTreeSet<usize>) -> Result<Survey> {
+        let (mut survey, all) = (Survey::default(), &self.deck.instances);
+        let families = self.families(kept, &mut survey.left);
+        if families.is_empty() {
+            return Ok(survey);
+        }
+        let metered = |pick: &dyn Fn(&[usize]) -> Vec<usize>| {
+            let each = families
+                .iter()
+                .flat_map(|family| pick(&family.instances).into_iter().map(|index| (index, &family.circuit)));
+            Metered::new(self.deck, each, self.tools.ngspice)
+        };
+        let has_many = families.iter().any(|family| family.instances.len() > MOST_WATCHED);
+        let rests = if has_many { metered(&<[usize]>::to_vec).at_rest()? } else { BTreeMap::new() };
+        let metered = metered(&|instances| spread_out(instances, &rests));
+        let request = metered.signals().concat() + metered.analysis();
+        let watched = self.remembered([&metered.elements.text, &request], || metered.watch())?;
+
+        // The size of the building blocks within each instance.
+        let mut within = vec![0; all.len()];
+        for Family { circuit, instances } in &families {
+            let mut groups = Vec::new();
+            let whole =
+                instances.iter().filter(|&&index| (within[index] as f64) < MOSTLY * all[index].size as f64);
+            let (known, others): (Vec<usize>, Vec<usize>) =
+                whole.partition(|index| watched.contains_key(index));
+            for index in known {
+                self.tools.progress.status(&format!("finding what {} is", all[index].path));
+                if let Err(error) = self.place(circuit, (index, &watched[&index]), &metered, &mut groups) {
+                    survey.left.insert(index, error.message().to_owned());
+                }
+            }
+            for index in others {
+                match groups.iter_mut().find(|group| group.rests_like(index, &rests)) {
+                    Some(group) => group.instances.push(index),
+                    None => {
+                        let shared = instances
+                            .iter()
+                            .find_map(|other| survey.left.get(other))
+                            .filter(|_| groups.is_empty());
+                        survey.left.insert(
+                            index,
+                            shared
+                                .map_or("what its pins do in the deck could not be found", String::as_str)
+                                .to_owned(),
+                        );
+                    }
+                }
+            }
+            let blocks = groups.iter().filter(|group| BUILDING_BLOCKS.contains(&group.conditions.kind.word));
+            for &index in blocks.flat_map(|group| &group.instances) {
+                let more = all[index].size - within[index].min(all[index].size);
+                lineage(self.deck, index).skip(1).for_each(|above| within[above] += more);
+            }
+            groups.iter_mut().for_each(|group| group.instances.sort());
+            survey.groups.extend(groups);
+        }
+        Ok(survey)
+    }
+}
+
+impl Group {
+    /// Whether an instance's held pins are at the levels of its first's, at the operating point.
+    fn rests_like(&self, index: usize, rests: &BTreeMap<usize, Vec<f64>>) -> bool {
+        rests.get(&index).zip(rests.get(&self.instances[0])).is_some_and(|(own, first)| {
+            let mut held = (0..own.len()).filter(|&pin| {
+                !self.conditions.roles[pin].is_signal() || self.conditions.roles[pin].volts().is_some()
+            });
+            held.all(|pin| (own[pin] - first[pin]).abs() <= self.conditions.leeway())
+        })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_card_looks_into_an_instance_only_by_its_whole_path() {
+        for card in ["plot v(x1.tail)", ".save @m.x1.m2[id]", ".ic v(x1.a)=1", "print x1.a i(v.x1.v1)"] {
+            assert!(looks_into(card, "x1"), "{card}");
+        }
+        for card in
+            ["plot v(x11.tail)", "plot v(x2.x1.tail)", "x1 a b amp", ".include x1.lib", "plot v(xx1.a)"]
+        {
+            assert!(!looks_into(card, "x1"), "{card}");
+        }
+    }
+}
