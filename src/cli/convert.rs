@@ -7,7 +7,7 @@ use super::data::DataFlags;
 use super::terminal::Terminal;
 use crate::common::error::{Error, Result};
 use crate::common::output::Destination;
-use crate::waveform::{Signal, write_csv};
+use crate::waveform::{Signal, as_wav, is_sound, write_csv};
 
 /// Write a waveform file of any format as plain CSV, in base units
 #[derive(clap::Args)]
@@ -18,7 +18,7 @@ pub struct Args {
     /// The signals to keep beside the axis, by name or column number [default: all]
     #[arg(long = "signal", value_name = "SIGNAL", num_args = 1..)]
     signals: Vec<String>,
-    /// The CSV file to write
+    /// The file to write: CSV, or sound with the ending .wav
     #[arg(short, long = "out", value_name = "FILE", help_heading = "Output")]
     out: PathBuf,
     #[command(flatten)]
@@ -26,13 +26,13 @@ pub struct Args {
 }
 
 pub fn run(args: &Args, terminal: &Terminal) -> Result<Finished> {
-    to_csv(&args.out, [&args.file], || {
+    to_file(&args.out, [&args.file], || {
         Ok(args.data.load(&args.file, &args.data.selection(&args.signals), terminal)?.signals)
     })
 }
 
 /// Write signals of one length to `out`, which may be none of `inputs`.
-pub fn to_csv<'a>(
+pub fn to_file<'a>(
     out: &Path,
     inputs: impl IntoIterator<Item = &'a PathBuf>,
     signals: impl FnOnce() -> Result<Vec<Signal>>,
@@ -47,7 +47,11 @@ pub fn to_csv<'a>(
     destination.check([&name])?;
     let signals = signals()?;
     let points = signals[0].real.len();
-    let path = destination.stream(&name, |out| write_csv(&signals, out))?;
+    let sound = is_sound(out).then(|| as_wav(&signals)).transpose()?;
+    let path = destination.stream(&name, |out| match &sound {
+        Some(bytes) => out.write_all(bytes),
+        None => write_csv(&signals, out),
+    })?;
     let names: Vec<_> = signals.iter().map(|signal| signal.name.as_str()).collect();
     Ok(Finished::new(
         format!("wrote {}: {} row(s) of {} signal(s)\n", path.display(), points, names.len()),

@@ -5,6 +5,7 @@ use std::path::Path;
 use super::terminal::Terminal;
 use super::values::{Parsed, number, positive, word};
 use crate::common::error::{Error, Result, nearest};
+use crate::common::progress::Progress;
 use crate::common::trace::Trace;
 use crate::common::units::engineering;
 use crate::methods::state_space::Record;
@@ -146,41 +147,85 @@ impl DataFlags {
         Ok(signals)
     }
 
-    /// The plot that `selection` picks from a file; its warnings are shown.
-    pub fn load(&self, path: &Path, selection: &Selection, terminal: &Terminal) -> Result<Plot> {
-        self.load_with(path, selection, None, terminal)
+    /// The time, and then a signal from each of these files, which are `FILE` or `FILE:SIGNAL`. Each is named after its file.
+    pub fn from_files(&self, words: &[String], terminal: &Terminal) -> Result<Vec<Signal>> {
+        let mut signals: Vec<Signal> = Vec::new();
+        for (word, (path, signal)) in words.iter().zip(words.iter().map(|word| file_and_signal(word))) {
+            let selection =
+                Selection { in_time: true, ..self.selection(signal.map(str::to_owned).as_slice()) };
+            let Trace { x, y } = self.record(path, &selection, "FILE:SIGNAL", terminal)?;
+            let name = super::args::name_after(path, "in")
+                + &signal.map_or(String::new(), |signal| format!("_{signal}"));
+            if let Some(time) = signals.first().map(|time| &time.real) {
+                let slack = 1e-3 * (time[time.len() - 1] - time[0]) / time.len() as f64;
+                if time.iter().zip(&x).any(|(a, b)| (a - b).abs() > slack) {
+                    return Err(Error::new(format!(
+                        "{word} is not sampled at the same times as {}",
+                        words[0]
+                    ))
+                    .hint("record both at one rate, or resample one of them"));
+                }
+                if time.len() != x.len() {
+                    let rows = time.len().min(x.len());
+                    terminal.warn(&format!(
+                        "{word} and {} differ in length; the first {rows} samples are used",
+                        words[0]
+                    ));
+                }
+            } else {
+                signals.push(Signal { real: x, ..Signal::default() });
+            }
+            signals.push(Signal { name, real: y, ..Signal::default() });
+        }
+        let rows = signals.iter().map(|signal| signal.real.len()).min().unwrap_or(0);
+        signals.iter_mut().for_each(|signal| signal.real.truncate(rows));
+        Ok(signals)
     }
 
-    /// The same, with the signal `optional` as its last if the file has one of that name.
+    /// The plot that `selection` picks from a file; its warnings are shown.
+    pub fn load(&self, path: &Path, selection: &Selection, terminal: &Terminal) -> Result<Plot> {
+        self.load_with(path, selection, &[], terminal)
+    }
+
+    /// The same, with the signals `optional` as its last if the file has them all.
     pub fn load_with(
         &self,
         path: &Path,
         selection: &Selection,
-        optional: Option<&String>,
+        optional: &[String],
         terminal: &Terminal,
     ) -> Result<Plot> {
         let mut selection = selection.clone();
         let named = || Keep::Named(selection.signals.iter().chain(optional).cloned().collect());
         let keep = if selection.signals.is_empty() { Keep::All } else { named() };
         let mut waveforms = Input::open(path)?.read(&self.format.options(keep))?;
-        selection.signals.extend(optional.filter(|word| waveforms.has_signal(word)).cloned());
+        if optional.iter().all(|word| waveforms.has_signal(word)) {
+            selection.signals.extend_from_slice(optional);
+        }
         let plot = waveforms.select(&selection);
         waveforms.warnings.iter().for_each(|warning| terminal.warning(warning));
         plot
     }
 }
 
+pub fn file_and_signal(word: &str) -> (&Path, Option<&str>) {
+    match word.rsplit_once(':').filter(|_| !Path::new(word).exists()) {
+        Some((file, signal)) if !signal.contains(['/', '\\']) => (Path::new(file), Some(signal)),
+        _ => (Path::new(word), None),
+    }
+}
+
 /// `columns` are the time and then the inputs. Of rows with one time, as a simulator writes at a
 /// step, the last is kept.
-pub fn record(mut columns: Vec<Vec<f64>>, mut output: Vec<f64>) -> Record {
+pub fn record(mut columns: Vec<Vec<f64>>, mut outputs: Vec<Vec<f64>>) -> Record {
     if columns[0].windows(2).any(|pair| pair[0] >= pair[1]) {
         let keep: Vec<bool> = columns[0].windows(2).map(|pair| pair[0] < pair[1]).chain([true]).collect();
-        for values in columns.iter_mut().chain([&mut output]) {
+        for values in columns.iter_mut().chain(&mut outputs) {
             let mut kept = keep.iter();
             values.retain(|_| kept.next() == Some(&true));
         }
     }
-    Record { time: columns.remove(0), inputs: columns, output }
+    Record { time: columns.remove(0), inputs: columns, outputs }
 }
 
 /// The whole multiples of a clock's period that lie within a record.

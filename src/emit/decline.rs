@@ -31,7 +31,11 @@ fn delay_charges(network: &mut Network) {
 
 /// `model` without a feature, and saying so; none if it does not have it.
 pub fn without(model: &Model, feature: Feature) -> Option<Model> {
-    let Body::Network(whole) = &model.body else { return None };
+    let whole = match &model.body {
+        Body::Network(network) => network,
+        Body::System(system) => &system.network(),
+        Body::Periodic(_) => return None,
+    };
     let mut network = whole.clone();
     for (_, node) in &mut network.signals {
         *node = Node::Mix(match (feature, &*node) {

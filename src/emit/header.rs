@@ -16,7 +16,9 @@ pub fn parameters(model: &Model) -> Vec<(&str, f64, &str)> {
     match &model.body {
         Body::Periodic(_) => OF_SOURCES.to_vec(),
         Body::Network(network) => network.parameters().collect(),
-        Body::System(_) => Vec::new(),
+        Body::System(system) => {
+            system.integrator.iter().map(|_| crate::methods::state_space::START).collect()
+        }
     }
 }
 

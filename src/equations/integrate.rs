@@ -35,6 +35,8 @@ struct System<'a> {
     equations: &'a Equations,
     connections: &'a [Connection],
     mass: DMatrix<f64>,
+    /// The time of the operating point.
+    start: f64,
 }
 
 #[derive(Clone)]
@@ -46,7 +48,7 @@ struct Solution {
 
 /// The voltage of each pin at each of `times`, from the operating point at the first.
 pub fn integrate(equations: &Equations, connections: &[Connection], times: &[f64]) -> Result<Vec<Trace>> {
-    let system = System::new(equations, connections);
+    let system = System::new(equations, connections, times.first().copied().unwrap_or_default());
     let stuck = |time: f64| {
         Error::new(format!("the model's equations have no solution at {}", engineering(time, "s")))
             .hint("check that the inputs are within the model's valid range")
@@ -65,7 +67,7 @@ pub fn integrate(equations: &Equations, connections: &[Connection], times: &[f64
 }
 
 impl<'a> System<'a> {
-    fn new(equations: &'a Equations, connections: &'a [Connection]) -> Self {
+    fn new(equations: &'a Equations, connections: &'a [Connection], start: f64) -> Self {
         let pins = connections.len();
         let mut mass = DMatrix::zeros(pins + equations.signals.len(), pins + equations.signals.len());
         for branch in &equations.branches {
@@ -87,7 +89,7 @@ impl<'a> System<'a> {
         for (index, signal) in equations.signals.iter().enumerate() {
             mass[(pins + index, pins + index)] = signal.time_constant.unwrap_or(0.0);
         }
-        Self { equations, connections, mass }
+        Self { equations, connections, mass, start }
     }
 
     /// The force and its Jacobian.
@@ -101,7 +103,9 @@ impl<'a> System<'a> {
         };
         let read = |probe: Probe| match probe {
             Probe::Source(index) => self.equations.sources[index].at(time),
-            Probe::Input(index) | Probe::Parameter(index) => self.equations.inputs[index].given.usual(),
+            Probe::Input(index) | Probe::Parameter(index) => {
+                self.equations.inputs[index].given.usual(time - self.start)
+            }
             _ => columns(probe).map(|(column, sign)| sign * x[column]).sum::<f64>(),
         };
         let mut add = |row: usize, sign: f64, sum: &Sum| {

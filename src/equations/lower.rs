@@ -57,6 +57,7 @@ pub(super) fn lower_network(network: &Network) -> Equations {
             Node::Gaussian(axes) => Term::Gaussian(1.0, axes.iter().map(probe).collect()).into(),
             &Node::Parameter { default, .. } => input(Given::Parameter { default }),
             &Node::Temperature { nominal } => input(Given::Temperature { nominal }),
+            &Node::Resting { seconds } => input(Given::Resting { seconds }),
             &Node::Noise { density, corner } => input(Given::Noise { density, corner }),
         };
         let time_constant = if let Node::State { time_constant, .. } = node {

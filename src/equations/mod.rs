@@ -43,14 +43,16 @@ pub enum Given {
     Parameter { default: f64 },
     Temperature { nominal: f64 },
     Noise { density: f64, corner: f64 },
+    Resting { seconds: f64 },
 }
 
 impl Given {
-    /// Its value where there is no simulator.
-    fn usual(self) -> f64 {
+    /// Its value where there is no simulator, so long after the operating point.
+    fn usual(self, elapsed: f64) -> f64 {
         match self {
             Self::Parameter { default: value } | Self::Temperature { nominal: value } => value,
             Self::Noise { .. } => 0.0,
+            Self::Resting { .. } => f64::from(elapsed <= 0.0),
         }
     }
 }
@@ -108,7 +110,7 @@ pub enum Term {
 pub enum Probe {
     Signal(usize),
     Source(usize),
-    /// A temperature or a noise, and a parameter, each by its index among the inputs. A parameter is fixed for a run.
+    /// Any other input, and a parameter, each by its index among the inputs. A parameter is fixed for a run.
     Input(usize),
     Parameter(usize),
     /// The voltage of a pin over a terminal.

@@ -13,7 +13,7 @@ fn flows(equations: &Equations, pins: &[f64], states: &[f64]) -> Vec<f64> {
         let read = |probe: &Probe| match *probe {
             Probe::Signal(index) => signals[index],
             Probe::Across(plus, minus) => pins[plus] - minus.map_or(0.0, |pin| pins[pin]),
-            Probe::Input(index) | Probe::Parameter(index) => equations.inputs[index].given.usual(),
+            Probe::Input(index) | Probe::Parameter(index) => equations.inputs[index].given.usual(0.0),
             Probe::Source(_) => unreachable!("a network has no sources"),
         };
         let term = |term: &Term| match term {

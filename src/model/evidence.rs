@@ -22,6 +22,9 @@ pub struct Evidence {
     pub conditions: Vec<Condition>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub spread: Option<Spread>,
+    /// Why the checks prove little, however well they went.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub doubt: Option<String>,
 }
 
 /// The datasheet figures at one supply and temperature.

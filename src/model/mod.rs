@@ -117,7 +117,7 @@ pub struct Origin {
     /// The small signals that it was fitted to, and so is judged on.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub fitted: Vec<SmallSignal>,
-    /// The recorded signals that it was fitted to: its inputs, and then its output.
+    /// The recorded signals that it was fitted to: its inputs, and then its outputs.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub signals: Vec<String>,
     /// From `--cload`, in farads.
@@ -324,11 +324,12 @@ impl Model {
             Body::Periodic(_) if self.pins.len() != 2 => Some("a source has two pins".to_owned()),
             Body::Periodic(source) => source.fault(),
             Body::System(system) => {
-                let roles = std::iter::repeat_n(Role::In, system.inputs.len()).chain([Role::Out]);
+                let roles = std::iter::repeat_n(Role::In, system.inputs.len())
+                    .chain(system.outputs.iter().map(|_| Role::Out));
                 let suits = roles.eq(self.pins.iter().map(|pin| pin.role));
                 system
                     .fault()
-                    .or((!suits).then(|| "its pins are not its inputs and then its output".to_owned()))
+                    .or((!suits).then(|| "its pins are not its inputs and then its outputs".to_owned()))
             }
         }
     }

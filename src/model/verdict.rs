@@ -117,6 +117,9 @@ impl Evidence {
             match self.worst_at(if kind.proof == Proof::HeldBackRows { BLACK_BOX_SHARE } else { 1.0 }) {
                 None => (Grade::Unknown, "it was not verified".to_owned()),
                 Some((error, reason)) if error > FAIR => (Grade::Poor, reason),
+                Some((_, reason)) if self.doubt.is_some() => {
+                    (Grade::Unknown, format!("{}; {reason}", self.doubt.as_deref().unwrap_or_default()))
+                }
                 Some((_, reason)) if self.is_thin() => {
                     (Grade::Unknown, format!("too few benches could be run; of those, {reason}"))
                 }

@@ -198,7 +198,12 @@ impl<'a> Lifter<'a> {
             Kind::Model | Kind::Analysis | Kind::Setting => {}
         }
         // Any word may name an optional model or a parameter; one too many does no harm.
-        for word in identifiers(text) {
+        let values = if matches!(kind, Kind::Parameter(_)) {
+            text.to_owned()
+        } else {
+            edited(text, |_, value| Some(value.to_owned()))
+        };
+        for word in identifiers(&values) {
             found.extend(self.tree.resolve(scope, Namespace::Parameter, &word));
         }
         for word in super::token::tokenize(text).iter().skip(1).map(|token| token.lower()) {

@@ -3,8 +3,8 @@
 use crate::bench::Role;
 use crate::common::error::{Error, Result};
 use crate::common::trace::Trace;
-use crate::equations::{Connection, Repetition, integrate, lower};
-use crate::methods::state_space::{Record, start_from};
+use crate::equations::{Connection, Given, Repetition, integrate, lower};
+use crate::methods::state_space::{Record, START, Start, start_from};
 use crate::model::{Body, Model};
 
 /// Holds a current output at its bias, and shows the current as a small voltage.
@@ -20,6 +20,8 @@ pub struct Surroundings {
     pub fed_back: Option<usize>,
     /// A black box takes its first states from this many rows of the recorded output.
     pub start_rows: usize,
+    /// Or else, if it has an integrator, from its parameter of this name.
+    pub start: f64,
 }
 
 fn is_input(role: Role) -> bool {
@@ -38,26 +40,32 @@ pub fn output_pin(model: &Model) -> usize {
     model.pins.iter().position(|pin| pin.role.is_output() && pin.role != Role::OutMinus).unwrap_or_default()
 }
 
-/// The output at each row of `record`, which has one input for each of [`input_pins`].
-pub fn run(model: &Model, record: &Record, around: &Surroundings) -> Result<Vec<f64>> {
-    let output = match &model.body {
+/// How many outputs a run gives. Only a black box has more than that one.
+pub fn output_count(model: &Model) -> usize {
+    if let Body::System(system) = &model.body { system.outputs.len() } else { 1 }
+}
+
+/// Each output at each row of `record`, which has one input for each of [`input_pins`].
+pub fn run(model: &Model, record: &Record, around: &Surroundings) -> Result<Vec<Vec<f64>>> {
+    let outputs = match &model.body {
         Body::System(system) if around.fed_back.is_none() => {
-            let start = (around.start_rows > 0).then(|| start_from(system, record, around.start_rows));
-            system.respond(record, start.as_deref(), |_, _| ()).ok_or_else(|| {
+            let first = (around.start_rows > 0).then(|| start_from(system, record, around.start_rows));
+            let start = first.as_deref().map_or(Start::OperatingPoint(around.start), Start::States);
+            system.respond(record, start, |_, _| ()).ok_or_else(|| {
                 Error::new("the record's time steps are thousands of times as long as the model's own")
                     .hint("check the unit of the time column, or --sample-rate")
             })?
         }
         _ => on_its_pins(model, record, around)?,
     };
-    match output.iter().position(|value| !value.is_finite()) {
+    match outputs.iter().find_map(|output| output.iter().position(|value| !value.is_finite())) {
         Some(row) => Err(Error::new(format!("the model's output overflows at row {}", row + 1))
             .hint("check that the inputs are within its valid range")),
-        None => Ok(output),
+        None => Ok(outputs),
     }
 }
 
-fn on_its_pins(model: &Model, record: &Record, around: &Surroundings) -> Result<Vec<f64>> {
+fn on_its_pins(model: &Model, record: &Record, around: &Surroundings) -> Result<Vec<Vec<f64>>> {
     let (output, bias) = (output_pin(model), model.origin.setup.and_then(|setup| setup.bias).unwrap_or(0.0));
     let gives_current = model.pins[output].role == Role::CurrentOut;
     let is_current_source = matches!(&model.body, Body::Periodic(source) if source.current);
@@ -96,10 +104,13 @@ fn on_its_pins(model: &Model, record: &Record, around: &Surroundings) -> Result<
     let connections: Vec<_> = model.pins.iter().map(|pin| pin.role).map(connect).collect();
     let repetition =
         if matches!(model.body, Body::Periodic(_)) { Repetition::Tables } else { Repetition::Either };
-    let volts = integrate(&lower(model, repetition), &connections, &record.time)?.swap_remove(output).y;
-    Ok(if gives_current {
-        volts.iter().map(|volts| (volts - bias) * AMMETER_SIEMENS).collect()
-    } else {
-        volts
-    })
+    let mut equations = lower(model, repetition);
+    for input in equations.inputs.iter_mut().filter(|input| input.name == START.0) {
+        input.given = Given::Parameter { default: around.start };
+    }
+    let pins =
+        integrate(&equations, &connections, &record.time)?.into_iter().skip(output).take(output_count(model));
+    Ok(pins
+        .map(|pin| if gives_current { pin.map(|volts| (volts - bias) * AMMETER_SIEMENS).y } else { pin.y })
+        .collect())
 }

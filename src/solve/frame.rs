@@ -87,6 +87,7 @@ impl Frame {
                 }
                 Node::Product(a, b) => Unit::Product(name(&[a]), name(&[b])),
                 Node::Parameter { default, .. } => Unit::Mix(vec![constant(*default)]),
+                Node::Resting { .. } => Unit::Mix(vec![constant(0.0)]),
                 Node::Temperature { nominal } => {
                     Unit::Mix(vec![(HEAT, Parameter::fixed(1.0)), constant(*nominal)])
                 }

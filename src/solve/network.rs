@@ -66,6 +66,10 @@ pub enum Node {
     Temperature {
         nominal: f64,
     },
+    /// 1 at an operating point; in a transient it falls to 0 within these seconds.
+    Resting {
+        seconds: f64,
+    },
     /// Zero but in a noise analysis: `density` for a root hertz, with as much 1/f noise again at `corner` hertz.
     Noise {
         density: f64,
@@ -109,9 +113,11 @@ impl Node {
     /// The names of the signals that it reads.
     pub fn sources(&self) -> Vec<&str> {
         match self {
-            Self::Sense(_) | Self::Parameter { .. } | Self::Temperature { .. } | Self::Noise { .. } => {
-                Vec::new()
-            }
+            Self::Sense(_)
+            | Self::Parameter { .. }
+            | Self::Temperature { .. }
+            | Self::Resting { .. }
+            | Self::Noise { .. } => Vec::new(),
             Self::State { rate: mix, .. } | Self::Mix(mix) => mix.keys().map(String::as_str).collect(),
             Self::Map { of, .. } => vec![of],
             Self::Product(a, b) => vec![a, b],
@@ -252,15 +258,15 @@ impl Network {
         }
     }
 
-    /// Make the pin after the `inputs` carry a signal as its voltage over ground, whatever its load.
-    pub fn drive_last_pin(&mut self, signal: &str, inputs: usize) {
-        self.sense("output", &[(Some(inputs), 1.0)], 0.0);
-        self.connect(
-            "drive",
-            Some(inputs),
-            None,
-            Element::Current(mix([("output", IDEAL_SIEMENS), (signal, -IDEAL_SIEMENS)])),
-        );
+    /// Make the pins after the `inputs` carry these signals as their voltages over ground, whatever their loads.
+    pub fn drive_last_pins(&mut self, signals: &[&str], inputs: usize) {
+        for (k, signal) in signals.iter().enumerate() {
+            let [output, drive] = ["output", "drive"]
+                .map(|stem| if k == 0 { stem.to_owned() } else { format!("{stem}{}", k + 1) });
+            self.sense(&output, &[(Some(inputs + k), 1.0)], 0.0);
+            let current = Element::Current(mix([(output.as_str(), IDEAL_SIEMENS), (signal, -IDEAL_SIEMENS)]));
+            self.connect(&drive, Some(inputs + k), None, current);
+        }
         (0..inputs)
             .for_each(|pin| self.connect(&format!("leak{}", pin + 1), Some(pin), None, Element::Ohms(1e12)));
     }
@@ -331,7 +337,9 @@ impl Network {
                 return Some(format!("`{name}` uses `{source}`, which is not defined before it"));
             }
             match node {
-                Node::State { time_constant, .. } if *time_constant <= 0.0 => {
+                Node::State { time_constant, .. } | Node::Resting { seconds: time_constant }
+                    if *time_constant <= 0.0 =>
+                {
                     return Some(format!("`{name}` has no positive time constant"));
                 }
                 Node::Sense(sense) if sense.pins.iter().any(|pin| pin.0 >= pin_count) => {

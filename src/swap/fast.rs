@@ -61,11 +61,12 @@ pub fn write(
         let behind = site.netlist.parameters_behind(&site.deck.instances[group.instances[0]], &group.circuit);
         let guarded = |(word, value): &(String, f64)| {
             format!(
-                "* The model below holds only for this value of {word}; swap again after you change it.\n{}",
+                "* The model holds only for this value of {word}; swap again after you change it.\n{}",
                 guard(word, *value)
             )
         };
-        Ok(behind.iter().map(guarded).collect::<String>() + &text)
+        let (body, end) = text.split_at(text.rfind(".ends").unwrap_or(text.len()));
+        Ok(format!("{body}{}{end}", behind.iter().map(guarded).collect::<String>()))
     };
     let text = site.netlist.rewritten(&site.deck.instances, plan, &substitute)?;
     let (files, names) = made.into_inner().unwrap_or_default();

@@ -18,6 +18,8 @@ const MARGIN: f64 = 0.5;
 /// A regulator is tried for these multiples of its load in the deck; a load below these amperes counts as those.
 const LOAD_MARGINS: [f64; 2] = [2.0, 1.1];
 const LEAST_LOAD: f64 = 1e-5;
+/// A bias pin moves by no more than this share of the supply, or this share of what the signals do.
+const RIPPLE: (f64, f64) = (0.002, 0.1);
 const MOST_PAIRS: usize = 2;
 
 /// Up to the next of 1, 1.5, 2, 3, 5 and 7 times a power of ten, so that a small change in a deck needs no new model.
@@ -96,13 +98,18 @@ impl Guesser<'_> {
 
     /// None unless all other pins are steady.
     fn with(&self, word: &str, signals: &[(usize, Role)]) -> Option<Conditions> {
+        let busiest = signals.iter().map(|signal| self.pins[signal.0].swing).fold(0.0, f64::max);
+        let is_driving = |pin: usize| {
+            self.inputs.contains(&pin)
+                && self.pins[pin].swing > (RIPPLE.0 * self.span()).max(RIPPLE.1 * busiest)
+        };
         let role = |pin: usize| match signals.iter().find(|signal| signal.0 == pin) {
             Some(signal) => Some(signal.1),
             None if self.influence.supply.carries(pin) => {
                 Some(Role::Volts(self.rounded(self.pins[pin].level)))
             }
             None if self.influence.is_open(pin) => Some(Role::Open),
-            None if !self.is_steady(pin) => None,
+            None if !self.is_steady(pin) || is_driving(pin) => None,
             None if self.is_fed(pin) => {
                 self.pins[pin].amperes.map(|amperes| Role::Amperes(round_to(amperes, 3)))
             }
@@ -162,9 +169,10 @@ impl Guesser<'_> {
     fn regulators(&self, out: usize, farads: impl Fn(usize) -> Option<f64>) -> Vec<Conditions> {
         let supply = &self.influence.supply;
         let side = usize::from(supply.volts[1] > -supply.volts[0]);
-        let Some(&line) = supply.pins[side]
-            .first()
-            .filter(|_| self.is_steady(out) && !supply.is_at_a_rail(self.pins[out].level))
+        let is_regulated =
+            self.pins[out].swing < STEADY * (self.pins[out].level - supply.volts[1 - side]).abs();
+        let Some(&line) =
+            supply.pins[side].first().filter(|_| is_regulated && !supply.is_at_a_rail(self.pins[out].level))
         else {
             return Vec::new();
         };
@@ -177,14 +185,25 @@ impl Guesser<'_> {
         };
         signals
             .extend(self.inputs.iter().find(is_logic).map(|&pin| (pin, Role::Enable(self.rounded(on(pin))))));
-        let is_feedback =
-            |pin: &&usize| !is_logic(pin) && !self.is_fed(**pin) && !self.influence.raises(**pin, out);
-        signals.extend(self.inputs.iter().find(is_feedback).map(|&pin| (pin, Role::Feedback)));
-        let Some(found) = self.with("regulator", &signals) else { return Vec::new() };
+        let lowers = |pin: &&usize| {
+            !is_logic(pin)
+                && self.pins[**pin].swing <= self.pins[out].swing
+                && !self.influence.raises(**pin, out)
+        };
+        let feedback = self
+            .inputs
+            .iter()
+            .filter(lowers)
+            .min_by(|&&a, &&b| self.influence.of(a, a).total_cmp(&self.influence.of(b, b)));
+        let adjustable = feedback.map(|&pin| [&signals[..], &[(pin, Role::Feedback)]].concat());
         let (amperes, cout) =
             (self.pins[out].peak_amperes.max(LEAST_LOAD), farads(out).map(|farads| round_to(farads, 2)));
         let loads = [preferred(LOAD_MARGINS[0] * amperes), round_to(LOAD_MARGINS[1] * amperes, 2)];
-        loads.map(|most| Conditions { load: Some((0.0, most)), cout, ..found.clone() }).into()
+        let forms =
+            adjustable.into_iter().chain([signals]).filter_map(|signals| self.with("regulator", &signals));
+        forms
+            .flat_map(|found| loads.map(|most| Conditions { load: Some((0.0, most)), cout, ..found.clone() }))
+            .collect()
     }
 
     fn driver(&self, out: usize) -> Option<Conditions> {

@@ -16,7 +16,7 @@ pub const STEADY: f64 = 0.12;
 pub const SAME_LEVEL: f64 = 0.02;
 /// Each pin is held through a resistor: of the second size if the deck gives it no current, so that an open pin stays so.
 const OHMS: [f64; 2] = [1e3, 1e9];
-const NO_CURRENT: f64 = 1e-13;
+const NO_CURRENT: f64 = 1e-10;
 const SWEEP_STEPS: f64 = 40.0;
 /// A pin drives another if it moves that one's current this many times as much as the other way round, and by these amperes.
 const ONE_WAY: (f64, f64) = (10.0, 1e-10);
@@ -144,10 +144,11 @@ impl Influence {
         steps.max_by(|a, b| a.abs().total_cmp(&b.abs())).is_some_and(|step| step > 0.0)
     }
 
-    /// Whether the deck leaves a pin alone that sets its own voltage.
+    /// Whether the deck leaves a pin alone that sets its own voltage, or that leads nowhere.
     pub fn is_open(&self, pin: usize) -> bool {
         let follows = |sweep: &Sweep| crate::common::trace::swing(&sweep.volts) > 0.5 * self.supply.span();
-        self.is_quiet[pin] && !self.sweeps[pin].as_ref().is_some_and(follows)
+        let has_effect = (0..self.sweeps.len()).any(|other| other != pin && self.of(pin, other) > ONE_WAY.1);
+        self.is_quiet[pin] && !(has_effect && self.sweeps[pin].as_ref().is_some_and(follows))
     }
 
     /// The volts that would take a pin's current to zero, at its slope about this level.

@@ -24,9 +24,8 @@ pub fn patient(ngspice: &Ngspice) -> Ngspice {
 }
 
 /// One analysis, which saves these signals.
-pub fn job<'a>(label: &str, definitions: &'a Lifted, analysis: &str, signals: &[String]) -> Job<'a> {
-    let saves: String = signals.iter().map(|signal| format!(".save {signal}\n")).collect();
-    Job { label: label.to_owned(), definitions, cards: saves + analysis, expectation: Expectation::default() }
+pub fn cards(analysis: &str, signals: &[String]) -> String {
+    signals.iter().map(|signal| format!(".save {signal}\n")).collect::<String>() + analysis
 }
 
 /// How a deck with models did.
@@ -89,7 +88,8 @@ impl<'a> Runs<'a> {
         sweep: &str,
         ngspice: &Ngspice,
     ) -> std::result::Result<Readings, Failure> {
-        let job = job(label, &deck.elements, sweep, self.probes);
+        let (label, cards) = (label.to_owned(), cards(sweep, self.probes));
+        let job = Job { label, definitions: &deck.elements, cards, expectation: Expectation::default() };
         let key =
             self.prefix.clone() + &digest([&ngspice.identity(), &job.definitions.text, job.cards.as_str()]);
         let file = format!("{key}.raw");

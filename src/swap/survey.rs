@@ -216,7 +216,8 @@ impl Surveyor<'_> {
         kind: Option<Kind>,
     ) -> Result<(Conditions, Vec<Seen>)> {
         let metered = Metered::new(self.deck, [(index, circuit)], self.tools.ngspice);
-        let watched = metered.watch()?.remove(&index).ok_or_else(|| Error::new("it does not converge"))?;
+        let watched =
+            metered.watch()?.remove(&index).ok_or_else(|| Error::new("its pins could not be watched"))?;
         let mut guesses = self.guesses(circuit, (index, &watched), &metered)?;
         guesses.retain(|guess| kind.is_none_or(|kind| kind == guess.kind));
         Ok((self.accepted(circuit, &guesses)?, watched.seen.into_iter().collect()))
@@ -274,7 +275,7 @@ impl Surveyor<'_> {
             Metered::new(self.deck, each, self.tools.ngspice)
         };
         let has_many = families.iter().any(|family| family.instances.len() > MOST_WATCHED);
-        let rests = if has_many { metered(&<[usize]>::to_vec).at_rest()? } else { BTreeMap::new() };
+        let rests = if has_many { metered(&<[usize]>::to_vec).at_rest() } else { BTreeMap::new() };
         let metered = metered(&|instances| spread_out(instances, &rests));
         let request = metered.signals().concat() + metered.analysis();
         let watched = self.remembered([&metered.elements.text, &request], || metered.watch())?;

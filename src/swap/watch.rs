@@ -6,12 +6,13 @@ use std::f64::consts::TAU;
 use serde::{Deserialize, Serialize};
 
 use super::runs;
-use crate::bench::{Readings, Seen};
+use crate::bench::{Bench, Lab, Readings, Seen};
 use crate::common::error::Result;
+use crate::common::progress::Silent;
 use crate::common::trace::{Trace, bounds, largest, swing};
 use crate::common::units::literal;
 use crate::netlist::{Circuit, Deck, Lifted, Outline};
-use crate::pipeline::verify::{compare, readings_of};
+use crate::pipeline::verify::{SpiceLab, compare};
 use crate::simulator::Ngspice;
 use crate::solve::experiment::thin;
 
@@ -163,24 +164,20 @@ impl<'a> Metered<'a> {
         self.meters.values().flatten().flat_map(both).collect()
     }
 
-    /// None if it does not converge.
-    fn run(&self, elements: &Lifted, analysis: &str, signals: &[String]) -> Result<Option<Readings>> {
-        let run = self.ngspice.attempt(&runs::job(
-            "watching the pins of the deck's blocks",
-            elements,
-            analysis,
-            signals,
-        ))?;
-        run.map(|run| readings_of(run.raw)).transpose()
+    fn run(&self, elements: &Lifted, analysis: &str, signals: &[String]) -> Result<Readings> {
+        // Ammeters change nothing but the way to a solution, and that may be enough to lose it.
+        let lab =
+            SpiceLab::of_model(elements.clone(), &self.ngspice, &Silent).gently("the deck, with ammeters");
+        lab.run("watching", &[Bench::new(analysis, runs::cards(analysis, signals))])?.remove(0)
     }
 
-    /// The voltages at each instance's pins, at the operating point.
-    pub fn at_rest(&self) -> Result<BTreeMap<usize, Vec<f64>>> {
-        let readings = self.run(&self.elements, ".op", &self.signals())?.unwrap_or_default();
+    /// The voltages at each instance's pins, at the operating point, if there is one.
+    pub fn at_rest(&self) -> BTreeMap<usize, Vec<f64>> {
+        let readings = self.run(&self.elements, ".op", &self.signals()).unwrap_or_default();
         let levels = |meters: &[Meter]| {
             meters.iter().map(|meter| readings.value(&meter.volts).ok()).collect::<Option<_>>()
         };
-        Ok(self.meters.iter().filter_map(|(&index, meters)| Some((index, levels(meters)?))).collect())
+        self.meters.iter().filter_map(|(&index, meters)| Some((index, levels(meters)?))).collect()
     }
 
     /// The analysis that shows the most.
@@ -190,7 +187,7 @@ impl<'a> Metered<'a> {
     }
 
     pub fn watch(&self) -> Result<BTreeMap<usize, Watched>> {
-        let readings = self.run(&self.elements, self.analysis(), &self.signals())?.unwrap_or_default();
+        let readings = self.run(&self.elements, self.analysis(), &self.signals())?;
         let trace = |name: &str| {
             readings
                 .trace(name)
@@ -226,7 +223,7 @@ impl<'a> Metered<'a> {
         let elements = self.elements.with_text(self.elements.text.lines().map(excited).collect());
         let readings = self
             .run(&elements, &format!(".ac lin 1 {hertz} {hertz}"), &[volts.clone(), current.clone()])
-            .ok()??;
+            .ok()?;
         let [inside, inward] = [volts, current].map(|name| Some(readings.spectrum(name).ok()?.y[0]));
         let farads = (-inward? / (inside? + TEST_TONE.1)).im / (TAU * TEST_TONE.0);
         farads.is_finite().then(|| farads.max(0.0) / self.deck.instances[instance].copies())

@@ -14,6 +14,7 @@ mod select;
 mod table;
 #[cfg(test)]
 mod tests;
+mod wav;
 
 use std::fs::File;
 use std::io::{Cursor, Read, Seek};
@@ -22,6 +23,7 @@ use std::path::{Path, PathBuf};
 pub use export::{inert_cell, write_csv};
 pub use select::{NO_SIGNAL, Selection};
 pub use table::{DateOrder, Decimal, Suffixes, seconds_in};
+pub use wav::{as_wav, channel, is_channel, is_sound};
 
 use crate::common::error::{Error, Result};
 use lines::Lines;
@@ -169,6 +171,7 @@ enum Format {
     Hspice,
     Csdf,
     Qucs,
+    Wav,
     Table,
 }
 
@@ -176,7 +179,9 @@ fn detect(head: &[u8]) -> Format {
     let text = crate::common::text::decode(&head[..head.len().min(4096)]);
     let mut lines = text.split(['\n', '\r']).map(str::trim).filter(|line| !line.is_empty());
     let first = lines.next().unwrap_or_default();
-    if hspice::recognises(head) {
+    if wav::recognises(head) {
+        Format::Wav
+    } else if hspice::recognises(head) {
         Format::Hspice
     } else if first == "HEADER" {
         Format::Psf
@@ -242,6 +247,7 @@ impl Input {
         let Self { path, source, head } = self;
         let mut found = Waveforms { path: path.clone(), ..Waveforms::default() };
         match detect(&head) {
+            Format::Wav => wav::read(source, options, &mut found)?,
             Format::Raw => raw::read(source, &head, options, &mut found)?,
             Format::Hspice => hspice::read(source, &head, options, &mut found)?,
             Format::Psf => psf::read(Lines::new(&path, source, &head), options, &mut found)?,

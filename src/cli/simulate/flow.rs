@@ -54,7 +54,7 @@ fn in_frequency(flow: &Flow, (low, high): (f64, f64), amplitude: f64) -> Result<
 
 pub fn run(args: &Args, terminal: &Terminal) -> Result<Finished> {
     let flow = Flow::read(&args.model)?;
-    convert::to_csv(&args.out, flow.files.iter().chain(&args.data), || {
+    convert::to_file(&args.out, flow.files.iter().chain(&args.data), || {
         match (&args.data, args.response.zip(args.amplitude)) {
             (Some(data), _) => in_time(&flow, data, args, terminal),
             (None, Some((range, amplitude))) => in_frequency(&flow, range, amplitude),

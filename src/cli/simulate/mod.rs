@@ -26,12 +26,15 @@ pub struct Args {
     /// [default: those that the model was fitted to, or its pins' names; for a flow, the only one]
     #[arg(long, value_name = "SIGNAL", num_args = 1..)]
     input: Vec<String>,
-    /// The recorded output, to score the model against [default: as for --input, if the record has it]
+    /// The recorded output, to score the model against; repeat it for more [default: as for --input, if the record has it]
     #[arg(long, value_name = "SIGNAL", help_heading = "Models")]
-    output: Option<String>,
+    output: Vec<String>,
     /// Leave this many rows out of the score; a black box takes its first states from them
     #[arg(long, value_name = "N", default_value = "0", help_heading = "Models")]
     start_rows: usize,
+    /// The instance parameter `start` of a black box with an integrator
+    #[arg(long, value_name = "VALUE", value_parser = values::number, allow_hyphen_values = true, conflicts_with = "start_rows", help_heading = "Models")]
+    start: Option<f64>,
     /// A resistor from the output to ground
     #[arg(long, value_name = "OHMS", value_parser = values::positive, help_heading = "Models")]
     load: Option<f64>,
@@ -44,7 +47,7 @@ pub struct Args {
     /// The size of the sines of --response
     #[arg(long, value_parser = values::positive, requires = "response", conflicts_with = "data", help_heading = "Flows")]
     amplitude: Option<f64>,
-    /// The CSV file to write
+    /// The file to write: CSV, or with the ending .wav the outputs alone as sound
     #[arg(short, long = "out", value_name = "FILE", help_heading = "Output")]
     out: PathBuf,
     #[command(flatten)]
@@ -64,8 +67,9 @@ pub fn run(args: &Args, terminal: &Terminal) -> Result<Finished> {
         return Err(Error::new("the model is where the record belongs")
             .hint("write `macromod simulate MODEL DATA -o OUT.csv`"));
     }
-    let has_model_flags =
-        args.output.is_some() || args.start_rows > 0 || args.load.or(args.load_capacitance).is_some();
+    let has_model_flags = !args.output.is_empty()
+        || args.start_rows > 0
+        || args.load.or(args.load_capacitance).or(args.start).is_some();
     match &args.data {
         Some(data) if is_model => return model::run(args, data, terminal),
         None if is_model => {

@@ -12,22 +12,40 @@ use crate::common::progress::Progress;
 use crate::common::trace::{largest, rms, swing};
 use crate::common::units::{engineering, round_to};
 use crate::methods::state_space::Record;
-use crate::model::{Model, Proof};
+use crate::model::{Body, Model, Proof};
 use crate::pipeline::simulate;
 use crate::pipeline::simulate::Surroundings;
-use crate::waveform::{NO_SIGNAL, Selection};
+use crate::waveform::{self, NO_SIGNAL, Selection};
 
 impl Args {
-    /// The signals that drive a model's input pins, and the one that its output is compared with.
-    fn words(&self, model: &Model) -> Result<(Vec<String>, String)> {
-        let pins = simulate::input_pins(model);
-        let saved = model.origin.signals.split_last().filter(|saved| saved.1.len() == pins.len());
-        let output = saved.map_or(&model.pins[simulate::output_pin(model)].name, |saved| saved.0);
+    /// The signals that drive a model's input pins, and those that its outputs are compared with.
+    fn words(&self, model: &Model, data: &Path) -> Result<(Vec<String>, Vec<String>)> {
+        let (pins, count) = (simulate::input_pins(model), simulate::output_count(model));
+        let saved = model.origin.signals.split_at_checked(pins.len()).filter(|saved| saved.1.len() == count);
+        let own = model.pins[simulate::output_pin(model)..].iter().take(count).map(|pin| pin.name.clone());
+        let outputs = if self.output.is_empty() {
+            saved.map_or_else(|| own.collect(), |saved| saved.1.to_vec())
+        } else {
+            self.output.clone()
+        };
         let inputs = match saved {
             _ if !self.input.is_empty() => self.input.clone(),
-            Some((_, inputs)) => inputs.to_vec(),
-            None => pins.iter().map(|&pin| pin.to_owned()).collect(),
+            Some((inputs, _))
+                if !waveform::is_sound(data) || inputs.iter().all(|name| waveform::is_channel(name)) =>
+            {
+                inputs.to_vec()
+            }
+            _ if waveform::is_sound(data) => (0..pins.len()).map(waveform::channel).collect(),
+            _ => pins.iter().map(|&pin| pin.to_owned()).collect(),
         };
+        if outputs.len() != count {
+            return Err(Error::new(format!(
+                "--output is given {} time(s), but `{}` has {count} output(s)",
+                outputs.len(),
+                model.name
+            ))
+            .hint("give it once for each, in order"));
+        }
         if inputs.len() != pins.len() {
             return Err(Error::new(format!(
                 "--input has {} signal(s), but `{}` has {} input(s)",
@@ -37,23 +55,23 @@ impl Args {
             ))
             .hint(format!("give one for each of its input pins, in order: {}", pins.join(" "))));
         }
-        Ok((inputs, self.output.as_ref().unwrap_or(output).clone()))
+        Ok((inputs, outputs))
     }
 
-    /// The record, without an output if the file has none, and its axis's name.
+    /// The record, without outputs if the file lacks them, and its axis's name.
     fn read(
         &self,
         model: &Model,
         data: &Path,
-        (inputs, output): (&[String], &String),
+        (inputs, outputs): (&[String], &[String]),
         terminal: &Terminal,
     ) -> Result<(Record, String)> {
         // A static curve needs no time, and its input may be the file's axis.
-        let in_time = model.kind.has_time;
+        let (in_time, output) = (model.kind.has_time, &outputs[0]);
         let required: Vec<String> =
             inputs.iter().filter(|&word| word != output).chain(&self.output).cloned().collect();
         let selection = Selection { in_time, ..self.reading.selection(&required) };
-        let optional = self.output.is_none().then_some(output);
+        let optional = if self.output.is_empty() { outputs } else { &[] };
         let unasked = |error: Error| match error.advice() {
             Some(advice) if self.input.is_empty() && error.message().starts_with(NO_SIGNAL) => {
                 let hint = format!("choose the model's input(s) with --input; {advice}");
@@ -78,22 +96,25 @@ impl Args {
             columns.push(if is_own { signals.next().unwrap_or_default().real } else { axis.real.clone() });
         }
         let recorded =
-            signals.find(|signal| !required.is_empty() || signal.name.eq_ignore_ascii_case(output));
-        Ok((
-            record(columns, recorded.unwrap_or_default().real),
-            if in_time { axis.name } else { "row".to_owned() },
-        ))
+            signals.filter(|signal| !required.is_empty() || signal.name.eq_ignore_ascii_case(output));
+        let recorded = recorded.map(|signal| signal.real).take(outputs.len()).collect();
+        Ok((record(columns, recorded), if in_time { axis.name } else { "row".to_owned() }))
     }
 }
 
 pub fn run(args: &Args, data: &PathBuf, terminal: &Terminal) -> Result<Finished> {
     let model = Model::load(&args.model)?;
-    let (inputs, output) = args.words(&model)?;
-    let fed_back = inputs.iter().position(|word| *word == output);
-    let mut score = None;
-    let mut finished = convert::to_csv(&args.out, [&args.model, data], || {
-        let (record, axis) = args.read(&model, data, (&inputs, &output), terminal)?;
-        if args.start_rows > 0 && args.start_rows >= record.output.len() {
+    let (inputs, outputs) = args.words(&model, data)?;
+    let has_start = matches!(&model.body, Body::System(system) if system.integrator.is_some());
+    if args.start.is_some() && !has_start {
+        return Err(Error::new(format!("`{}` has no integrator, and so no start to set", model.name))
+            .hint("leave --start out"));
+    }
+    let fed_back = inputs.iter().position(|word| *word == outputs[0]);
+    let mut scores = Vec::new();
+    let mut finished = convert::to_file(&args.out, [&args.model, data], || {
+        let (record, axis) = args.read(&model, data, (&inputs, &outputs), terminal)?;
+        if args.start_rows > 0 && args.start_rows >= record.outputs.first().map_or(0, Vec::len) {
             return Err(Error::new(format!(
                 "--start-rows {} needs more rows than that of the recorded output",
                 args.start_rows
@@ -105,32 +126,32 @@ pub fn run(args: &Args, data: &PathBuf, terminal: &Terminal) -> Result<Finished>
             farads: args.load_capacitance,
             fed_back,
             start_rows: args.start_rows,
+            start: args.start.unwrap_or_default(),
         };
         let found = simulate::run(&model, &record, &around)?;
-        let errors: Vec<f64> = found
-            .iter()
-            .zip(&record.output)
-            .skip(args.start_rows)
-            .map(|(found, wanted)| found - wanted)
-            .collect();
-
-        let early = errors.len() / 10;
-        if model.kind.proof == Proof::HeldBackRows
-            && args.start_rows == 0
-            && rms(&errors) > 2.0 * rms(&errors[early..])
-        {
-            terminal.note("most of the error is at the start, where the model is at rest and the record may not be; try --start-rows 50");
+        for (found, wanted) in found.iter().zip(&record.outputs) {
+            let errors: Vec<f64> = found
+                .iter()
+                .zip(wanted)
+                .skip(args.start_rows)
+                .map(|(found, wanted)| found - wanted)
+                .collect();
+            let is_at_the_start = scores.is_empty() && rms(&errors) > 2.0 * rms(&errors[errors.len() / 10..]);
+            if model.kind.proof == Proof::HeldBackRows && args.start_rows == 0 && is_at_the_start {
+                terminal.note("most of the error is at the start, where the model is at rest and the record may not be; try --start-rows 50");
+            }
+            scores.push([rms(&errors), largest(&errors), swing(wanted)]);
         }
-        score = (!errors.is_empty()).then(|| [rms(&errors), largest(&errors), swing(&record.output)]);
-        let driven = inputs
-            .iter()
-            .zip(record.inputs)
-            .filter(|input| *input.0 != output)
-            .map(|(name, values)| signal(name, values));
-        Ok([signal(&axis, record.time)].into_iter().chain(driven).chain([signal(&output, found)]).collect())
+        let is_shown = |input: &(&String, Vec<f64>)| *input.0 != outputs[0] && !waveform::is_sound(&args.out);
+        let columns = inputs.iter().zip(record.inputs).filter(is_shown).chain(outputs.iter().zip(found));
+        Ok([(&axis, record.time)]
+            .into_iter()
+            .chain(columns)
+            .map(|(name, values)| signal(name, values))
+            .collect())
     })?;
-    if let Some([rms, peak, swing]) = score {
-        let unit = if model.pins[simulate::output_pin(&model)].role == Role::CurrentOut { "A" } else { "V" };
+    let unit = if model.pins[simulate::output_pin(&model)].role == Role::CurrentOut { "A" } else { "V" };
+    for (output, &[rms, peak, swing]) in outputs.iter().zip(&scores) {
         let share = if swing > 0.0 {
             format!(" ({} % of its swing)", round_to(100.0 * rms / swing, 2))
         } else {
@@ -141,7 +162,16 @@ pub fn run(args: &Args, data: &PathBuf, terminal: &Terminal) -> Result<Finished>
             engineering(rms, unit),
             engineering(peak, unit)
         );
-        (finished.json["rms_error"], finished.json["peak_error"]) = (rms.into(), peak.into());
+    }
+    if !scores.is_empty() {
+        let [errors, peaks] = [0, 1].map(|k| scores.iter().map(|score| score[k]).collect::<Vec<_>>());
+        let each = outputs
+            .iter()
+            .zip(&errors)
+            .map(|(name, error)| serde_json::json!({"name": name, "rms_error": error}));
+        (finished.json["rms_error"], finished.json["peak_error"]) =
+            (rms(&errors).into(), largest(&peaks).into());
+        finished.json["outputs"] = each.collect();
     }
     Ok(finished)
 }

@@ -23,7 +23,7 @@ fn buffer() -> Model {
         None,
         Element::Charge { of: "stored".to_owned(), coulombs: 1e-9, lag: 1e-9 },
     );
-    network.drive_last_pin("sum", 1);
+    network.drive_last_pins(&["sum"], 1);
     let saved = Model { name: "buffer".to_owned(), body: Body::Network(network), ..fixture("curve") };
     Model::load(&folder_with(&[("model.json", &saved.to_json())]).path().join("model.json")).unwrap()
 }

@@ -14,7 +14,7 @@ fn a_black_box_matches_its_snapshot_and_its_vhdl_passes_analysis() {
 fn the_simulated_dialects_of_a_black_box_agree_with_its_own_run() {
     let time: Vec<f64> = (0..200).map(|row| f64::from(row) * 2e-5).collect();
     let input = time.iter().map(|time| 0.9 + 2.0 * (4e3 * time).sin() * (1.1e3 * time).sin()).collect();
-    let record = Record { time, inputs: vec![input], output: Vec::new() };
+    let record = Record { time, inputs: vec![input], outputs: Vec::new() };
     let points: String = record
         .time
         .iter()
@@ -23,7 +23,8 @@ fn the_simulated_dialects_of_a_black_box_agree_with_its_own_run() {
         .collect();
     for name in ["clipper", "echo"] {
         let model = fixture(name);
-        let wanted = crate::pipeline::simulate::run(&model, &record, &Default::default()).unwrap();
+        let wanted =
+            crate::pipeline::simulate::run(&model, &record, &Default::default()).unwrap().swap_remove(0);
         for dialect in SIMULATED {
             let found = simulate(
                 &model,

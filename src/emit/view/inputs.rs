@@ -1,4 +1,4 @@
-//! Parameters, temperatures and noises. Each has a node only where its readers need one.
+//! Parameters, temperatures, noises and the mark of the operating point. Each has a node only where its readers need one.
 
 use serde::Serialize;
 
@@ -20,7 +20,7 @@ pub struct Input {
     /// That of its probe, and its own.
     name: String,
     word: String,
-    /// A default, a nominal temperature, or a white noise's power for a hertz.
+    /// A default, a nominal temperature, a white noise's power for a hertz, or the seconds in which the mark falls.
     value: String,
     noise: Option<Noise>,
     /// Whether all its readers can do without a node for it.
@@ -78,6 +78,7 @@ impl Builder<'_> {
                 _ => matches!(term, Term::Linear(..)),
             }),
             Given::Temperature { .. } => readers.iter().all(|(term, _)| matches!(term, Term::Table(..))),
+            Given::Resting { .. } => false,
             // Two readers must share one noise.
             Given::Noise { .. } => match (&readers[..], self.dialect) {
                 ([(Term::Linear(..), _)], Dialect::Ngspice) => true,
@@ -93,6 +94,7 @@ impl Builder<'_> {
             Given::Parameter { .. } => ("signal", Some("parameter")),
             Given::Temperature { .. } => ("signal", Some("temperature")),
             Given::Noise { .. } => ("state", None),
+            Given::Resting { .. } => ("signal", None),
         };
         let (name, direct) = (format!("mm_in_{}", input.name), direct.filter(|_| self.is_direct(index)));
         Probe {
@@ -116,13 +118,14 @@ impl Builder<'_> {
         self.is_direct(index).then(|| self.noise(gain * density, corner))
     }
 
-    /// The parameters, the temperatures and the noises, of a model that was fitted at `celsius`.
-    pub(super) fn inputs(&self, celsius: Option<f64>) -> [Vec<Input>; 3] {
-        let mut lists: [Vec<Input>; 3] = Default::default();
+    /// The parameters, the temperatures, the noises and the marks, of a model that was fitted at `celsius`.
+    pub(super) fn inputs(&self, celsius: Option<f64>) -> [Vec<Input>; 4] {
+        let mut lists: [Vec<Input>; 4] = Default::default();
         for (index, input) in self.equations.inputs.iter().enumerate() {
             let (list, value, noise) = match input.given {
                 Given::Parameter { default } => (0, default, None),
                 Given::Temperature { nominal } => (1, nominal, None),
+                Given::Resting { seconds } => (3, seconds, None),
                 Given::Noise { density, corner } => {
                     let kelvins = FREEZING + celsius.unwrap_or(USUAL_CELSIUS);
                     let of_diodes = 2.0 * BOLTZMANN * kelvins / (ELECTRON * DIODE_AMPERES).sqrt();

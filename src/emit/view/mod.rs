@@ -36,6 +36,7 @@ pub struct View {
     instance_parameters: Vec<Input>,
     temperature_inputs: Vec<Input>,
     noise_sources: Vec<Input>,
+    resting_inputs: Vec<Input>,
     fixed_parameters: Vec<Fixed>,
     charge_branches: Vec<Branch>,
 }
@@ -138,7 +139,8 @@ impl View {
             equations.branches.iter().partition(|branch| matches!(branch.law, Law::Charge(..)));
         let [charge_branches, branches] = [charges, branches]
             .map(|all| all.into_iter().map(|branch| builder.branch(branch)).collect::<Vec<_>>());
-        let [instance_parameters, temperature_inputs, noise_sources] = builder.inputs(model.origin.celsius);
+        let [instance_parameters, temperature_inputs, noise_sources, resting_inputs] =
+            builder.inputs(model.origin.celsius);
         let fixed_parameters = builder.fixed(model);
         let sources = equations.sources.iter().map(|source| builder.source(source)).collect();
         if builder.overflowed.get() {
@@ -164,6 +166,7 @@ impl View {
             instance_parameters,
             temperature_inputs,
             noise_sources,
+            resting_inputs,
             fixed_parameters,
             charge_branches,
         })

@@ -38,7 +38,7 @@ fn network(transfer: Table) -> Network {
     let mut network = Network::default();
     network.sense("input", &[(Some(0), 1.0)], 0.0);
     network.map(TRANSFER, "input", transfer);
-    network.drive_last_pin(TRANSFER, 1);
+    network.drive_last_pins(&[TRANSFER], 1);
     network
 }
 

@@ -14,7 +14,7 @@ pub fn insides(model: &Model) -> Vec<Inside> {
     let responses: Vec<Spectrum> =
         (0..system.inputs.len()).map(|input| system.response(input, hertz.clone())).collect();
     let bode = |title, unit, part: fn(&Spectrum) -> Trace| {
-        let description = "For small signals about the inputs' means, without any pure delay.";
+        let description = "To the first output, for small signals about the inputs' means, without any pure delay or hysteresis.";
         Inside::new(title, description, ["Hz", unit], responses.iter().map(part).collect())
             .named(model.pins[..responses.len()].iter().map(|pin| pin.name.as_str()))
     };

@@ -1,21 +1,24 @@
-//! A black box: from records of its inputs and its output.
+//! A black box: from records of its inputs and its outputs.
 
+mod held_out;
 mod insides;
+mod prediction;
 mod verify;
 
-use std::ops::Range as Rows;
-
 pub use insides::insides;
-pub use verify::{Prediction, verify_system};
+pub use prediction::Prediction;
+pub use verify::verify_system;
+
+use held_out::HeldOut;
 
 use crate::bench::{Pin, Role};
 use crate::common::error::{Error, Result};
 use crate::common::progress::Progress;
 use crate::common::trace::{Trace, bounds, rms};
-use crate::common::units::{engineering, round_to};
+use crate::common::units::engineering;
 use crate::methods::mmgsd::recursive::{Settings, estimate};
 use crate::methods::state_space;
-use crate::methods::state_space::{Basis, Options, Part, Record, Scale, System, parts};
+use crate::methods::state_space::{Basis, Options, Record, Scale, System};
 use crate::model::{Body, Facts, Kind, Model, Origin, Proof, Range};
 use crate::pipeline::simulate;
 use crate::pipeline::simulate::Surroundings;
@@ -23,7 +26,7 @@ use crate::solve::Network;
 
 pub const KIND: Kind = Kind(&Facts {
     title: Some("black-box model"),
-    repeated: &[Role::In],
+    repeated: &[Role::In, Role::Out],
     proof: Proof::HeldBackRows,
     ..Facts::usual("system", "a black box", &[&[Role::In], &[Role::Out]])
 });
@@ -31,19 +34,16 @@ const LEAST_ROWS: usize = 200;
 const LEAST_ROWS_A_RECORD: usize = 40;
 /// An output of which a model leaves more than this share, by rms, does not come from the inputs.
 const UNRELATED: f64 = 0.93;
-/// A check record's first rows, this many at most, give the states that it starts from.
-const START_ROWS: usize = 50;
-/// A start at DC is told of if it leaves this many times the error, and this share of the swing.
-const POOR_START: (f64, f64) = (2.0, 0.005);
 /// The share of its record that the paper's estimator is given.
 const RECURSIVE_SHARE: f64 = 0.85;
 
 pub struct SystemJob<'a> {
     pub name: &'a str,
-    /// Its `signals` are the inputs' names, and then the output's.
+    /// Its `signals` are the inputs' names, and then the outputs'.
     pub origin: Origin,
-    pub records: Vec<Record>,
-    /// Each with its file's name; for the error alone.
+    /// Each with its file's name.
+    pub records: Vec<(String, Record)>,
+    /// For the error alone.
     pub checks: Vec<(String, Record)>,
     pub options: Options,
     /// Use the MMGSD paper's own estimator.
@@ -54,17 +54,19 @@ pub struct SystemJob<'a> {
 pub struct FittedSystem {
     pub model: Model,
     pub predictions: Vec<Prediction>,
+    /// Why those prove little, if they do.
+    pub doubt: Option<String>,
+}
+
+/// An input, or after those an output.
+fn column(record: &Record, k: usize) -> &[f64] {
+    record.inputs.get(k).unwrap_or_else(|| &record.outputs[k - record.inputs.len()])
 }
 
 fn check(job: &SystemJob) -> Result<()> {
-    let rows: usize = job.records.iter().map(|record| record.time.len()).sum();
-    let shortest = job
-        .records
-        .iter()
-        .chain(job.checks.iter().map(|check| &check.1))
-        .map(|record| record.time.len())
-        .min()
-        .unwrap_or(0);
+    let records = || job.records.iter().map(|named| &named.1);
+    let rows: usize = records().map(|record| record.time.len()).sum();
+    let shortest = job.records.iter().chain(&job.checks).map(|named| named.1.time.len()).min().unwrap_or(0);
     if rows < LEAST_ROWS || shortest < LEAST_ROWS_A_RECORD {
         return Err(Error::new(format!(
             "too few rows: {} with times of their own",
@@ -75,23 +77,18 @@ fn check(job: &SystemJob) -> Result<()> {
         )));
     }
     if let Some((name, _)) =
-        job.checks.iter().find(|check| job.records.iter().any(|record| record.output == check.1.output))
+        job.checks.iter().find(|check| records().any(|record| record.outputs == check.1.outputs))
     {
         return Err(Error::new(format!("--check {name} is a record that is fitted too"))
             .hint("give another one, or leave --check out"));
     }
-    let longest = job
-        .records
-        .iter()
-        .map(|record| record.time[record.time.len() - 1] - record.time[0])
-        .fold(0.0, f64::max);
+    let longest = records().map(Record::duration).fold(0.0, f64::max);
     if job.options.delay.is_some_and(|delay| delay > longest / 2.0) {
         return Err(Error::new("--delay is longer than half the record")
             .hint("give it in seconds, with a suffix such as 20u"));
     }
-    let (names, inputs) = (&job.origin.signals, job.records[0].inputs.len());
-    let signal =
-        |k: usize| job.records.iter().map(move |record| record.inputs.get(k).unwrap_or(&record.output));
+    let (names, inputs) = (&job.origin.signals, job.records[0].1.inputs.len());
+    let signal = |k: usize| records().map(move |record| column(record, k));
     for (k, name) in names.iter().enumerate() {
         let scale = Scale::of(signal(k));
         if !(scale.spread > 1e-9 * scale.mean.abs() && (1e-100..1e100).contains(&scale.spread)) {
@@ -115,23 +112,18 @@ fn check(job: &SystemJob) -> Result<()> {
 }
 
 impl SystemJob<'_> {
-    fn model(&self, method: String, body: Body) -> Model {
-        let (names, inputs) = (&self.origin.signals, self.records[0].inputs.len());
+    /// `fitted` are the records that its valid range is of.
+    fn model(&self, method: String, body: Body, fitted: &[Record]) -> Model {
+        let (names, inputs) = (&self.origin.signals, fitted[0].inputs.len());
         let pins = names
             .iter()
             .enumerate()
             .map(|(k, name)| Pin::new((name, if k < inputs { Role::In } else { Role::Out })));
-        let values = |k: usize| {
-            self.records
-                .iter()
-                .flat_map(move |record| record.inputs.get(k).unwrap_or(&record.output))
-                .copied()
-        };
+        let values = |k: usize| fitted.iter().flat_map(move |record| column(record, k)).copied();
         let mut valid_range: Vec<_> =
             names.iter().enumerate().map(|(k, name)| Range::new(name, bounds(values(k)), "V")).collect();
-        let band = |k: usize| {
-            Range::new(&format!("frequency of {}", names[k]), state_space::band(&self.records, k), "Hz")
-        };
+        let band =
+            |k: usize| Range::new(&format!("frequency of {}", names[k]), state_space::band(fitted, k), "Hz");
         valid_range.extend((0..inputs).map(band));
         let not_modelled = [
             "noise",
@@ -161,87 +153,42 @@ fn method(system: &System, basis: Basis) -> String {
     } else {
         String::new()
     };
-    format!("{name} with {} state(s) and {maps}{delay}", system.order())
-}
-
-fn start_rows(record: &Record) -> usize {
-    START_ROWS.min(record.time.len() / 4)
-}
-
-/// A free run on a record, of which `rows` count.
-fn predict(
-    name: &str,
-    record: Record,
-    rows: Vec<Rows<usize>>,
-    [best, linear]: [(&System, Vec<f64>); 2],
-) -> Result<Prediction> {
-    let too_slow = || {
-        Error::new(format!("the time steps of {name} are far too long for the model"))
-            .hint("check the unit of its time column")
+    let integrator = if system.integrator.is_some() { ", one of them an integrator," } else { "" };
+    let play = match system.maps.iter().filter(|map| map.play.is_some()).count() {
+        0 => String::new(),
+        count => format!(", {count} with hysteresis"),
     };
-    let mut prediction = Prediction { name: name.to_owned(), rows, ..Prediction::default() };
-    let from = Prediction::replayed(&record.time, &prediction.rows, Some(best.0)).start;
-    let mut states = Vec::new();
-    let keep = |row: usize, found: &[f64]| states.extend(found.iter().filter(|_| row == from));
-    prediction.output = best.0.respond(&record, Some(&best.1), keep).ok_or_else(too_slow)?;
-    prediction.linear = linear.0.respond(&record, Some(&linear.1), |_, _| ());
-    Ok(Prediction { record, states, ..prediction })
+    format!("{name} with {} state(s){integrator} and {maps}{play}{delay}", system.order())
 }
 
-/// A scored run starts from fitted states, but a deck starts from the operating point. This is the error of
-/// that start, as a share of the swing, if it still shows in the later half of the rows that count.
-fn lasting_error_from_rest(system: &System, scored: &Prediction) -> Option<f64> {
-    let later = |output: &[f64]| {
-        let errors = scored.errors(output);
-        rms(&errors[errors.len() / 2..]) / scored.swing()
-    };
-    let error = later(&system.respond(&scored.record, None, |_, _| ())?);
-    (error > POOR_START.1.max(POOR_START.0 * later(&scored.output))).then_some(error)
-}
-
-fn refined(job: SystemJob, progress: &dyn Progress) -> Result<FittedSystem> {
-    let found = state_space::fit(&job.records, &job.options, progress);
-    let mut model = job.model(method(&found[0].0, job.options.basis), Body::System(found[0].0.clone()));
-    let (count, mut predictions) = (job.records.len(), Vec::new());
-    for (index, record) in job.records.into_iter().enumerate().filter(|_| job.checks.is_empty()) {
-        let rows = parts(record.time.len(), true)
-            .filter(|block| block.1 == Part::Test)
-            .map(|block| block.0)
-            .collect();
-        let name = if count == 1 {
-            "held-back rows".to_owned()
-        } else {
-            format!("held-back rows of record {}", index + 1)
-        };
-        let started =
-            found.each_ref().map(|(system, starts)| (system, starts.get(index).cloned().unwrap_or_default()));
-        predictions.push(predict(&name, record, rows, started)?);
+fn refined(mut job: SystemJob, progress: &dyn Progress) -> Result<FittedSystem> {
+    let held_out = HeldOut::new(std::mem::take(&mut job.records), std::mem::take(&mut job.checks), progress);
+    let found = state_space::fit(&held_out.fitted, &held_out.splits, &job.options, progress);
+    let mut model =
+        job.model(method(&found[0], job.options.basis), Body::System(found[0].clone()), &held_out.fitted);
+    let (doubt, outputs) = (held_out.doubt(&found[0]), &job.origin.signals[found[0].inputs.len()..]);
+    let predictions = held_out.predictions(&found, outputs)?;
+    if found[0].integrator.is_some() {
+        model.not_modelled.insert(
+            0,
+            "a start in motion: it starts from rest, where its parameter `start` puts it".to_owned(),
+        );
+    } else if predictions.iter().any(|scored| scored.suffers_from_its_start(&found[0])) {
+        progress.warn(
+            "much of the error comes from starting at the operating point, as a deck does; \
+             if the record began at rest, do not trust the model's DC level",
+        );
+        model.not_modelled.insert(0, "a start from other states than its operating point's".to_owned());
     }
-    for (name, record) in job.checks {
-        let (rows, start) = (record.time.len(), start_rows(&record));
-        let started =
-            found.each_ref().map(|(system, _)| (system, state_space::start_from(system, &record, start)));
-        predictions.push(predict(&name, record, vec![start..rows; 1], started)?);
-    }
-    let from_rest = predictions.iter().filter_map(|scored| lasting_error_from_rest(&found[0].0, scored));
-    if let Some(error) = from_rest.reduce(f64::max) {
-        let error = round_to(100.0 * error, 2);
-        progress.warn(&format!(
-            "started from its operating point, as in a deck, the model is still off by {error} % rms late in the record; \
-             if the record began at rest, do not trust the model's DC level"
-        ));
-        model.not_modelled.insert(0, format!("a start from the operating point, which leaves {error} % rms"));
-    }
-    Ok(FittedSystem { model, predictions })
+    Ok(FittedSystem { model, predictions, doubt })
 }
 
 fn as_published(mut job: SystemJob) -> Result<FittedSystem> {
-    if job.records.len() > 1 {
-        return Err(
-            Error::new("--method recursive takes one record").hint("give the longest, or leave --method out")
-        );
+    let record = &job.records[0].1;
+    if job.records.len() > 1 || record.outputs.len() > 1 {
+        return Err(Error::new("--method recursive takes one record, with one output")
+            .hint("give the longest, or leave --method out"));
     }
-    let record = &job.records[0];
     let rows = if job.checks.is_empty() {
         (RECURSIVE_SHARE * record.time.len() as f64) as usize
     } else {
@@ -252,7 +199,7 @@ fn as_published(mut job: SystemJob) -> Result<FittedSystem> {
         let trace = Trace { x: record.time.clone(), y: values.clone() };
         (0..rows).map(|k| trace.at(record.time[0] + k as f64 * period)).collect::<Vec<_>>()
     };
-    let (inputs, output): (Vec<_>, _) = (record.inputs.iter().map(even).collect(), even(&record.output));
+    let (inputs, output): (Vec<_>, _) = (record.inputs.iter().map(even).collect(), even(&record.outputs[0]));
     let usual = Settings::default();
     let settings = Settings {
         order: job.options.order.unwrap_or(usual.order),
@@ -265,23 +212,30 @@ fn as_published(mut job: SystemJob) -> Result<FittedSystem> {
     names.iter().enumerate().for_each(|(pin, name)| network.sense(name, &[(Some(pin), 1.0)], 0.0));
     let result =
         models.realise(&mut network, &names.iter().map(String::as_str).collect::<Vec<_>>(), bounds(output));
-    network.drive_last_pin(&result, inputs.len());
+    network.drive_last_pins(&[&result], inputs.len());
     let method = format!(
         "MMGSD as published, of order {} with {} threshold(s)",
         settings.order,
         models.thresholds.len()
     );
-    let model = job.model(method, Body::Network(network));
-    let own = job.checks.is_empty().then(|| ("held-back rows".to_owned(), job.records.remove(0), rows));
+    let model = job.model(method, Body::Network(network), std::slice::from_ref(record));
+    let own = job.checks.is_empty().then(|| ("held-back rows".to_owned(), job.records.remove(0).1, rows));
     let checks = job.checks.into_iter().map(|(name, record)| {
-        let from = start_rows(&record);
+        let from = prediction::start_rows(&record);
         (name, record, from)
     });
     let run = |(name, record, from): (String, Record, usize)| {
-        let output = simulate::run(&model, &record, &Surroundings::default())?;
-        Ok(Prediction { name, rows: vec![from..output.len(); 1], record, output, ..Prediction::default() })
+        let output = simulate::run(&model, &record, &Surroundings::default())?.swap_remove(0);
+        Ok(Prediction {
+            name,
+            rows: from..output.len(),
+            record: record.into(),
+            output,
+            ..Prediction::default()
+        })
     };
-    Ok(FittedSystem { predictions: own.into_iter().chain(checks).map(run).collect::<Result<_>>()?, model })
+    let predictions = own.into_iter().chain(checks).map(run).collect::<Result<_>>()?;
+    Ok(FittedSystem { predictions, model, doubt: None })
 }
 
 pub fn black_box(job: SystemJob, progress: &dyn Progress) -> Result<FittedSystem> {
@@ -289,20 +243,22 @@ pub fn black_box(job: SystemJob, progress: &dyn Progress) -> Result<FittedSystem
     if job.recursive {
         return as_published(job);
     }
-    let (names, scale) =
-        (job.origin.signals.clone(), Scale::of(job.records.iter().map(|record| &record.output)));
-    let is_own = job.checks.is_empty();
+    let (names, is_own) = (job.origin.signals.clone(), job.checks.is_empty());
     let fitted = refined(job, progress)?;
-    let errors: Vec<f64> = fitted.predictions.iter().flat_map(|found| found.errors(&found.output)).collect();
-    let own: Vec<f64> = fitted
-        .predictions
-        .iter()
-        .flat_map(|found| found.errors(&vec![scale.mean; found.output.len()]))
-        .collect();
-    if is_own && rms(&errors) > UNRELATED * rms(&own) && rms(&own) > 0.2 * scale.spread {
-        let (output, inputs) = names.split_last().expect("there is an output");
-        return Err(Error::new(format!("`{output}` seems unrelated to `{}`: on held-back rows no model does better than its mean", inputs.join("` and `")))
-            .hint("check that --input and --output are not exchanged, and that both were recorded together; give a long delay with --delay"));
+    let Body::System(system) = &fitted.model.body else { return Ok(fitted) };
+    let (inputs, outputs) = names.split_at(system.inputs.len());
+    for (index, (output, scale)) in
+        outputs.iter().zip(&system.outputs).enumerate().filter(|_| is_own && system.integrator.is_none())
+    {
+        let own = || fitted.predictions.iter().filter(|found| found.index == index);
+        let errors: Vec<f64> = own().flat_map(|found| found.errors(&found.output)).collect();
+        let moves: Vec<f64> =
+            own().flat_map(|found| found.errors(&vec![scale.mean; found.output.len()])).collect();
+        let is_explained = system.fitted.is_some_and(|known| outputs.len() == 1 && known.error < 0.5);
+        if !is_explained && rms(&errors) > UNRELATED * rms(&moves) && rms(&moves) > 0.2 * scale.spread {
+            return Err(Error::new(format!("`{output}` seems unrelated to `{}`: on held-back rows no model does better than its mean", inputs.join("` and `")))
+                .hint("check that --input and --output are not exchanged, and that both were recorded together; give a long delay with --delay"));
+        }
     }
     Ok(fitted)
 }

@@ -2,74 +2,31 @@
 
 use std::ops::Range;
 
-use crate::bench::{Bench, Stimulus};
+use super::{FittedSystem, Prediction};
+use crate::bench::{Bench, Lab, Stimulus};
 use crate::common::error::Result;
-use crate::common::trace::{Trace, bounds, median, swing};
+use crate::common::trace::{Trace, bounds, median};
 use crate::common::units::literal;
-use crate::methods::state_space::{Record, System};
+use crate::methods::state_space::{Start, System};
 use crate::model::{Body, Model};
 use crate::pipeline::verify::compare::{Outcome, sample_score};
 use crate::pipeline::verify::replay::Replay;
 use crate::pipeline::verify::{Tools, Verification, replay};
 
-/// ngspice replays at most this many scored rows, after at most as many that let the model settle.
-const MOST_ROWS: usize = 3000;
 /// Its steps in each of the record's: the trapezoidal rule detunes a resonance by their square.
 const STEPS_A_ROW: f64 = 16.0;
 
-/// A model's free run on a record.
-#[derive(Debug, Clone, Default)]
-pub struct Prediction {
-    pub name: String,
-    pub record: Record,
-    /// The rows that count.
-    pub rows: Vec<Range<usize>>,
-    pub output: Vec<f64>,
-    /// The best linear model's output.
-    pub linear: Option<Vec<f64>>,
-    /// The model's states at the first row that ngspice replays, if they are known.
-    pub states: Vec<f64>,
-}
-
 impl Prediction {
-    /// The rows that ngspice replays. They start early where not all states can be handed over.
-    pub fn replayed(time: &[f64], rows: &[Range<usize>], system: Option<&System>) -> Range<usize> {
-        let last = &rows[rows.len() - 1];
-        let lead = system.map_or(f64::INFINITY, |system| {
-            if system.delay() > 0.0 { 3.0 * system.delay() + system.memory() } else { 0.0 }
-        });
-        let start =
-            time.partition_point(|&t| t < time[last.start] - lead).max(last.start.saturating_sub(MOST_ROWS));
-        start..last.end.min(last.start + MOST_ROWS)
-    }
-
-    fn counted(&self, values: &[f64]) -> Trace {
-        self.rows.iter().flat_map(Range::clone).map(|row| (self.record.time[row], values[row])).collect()
-    }
-
-    /// Of an output, on the rows that count.
-    pub fn errors(&self, output: &[f64]) -> Vec<f64> {
-        self.rows.iter().flat_map(Range::clone).map(|row| output[row] - self.record.output[row]).collect()
-    }
-
-    pub fn swing(&self) -> f64 {
-        swing(&self.record.output)
-    }
-
     fn outcome(&self) -> Outcome {
-        let score = |output: &[f64]| {
-            sample_score(&self.counted(&self.record.output), &self.counted(output), self.swing())
+        let counted = |values: &[f64]| -> Trace {
+            self.rows.clone().map(|row| (self.record.time[row], values[row])).collect()
         };
-        let last = self.rows[self.rows.len() - 1].clone();
-        let shown = |values: &[f64]| Trace {
-            x: self.record.time[last.clone()].to_vec(),
-            y: values[last.clone()].to_vec(),
-        };
+        let score = |output: &[f64]| sample_score(&counted(self.wanted()), &counted(output), self.swing());
         let description = format!(
-            "{} rows with their noise, in macromod's own free run",
-            self.rows.iter().map(Range::len).sum::<usize>()
+            "{} rows with their noise, in macromod's own free run from the record's start",
+            self.rows.len()
         );
-        let curves = (shown(&self.record.output), Some(shown(&self.output)));
+        let curves = (counted(self.wanted()), Some(counted(&self.output)));
         let outcome =
             Outcome::against_record(&self.name, description, |_, _| score(&self.output), curves, ["s", "V"]);
         Outcome {
@@ -78,21 +35,46 @@ impl Prediction {
         }
     }
 
+    /// The model, with each input driven as `source` says, and this output at [`replay::OUTPUT`].
+    fn cards(&self, model: &Model, source: impl Fn(&[f64]) -> String) -> String {
+        let inputs = || self.record.inputs.iter().enumerate();
+        let output = |k: usize| if k == self.index { "mm_out ".to_owned() } else { format!("mm_other{k} ") };
+        let nodes: String = inputs()
+            .map(|(k, _)| format!("mm_in{k} "))
+            .chain((0..self.record.outputs.len()).map(output))
+            .collect();
+        let sources: String =
+            inputs().map(|(k, input)| format!("vmm_in{k} mm_in{k} 0 {}\n", source(input))).collect();
+        format!("{sources}xmm {nodes}{}\n", model.name)
+    }
+
     fn replay(&self, model: &Model, tools: &Tools) -> Replay {
         // A deck cannot set the states inside a compiled model, so that one starts from its operating point.
-        let (system, states) = match &model.body {
-            _ if tools.runs_compiled => (None, &[][..]),
-            Body::System(system) => (Some(system), &self.states[..]),
-            _ => (None, &self.states[..]),
+        let system = match &model.body {
+            Body::System(system) => Some(system),
+            _ => None,
         };
-        let (Record { time, inputs, output }, rows) =
-            (&self.record, Self::replayed(&self.record.time, &self.rows, system));
-        let part = |values: &[f64], from: usize| {
-            (from..rows.end).map(|row| (time[row] - time[rows.start], values[row])).collect::<Trace>()
+        let states = if tools.runs_compiled { &[][..] } else { &self.states[..] };
+        let (time, rows) = (
+            &self.record.time,
+            Self::replayed(&self.record.time, &self.rows, system.filter(|_| !tools.runs_compiled)),
+        );
+        let part = |values: &[f64], rows: Range<usize>, origin: usize| {
+            rows.map(|row| (time[row] - time[origin], values[row])).collect::<Trace>()
         };
-        let source = |(k, input): (usize, &Vec<f64>)| {
-            format!("vmm_in{k} mm_in{k} 0 {}\n", Stimulus(part(input, rows.start)).source())
+        // Nor can it set a play or an integral. Such a model's text is held against our own run from the same start.
+        let own = system.filter(|system| !system.has_plain_states()).and_then(|system| {
+            let stretch = self.record.map(|values| values[rows.clone()].to_vec());
+            let output =
+                system.respond(&stretch, Start::OperatingPoint(0.0), |_, _| ())?.swap_remove(self.index);
+            Some(stretch.time.iter().map(|own| own - stretch.time[0]).zip(output).skip(1).collect::<Trace>())
+        });
+        let (states, against) = if own.is_some() {
+            (&[][..], ", against macromod's own run from the operating point")
+        } else {
+            (states, "")
         };
+        let wanted = own.unwrap_or_else(|| part(self.wanted(), self.rows.start..rows.end, rows.start));
         let start = |(k, &value): (usize, &f64)| {
             format!(".ic v(xmm.s_{})={}\n", System::state_name(k), literal(value))
         };
@@ -101,20 +83,21 @@ impl Prediction {
                 .max((time[rows.end - 1] - time[rows.start]) / (4.0 * rows.len() as f64))
                 / STEPS_A_ROW,
         );
-        let wanted = part(output, self.rows[self.rows.len() - 1].start);
         let cards = format!(
-            "{}{}xmm {}mm_out {}\n.save {}\n.options reltol=1e-5\n.tran {step} {} 0 {step}",
-            inputs.iter().enumerate().map(source).collect::<String>(),
+            "{}{}.save {}\n.options reltol=1e-5\n.tran {step} {} 0 {step}",
+            self.cards(model, |input| Stimulus(part(input, rows.clone(), rows.start)).source()),
             states.iter().enumerate().map(start).collect::<String>(),
-            (0..inputs.len()).map(|k| format!("mm_in{k} ")).collect::<String>(),
-            model.name,
             replay::OUTPUT,
             literal(wanted.end())
         );
-        let description = format!("{} of those rows, with the emitted file", wanted.x.len());
+        let of = if self.record.outputs.len() > 1 {
+            format!("{}, ", model.pins[self.record.inputs.len() + self.index].name)
+        } else {
+            String::new()
+        };
         Replay {
-            bench: Bench::new(&format!("in ngspice {}", tools.ngspice.version), cards),
-            description,
+            bench: Bench::new(&format!("{of}in ngspice {}", tools.ngspice.version), cards),
+            description: format!("{} of those rows, with the emitted file{against}", wanted.x.len()),
             wanted,
             swing: self.swing(),
         }
@@ -123,31 +106,27 @@ impl Prediction {
 
 /// Without `tools`, only our own free runs count.
 pub fn verify_system(
-    model: &Model,
-    predictions: &[Prediction],
+    FittedSystem { model, predictions, doubt }: &FittedSystem,
     tools: Option<&Tools>,
 ) -> Result<Verification> {
     let mut outcomes: Vec<Outcome> = predictions.iter().map(Prediction::outcome).collect();
     let Some(tools) = tools else {
-        return Ok(Verification {
-            simulator: "macromod's own integrator".to_owned(),
-            outcomes,
-            ..Verification::default()
-        });
+        let simulator = "macromod's own integrator".to_owned();
+        return Ok(Verification { simulator, outcomes, doubt: doubt.clone(), ..Verification::default() });
     };
     let first = &predictions[0];
-    outcomes.extend(replay::run(model, &[first.replay(model, tools)], tools)?);
+    let replays: Vec<_> =
+        predictions[..first.record.outputs.len()].iter().map(|own| own.replay(model, tools)).collect();
+    outcomes.extend(replay::run(model, &replays, tools)?);
     // The replay is handed its states, so it does not show that ngspice finds an operating point.
     let at_rest = |share: f64| {
-        let source = |(k, input): (usize, &Vec<f64>)| {
+        let level = |input: &[f64]| {
             let (low, high) = bounds(input.iter().copied());
-            format!("vmm_in{k} mm_in{k} 0 {}\n", literal(low + share * (high - low)))
+            literal(low + share * (high - low))
         };
-        let nodes: String = (0..first.record.inputs.len()).map(|k| format!("mm_in{k} ")).collect();
-        let sources: String = first.record.inputs.iter().enumerate().map(source).collect();
-        Bench::new("operating point", format!("{sources}xmm {nodes}mm_out {}\n.op", model.name))
+        Bench::new("operating point", first.cards(model, level) + ".op")
     };
-    let rests = crate::bench::Lab::run(&tools.model_lab(model)?, "verifying", &[0.0, 0.5, 1.0].map(at_rest))?;
+    let rests = tools.model_lab(model)?.run("verifying", &[0.0, 0.5, 1.0].map(at_rest))?;
     if rests.iter().any(Result::is_err) {
         let description = "constant inputs at the ends and the middle of their range".to_owned();
         outcomes.push(Outcome::against_record(
@@ -158,5 +137,5 @@ pub fn verify_system(
             ["", ""],
         ));
     }
-    Ok(tools.verification(outcomes))
+    Ok(Verification { doubt: doubt.clone(), ..tools.verification(outcomes) })
 }

@@ -50,7 +50,7 @@ mod tests {
         let tone = |hertz: f64, step: f64| {
             let time: Vec<f64> = (0..=4000).map(|k| f64::from(k) * step).collect();
             let values = time.iter().map(|time| 5.0 + (TAU * hertz * time).sin()).collect();
-            Record { time, inputs: vec![values], output: Vec::new() }
+            Record { time, inputs: vec![values], outputs: Vec::new() }
         };
         let (low, high) = band(&[tone(50.0, 1e-4), tone(2000.0, 1e-5)], 0);
         assert!((low - 50.0).abs() < 1.0 && (high - 2000.0).abs() < 1.0, "{low} to {high}");

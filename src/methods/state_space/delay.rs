@@ -8,8 +8,9 @@ use rustfft::FftPlanner;
 use rustfft::num_complex::Complex;
 use serde::{Deserialize, Serialize};
 
-use super::data::{Data, Part};
+use super::data::Data;
 use super::refine::{Fit, Limits, Problem};
+use super::split::Part;
 use super::{Section, linear};
 
 /// For Padé's approximants of order 2, 4 and 6: the radians of delay that each gives within about
@@ -59,9 +60,9 @@ impl Data {
         data
     }
 
-    /// Of the start of the first record, on even steps, tapered and padded to twice its length.
+    /// Of the start of the finest record, on even steps, tapered and padded to twice its length.
     fn spectrum(&self, values: &[f64]) -> Vec<Complex<f64>> {
-        let trace = crate::common::trace::Trace { x: self.records[0].time.clone(), y: values.to_vec() };
+        let trace = crate::common::trace::Trace { x: self.finest().time.clone(), y: values.to_vec() };
         let count = (((trace.end() - trace.x[0]) / self.step) as usize).clamp(2, LONGEST_LOOK);
         let tapered = |k: usize| {
             trace.at(trace.x[0] + k as f64 * self.step) * (TAU / 2.0 * k as f64 / count as f64).sin()
@@ -75,7 +76,7 @@ impl Data {
     /// The lag, in steps, at which the output best resembles an input whose spectrum is evened out.
     fn likeliest_lag(&self, input: usize) -> usize {
         let (input, output) =
-            (self.spectrum(&self.records[0].inputs[input]), self.spectrum(&self.records[0].output));
+            (self.spectrum(&self.finest().inputs[input]), self.spectrum(&self.finest().outputs[0]));
         let mut bins: Vec<_> =
             input.iter().zip(&output).map(|(u, y)| u.conj() * y / (u.norm() + 1e-30)).collect();
         FftPlanner::new().plan_fft_inverse(bins.len()).process(&mut bins);
@@ -134,7 +135,7 @@ impl Data {
         if seconds <= 0.0 {
             return (Delay::default(), true);
         }
-        let bins = self.spectrum(&self.records[0].output);
+        let bins = self.spectrum(&self.finest().outputs[0]);
         let powers: Vec<f64> = bins[..bins.len() / 2].iter().map(Complex::norm_sqr).collect();
         let noise = crate::common::trace::median(powers[powers.len() * 3 / 4..].iter().copied())
             / std::f64::consts::LN_2;

@@ -2,16 +2,18 @@
 
 use rayon::prelude::*;
 
-use super::data::{Data, Part};
+use super::data::Data;
+use super::integrator::Law;
 use super::options::{Options, Schedule};
+use super::play::Play;
 use super::refine::{Fit, Limits, Problem};
-use super::starts::Direction;
-use super::{MAX_BASES, MAX_MAPS, MAX_STATES, Map, Section, System, linear};
+use super::split::Part;
+use super::{MAX_BASES, MAX_MAPS, MAX_STATES, Map, Section, linear};
 use crate::common::progress::Progress;
 use crate::common::trace::bounds;
 
 /// Rows for ranking first guesses, for the search, and for judging.
-const BUDGETS: (usize, usize, usize) = (5000, 16_000, 24_000);
+const BUDGETS: (usize, usize, usize) = (3000, 16_000, 24_000);
 /// More structure must leave no more than this share of the squared error on the held-back rows.
 pub const WORTHWHILE: f64 = 0.93;
 /// The same for a linear model's order, whose gains hide behind the nonlinear error.
@@ -27,6 +29,11 @@ const FITTED_SHARE: f64 = 0.3;
 const GOOD_ENOUGH: f64 = 1e-7;
 /// A smaller model with this many times the error after a few iterations is not refined further.
 const HOPELESS: f64 = 1.6;
+/// Below this error, which is near a simulator's own tolerance, more structure must leave no more than this share.
+const VERY_GOOD: (f64, f64) = (2e-6, 0.6);
+const NEAR_THE_NOISE: f64 = 1e-4;
+/// A guess with play must leave this share of a plain one's error, to be ranked with it.
+const PLAINER: f64 = 0.9;
 const HIGHEST_LINEAR_ORDER: usize = 10;
 const MOST_MOVES: usize = 40;
 
@@ -34,6 +41,7 @@ const MOST_MOVES: usize = 40;
 enum Move {
     Finer,
     Section,
+    Play,
     Map,
 }
 
@@ -68,13 +76,14 @@ impl Growth<'_> {
         Problem::new(
             self.data,
             &[Part::Fitting],
-            fits.iter().map(|fit| fit.system.memory()).fold(0.0, f64::max),
+            fits.iter().map(|fit| fit.memory(self.data)).fold(0.0, f64::max),
             budget,
         )
     }
 
     fn judged(&self, fit: Fit) -> Judged {
-        let error = fit.error_on(&Problem::new(self.data, &[Part::Choosing], fit.system.memory(), BUDGETS.2));
+        let error =
+            fit.error_on(&Problem::new(self.data, &[Part::Choosing], fit.memory(self.data), BUDGETS.2));
         // On a short record the held-back rows alone are too few to rank by.
         let error = error * (fit.error / error).min(1.0).powf(FITTED_SHARE);
         let independent = fit.independent(&self.problem(std::slice::from_ref(&fit), BUDGETS.1));
@@ -82,7 +91,7 @@ impl Growth<'_> {
     }
 
     /// Refine every guess a little, and the better ones more. `heats` are (iterations, survivors).
-    fn race(&self, mut fits: Vec<Fit>, heats: &[(usize, usize)]) -> Vec<Fit> {
+    pub fn race(&self, mut fits: Vec<Fit>, heats: &[(usize, usize)]) -> Vec<Fit> {
         for (heat, &(iterations, survivors)) in heats.iter().enumerate() {
             let problem = self.problem(&fits, if heat == 0 { BUDGETS.0 } else { BUDGETS.1 / 2 });
             fits = fits
@@ -90,7 +99,11 @@ impl Growth<'_> {
                 .with_max_len(1)
                 .map(|fit| fit.refined(&problem, iterations, 0.003))
                 .collect();
-            fits.sort_by(|a, b| a.error.total_cmp(&b.error));
+            let rank = |fit: &Fit| {
+                fit.error
+                    / PLAINER.powi(fit.system.maps.iter().filter(|map| map.play.is_some()).count() as i32)
+            };
+            fits.sort_by(|a, b| rank(a).total_cmp(&rank(b)));
             fits.truncate(survivors);
         }
         fits
@@ -121,13 +134,21 @@ impl Growth<'_> {
                     &Limits { zeros: self.limits.zeros, ..Limits::default() },
                 )
             };
-            let Some(fit) = self.race(starts.iter().map(guess).collect(), &[(3, 1)]).pop() else { break };
+            let mut guesses: Vec<Fit> = starts.iter().map(guess).collect();
+            // Vector fitting sees only the first output.
+            let last_two = found.iter().rev().take(2).filter(|_| self.data.scales[1].len() > 1);
+            guesses.extend(
+                last_two
+                    .flat_map(|last| self.with_sections(&last.fit))
+                    .filter(|fit| fit.system.order() == order),
+            );
+            let Some(fit) = self.race(guesses, &[(3, 1)]).pop() else { break };
             let judged = self.settled(fit, |_| 0, 15);
             let is_better =
                 |other: &Judged| other.error > GOOD_ENOUGH && judged.error < WORTHWHILE_ORDER * other.error;
             idle = if found.iter().all(is_better) { 0 } else { idle + 1 };
             found.push(judged);
-            if idle == 2 && self.options.order.is_none() {
+            if (idle == 2 || self.data.is_exhausted()) && self.options.order.is_none() {
                 break;
             }
         }
@@ -143,40 +164,74 @@ impl Growth<'_> {
         enough.unwrap_or(&models[models.len() - 1])
     }
 
-    /// Guesses with one more map, of an even and of an odd shape, that so far feeds nothing.
-    fn with_map(&self, fit: &Fit, directions: Vec<Direction>) -> Vec<Fit> {
-        let survey = fit.survey(&self.problem(std::slice::from_ref(fit), BUDGETS.1));
-        let bases = self.options.basis.sizes[0].min(self.options.bases.unwrap_or(MAX_BASES));
-        let blank = (self.options.basis.blank)(bases);
-        let shapes =
-            [blank.clone().following(|z| 3.0 * z * z - 0.5), blank.following(|z| 4.0 * z * z * z - z)];
-        let guesses = directions.into_iter().flat_map(|(from_states, from_inputs)| {
-            let to_states = vec![0.0; from_states.len()];
-            let mut map = Map {
-                from_states,
-                from_inputs,
-                bias: 0.0,
-                to_states,
-                to_output: 0.0,
-                shape: shapes[0].clone(),
-            };
+    /// Guesses with one more map, that so far feeds nothing.
+    fn with_map(&self, fit: &Fit) -> Vec<Fit> {
+        let (system, survey) = (&fit.system, fit.survey(&self.problem(std::slice::from_ref(fit), BUDGETS.1)));
+        let blank = (self.options.basis.blank)(
+            self.options.basis.sizes[0].min(self.options.bases.unwrap_or(MAX_BASES)),
+        );
+        let maps = match self.options.schedule.get(system.maps.len()) {
+            Some(&Schedule::Input(input)) => system.curves(vec![system.input_direction(input)], &blank),
+            Some(&Schedule::Output(output)) => system.curves(vec![system.output_direction(output)], &blank),
+            None => {
+                [system.curves(system.directions(), &blank), system.products(&blank), system.plays(&blank)]
+                    .concat()
+            }
+        };
+        let guess = |mut map: Map| {
+            map.from_states[0] *= f64::from(fit.law != Some(Law::Motion));
+            // Its width is that of an argument that spans the data.
+            let width = map.play.map(|play| play.width);
+            let has_signal = survey.moves(&map);
             map.centre(&survey);
-            shapes.clone().map(|shape| {
-                let mut guess = Fit { limits: self.limits.clone(), ..fit.clone() };
-                guess.system.maps.push(Map { shape, ..map.clone() });
-                guess
-            })
-        });
-        guesses.collect()
+            map.play = map.play.zip(width).map(|(play, width)| Play { width, ..play });
+            let mut guess = Fit { limits: self.limits.clone(), ..fit.clone() };
+            guess.system.maps.push(map);
+            has_signal.then_some(guess)
+        };
+        maps.into_iter().filter_map(guess).collect()
+    }
+
+    /// With backlash in one of its maps.
+    fn looser(&self, fit: &Fit) -> Option<Judged> {
+        let guess = |(index, width): (usize, f64)| {
+            let mut guess = fit.clone();
+            guess.system.maps[index].play = Some(Play { width, is_friction: false, rest: 0.0 });
+            guess
+        };
+        let is_plain = |&index: &usize| {
+            fit.system.maps[index].play.is_none() && fit.system.maps[index].from_envelope.is_none()
+        };
+        let guesses = (0..fit.system.maps.len())
+            .filter(is_plain)
+            .flat_map(|index| [0.02, 0.1].map(|width| (index, width)));
+        let best = self.race(guesses.map(guess).chain([fit.clone()]).collect(), &[(3, 1)]).pop()?;
+        (best.system.layout().count > fit.system.layout().count)
+            .then(|| self.settled(best, |map| map.shape.bases(), 30))
+    }
+
+    /// With a map on the first input for each of several widths of play, all at once (after Prandtl and Ishlinskii).
+    pub fn with_plays(&self, fit: &Fit, widths: &[f64]) -> Judged {
+        let (mut fit, survey) =
+            (fit.clone(), fit.survey(&self.problem(std::slice::from_ref(fit), BUDGETS.1)));
+        let line = (self.options.basis.blank)(self.options.bases.unwrap_or(self.options.basis.sizes[0]))
+            .following(|z| (3.0 * z).tanh());
+        for &width in widths {
+            let mut map = fit.system.map_on(fit.system.input_direction(0), &line);
+            map.play = (width > 0.0).then_some(Play { width, is_friction: false, rest: 0.0 });
+            map.centre(&survey);
+            map.play = map.play.map(|play| Play { width, ..play });
+            map.to_outputs.fill(0.1);
+            fit.system.maps.push(map);
+        }
+        // Each round moves the thresholds to where the curves bend.
+        (0..3).fold(self.settled(fit, |map| map.shape.bases(), 4), |last, _| {
+            self.settled(last.fit, |map| map.shape.bases(), 15)
+        })
     }
 
     fn one_more_map(&self, fits: &[&Fit]) -> Option<Judged> {
-        let directions = |system: &System| match self.options.schedule.get(system.maps.len()) {
-            Some(&Schedule::Input(input)) => vec![system.input_direction(input)],
-            Some(Schedule::Output) => vec![system.output_direction()],
-            None => system.directions(),
-        };
-        let guesses = fits.iter().flat_map(|fit| self.with_map(fit, directions(&fit.system))).collect();
+        let guesses = fits.iter().flat_map(|fit| self.with_map(fit)).collect();
         // The first map decides most, and gets the longer race.
         let is_first = fits[0].system.maps.is_empty();
         let best =
@@ -190,8 +245,15 @@ impl Growth<'_> {
         }
     }
 
-    fn one_more_section(&self, fit: &Fit) -> Option<Judged> {
-        let (slowest, fastest) = bounds(fit.system.sections.iter().map(|section| section.omega));
+    fn with_sections(&self, fit: &Fit) -> Vec<Fit> {
+        let usual = 1.0 / (self.data.step * self.data.duration()).sqrt();
+        let (slowest, fastest) = bounds(
+            fit.system
+                .damped()
+                .iter()
+                .map(|section| section.omega)
+                .chain(fit.system.damped().is_empty().then_some(usual)),
+        );
         let singles = [slowest / 8.0, 0.7 * (slowest * fastest).sqrt(), 3.0 * fastest]
             .map(|omega| Section { omega, damping: None });
         let pairs = [0.8 * (slowest * fastest).sqrt(), 2.5 * fastest]
@@ -205,6 +267,11 @@ impl Growth<'_> {
         let guesses = fitting.flat_map(|section| {
             ways.iter().map(move |&is_driven| fit.with_section(section.within(self.data), is_driven))
         });
+        guesses.collect()
+    }
+
+    fn one_more_section(&self, fit: &Fit) -> Option<Judged> {
+        let guesses = self.with_sections(fit).into_iter();
         // Slow and fast guesses race apart, since a slow one makes every warm-up long.
         let (slow, fast) = guesses.partition(|guess| guess.system.memory() > 2.0 * fit.system.memory());
         let winners = [slow, fast].into_iter().flat_map(|guesses| self.race(guesses, &[(2, 2), (5, 1)]));
@@ -247,7 +314,8 @@ impl Growth<'_> {
     }
 
     fn accepts(&self, trial: &Judged, best: &Judged) -> bool {
-        trial.beats(best, WORTHWHILE) && trial.fit.is_stable(self.data)
+        trial.beats(best, if best.error < VERY_GOOD.0 { VERY_GOOD.1 } else { WORTHWHILE })
+            && trial.fit.is_stable(self.data)
     }
 
     /// Add bases, sections and maps, the cheapest first, while any of them helps.
@@ -257,15 +325,17 @@ impl Growth<'_> {
             let (fit, maps) = (&best.fit, best.fit.system.maps.len());
             let is_owed = |step: Move| match step {
                 Move::Finer => self.options.bases.is_some(),
-                Move::Section => false,
+                Move::Section | Move::Play => false,
                 Move::Map => self.maps_wanted().is_some_and(|wanted| maps < wanted),
             };
             let is_open = |&step: &Move| {
                 !failed.contains(&step)
                     && (is_owed(step) || best.error > GOOD_ENOUGH && !self.data.is_exhausted())
             };
-            let Some(step) =
-                [Move::Finer, Move::Section, Move::Map].into_iter().find(is_open).filter(|_| maps > 0)
+            let Some(step) = [Move::Finer, Move::Play, Move::Section, Move::Map]
+                .into_iter()
+                .find(is_open)
+                .filter(|_| maps > 0 || fit.system.integrator.is_some())
             else {
                 break;
             };
@@ -277,6 +347,7 @@ impl Growth<'_> {
             let trial = match step {
                 Move::Finer => self.finer(&best),
                 Move::Section => self.options.order.is_none().then(|| self.one_more_section(fit)).flatten(),
+                Move::Play => self.options.schedule.is_empty().then(|| self.looser(fit)).flatten(),
                 Move::Map => (maps < self.maps_wanted().unwrap_or(MAX_MAPS))
                     .then(|| self.one_more_map(&[fit]))
                     .flatten(),
@@ -285,7 +356,11 @@ impl Growth<'_> {
                 // A small gain does not reopen what has failed at greater cost.
                 Some(trial) if trial.error > 0.75 * best.error && !is_owed(step) => {
                     best = trial;
-                    failed.retain(|&step| step == Move::Section);
+                    failed.retain(|&step| step != Move::Finer);
+                    // Near the noise, one small gain of a kind is all that is sought.
+                    if best.fit.error < NEAR_THE_NOISE && self.data.rows() > BUDGETS.1 {
+                        failed.extend([step, Move::Finer]);
+                    }
                 }
                 Some(trial) => (best, failed) = (trial, Vec::new()),
                 None => failed.push(step),
@@ -294,7 +369,7 @@ impl Growth<'_> {
         best
     }
 
-    /// Drop the sections and maps that later growth has made idle.
+    /// Drop the sections, maps and play that later growth has made idle.
     pub fn pruned(&self, mut best: Judged) -> Judged {
         let most = best.clone();
         loop {
@@ -304,13 +379,24 @@ impl Growth<'_> {
                 && sections > 1
                 && self.options.schedule.is_empty()
                 && self.options.zeros.is_none();
-            guesses.extend((0..sections).filter(|_| can_drop).map(|index| fit.without_section(index)));
+            guesses.extend(
+                (fit.system.integrator.iter().count()..sections)
+                    .filter(|_| can_drop)
+                    .map(|index| fit.without_section(index)),
+            );
             for index in (0..fit.system.maps.len())
                 .filter(|_| self.maps_wanted().is_none() && fit.system.maps.len() > 1)
             {
                 guesses.push(fit.clone());
                 guesses.last_mut().expect("one was just added").system.maps.remove(index);
             }
+            for index in (0..fit.system.maps.len())
+                .filter(|&index| fit.system.maps[index].play.is_some_and(|play| !play.is_friction))
+            {
+                guesses.push(fit.clone());
+                guesses.last_mut().expect("one was just added").system.maps[index].play = None;
+            }
+            guesses.retain(|_| !self.data.is_overdue());
             let smaller = self
                 .race(guesses, &[(2, 2), (6, 1)])
                 .pop()

@@ -4,8 +4,9 @@
 use nalgebra::{Complex, DMatrix, DVector};
 use rayon::prelude::*;
 
-use super::data::{Data, Part, Piece};
+use super::data::{Data, Piece};
 use super::run::{Point, Runner};
+use super::split::Part;
 use super::{Record, Scale, Section, System};
 use crate::solve::least_squares::NormalEquations;
 
@@ -14,33 +15,39 @@ const ROUNDS: usize = 6;
 const BUDGET: usize = 8000;
 
 impl System {
-    /// One that does nothing yet, in the data's own units.
-    pub(super) fn empty(sections: &[Section], inputs: usize) -> Self {
-        let (order, unit) = (sections.iter().map(Section::order).sum(), Scale { mean: 0.0, spread: 1.0 });
+    fn blank(sections: &[Section], [inputs, outputs]: [Vec<Scale>; 2]) -> Self {
+        let order = sections.iter().map(Section::order).sum();
         Self {
-            inputs: vec![unit; inputs],
-            output: unit,
-            delays: vec![Default::default(); inputs + 1],
+            delays: vec![Default::default(); inputs.len() + 1],
             sections: sections.to_vec(),
-            b: vec![vec![0.0; inputs]; order],
-            c: vec![0.0; order],
-            d: vec![0.0; inputs],
-            offset: 0.0,
+            integrator: None,
+            b: vec![vec![0.0; inputs.len()]; order],
+            c: vec![vec![0.0; order]; outputs.len()],
+            d: vec![vec![0.0; inputs.len()]; outputs.len()],
+            offset: vec![0.0; outputs.len()],
             maps: Vec::new(),
+            fitted: None,
+            inputs,
+            outputs,
         }
+    }
+
+    /// One that does nothing yet.
+    pub(super) fn empty(sections: &[Section], data: &Data) -> Self {
+        Self::blank(sections, data.scales.clone())
     }
 }
 
 /// The sections as filters of one signal, each with a gain of 1 at DC.
 fn bank(sections: &[Section]) -> System {
-    let mut bank = System::empty(sections, 1);
+    let mut bank = System::blank(sections, [vec![Scale { mean: 0.0, spread: 1.0 }], Vec::new()]);
     for (first, section) in bank.placed().collect::<Vec<_>>() {
         bank.b[first + section.order() - 1][0] = 1.0;
     }
     bank
 }
 
-/// The output against: each input's filter states and the input itself, a constant, and with
+/// The first output against: each input's filter states and the input itself, a constant, and with
 /// `own` the output's own filter states.
 fn regress(bank: &System, data: &Data, own: bool, direct: bool) -> DVector<f64> {
     let (order, inputs) = (bank.order(), data.records[0].inputs.len());
@@ -52,17 +59,17 @@ fn regress(bank: &System, data: &Data, own: bool, direct: bool) -> DVector<f64> 
             .inputs
             .iter()
             .zip((0..).step_by(order + 1))
-            .chain(own.then_some((&record.output, width - order.min(width))));
+            .chain(own.then_some((&record.outputs[0], width - order.min(width))));
         for (index, (signal, first)) in signals.enumerate() {
             let part = Record {
                 time: record.time[piece.rows.clone()].to_vec(),
                 inputs: vec![signal[piece.rows.clone()].to_vec()],
-                output: Vec::new(),
+                outputs: Vec::new(),
             };
             runner.observe(
                 &part,
                 0..piece.rows.len(),
-                &bank.rest(&part.inputs[0][..1]),
+                &bank.rest(&part.inputs[0][..1], 0.0),
                 &mut |row, _, point: &Point| {
                     rows[row * width + first..][..order].copy_from_slice(&point.states[..order]);
                     if index < inputs && direct {
@@ -78,8 +85,11 @@ fn regress(bank: &System, data: &Data, own: bool, direct: bool) -> DVector<f64> 
             0
         };
         let mut equations = NormalEquations::new(width);
-        for ((row, &weight), &output) in
-            rows.chunks_mut(width).zip(&piece.weights).zip(&record.output[piece.rows.clone()]).skip(unsure)
+        for ((row, &weight), &output) in rows
+            .chunks_mut(width)
+            .zip(&piece.weights)
+            .zip(&record.outputs[0][piece.rows.clone()])
+            .skip(unsure)
         {
             row[inputs * (order + 1)] = 1.0;
             equations.add(weight.into(), row, output);
@@ -133,43 +143,33 @@ fn relocated(poles: &[Section], data: &Data, direct: bool) -> Option<Vec<Section
     .then_some(moved)
 }
 
-/// The model that vector fitting finds from these poles. With `direct`, inputs may reach the output directly.
+/// The model of the first output that vector fitting finds from these poles. With `direct`, inputs may reach the output directly.
 pub fn from_poles(poles: &[Section], data: &Data, direct: bool) -> System {
     let first: Vec<Section> = poles.iter().map(|section| section.within(data)).collect();
     let poles = (0..ROUNDS).fold(first, |poles, _| relocated(&poles, data, direct).unwrap_or(poles));
-    let mut system = System::empty(&poles, data.records[0].inputs.len());
+    let mut system = System::empty(&poles, data);
     let (found, order) = (regress(&bank(&poles), data, false, direct), system.order());
     for (input, gains) in found.as_slice().chunks_exact(order + 1).enumerate() {
-        system.d[input] = gains[order];
+        system.d[0][input] = gains[order];
         for (first, section) in system.placed().collect::<Vec<_>>() {
-            system.c[first] = 1.0;
+            system.c[0][first] = 1.0;
             system.b[first][input] = gains[first + section.order() - 1];
             if let Some(damping) = section.damping {
                 system.b[first + 1][input] = gains[first] - 2.0 * damping * gains[first + 1];
             }
         }
     }
-    system.offset = found[found.len() - 1];
+    system.offset[0] = found[found.len() - 1];
     system
 }
 
-/// `order` poles, spread about the rate at which the output moves.
+/// `order` poles, spread about the rates at which the output moves.
 pub fn spread_poles(order: usize, data: &Data) -> Vec<Section> {
-    // The lag at which the output has moved by half its spread, which noise hardly changes.
-    let output = &data.records[0].output;
-    let moves = |lag: &usize| {
-        output.iter().zip(&output[*lag..]).map(|(a, b)| (a - b).powi(2)).sum::<f64>()
-            > 0.25 * (output.len() - lag) as f64
-    };
-    let lag = (0..)
-        .map(|power| 1usize << power)
-        .take_while(|lag| 4 * lag < output.len())
-        .find(moves)
-        .unwrap_or(output.len() / 4)
-        .max(1);
-    let (count, centre) = (order.div_ceil(2), 0.7 / (lag as f64 * data.step));
+    let (shortest, longest) = crate::common::trace::bounds(data.lags.iter().copied());
+    let (count, centre, span) =
+        (order.div_ceil(2), 0.7 / (shortest * longest).sqrt(), 8.0 * longest / shortest);
     let section = |k: usize| Section {
-        omega: centre * 8f64.powf((k as f64 + 0.5) / count as f64 - 0.5),
+        omega: centre * span.powf((k as f64 + 0.5) / count as f64 - 0.5),
         damping: (2 * k + 1 < order).then_some(0.5),
     };
     (0..count).map(section).collect()

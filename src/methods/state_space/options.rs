@@ -16,7 +16,7 @@ pub struct Basis {
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 pub enum Schedule {
     Input(usize),
-    Output,
+    Output(usize),
 }
 
 /// Each choice that is not given is made on held-back rows.
@@ -31,13 +31,13 @@ pub struct Options {
     /// Thresholds or Gaussians in each map.
     pub bases: Option<usize>,
     pub delay: Option<f64>,
-    /// Whether some rows are kept for a test.
-    pub has_test: bool,
+    /// The time that the fit may take.
+    pub seconds: Option<f64>,
 }
 
 impl Options {
     pub fn new(basis: Basis) -> Self {
-        let (order, zeros, maps, schedule, bases, delay, has_test) = Default::default();
-        Self { basis, order, zeros, maps, schedule, bases, delay, has_test }
+        let (order, zeros, maps, schedule, bases, delay, seconds) = Default::default();
+        Self { basis, order, zeros, maps, schedule, bases, delay, seconds }
     }
 }

@@ -3,9 +3,12 @@
 use nalgebra::DVector;
 use rayon::prelude::*;
 
-use super::data::{Data, Part, Piece};
+use super::data::{Data, Piece};
+use super::integrator::Law;
+use super::play::WIDTHS;
 use super::run::{Point, Runner};
 use super::sensitivity::Plan;
+use super::split::Part;
 use super::{Section, System};
 use crate::solve::least_squares::{Gram, NormalEquations};
 use crate::solve::levenberg::{Damping, Objective, Outcome, Quadratic, minimise};
@@ -14,6 +17,8 @@ use crate::solve::levenberg::{Damping, Objective, Outcome, Quadratic, minimise};
 const POLES: (f64, f64) = (0.3, 4.0);
 /// A resonance decays by this many nepers in the longest record; a slower one would only trace the record.
 const LEAST_DECAY: f64 = 2.0;
+/// A pole with fewer radians than this in the longest record cannot be told from an integrator beside it.
+const BESIDE_AN_INTEGRATOR: f64 = 20.0;
 /// The rule is stable up to 2.8 radians a step.
 const MOST_RADIANS_A_STEP: f64 = 2.0;
 const MOST_SUBSTEPS: f64 = 16.0;
@@ -26,6 +31,11 @@ const LEAST_INDEPENDENT: f64 = 10.0;
 /// With more records than this, the rest start from zero, and their first rows are not fitted well.
 const MOST_STARTS: usize = 24;
 
+/// Play forgets its start within this many of the times in which the output moves.
+const PLAY_MEMORY: f64 = 12.0;
+/// No rate's mean square error counts as less, since its logarithm is what is lowered.
+const LEAST_ERROR: f64 = 1e-10;
+
 /// What the user has fixed.
 #[derive(Debug, Clone, Default)]
 pub struct Limits {
@@ -35,8 +45,6 @@ pub struct Limits {
     pub schedule: bool,
     /// One of those is the output, so the output's own mix is kept too.
     pub output: bool,
-    /// Nothing moves but the starts.
-    pub all: bool,
 }
 
 #[derive(Debug, Clone)]
@@ -45,6 +53,8 @@ pub struct Fit {
     /// Each record's states at its first row.
     pub starts: Vec<Vec<f64>>,
     pub limits: Limits,
+    /// Of its integrator, if it has one.
+    pub law: Option<Law>,
     /// Steps of the integration in one of the data.
     pub substeps: f64,
     /// The mean square error on the rows of the last refinement.
@@ -55,6 +65,8 @@ pub struct Fit {
 pub struct Problem<'a> {
     pub data: &'a Data,
     pub pieces: Vec<Piece>,
+    /// The squares of the weights at each rate, and in all, over all outputs.
+    weights: Vec<f64>,
     weight: f64,
 }
 
@@ -64,9 +76,44 @@ impl<'a> Problem<'a> {
     }
 
     pub fn of(data: &'a Data, pieces: Vec<Piece>) -> Self {
-        let weight =
-            pieces.iter().flat_map(|piece| &piece.weights).map(|&weight| f64::from(weight * weight)).sum();
-        Self { data, pieces, weight }
+        let each =
+            |piece: &Piece| piece.weights.iter().map(|&weight| f64::from(weight * weight)).sum::<f64>();
+        let mut problem = Self { data, pieces, weights: Vec::new(), weight: 0.0 };
+        problem.weights =
+            problem.by_rate(problem.pieces.iter().map(|piece| each(piece) * data.scales[1].len() as f64));
+        Self { weight: problem.weights.iter().sum(), ..problem }
+    }
+
+    /// Sums of a number for each piece.
+    fn by_rate(&self, numbers: impl Iterator<Item = f64>) -> Vec<f64> {
+        let mut sums = Vec::new();
+        for (piece, number) in self.pieces.iter().zip(numbers) {
+            let rate = self.data.rate_of(piece.record);
+            sums.resize(sums.len().max(rate + 1), 0.0);
+            sums[rate] += number;
+        }
+        sums
+    }
+
+    /// The mean square error, from each piece's sum of squares; and its slope by such a sum, at each rate. Over
+    /// several rates it is the geometric mean, so that a record which no model can follow does not spoil the others.
+    fn pooled(&self, squares: impl Iterator<Item = f64>) -> (f64, Vec<f64>) {
+        let squares = self.by_rate(squares);
+        let rates = || squares.iter().zip(&self.weights).filter(|rate| *rate.1 > 0.0);
+        let count = rates().count() as f64;
+        let error = match rates().count() {
+            1 => squares.iter().sum::<f64>() / self.weight,
+            _ => (rates().map(|(squares, weight)| (squares / weight + LEAST_ERROR).ln()).sum::<f64>()
+                / count)
+                .exp(),
+        };
+        let slope = |(squares, weight): (&f64, &f64)| {
+            if count > 1.0 { error / count / (squares + LEAST_ERROR * weight) } else { 1.0 / weight }
+        };
+        (
+            if error.is_finite() { error } else { f64::INFINITY },
+            squares.iter().zip(&self.weights).map(slope).collect(),
+        )
     }
 }
 
@@ -87,10 +134,25 @@ impl Section {
 impl Fit {
     pub fn new(system: System, data: &Data, limits: &Limits) -> Self {
         let start = |record: &super::Record| {
-            system.rest(&record.inputs.iter().map(|input| input[0]).collect::<Vec<_>>())
+            system.first_states(&record.inputs.iter().map(|input| input[0]).collect::<Vec<_>>(), 0.0)
         };
-        let starts = data.records.iter().take(MOST_STARTS).map(start).collect();
-        Self { system, starts, limits: limits.clone(), substeps: 1.0, error: f64::INFINITY }
+        let starts = data
+            .records
+            .iter()
+            .take(if system.integrator.is_some() { usize::MAX } else { MOST_STARTS })
+            .map(start)
+            .collect();
+        Self { system, starts, limits: limits.clone(), law: None, substeps: 1.0, error: f64::INFINITY }
+    }
+
+    /// The seconds that a piece needs before its rows count.
+    pub fn memory(&self, data: &Data) -> f64 {
+        let play = if self.system.has_play() {
+            PLAY_MEMORY * data.lags.iter().copied().fold(0.0, f64::max)
+        } else {
+            0.0
+        };
+        if self.system.integrator.is_some() { f64::INFINITY } else { self.system.memory() + play }
     }
 
     pub fn runner(&self, data: &Data) -> Runner<'_> {
@@ -103,14 +165,17 @@ impl Fit {
         self.starts.get(piece.record).filter(|_| piece.rows.start == 0).map_or(&[], Vec::as_slice)
     }
 
-    /// The weighted errors of each piece.
-    fn errors(&self, problem: &Problem) -> Vec<Vec<f64>> {
+    /// The weighted errors of each piece, one output after another.
+    pub(super) fn errors(&self, problem: &Problem) -> Vec<Vec<f64>> {
         let runner = self.runner(problem.data);
         let of = |piece: &Piece| {
-            let (record, mut errors) =
-                (&problem.data.records[piece.record], Vec::with_capacity(piece.weights.len()));
-            runner.observe(record, piece.rows.clone(), self.start(piece), &mut |row, output, _: &Point| {
-                errors.push(f64::from(piece.weights[row - piece.rows.start]) * (output - record.output[row]));
+            let (record, rows) = (&problem.data.records[piece.record], piece.rows.len());
+            let mut errors = vec![0.0; rows * record.outputs.len()];
+            runner.observe(record, piece.rows.clone(), self.start(piece), &mut |row, outputs, _: &Point| {
+                let at = row - piece.rows.start;
+                for (k, (output, wanted)) in outputs.iter().zip(&record.outputs).enumerate() {
+                    errors[k * rows + at] = f64::from(piece.weights[at]) * (output - wanted[row]);
+                }
             });
             errors
         };
@@ -119,8 +184,7 @@ impl Fit {
 
     /// The mean square error; infinite if the run overflows.
     pub fn error_on(&self, problem: &Problem) -> f64 {
-        let squares: f64 = self.errors(problem).iter().flatten().map(|error| error * error).sum();
-        if squares.is_finite() { squares / problem.weight } else { f64::INFINITY }
+        problem.pooled(self.errors(problem).iter().map(|errors| super::dot(errors, errors))).0
     }
 
     /// How many of the errors are independent, going by how little each differs from the last.
@@ -158,30 +222,54 @@ impl Fit {
     fn free(&self) -> Vec<usize> {
         let (layout, limits) = (self.system.layout(), &self.limits);
         let is_strict = limits.zeros.is_some_and(|zeros| zeros < self.system.order());
-        let is_fixed = |column: &usize| {
-            limits.all && *column < layout.count
-                || is_strict && (layout.d..layout.offset).contains(column)
-                || limits.output && (layout.c..layout.offset).contains(column)
-                || layout.maps.iter().any(|map| {
-                    limits.schedule && (map.from_states..map.to_states).contains(column)
-                        || limits.output && *column == map.to_output
-                })
+        let is_fixed = |&column: &usize| {
+            let of_map = |(map, place): (&super::Map, &super::MapLayout)| {
+                (limits.schedule || map.from_envelope.is_some())
+                    && (place.from_states..place.to_states).contains(&column)
+                    || limits.output && (place.to_outputs..place.shape).contains(&column)
+                    || match self.law {
+                        Some(Law::Motion) => column == place.from_states,
+                        Some(_) => (place.from_states..place.to_outputs).contains(&column),
+                        None => false,
+                    }
+            };
+            is_strict && (layout.d..layout.offset).contains(&column)
+                || limits.output && (layout.c..layout.offset).contains(&column)
+                || self.law == Some(Law::Storage) && (column == 0 || Some(column) == layout.drift)
+                || self.system.maps.iter().zip(&layout.maps).any(of_map)
         };
         (0..self.unknowns()).filter(|column| !is_fixed(column)).collect()
     }
 
+    /// Whether a column moves by factors: a pole's, or a play's width.
+    fn is_logarithmic(&self, column: usize, layout: &super::Layout) -> bool {
+        (layout.drift.iter().count()..layout.b).contains(&column)
+            || layout.maps.iter().any(|map| map.width == Some(column))
+    }
+
     pub(super) fn moved(&self, step: &DVector<f64>, data: &Data) -> Self {
-        let (mut moved, order) = (self.clone(), self.system.order());
+        let (mut moved, layout) = (self.clone(), self.system.layout());
         let values = moved.system.parameters().into_iter().chain(moved.starts.iter_mut().flatten());
         for (column, (value, &step)) in values.zip(step).enumerate() {
-            *value = if column < order { *value * step.clamp(-1.0, 1.0).exp() } else { *value + step };
+            *value = if self.is_logarithmic(column, &layout) {
+                *value * step.clamp(-1.0, 1.0).exp()
+            } else {
+                *value + step
+            };
         }
-        moved
-            .system
-            .sections
-            .iter_mut()
-            .filter(|_| !self.limits.all)
-            .for_each(|section| *section = section.within(data));
+        let System { sections, integrator, maps, .. } = &mut moved.system;
+        for section in sections.iter_mut().skip(integrator.iter().count()) {
+            let least = if integrator.is_some() {
+                BESIDE_AN_INTEGRATOR / data.duration() * section.omega / section.rates().0
+            } else {
+                0.0
+            };
+            *section = Section { omega: section.omega.max(least), ..*section }.within(data);
+        }
+        integrator.iter_mut().for_each(|own| own.leak = own.leak.clamp(0.0, self.system.most_leak(data)));
+        maps.iter_mut()
+            .flat_map(|map| &mut map.play)
+            .for_each(|play| play.width = play.width.clamp(WIDTHS.0, WIDTHS.1));
         moved
     }
 
@@ -201,9 +289,11 @@ impl Fit {
                         .collect(),
                 )
             };
-            std::iter::successors(Some(first), onward).take(count).map(|x| super::dot(&system.c, &x))
+            std::iter::successors(Some(first), onward)
+                .take(count)
+                .flat_map(|x| system.c.iter().map(move |gains| super::dot(gains, &x)))
         };
-        (0..system.d.len()).flat_map(of).collect()
+        (0..system.inputs.len()).flat_map(of).collect()
     }
 
     /// The cost of all but the error, as a quadratic in the step. `unit` is one sample's share of the error.
@@ -212,7 +302,7 @@ impl Fit {
         let mut system = self.system.clone();
         let values =
             system.parameters().into_iter().map(|value| *value).chain(self.starts.iter().flatten().copied());
-        for (column, value) in values.enumerate().skip(layout.b) {
+        for (column, value) in values.enumerate().filter(|found| !self.is_logarithmic(found.0, &layout)) {
             gram.penalise(unit / USUAL_GAIN.powi(2), &[(column, 1.0)], -value);
         }
         self.system
@@ -237,13 +327,13 @@ impl Fit {
     pub(super) fn linearised(&self, problem: &Problem) -> Gram {
         let runner = self.runner(problem.data);
         let (plan, count, order) = (Plan::new(&runner), self.system.layout().count, self.system.order());
-        let steps: f64 = problem
-            .pieces
-            .iter()
-            .map(|piece| piece.rows.len() as f64 * problem.data.step / runner.step)
-            .sum();
-        problem.data.spend(steps * (count * (order + 4)) as f64);
-        let mut total = NormalEquations::new(self.unknowns()).gram();
+        let steps = |piece: &Piece| {
+            let time = &problem.data.records[piece.record].time;
+            ((time[piece.rows.end - 1] - time[piece.rows.start]) / runner.step).max(piece.rows.len() as f64)
+        };
+        problem.data.spend(problem.pieces.iter().map(steps).sum::<f64>() * (count * (order + 4)) as f64);
+        let (blank, mut squares) = (NormalEquations::new(self.unknowns()).gram(), Vec::new());
+        let mut totals = vec![blank.clone(); problem.weights.len()];
         for pieces in problem.pieces.chunks(64) {
             let gather = |piece: &Piece| {
                 plan.gather(&problem.data.records[piece.record], piece, self.start(piece)).gram()
@@ -251,16 +341,20 @@ impl Fit {
             let parts: Vec<Gram> = pieces.par_iter().with_max_len(1).map(gather).collect();
             for (piece, part) in pieces.iter().zip(parts) {
                 let place = |column: usize| column + if column < count { 0 } else { piece.record * order };
+                let total = &mut totals[problem.data.rate_of(piece.record)];
                 for (column, values) in part.matrix.column_iter().enumerate() {
-                    total.right[place(column)] += part.right[column] / problem.weight;
-                    values.iter().enumerate().for_each(|(row, value)| {
-                        total.matrix[(place(row), place(column))] += value / problem.weight
-                    });
+                    total.right[place(column)] += part.right[column];
+                    values
+                        .iter()
+                        .enumerate()
+                        .for_each(|(row, value)| total.matrix[(place(row), place(column))] += value);
                 }
-                total.squares += part.squares / problem.weight;
+                squares.push(part.squares);
             }
         }
-        total
+        let (squares, slopes) = problem.pooled(squares.into_iter());
+        let used = totals.into_iter().zip(slopes).filter(|rate| rate.1.is_finite());
+        Gram { squares, ..used.fold(blank, |sum, (total, slope)| sum.plus(&total.times(slope))) }
     }
 
     /// At most `iterations`; fewer once three in a row gain less than `stall` of the cost together.
@@ -293,6 +387,10 @@ impl Objective for Descent<'_> {
         fit.error = if gram.squares.is_finite() { gram.squares } else { f64::INFINITY };
         // A new map or section has no effect until it is connected. The prior alone would erase it.
         self.free = fit.free().into_iter().filter(|&k| gram.matrix[(k, k)] > 0.0).collect();
+        // A leak that is at its bound, and would go beyond it, stays.
+        let is_stuck =
+            fit.system.integrator.as_ref().is_some_and(|own| own.leak == 0.0 && gram.right[0] < 0.0);
+        self.free.retain(|&column| column > 0 || !is_stuck);
         self.unit = fit.error / self.independent;
         let gram = gram.plus(&fit.prior(self.unit, self.problem.data));
         let floor = 1e-6 * gram.matrix.diagonal().mean();
@@ -314,6 +412,6 @@ impl Objective for Descent<'_> {
     fn is_done(&self, _: f64) -> bool {
         let has_stalled =
             self.gains.last_chunk::<3>().is_some_and(|last| last.iter().sum::<f64>() < self.stall);
-        has_stalled || self.gains.len() >= self.iterations
+        has_stalled || self.gains.len() >= self.iterations || self.problem.data.is_overdue()
     }
 }

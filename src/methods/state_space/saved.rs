@@ -5,7 +5,7 @@ use std::f64::consts::TAU;
 use nalgebra::{Complex, DMatrix, DVector};
 
 use super::run::{Point, Runner};
-use super::{MAX_INPUTS, MAX_MAPS, MAX_STATES, Map, Record, Scale, Section, System, dot};
+use super::{MAX_INPUTS, MAX_MAPS, MAX_OUTPUTS, MAX_STATES, Map, Record, Scale, Section, System};
 use crate::common::trace::{Spectrum, median, rms};
 use crate::common::units::round_to;
 use crate::solve::SAVED_DIGITS;
@@ -18,26 +18,33 @@ const ALL_PASS_STEP: f64 = 0.05;
 const MOST_SUBSTEPS: f64 = 1e4;
 
 impl Record {
-    pub(super) fn inward(&self, inputs: &[Scale], output: &Scale) -> Self {
+    pub(super) fn inward(&self, inputs: &[Scale], outputs: &[Scale]) -> Self {
         let inward =
             |(values, scale): (&Vec<f64>, &Scale)| values.iter().map(|&value| scale.inward(value)).collect();
         Self {
             time: self.time.clone(),
             inputs: self.inputs.iter().zip(inputs).map(inward).collect(),
-            output: inward((&self.output, output)),
+            outputs: self.outputs.iter().zip(outputs).map(inward).collect(),
         }
     }
 
     /// With every step cut into `parts`.
     fn finer(&self, parts: usize) -> Self {
-        let cut = |values: &Vec<f64>| {
+        self.map(|values| {
             let between = values.windows(2).flat_map(|pair| {
                 (0..parts).map(move |k| pair[0] + (pair[1] - pair[0]) * k as f64 / parts as f64)
             });
             between.chain(values.last().copied()).collect()
-        };
-        Self { time: cut(&self.time), inputs: self.inputs.iter().map(cut).collect(), output: Vec::new() }
+        })
     }
+}
+
+/// Where a run begins.
+#[derive(Debug, Clone, Copy)]
+pub enum Start<'a> {
+    /// As in a deck, with this value of the instance's [`super::START`].
+    OperatingPoint(f64),
+    States(&'a [f64]),
 }
 
 impl System {
@@ -50,33 +57,46 @@ impl System {
     /// Why it cannot be run, if it cannot.
     pub fn fault(&self) -> Option<String> {
         let (n, m) = (self.sections.iter().map(Section::order).sum::<usize>(), self.inputs.len());
+        let (p, is_input) = (self.outputs.len(), |(input, _): (usize, f64)| input < m);
         let sized = (1..=MAX_STATES).contains(&n)
             && (1..=MAX_INPUTS).contains(&m)
+            && (1..=MAX_OUTPUTS).contains(&p)
             && self.maps.len() <= MAX_MAPS
-            && [self.b.len(), self.c.len()] == [n; 2]
-            && [self.d.len(), self.delays.len()] == [m, m + 1]
-            && self.b.iter().all(|row| row.len() == m)
+            && [self.b.len(), self.c.len(), self.d.len(), self.offset.len(), self.delays.len()]
+                == [n, p, p, p, m + 1]
+            && self.b.iter().chain(&self.d).all(|row| row.len() == m)
+            && self.c.iter().all(|row| row.len() == n)
+            && self.integrator.as_ref().is_none_or(|own| {
+                own.idle.len() == m && own.leak >= 0.0 && self.sections[0].damping.is_none()
+            })
+            && self.fitted.map_or(self.integrator.is_none() && !self.has_play(), |fitted| {
+                fitted.step > 0.0 && fitted.wander > 0.0
+            })
             && self.maps.iter().all(|map| {
-                [map.from_states.len(), map.to_states.len(), map.from_inputs.len()] == [n, n, m]
+                [map.from_states.len(), map.to_states.len(), map.from_inputs.len(), map.to_outputs.len()]
+                    == [n, n, m, p]
                     && map.shape.is_sound()
+                    && map.carrier.is_none_or(is_input)
+                    && map.play.is_none_or(|play| play.width > 0.0)
+                    && (m > 1 || map.from_envelope.is_none())
             });
         let mut sections = self.sections.iter().chain(self.delays.iter().flat_map(|delay| &delay.all_passes));
         let stable = sections
             .all(|section| section.omega > 0.0 && section.damping.is_none_or(|damping| damping > 0.0));
-        let scaled = self.inputs.iter().chain([&self.output]).all(|scale| scale.spread > 0.0);
+        let scaled = self.inputs.iter().chain(&self.outputs).all(|scale| scale.spread > 0.0);
         (!(sized && stable && scaled)).then(|| {
             "its system has a list of the wrong length, or a pole or scale that is not positive".to_owned()
         })
     }
 
-    /// The output at each row, from the states `start` or else from the DC solution; `visit` sees
+    /// Each output at each row; `visit` sees
     /// each row's states. None if the record's steps are far too long for it.
     pub fn respond(
         &self,
         record: &Record,
-        start: Option<&[f64]>,
+        start: Start,
         mut visit: impl FnMut(usize, &[f64]),
-    ) -> Option<Vec<f64>> {
+    ) -> Option<Vec<Vec<f64>>> {
         let rows = record.time.len();
         let usual = median(
             record
@@ -97,13 +117,17 @@ impl System {
             .map(|section| section.omega)
             .fold(0.0, f64::max);
         let parts = (usual * quickest / ALL_PASS_STEP).ceil().clamp(1.0, 16.0) as usize;
-        let mut own = record.inward(&self.inputs, &self.output);
+        let mut own = record.inward(&self.inputs, &[]);
         if parts > 1 {
             own = own.finer(parts);
         }
         own.inputs.iter_mut().zip(&self.delays).for_each(|(input, delay)| delay.apply(&own.time, input));
-        let rest = self.rest(&own.inputs.iter().map(|input| input[0]).collect::<Vec<_>>());
-        let start = start.unwrap_or(&rest);
+        let start = &match start {
+            Start::OperatingPoint(start) => {
+                self.first_states(&own.inputs.iter().map(|input| input[0]).collect::<Vec<_>>(), start)
+            }
+            Start::States(states) => states.to_vec(),
+        };
 
         // The step is chosen where the first input is busiest.
         let moves = |part: &[f64]| part.windows(2).map(|pair| (pair[1] - pair[0]).abs()).sum::<f64>();
@@ -114,12 +138,12 @@ impl System {
             .max_by(|a, b| a.1.total_cmp(&b.1))
             .map_or(0, |found| found.0);
         let trial = |step: f64| {
-            let (mut output, first) = (Vec::new(), busiest * TOLERANCE.1);
+            let (mut output, first) = (Vec::<f64>::new(), busiest * TOLERANCE.1);
             Runner::new(self, step).observe(
                 &own,
                 first..own.time.len().min(first + TOLERANCE.1),
                 start,
-                &mut |_, value, _: &Point| output.push(value),
+                &mut |_, values, _: &Point| output.extend(values),
             );
             output
         };
@@ -135,28 +159,33 @@ impl System {
             .find(is_fine)
             .unwrap_or(longest / 12.0);
 
-        let mut output = Vec::with_capacity(own.time.len());
-        Runner::new(self, step).observe(&own, 0..own.time.len(), start, &mut |row, value, point: &Point| {
+        let mut outputs = vec![Vec::with_capacity(own.time.len()); self.outputs.len()];
+        Runner::new(self, step).observe(&own, 0..own.time.len(), start, &mut |row, values, point: &Point| {
             if parts == 1 || row % parts == 0 {
                 visit(row / parts, &point.states[..self.order()]);
             }
-            output.push(self.output.mean + self.output.spread * value);
+            for ((output, scale), value) in outputs.iter_mut().zip(&self.outputs).zip(values) {
+                output.push(scale.mean + scale.spread * value);
+            }
         });
-        self.delays[self.inputs.len()].apply(&own.time, &mut output);
-        Some(output.into_iter().step_by(parts).collect())
+        outputs.iter_mut().for_each(|output| self.delays[self.inputs.len()].apply(&own.time, output));
+        Some(outputs.into_iter().map(|output| output.into_iter().step_by(parts).collect()).collect())
     }
 
-    /// The small-signal gain from an input, about the DC solution at the inputs' means.
+    /// The small-signal gain from an input to the first output, about the DC solution at the inputs' means. Play is left out.
     pub fn response(&self, input: usize, hertz: impl Iterator<Item = f64>) -> Spectrum {
-        let rest = self.rest(&vec![0.0; self.d.len()]);
+        let rest =
+            self.rest(&vec![0.0; self.inputs.len()], self.integrator.as_ref().map_or(0.0, |own| own.start));
         hertz.map(|hertz| (hertz, self.gain(input, &rest, Complex::new(0.0, TAU * hertz)))).collect()
     }
 
     fn gain(&self, input: usize, rest: &[f64], s: Complex<f64>) -> Complex<f64> {
-        let rows = self.rows();
-        let slope = |map: &Map| {
-            let z = dot(&map.from_states, rest) + map.bias;
-            (map.shape.at(z + 1e-3) - map.shape.at(z - 1e-3)) / 2e-3
+        let (rows, means) = (self.rows(), vec![0.0; self.inputs.len()]);
+        let at = |map: &Map, change: f64| map.shape.at(self.argument(map, rest, &means) + change);
+        let slope = |map: &Map| map.factor(&means) * (at(map, 1e-3) - at(map, -1e-3)) / 2e-3;
+        let carried = |gain: &dyn Fn(&Map) -> f64| {
+            let own = self.maps.iter().filter(|map| map.carrier.is_some_and(|carrier| carrier.0 == input));
+            own.map(|map| at(map, 0.0) * gain(map)).sum::<f64>()
         };
         let mapped =
             |gain: &dyn Fn(&Map) -> f64| self.maps.iter().map(|map| slope(map) * gain(map)).sum::<f64>();
@@ -170,16 +199,21 @@ impl System {
             linear - mapped(&|map| map.to_states[row] * map.from_states[column])
         });
         let drive = DVector::from_fn(rows.len(), |row, _| {
-            Complex::from(self.b[row][input] + mapped(&|map| map.to_states[row] * map.from_inputs[input]))
+            Complex::from(
+                self.b[row][input]
+                    + carried(&|map| map.to_states[row])
+                    + mapped(&|map| map.to_states[row] * map.from_inputs[input]),
+            )
         });
         let states = matrix.lu().solve(&drive).unwrap_or(drive);
         let read = |(state, value): (usize, &Complex<f64>)| {
-            value * (self.c[state] + mapped(&|map| map.to_output * map.from_states[state]))
+            value * (self.c[0][state] + mapped(&|map| map.to_outputs[0] * map.from_states[state]))
         };
         let gain = states.iter().enumerate().map(read).sum::<Complex<f64>>()
-            + self.d[input]
-            + mapped(&|map| map.to_output * map.from_inputs[input]);
-        gain * self.output.spread / self.inputs[input].spread
+            + self.d[0][input]
+            + carried(&|map| map.to_outputs[0])
+            + mapped(&|map| map.to_outputs[0] * map.from_inputs[input]);
+        gain * self.outputs[0].spread / self.inputs[input].spread
     }
 
     /// The longest of its pure delays, in seconds.

@@ -19,13 +19,16 @@ impl Fit {
         let (record, runner) = (&data.records[0], self.runner(data));
         let rows = record.time.len().min(MOST_ROWS);
         // Within two time constants, a slow state cannot be told from a latch.
-        if record.time[rows - 1] - record.time[0] < self.system.memory() / 4.0 {
+        if record.time[rows - 1] - record.time[0] < self.memory(data) / 4.0 {
             return false;
         }
-        let rest = self.system.rest(&record.inputs.iter().map(|input| input[0]).collect::<Vec<_>>());
+        let rest =
+            self.system.first_states(&record.inputs.iter().map(|input| input[0]).collect::<Vec<_>>(), 0.0);
         let [from_rest, fitted] = [&rest, &self.starts[0]].map(|start| {
             let mut output = Vec::new();
-            runner.observe(record, 0..rows, start, &mut |_, value, _: &Point| output.push(value));
+            runner.observe(record, 0..rows, start, &mut |_, values, _: &Point| {
+                output.push(values.iter().sum::<f64>())
+            });
             output
         });
         let gaps: Vec<f64> = from_rest.iter().zip(fitted).map(|(a, b)| a - b).collect();
@@ -35,9 +38,10 @@ impl Fit {
     /// Whether it comes to rest after a nudge, at constant inputs across their range, and does not latch.
     pub fn is_stable(&self, data: &Data) -> bool {
         const ROWS: usize = 400;
-        let (system, runner) = (&self.system, self.runner(data));
-        let step = (4.0 * system.memory()).min(2e4 * data.step) / ROWS as f64;
-        let ranges: Vec<_> = (0..system.d.len())
+        let frozen = Self { system: self.system.frozen(), ..self.clone() };
+        let (system, runner) = (&frozen.system, frozen.runner(data));
+        let step = (4.0 * system.memory()).clamp(data.step, 2e4 * data.step) / ROWS as f64;
+        let ranges: Vec<_> = (0..system.inputs.len())
             .map(|k| bounds(data.records.iter().flat_map(|record| record.inputs[k].iter().copied())))
             .collect();
         let comes_to_rest = |eighths: i32| {
@@ -46,11 +50,15 @@ impl Fit {
             let record = Record {
                 time: (0..ROWS).map(|k| k as f64 * step).collect(),
                 inputs: levels.iter().map(|&level| vec![level; ROWS]).collect(),
-                output: Vec::new(),
+                outputs: Vec::new(),
             };
-            let (start, mut output): (Vec<f64>, _) =
-                (system.rest(&levels).iter().map(|state| state + 0.02).collect(), Vec::new());
-            runner.observe(&record, 0..ROWS, &start, &mut |_, value, _: &Point| output.push(value));
+            let (start, mut output): (Vec<f64>, _) = (
+                system.rest(&levels, self.starts[0][0]).iter().map(|state| state + 0.02).collect(),
+                Vec::new(),
+            );
+            runner.observe(&record, 0..ROWS, &start, &mut |_, values, _: &Point| {
+                output.push(values.iter().sum::<f64>())
+            });
             let (early, late) = (&output[ROWS / 4..ROWS / 2], &output[3 * ROWS / 4..]);
             let turns =
                 late.windows(3).filter(|three| (three[1] - three[0]) * (three[2] - three[1]) < 0.0).count();

@@ -2,6 +2,7 @@ use nalgebra::DVector;
 
 use super::data::Data;
 use super::refine::{Fit, Limits, Problem};
+use super::split::Part;
 use super::*;
 use crate::common::progress::Progress;
 use crate::common::trace::{Trace, largest, rms};
@@ -51,7 +52,7 @@ fn recorded(
     };
     Record {
         time: (0..rows).map(|row| row as f64 * 1e-3).collect(),
-        output: (0..rows).map(step).collect(),
+        outputs: vec![(0..rows).map(step).collect()],
         inputs,
     }
 }
@@ -68,21 +69,35 @@ fn small(basis: Basis) -> Options {
     Options { basis, order: Some(2), maps: Some(1), delay: Some(0.0), ..Options::new(THRESHOLDS) }
 }
 
+fn fitted(records: &[Record], options: &Options) -> [System; 2] {
+    fit(records, &records.iter().map(|record| Split::new(record, false)).collect::<Vec<_>>(), options, &Quiet)
+}
+
+fn response(system: &System, record: &Record) -> Vec<f64> {
+    system.respond(record, Start::OperatingPoint(0.0), |_, _| ()).unwrap().swap_remove(0)
+}
+
+/// A record in a system's own units.
+fn data_of(system: &System, record: &Record) -> Data {
+    let scales = [system.inputs.clone(), system.outputs.clone()];
+    Data::new(vec![record.inward(&system.inputs, &system.outputs)], scales, vec![Split::new(record, false)])
+}
+
 /// As a share of the output's spread, after the start.
 fn error(system: &System, record: &Record) -> f64 {
-    let found = system.respond(record, None, |_, _| ()).unwrap();
-    rms(&found.iter().zip(&record.output).skip(150).map(|(a, b)| a - b).collect::<Vec<_>>())
-        / system.output.spread
+    let found = response(system, record);
+    rms(&found.iter().zip(&record.outputs[0]).skip(150).map(|(a, b)| a - b).collect::<Vec<_>>())
+        / system.outputs[0].spread
 }
 
 #[test]
 fn both_families_fit_a_duffing_oscillator_and_stay_bounded_far_outside() {
     for basis in [THRESHOLDS, GAUSSIANS] {
-        let [(best, _), (linear, _)] = fit(&[duffing(1)], &small(basis), &Quiet);
+        let [best, linear] = fitted(&[duffing(1)], &small(basis));
         let mut unseen = duffing(2);
         assert!(error(&best, &unseen) < 0.01 && error(&linear, &unseen) > 0.1, "{}", error(&best, &unseen));
         unseen.inputs[0].iter_mut().for_each(|input| *input *= 1e3);
-        assert!(largest(&best.respond(&unseen, None, |_, _| ()).unwrap()) < 1e5);
+        assert!(largest(&response(&best, &unseen)) < 1e5);
     }
 }
 
@@ -90,19 +105,39 @@ fn both_families_fit_a_duffing_oscillator_and_stay_bounded_far_outside() {
 fn a_map_that_only_the_output_sees_is_found() {
     let wiener =
         |seed| recorded(vec![noise(2000, seed)], |x, u| [(u[0] - x[0]) / 6.0, 0.0], |x| (2.0 * x[0]).tanh());
-    let [(best, _), _] =
-        fit(&[wiener(1)], &Options { order: Some(1), maps: None, ..small(GAUSSIANS) }, &Quiet);
+    let [best, _] = fitted(&[wiener(1)], &Options { order: Some(1), maps: None, ..small(GAUSSIANS) });
     assert!(error(&best, &wiener(2)) < 0.03, "{}", error(&best, &wiener(2)));
 }
 
 #[test]
 fn the_sensitivities_are_those_of_finite_differences() {
-    let record = duffing(1);
-    let [(system, _), _] =
-        fit(std::slice::from_ref(&record), &Options { order: Some(3), ..small(GAUSSIANS) }, &Quiet);
-    let data = Data::new(vec![duffing(3).inward(&system.inputs, &system.output)], false);
+    let [system, _] = fitted(&[duffing(1)], &Options { order: Some(3), ..small(GAUSSIANS) });
+    let data = data_of(&system, &duffing(3));
     let mut here = Fit { substeps: 4.0, ..Fit::new(system, &data, &Limits::default()) };
-    here.system.offset += 0.3;
+    here.system.offset[0] += 0.3;
+    check_sensitivities(&here, data);
+}
+
+#[test]
+fn so_are_those_of_an_integrator_of_play_and_of_a_second_output() {
+    let (time, unit) =
+        ((0..400).map(|row| f64::from(row) * 1e-3).collect(), Scale { mean: 0.2, spread: 1.0 });
+    let record = Record {
+        time,
+        inputs: vec![noise(400, 1), noise(400, 2)],
+        outputs: vec![noise(400, 3), noise(400, 4)],
+    };
+    let data = Data::new(vec![record], [vec![unit; 2], vec![unit; 2]], vec![Split::whole()]);
+    let mut system = System::integrating(&[Section { omega: 200.0, damping: Some(0.7) }], &data);
+    let blank = Shape::gaussians(3);
+    system.maps = [&system.plays(&blank)[5..], &system.products(&blank)[1..3]].concat();
+    let mut random = fastrand::Rng::with_seed(1);
+    system.parameters().into_iter().for_each(|value| *value += 0.05 + 0.1 * random.f64());
+    assert!(system.has_play() && system.maps[3].from_envelope.is_some());
+    check_sensitivities(&Fit { substeps: 2.0, ..Fit::new(system, &data, &Limits::default()) }, data);
+}
+
+fn check_sensitivities(here: &Fit, data: Data) {
     let problem = Problem::new(&data, &[Part::Fitting], 0.05, usize::MAX);
     let gram = here.linearised(&problem);
     for column in 0..gram.right.len() {
@@ -128,7 +163,7 @@ fn the_sensitivities_are_those_of_finite_differences() {
 fn the_number_of_threads_changes_nothing() {
     let with = |threads: usize| {
         let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap();
-        pool.install(|| fit(&[duffing(1)], &small(THRESHOLDS), &Quiet))
+        pool.install(|| fitted(&[duffing(1)], &small(THRESHOLDS)))
     };
     assert_eq!(with(1), with(3));
 }
@@ -138,11 +173,11 @@ fn a_long_delay_is_found_and_built_of_all_passes() {
     let delayed = |seed| {
         let mut record =
             recorded(vec![noise(5000, seed)], |x, u| [(u[0] - x[0]) / 4.0, (x[0] - x[1]) / 9.0], |x| x[1]);
-        record.output.rotate_right(40);
-        record.output[..40].fill(0.0);
+        record.outputs[0].rotate_right(40);
+        record.outputs[0][..40].fill(0.0);
         record
     };
-    let [(best, _), _] = fit(&[delayed(1)], &Options { maps: Some(0), ..Options::new(THRESHOLDS) }, &Quiet);
+    let [best, _] = fitted(&[delayed(1)], &Options { maps: Some(0), ..Options::new(THRESHOLDS) });
     assert!(
         (0.034..0.0401).contains(&best.delay()) && error(&best, &delayed(2)) < 0.02,
         "{} {}",
@@ -158,19 +193,13 @@ fn two_inputs_in_records_of_uneven_steps_give_a_mixer() {
         recorded(vec![noise(2500, seed), slow], |x, u| [(u[0] * (u[1] - 3.0) - x[0]) / 5.0, 0.0], |x| x[0])
     };
     let uneven = |record: Record| {
-        let kept = |values: &Vec<f64>| {
+        record.map(|values| {
             values.iter().enumerate().filter(|(row, _)| row % 7 != 3).map(|(_, &value)| value).collect()
-        };
-        Record {
-            time: kept(&record.time),
-            inputs: record.inputs.iter().map(kept).collect(),
-            output: kept(&record.output),
-        }
+        })
     };
-    let [(best, _), (linear, _)] = fit(
+    let [best, linear] = fitted(
         &[uneven(mixer(1)), uneven(mixer(2))],
         &Options { order: Some(1), ..Options::new(THRESHOLDS) },
-        &Quiet,
     );
     assert!(
         error(&best, &mixer(3)) < 0.03 && error(&linear, &mixer(3)) > 0.15,
@@ -183,17 +212,17 @@ fn two_inputs_in_records_of_uneven_steps_give_a_mixer() {
 fn the_users_zeros_and_schedule_are_kept() {
     let options = Options {
         zeros: Some(0),
-        schedule: vec![Schedule::Output],
+        schedule: vec![Schedule::Output(0)],
         maps: None,
         bases: Some(9),
         ..small(THRESHOLDS)
     };
-    let [(best, _), _] = fit(&[duffing(1)], &options, &Quiet);
-    let (map, gain) = (&best.maps[0], best.maps[0].from_states[0] / best.c[0]);
-    assert!(best.maps.len() == 1 && map.shape.bases() == 9 && best.d == [0.0] && map.to_output == 0.0);
+    let [best, _] = fitted(&[duffing(1)], &options);
+    let (map, gain) = (&best.maps[0], best.maps[0].from_states[0] / best.c[0][0]);
+    assert!(best.maps.len() == 1 && map.shape.bases() == 9 && best.d == [[0.0]] && map.to_outputs == [0.0]);
     assert!(
-        (map.from_states[1] - gain * best.c[1]).abs() < 1e-6
-            && (best.c[0] * best.b[0][0] + best.c[1] * best.b[1][0]).abs() < 1e-3
+        (map.from_states[1] - gain * best.c[0][1]).abs() < 1e-6
+            && (best.c[0][0] * best.b[0][0] + best.c[0][1] * best.b[1][0]).abs() < 1e-3
     );
     assert!(error(&best, &duffing(2)) < 0.02);
 }
@@ -202,22 +231,16 @@ fn the_users_zeros_and_schedule_are_kept() {
 fn a_latch_that_the_record_never_switches_is_unstable() {
     // It rests at -1 and at 10, and from zero it goes to 10.
     let shape = Shape::Lines { knots: vec![-1.0, -0.0625, 0.0, 1.0], values: vec![-1.0, -1.0, 10.0, 10.0] };
-    let latch = Map {
-        from_states: vec![0.125],
-        from_inputs: vec![0.0],
-        bias: 0.0,
-        to_states: vec![1.0],
-        to_output: 0.0,
-        shape,
-    };
-    let data = Data::new(vec![recorded(vec![noise(600, 1)], |x, u| [u[0] - x[0], 0.0], |x| x[0])], false);
+    let (record, unit) = (
+        recorded(vec![noise(600, 1)], |x, u| [u[0] - x[0], 0.0], |x| x[0]),
+        vec![Scale { mean: 0.0, spread: 1.0 }],
+    );
+    let data = Data::new(vec![record], [unit.clone(), unit], vec![Split::whole()]);
     let is_stable = |start: f64, input_gain: f64, omega: f64| {
-        let system = System {
-            b: vec![vec![input_gain]],
-            c: vec![1.0],
-            maps: vec![latch.clone()],
-            ..System::empty(&[Section { omega, damping: None }], 1)
-        };
+        let blank = System::empty(&[Section { omega, damping: None }], &data);
+        let latch =
+            Map { from_states: vec![0.125], to_states: vec![1.0], ..Map::blank(&blank, shape.clone()) };
+        let system = System { b: vec![vec![input_gain]], c: vec![vec![1.0]], maps: vec![latch], ..blank };
         Fit { starts: vec![vec![start]], ..Fit::new(system, &data, &Limits::default()) }.is_stable(&data)
     };
     assert!(!is_stable(-1.0, 0.0, 50.0));
@@ -232,21 +255,21 @@ const FINER: usize = 8;
 /// A fitted system, its record, and both as the general engine takes them.
 fn on_the_engine() -> (System, Record, Graph, Experiment) {
     let mut record = duffing(1);
-    let [(system, _), _] = fit(std::slice::from_ref(&record), &small(THRESHOLDS), &Quiet);
+    let [system, _] = fitted(std::slice::from_ref(&record), &small(THRESHOLDS));
     let input = Trace { x: record.time, y: record.inputs.remove(0) };
     record.time = (0..2500).map(|row| f64::from(row) * 1e-3 / FINER as f64).collect();
     record.inputs.push(record.time.iter().map(|&time| input.at(time)).collect());
-    record.output = system.respond(&record, None, |_, _| ()).unwrap();
+    record.outputs[0] = response(&system, &record);
     let graph = testing::graph(&system.network(), (2, 1), |_| true);
     let inputs = record.inputs[0].iter().map(|&input| vec![input, 0.0]).collect();
-    let experiment = testing::record(Vec::new(), &record.time, inputs, &record.output);
+    let experiment = testing::record(Vec::new(), &record.time, inputs, &record.outputs[0]);
     (system, record, graph, experiment)
 }
 
 #[test]
 fn the_kernel_agrees_with_the_general_engine() {
     let (system, _, graph, experiment) = on_the_engine();
-    let error = testing::rms_error(&graph, &experiment) / system.output.spread;
+    let error = testing::rms_error(&graph, &experiment) / system.outputs[0].spread;
     assert!(error < 0.005, "{error}");
 }
 
@@ -255,13 +278,8 @@ fn the_kernel_agrees_with_the_general_engine() {
 fn kernel_race() {
     let (system, fine, graph, experiment) = on_the_engine();
     // The race is at equal accuracy: the kernel has the record's own steps.
-    let coarse = |values: &Vec<f64>| values.iter().copied().step_by(FINER).collect::<Vec<_>>();
-    let record = Record {
-        time: coarse(&fine.time),
-        inputs: fine.inputs.iter().map(coarse).collect(),
-        output: coarse(&fine.output),
-    };
-    let data = Data::new(vec![record.inward(&system.inputs, &system.output)], false);
+    let record = fine.map(|values| values.iter().copied().step_by(FINER).collect());
+    let data = data_of(&system, &record);
     let rows = record.time.len();
     let problem =
         Problem::of(&data, vec![super::data::Piece { record: 0, rows: 0..rows, weights: vec![1.0; rows] }]);

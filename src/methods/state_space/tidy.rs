@@ -4,6 +4,7 @@
 use rayon::prelude::*;
 
 use super::data::Piece;
+use super::play::Play;
 use super::refine::{Fit, Problem};
 use super::run::Point;
 use super::shape::{SPACING, Shape};
@@ -18,14 +19,25 @@ const BINS: usize = 48;
 pub struct Survey {
     pub states: Vec<Vec<f64>>,
     pub inputs: Vec<Vec<f64>>,
+    envelope: Vec<f64>,
+    /// Each input where it is zero.
+    zeros: Vec<f64>,
 }
 
 impl Survey {
+    pub fn moves(&self, map: &Map) -> bool {
+        crate::common::trace::swing(&self.arguments(map)) > 1e-9
+    }
+
     /// The map's argument there.
     fn arguments(&self, map: &Map) -> Vec<f64> {
         let mut sums = vec![map.bias; self.inputs[0].len()];
-        for (values, gain) in
-            self.states.iter().zip(&map.from_states).chain(self.inputs.iter().zip(&map.from_inputs))
+        for (values, gain) in self
+            .states
+            .iter()
+            .zip(&map.from_states)
+            .chain(self.inputs.iter().zip(&map.from_inputs))
+            .chain([&self.envelope].into_iter().zip(&map.from_envelope))
         {
             sums.iter_mut().zip(values).for_each(|(sum, value)| *sum += gain * value);
         }
@@ -38,9 +50,15 @@ impl Map {
     pub(super) fn centre(&mut self, survey: &Survey) -> (f64, f64) {
         let (low, high) = bounds(survey.arguments(self));
         let (middle, half) = ((low + high) / 2.0, ((high - low) / 2.0).max(1e-9));
-        self.from_states.iter_mut().chain(&mut self.from_inputs).for_each(|gain| *gain /= half);
+        self.from_states
+            .iter_mut()
+            .chain(&mut self.from_inputs)
+            .chain(&mut self.from_envelope)
+            .for_each(|gain| *gain /= half);
         self.bias = (self.bias - middle) / half;
-        (middle, half)
+        let rest = (self.bias + dot(&self.from_inputs, &survey.zeros)).clamp(-1.0, 1.0);
+        self.play = self.play.map(|play| Play { width: play.width / half, rest, ..play });
+        if self.play.is_some_and(|play| play.is_friction) { (0.0, 1.0) } else { (middle, half) }
     }
 
     /// With `bases` thresholds or Gaussians. Thresholds go where the error of a straight line is
@@ -72,13 +90,14 @@ impl Map {
             Shape::Gaussians { .. } => Shape::gaussians(bases),
         }
         .following(function);
-        self.to_states.iter_mut().chain([&mut self.to_output]).for_each(|gain| *gain *= size);
+        self.to_states.iter_mut().chain(&mut self.to_outputs).for_each(|gain| *gain *= size);
     }
 }
 
 impl Fit {
     pub fn survey(&self, problem: &Problem) -> Survey {
-        let (runner, order, inputs) = (self.runner(problem.data), self.system.order(), self.system.d.len());
+        let (runner, order, inputs) =
+            (self.runner(problem.data), self.system.order(), self.system.inputs.len());
         let every = problem.pieces.iter().map(|piece| piece.rows.len()).sum::<usize>().div_ceil(LOOKS);
         let of = |piece: &Piece| {
             // The rows at which a map's argument is least and greatest are always among them.
@@ -103,6 +122,8 @@ impl Fit {
         let rows: Vec<Vec<f64>> = problem.pieces.par_iter().flat_map_iter(of).collect();
         let column = |k: usize| rows.iter().map(|row| row[k]).collect();
         Survey {
+            envelope: rows.iter().map(|row| self.system.envelope(&row[order..])).collect(),
+            zeros: self.system.inputs.iter().map(|scale| scale.inward(0.0)).collect(),
             states: (0..order).map(column).collect(),
             inputs: (order..order + inputs).map(column).collect(),
         }
@@ -117,7 +138,8 @@ impl Fit {
             let size = survey.states[states.clone()].iter().map(|values| rms(values)).fold(0.0, f64::max);
             for state in states.filter(|_| size > 1e-6 && size.is_finite()) {
                 self.system.b[state].iter_mut().for_each(|gain| *gain /= size);
-                self.system.c[state] *= size;
+                self.system.c.iter_mut().for_each(|gains| gains[state] *= size);
+                self.system.integrator.iter_mut().filter(|_| state == 0).for_each(|own| own.drift /= size);
                 self.starts.iter_mut().for_each(|start| start[state] /= size);
                 for map in &mut self.system.maps {
                     (map.to_states[state], map.from_states[state]) =
@@ -136,18 +158,22 @@ impl Fit {
         for state in 0..section.order() {
             let (drive, read) =
                 (f64::from(is_driven && state + 1 == section.order()), f64::from(!is_driven && state == 0));
-            system.b.push(vec![drive; system.d.len()]);
+            system.b.push(vec![drive; system.inputs.len()]);
             for map in &mut system.maps {
                 // A map of the output stays one.
                 let share = if self.limits.output {
-                    dot(&map.from_states, &system.c) / dot(&system.c, &system.c)
+                    dot(&map.from_states, &system.c[0]) / dot(&system.c[0], &system.c[0])
                 } else {
                     0.0
                 };
                 map.from_states.push(read * share);
                 map.to_states.push(0.0);
             }
-            system.c.push(read);
+            system
+                .c
+                .iter_mut()
+                .enumerate()
+                .for_each(|(output, gains)| gains.push(if output == 0 { read } else { 0.0 }));
             fit.starts.iter_mut().for_each(|start| start.push(0.0));
         }
         fit
@@ -159,16 +185,21 @@ impl Fit {
         let (first, section) = self.system.placed().nth(index).expect("the caller counts the sections");
         let (system, states) = (&mut fit.system, first..first + section.order());
         let read = |gains: &[f64], steady: &[f64]| dot(&gains[states.clone()], &steady[states.clone()]);
-        for input in 0..system.d.len() {
+        for input in 0..system.inputs.len() {
             let steady = self.system.steady(|state| self.system.b[state][input]);
-            system.d[input] += read(&system.c, &steady);
+            system
+                .d
+                .iter_mut()
+                .zip(&system.c)
+                .for_each(|(direct, gains)| direct[input] += read(gains, &steady));
             system.maps.iter_mut().for_each(|map| map.from_inputs[input] += read(&map.from_states, &steady));
         }
         for map in &mut system.maps {
-            map.to_output += read(&system.c, &self.system.steady(|state| map.to_states[state]));
+            let steady = self.system.steady(|state| map.to_states[state]);
+            map.to_outputs.iter_mut().zip(&system.c).for_each(|(own, gains)| *own += read(gains, &steady));
         }
         let lists = system.maps.iter_mut().flat_map(|map| [&mut map.from_states, &mut map.to_states]);
-        lists.chain([&mut system.c]).chain(&mut fit.starts).for_each(|list| drop(list.drain(states.clone())));
+        lists.chain(&mut system.c).chain(&mut fit.starts).for_each(|list| drop(list.drain(states.clone())));
         system.b.drain(states);
         system.sections.remove(index);
         fit

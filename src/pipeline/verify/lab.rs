@@ -82,6 +82,11 @@ impl<'a> SpiceLab<'a> {
         Self { definitions: whole(&self.definitions), is_gentle: false, first_run: OnceLock::new(), ..self }
     }
 
+    /// The same for another subject, which is tried again where it fails, as a circuit is.
+    pub fn gently(self, subject: &'static str) -> Self {
+        Self { subject, is_gentle: true, first_run: OnceLock::new(), ..self }
+    }
+
     fn job(&self, activity: &str, bench: &Bench, cards: String) -> Job<'_> {
         Job {
             label: format!("{activity}: {} on the bench \"{}\"", self.subject, bench.name),

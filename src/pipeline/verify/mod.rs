@@ -85,6 +85,8 @@ pub struct Verification {
     pub excused: Vec<CheckResult>,
     pub conditions: Vec<Condition>,
     pub spread: Option<Spread>,
+    /// As in [`Evidence`].
+    pub doubt: Option<String>,
     pub speed: Option<Speed>,
     pub candidates: Vec<Candidate>,
     /// The same of the compiled form, if that was asked for and could be run.
@@ -138,6 +140,7 @@ impl Verification {
             excused: self.excused.clone(),
             conditions: self.conditions.clone(),
             spread: self.spread.clone(),
+            doubt: self.doubt.clone(),
         }
     }
 }
