@@ -148,7 +148,7 @@ impl DataFlags {
     }
 
     /// The time, and then a signal from each of these files, which are `FILE` or `FILE:SIGNAL`. Each is named after its file.
-    pub fn from_files(&self, words: &[String], terminal: &Terminal) -> Result<Vec<Signal>> {
+    pub fn one_from_each(&self, words: &[String], terminal: &Terminal) -> Result<Vec<Signal>> {
         let mut signals: Vec<Signal> = Vec::new();
         for (word, (path, signal)) in words.iter().zip(words.iter().map(|word| file_and_signal(word))) {
             let selection =

@@ -11,7 +11,7 @@ use crate::common::error::{Error, Result};
 use crate::common::output::Destination;
 use crate::common::progress::Progress;
 use crate::common::units::round_to;
-use crate::emit::{Dialect, Templates};
+use crate::emit::{Dialect, Templates, symbols};
 use crate::kinds;
 use crate::model::Model;
 use crate::netlist::{Netlist, Options};
@@ -87,6 +87,8 @@ pub fn run(args: &Args, terminal: &Terminal) -> Result<Finished> {
     let mut texts: Vec<_> = wanted
         .map(|dialect| Ok((dialect.file_name(&model.name), templates.render(&model, dialect)?.into_bytes())))
         .collect::<Result<_>>()?;
+    let symbols = symbols::files(&model.name, &[&model]).into_iter().filter(|_| args.to.is_empty());
+    texts.extend(symbols.map(|(name, text)| (name, text.into_bytes())));
     let (mut remark, mut failure) = (String::new(), None);
     if let Some(compiler) = args.compiled.start(&args.simulator, terminal)? {
         // The other dialects are written even if this form fails.

@@ -6,6 +6,7 @@ mod compile;
 mod compiled;
 mod convert;
 mod data;
+mod doctor;
 mod emit;
 mod faults;
 mod fit;
@@ -61,6 +62,7 @@ enum Command {
     Build(build::Args),
     Inspect(inspect::Args),
     Convert(convert::Args),
+    Doctor(doctor::Args),
     Completions(shell::Completions),
     Man(shell::Man),
 }
@@ -96,6 +98,7 @@ impl Cli {
             Command::Simulate(args) => simulate::run(args, terminal),
             Command::Stimulus(args) => stimulus::run(args, terminal),
             Command::Completions(args) => Ok(shell::completions(args)),
+            Command::Doctor(args) => Ok(doctor::run(args)),
             Command::Man(args) => shell::man(args),
             Command::Emit(args) => emit::run(args, terminal),
             Command::Inspect(args) => inspect::run(args, terminal),

@@ -9,7 +9,7 @@ use super::{Finished, Shortfall, args, results};
 use crate::common::error::Result;
 use crate::common::output::Destination;
 use crate::common::progress::Progress;
-use crate::emit::{Dialect, Templates, osdi};
+use crate::emit::{Dialect, Templates, osdi, symbols};
 use crate::model::{Model, check_name, file_stem};
 use crate::pipeline::verify::{Compiler, Tools, Verification};
 use crate::report;
@@ -141,6 +141,9 @@ impl Product {
             [Ok(model.to_json())].into_iter().chain(dialects).chain([report::render(&model, verification)]);
         let texts = texts.map(|text| text.map(String::into_bytes)).collect::<Result<Vec<_>>>()?;
         let mut named: Vec<_> = file_names(&model.name).into_iter().zip(texts).collect();
+        named.extend(
+            symbols::files(&model.name, &[&model]).into_iter().map(|(name, text)| (name, text.into_bytes())),
+        );
         // A fault in the compiled form must not lose the fit.
         let made = self.compiler.as_ref().map(|compiler| {
             let own = verification.compiled.clone().transpose()?;

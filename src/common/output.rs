@@ -16,6 +16,11 @@ pub fn has_mark(text: &[u8]) -> bool {
         .any(|mark| memchr::memmem::find(text, mark.as_bytes()).is_some())
 }
 
+/// Whether a file is a schematic editor's symbol, which users redraw.
+pub fn is_symbol(name: &str) -> bool {
+    [".kicad_sym", ".sym", ".asy"].iter().any(|ending| name.ends_with(ending))
+}
+
 /// Whether `new` may replace `old` unasked. A table has no mark, and a user's template may leave it out; such
 /// a file is known by how it opens.
 fn is_earlier_output(old: &[u8], new: &[u8]) -> bool {
@@ -88,6 +93,7 @@ impl Destination {
             // A compiled module has no mark, but the library that loads it does.
             let is_theirs = |old: &Vec<u8>| match name.ends_with(".osdi") {
                 true => !std::fs::read(path.with_extension("osdi.lib")).is_ok_and(|old| has_mark(&old)),
+                false if is_symbol(name) => old != text.as_ref(),
                 false => !is_earlier_output(old, text.as_ref()),
             };
             let Some(theirs) = std::fs::read(&path).ok().filter(is_theirs) else {

@@ -6,6 +6,7 @@ mod header;
 mod names;
 pub mod osdi;
 mod paths;
+pub mod symbols;
 #[cfg(test)]
 mod tests;
 mod view;

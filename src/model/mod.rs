@@ -173,7 +173,7 @@ pub struct Range {
 pub enum Body {
     Network(Network),
     Periodic(Periodic),
-    System(System),
+    System(Box<System>),
 }
 
 impl Range {

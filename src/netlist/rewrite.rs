@@ -229,3 +229,54 @@ impl Rewriter<'_> {
         Ok(Some(format!("{}{quote}{whole}{quote}{}", &text[lines.start..from], &text[to..lines.end])))
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::common::testing::folder_with;
+    use crate::netlist::Options;
+
+    const DECK: &str = "title\n.lib parts.lib fast ; corner\n.include 'models.inc'\n.subckt pair a b\nx1 a b\n+ amp\n.ends pair\n\
+                        * two\nx1 1 2 pair\nx2 2 3 pair\nx3 3 4 amp\n.control\nplot v(1)\n.endc\n.end\n";
+    const PARTS: &str = ".lib slow\n.endl\n.lib fast\n* kept\n.subckt amp a b\nr1 a b 1\n.ends\n.endl\n";
+
+    fn rewritten(paths: &[&str]) -> String {
+        let folder = folder_with(&[("deck.cir", DECK), ("parts.lib", PARTS), ("models.inc", ".model d d\n")]);
+        let netlist = Netlist::read(&folder.path().join("deck.cir"), &Options::default()).unwrap();
+        let instances = netlist.deck().unwrap().instances;
+        let chosen =
+            (0..instances.len()).filter(|&at| paths.contains(&instances[at].path.as_str())).map(|at| (at, 0));
+        let text = netlist
+            .rewritten(&instances, &chosen.collect(), &|_, name| Ok(format!("MODEL {name}\n")))
+            .unwrap();
+        text.replace(dunce::canonicalize(folder.path()).unwrap().to_str().unwrap(), "").replace('\\', "/")
+    }
+
+    #[test]
+    fn with_no_model_only_the_paths_change() {
+        assert_eq!(
+            rewritten(&[]),
+            DECK.replace("parts.lib", "\"/parts.lib\"").replace("models.inc", "/models.inc")
+        );
+    }
+
+    #[test]
+    fn a_definition_is_replaced_where_it_stands() {
+        let written = "* .lib parts.lib fast ; corner\n* kept\nMODEL amp\n* End of parts.lib.";
+        let wanted =
+            DECK.replace(".lib parts.lib fast ; corner", written).replace("models.inc", "/models.inc");
+        assert_eq!(rewritten(&["x1.x1", "x2.x1", "x3"]), wanted);
+    }
+
+    #[test]
+    fn one_instance_of_a_shared_definition_gets_a_copy_of_it() {
+        let text = rewritten(&["x2.x1"]);
+        for part in [
+            "r1 a b 1\n.ends\nMODEL amp_fast1\n",
+            "+ amp\n.ends pair\n.subckt pair_fast1 a b\nx1 a b\n+ amp_fast1\n.ends pair_fast1\n",
+            "x1 1 2 pair\nx2 2 3 pair_fast1\nx3 3 4 amp\n",
+        ] {
+            assert!(text.contains(part), "{part} is not in {text}");
+        }
+    }
+}

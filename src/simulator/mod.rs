@@ -121,7 +121,18 @@ fn from_anywhere(program: &Path) -> PathBuf {
     std::path::absolute(program).ok().filter(|_| is_path).unwrap_or_else(|| program.to_owned())
 }
 
+/// For when no ngspice can load compiled Verilog-A.
+pub fn missing_osdi() -> Error {
+    Error::new("no ngspice with OSDI was found").hint(
+        "put one on the PATH, or name it with --ngspice PATH; Debian 13, bookworm-backports and ngspice's own Windows package have one",
+    )
+}
+
 impl Ngspice {
+    pub fn description(&self) -> String {
+        format!("version {} ({})", self.version, self.program.display())
+    }
+
     pub fn is_on_path() -> bool {
         !on_path(&[PROGRAM]).is_empty()
     }

@@ -9,6 +9,8 @@ mod models;
 mod runs;
 mod summary;
 mod survey;
+#[cfg(test)]
+mod tests;
 mod watch;
 
 use std::path::{Path, PathBuf};

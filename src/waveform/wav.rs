@@ -113,3 +113,50 @@ pub fn as_wav(signals: &[Signal]) -> Result<Vec<u8>> {
     written.map_err(|cause| Error::new(format!("cannot make the WAV file: {cause}")))?;
     Ok(bytes.into_inner())
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::waveform::Input;
+
+    fn read_back(bytes: Vec<u8>, skip_bad_rows: bool) -> Result<Vec<Signal>> {
+        let options = Options { skip_bad_rows, ..Options::default() };
+        Ok(Input::new(Path::new("sound"), Cursor::new(bytes))?.read(&options)?.plots.remove(0).signals)
+    }
+
+    fn stereo(bits_per_sample: u16) -> Vec<u8> {
+        let (mut bytes, half) = (Cursor::new(Vec::new()), 1 << (bits_per_sample - 2));
+        let spec =
+            WavSpec { channels: 2, sample_rate: 8000, bits_per_sample, sample_format: SampleFormat::Int };
+        let mut writer = WavWriter::new(&mut bytes, spec).unwrap();
+        [half, -2 * half, 0, -half].into_iter().for_each(|sample: i32| writer.write_sample(sample).unwrap());
+        writer.finalize().unwrap();
+        bytes.into_inner()
+    }
+
+    #[test]
+    fn every_depth_has_a_full_scale_of_one() {
+        for bits in [8, 16, 24, 32] {
+            let signals = read_back(stereo(bits), false).unwrap();
+            let values: Vec<_> = signals.iter().map(|signal| signal.real.clone()).collect();
+            assert_eq!(values, [[0.0, 1.25e-4], [0.5, 0.0], [-1.0, -0.5]], "{bits}");
+            assert_eq!(read_back(as_wav(&signals).unwrap(), false).unwrap(), signals);
+        }
+    }
+
+    #[test]
+    fn a_cut_file_is_refused_unless_its_start_is_asked_for() {
+        let cut = || stereo(16).split_last().unwrap().1.to_vec();
+        assert!(read_back(cut(), false).unwrap_err().message().contains("cut short after sample 1"));
+        assert_eq!(read_back(cut(), true).unwrap()[1].real, [0.5]);
+    }
+
+    proptest::proptest! {
+        #![proptest_config(crate::common::testing::seeded(300))]
+        #[test]
+        fn a_damaged_file_is_read_or_explained(bytes in crate::common::testing::mutated(stereo(24))) {
+            let found = read_back(bytes, false);
+            assert!(found.is_ok() || found.is_err_and(|error| error.advice().is_some()));
+        }
+    }
+}

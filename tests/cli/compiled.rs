@@ -125,3 +125,19 @@ fn without_the_tools_the_rest_is_written() {
         scratch.refusal(1, "compile opamps/opamp.cir --pins=in+,in-,out,2.5,-2.5 --compiled -o out/$HOME");
     assert!(odd.contains("could not load a compiled model from"), "{odd}");
 }
+
+#[test]
+fn the_doctor_says_what_is_there_and_how_to_get_the_rest() {
+    let (scratch, tools) = (Scratch::new(), concat!(env!("CARGO_MANIFEST_DIR"), "/.tools/bin"));
+    let with = |path: String| {
+        let ran = scratch.command("doctor --json").env("PATH", path).output().unwrap();
+        let found: serde_json::Value = serde_json::from_slice(&ran.stdout).unwrap();
+        (
+            ran.status.code(),
+            ["ngspice", "osdi", "openvaf"]
+                .map(|name| (found[name]["found"].is_string(), found[name]["hint"].is_string())),
+        )
+    };
+    assert_eq!(with(format!("{tools}:{}", std::env::var("PATH").unwrap())), (Some(0), [(true, false); 3]));
+    assert_eq!(with(String::new()), (Some(1), [(false, true); 3]));
+}

@@ -15,10 +15,12 @@ mod files;
 mod lean;
 mod models;
 mod opamps;
+mod records;
 mod released;
 mod report;
 #[cfg(unix)]
 mod simulator;
 mod support;
+mod swap;
 mod systems;
 mod waves;

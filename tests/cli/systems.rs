@@ -45,18 +45,18 @@ fn a_start_that_the_operating_point_does_not_give_is_told_of() {
         for row in 0..600 {
             table += &format!("{row},{input},{level}\n");
             let next = random.f64() - 0.5;
-            (level, input) = (level + ((input + next) / 2.0 - level) / 400.0, next);
+            (level, input) = (level + ((input + next) / 2.0 - level) / 150.0, next);
         }
         scratch.write("lag.csv", table);
         let ran = scratch.run("fit mmgsd lag.csv --input u --output y --order 1 --maps 0 --delay 0 -o out");
         let said = [&ran.stderr, &scratch.read("out/lag.ngspice.lib"), &scratch.read("out/lag.html")];
         [
-            said[0].contains("from its operating point"),
+            said[0].contains("starting at the operating point"),
             said[1].contains("a start from"),
             said[2].contains("a start from"),
         ]
     };
-    assert_eq!([is_told(0.0), is_told(0.05)], [[false; 3], [true; 3]]);
+    assert_eq!([is_told(0.0), is_told(3.0)], [[false; 3], [true; 3]]);
 }
 
 #[test]

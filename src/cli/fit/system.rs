@@ -131,7 +131,7 @@ impl Args {
             Some(path) => self.reading.in_time(path, &words, terminal)?,
             None => self
                 .reading
-                .from_files(&words, terminal)
+                .one_from_each(&words, terminal)
                 .map_err(|error| error.also("to take signals from one file, name that before --input"))?,
         };
         let (mut names, mut columns): (Vec<_>, Vec<_>) =

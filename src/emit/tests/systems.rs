@@ -1,4 +1,5 @@
-//! Black boxes: `clipper` has a table, and `echo` has Gaussians and a delay.
+//! Black boxes: `clipper` has a table, and `echo` has Gaussians and a delay. `tank` has an integrator, `gear` backlash
+//! and dry friction, and `baseband` two outputs and maps of its envelope.
 
 use super::*;
 use crate::methods::state_space::Record;
@@ -6,8 +7,7 @@ use crate::methods::state_space::Record;
 #[test]
 fn a_black_box_matches_its_snapshot_and_its_vhdl_passes_analysis() {
     insta::assert_snapshot!("clipper-ngspice", text(&fixture("clipper"), Dialect::Ngspice));
-    analyse_vhdl(&fixture("clipper"));
-    analyse_vhdl(&fixture("echo"));
+    ["clipper", "echo", "tank", "gear", "baseband"].into_iter().for_each(|name| analyse_vhdl(&fixture(name)));
 }
 
 #[test]
@@ -38,6 +38,45 @@ fn the_simulated_dialects_of_a_black_box_agree_with_its_own_run() {
                 .map(|(&time, volts)| (found.at(time) - volts).abs())
                 .fold(0.0, f64::max);
             assert!(worst < 2e-3, "{name} in {dialect} is off by {worst} V");
+        }
+    }
+}
+
+#[test]
+fn so_do_they_with_an_integrator_with_play_and_with_two_outputs() {
+    let time: Vec<f64> = (0..300).map(|row| f64::from(row) * 1e-3).collect();
+    let wave = |phase: f64| {
+        time.iter().map(|time| (90.0 * time + phase).sin() * (0.4 + 2.0 * time)).collect::<Vec<_>>()
+    };
+    for (name, nodes, count, start) in
+        [("tank", "in0 out", 1, 0.3), ("gear", "in0 out", 1, 0.0), ("baseband", "in0 in1 i out", 2, 0.0)]
+    {
+        let (model, inputs) = (fixture(name), [1.0, 2.5][..count].iter().map(|&phase| wave(phase)).collect());
+        let record = Record { time: time.clone(), inputs, outputs: Vec::new() };
+        let around = crate::pipeline::simulate::Surroundings { start, ..Default::default() };
+        let wanted = crate::pipeline::simulate::run(&model, &record, &around).unwrap().pop().unwrap();
+        let source = |(k, input): (usize, &Vec<f64>)| {
+            format!(
+                "v{k} in{k} 0 {}\n",
+                crate::bench::Stimulus(Trace { x: time.clone(), y: input.clone() }).source()
+            )
+        };
+        let (sources, parameter): (String, _) = (
+            record.inputs.iter().enumerate().map(source).collect(),
+            if start > 0.0 { "start=0.3" } else { "" },
+        );
+        for dialect in SIMULATED {
+            let found = simulate(
+                &model,
+                dialect,
+                &format!("{sources}x1 {nodes} {name} {parameter}\n.tran 50u 0.3 0 50u"),
+            );
+            let worst = time
+                .iter()
+                .zip(&wanted)
+                .map(|(&time, volts)| (found.at(time) - volts).abs())
+                .fold(0.0, f64::max);
+            assert!(worst < 3e-3, "{name} in {dialect} is off by {worst} V");
         }
     }
 }

@@ -164,8 +164,11 @@ fn method(system: &System, basis: Basis) -> String {
 fn refined(mut job: SystemJob, progress: &dyn Progress) -> Result<FittedSystem> {
     let held_out = HeldOut::new(std::mem::take(&mut job.records), std::mem::take(&mut job.checks), progress);
     let found = state_space::fit(&held_out.fitted, &held_out.splits, &job.options, progress);
-    let mut model =
-        job.model(method(&found[0], job.options.basis), Body::System(found[0].clone()), &held_out.fitted);
+    let mut model = job.model(
+        method(&found[0], job.options.basis),
+        Body::System(found[0].clone().into()),
+        &held_out.fitted,
+    );
     let (doubt, outputs) = (held_out.doubt(&found[0]), &job.origin.signals[found[0].inputs.len()..]);
     let predictions = held_out.predictions(&found, outputs)?;
     if found[0].integrator.is_some() {

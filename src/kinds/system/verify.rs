@@ -51,7 +51,7 @@ impl Prediction {
     fn replay(&self, model: &Model, tools: &Tools) -> Replay {
         // A deck cannot set the states inside a compiled model, so that one starts from its operating point.
         let system = match &model.body {
-            Body::System(system) => Some(system),
+            Body::System(system) => Some(&**system),
             _ => None,
         };
         let states = if tools.runs_compiled { &[][..] } else { &self.states[..] };

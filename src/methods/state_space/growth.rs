@@ -30,8 +30,10 @@ const GOOD_ENOUGH: f64 = 1e-7;
 /// A smaller model with this many times the error after a few iterations is not refined further.
 const HOPELESS: f64 = 1.6;
 /// Below this error, which is near a simulator's own tolerance, more structure must leave no more than this share.
-const VERY_GOOD: (f64, f64) = (2e-6, 0.6);
+const VERY_GOOD: (f64, f64) = (5e-7, 0.6);
+/// On a long record, below this error, a move that leaves more than this share is not made again.
 const NEAR_THE_NOISE: f64 = 1e-4;
+const SLIGHT: f64 = 0.88;
 /// A guess with play must leave this share of a plain one's error, to be ranked with it.
 const PLAINER: f64 = 0.9;
 const HIGHEST_LINEAR_ORDER: usize = 10;
@@ -355,10 +357,10 @@ impl Growth<'_> {
             match trial.filter(|trial| is_owed(step) || self.accepts(trial, &best)) {
                 // A small gain does not reopen what has failed at greater cost.
                 Some(trial) if trial.error > 0.75 * best.error && !is_owed(step) => {
+                    let is_slight = trial.error > SLIGHT * best.error;
                     best = trial;
                     failed.retain(|&step| step != Move::Finer);
-                    // Near the noise, one small gain of a kind is all that is sought.
-                    if best.fit.error < NEAR_THE_NOISE && self.data.rows() > BUDGETS.1 {
+                    if is_slight && best.fit.error < NEAR_THE_NOISE && self.data.rows() > BUDGETS.1 {
                         failed.extend([step, Move::Finer]);
                     }
                 }

@@ -288,3 +288,46 @@ fn kernel_race() {
         drop(fit.linearised(&problem))
     });
 }
+
+#[test]
+fn backlash_is_found_and_holds_at_another_rate() {
+    let geared = |seed: u64, step: f64| {
+        let (input, mut follower) = (noise(1500, seed), 0f64);
+        let output = input.iter().map(|&u| {
+            follower = follower.clamp(u - 0.4, u + 0.4);
+            follower
+        });
+        Record {
+            time: (0..1500).map(|row| f64::from(row) * step).collect(),
+            outputs: vec![output.collect()],
+            inputs: vec![input],
+        }
+    };
+    let [best, linear] = fitted(&[geared(1, 1e-3)], &Options { order: Some(1), ..small(THRESHOLDS) });
+    let slow = geared(2, 0.1);
+    assert!(
+        best.has_play() && error(&best, &slow) < 0.02 && error(&linear, &slow) > 0.2,
+        "{}",
+        error(&best, &slow)
+    );
+}
+
+#[test]
+fn a_slow_record_adds_its_pole_and_does_not_spoil_the_fast_one() {
+    let lags = |input: Vec<f64>| {
+        recorded(vec![input], |x, u| [(u[0] - x[0]) / 3.0, (u[0] - x[1]) / 2000.0], |x| x[0] + x[1])
+    };
+    // Its input moves between its samples too, so that no model can follow it closely.
+    let slow = |seed: u64| {
+        let (levels, ripple) = (noise(301, seed), noise(30_000, seed + 1));
+        let at = |row: usize| {
+            levels[row / 100] + (levels[row / 100 + 1] - levels[row / 100]) * (row % 100) as f64 / 100.0
+        };
+        lags((0..30_000).map(|row| at(row) + 0.1 * ripple[row]).collect())
+            .map(|values| values.iter().copied().step_by(100).collect())
+    };
+    let options = Options { order: Some(2), maps: Some(0), ..small(THRESHOLDS) };
+    let [best, _] = fitted(&[slow(3), lags(noise(800, 1))], &options);
+    let errors = [lags(noise(800, 2)), slow(5)].map(|record| error(&best, &record));
+    assert!(errors[0] < 0.003 && errors[1] < 0.07, "{errors:?}");
+}

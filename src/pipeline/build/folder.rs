@@ -158,7 +158,7 @@ impl Folder {
         files.retain(|file| {
             let path = self.whole.join(&file.0);
             let is_ours = || before.iter().any(|stamp| stamp.is_of(&path));
-            !file.0.ends_with(".asy") || !path.exists() || !differs(file) || is_ours()
+            !output::is_symbol(&file.0) || !path.exists() || !differs(file) || is_ours()
         });
         let paths: Vec<PathBuf> =
             files.iter().map(|file| &file.0).chain([&stamp]).map(|name| self.whole.join(name)).collect();
