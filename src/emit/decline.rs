@@ -16,7 +16,12 @@ pub enum Feature {
     Charge,
     #[strum(serialize = "fixed_parameters", message = "the circuit's own parameters")]
     Fixed,
+    #[strum(serialize = "resting_inputs", message = "a start with its inputs away from rest")]
+    Resting,
 }
+
+/// In place of the mark of an operating point: enough to give one, and too little to matter soon after.
+const FAINT: f64 = 1e-4;
 
 /// Each charge follows its signal through a state.
 fn delay_charges(network: &mut Network) {
@@ -42,6 +47,7 @@ pub fn without(model: &Model, feature: Feature) -> Option<Model> {
             (Feature::Parameters, &Node::Parameter { default: value, .. })
             | (Feature::Temperature, &Node::Temperature { nominal: value }) => mix([(ONE, value)]),
             (Feature::Noise, Node::Noise { .. }) => mix([]),
+            (Feature::Resting, Node::Resting { .. }) => mix([(ONE, FAINT)]),
             _ => continue,
         });
     }

@@ -24,7 +24,7 @@ pub use header::{lines as description, parameters};
 pub use names::{guard, model as model_name, ports as port_names};
 
 use crate::common::error::{Error, Result};
-use crate::model::{Body, Model};
+use crate::model::Model;
 use decline::Feature;
 
 const MAX_TEMPLATE_BYTES: u64 = 4 << 20;
@@ -84,14 +84,6 @@ impl Templates {
     }
 
     pub fn render(&self, model: &Model, dialect: Dialect) -> Result<String> {
-        if matches!(&model.body, Body::System(system) if !system.has_plain_states())
-            && !self.mentions(dialect, "resting_inputs")
-        {
-            return Err(Error::new(format!(
-                "{dialect}.tera cannot write a model with an integrator or with hysteresis"
-            ))
-            .hint("give it a loop over `resting_inputs`, as in the built-in one; or leave --templates out"));
-        }
         let is_declined = |&&feature: &&Feature| {
             !self.mentions(dialect, feature.as_ref())
                 || feature == Feature::Parameters && !names::can_pass_parameters(model, dialect)

@@ -192,6 +192,8 @@ impl<'a> Lifter<'a> {
             Kind::Element => match reference::of(self.tree, scope, card) {
                 Some(wanted)
                     if wanted.space == Namespace::Subckt && self.replaced == Some(wanted.name.lower()) => {}
+                // The simulator decides whether it counts.
+                Some(wanted) if wanted.definitions.is_empty() && self.tree.is_conditional(address) => {}
                 Some(wanted) => found.extend(self.checked(card, wanted)?),
                 None => {}
             },

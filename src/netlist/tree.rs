@@ -401,6 +401,14 @@ impl Tree {
         &self.scopes[address.0].items[address.1]
     }
 
+    /// Whether an item of a subcircuit stands between an `.if` and its `.endif`.
+    pub fn is_conditional(&self, (scope, at): Address) -> bool {
+        let count = |word: &str| {
+            self.scopes[scope].items[..at].iter().filter(|item| item.card.keyword() == word).count()
+        };
+        count(".if") > count(".endif")
+    }
+
     /// The definitions of a lower-case name that are in sight from `scope`.
     pub fn resolve(&self, scope: usize, space: Namespace, name: &str) -> Vec<Address> {
         let key = (space, name.to_owned());

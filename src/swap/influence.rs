@@ -20,6 +20,8 @@ const NO_CURRENT: f64 = 1e-10;
 const SWEEP_STEPS: f64 = 40.0;
 /// A pin drives another if it moves that one's current this many times as much as the other way round, and by these amperes.
 const ONE_WAY: (f64, f64) = (10.0, 1e-10);
+/// A step of a sweep is steep if it is this share of the steepest.
+const STEEP: f64 = 0.2;
 /// An output is driven at least this share as hard as the hardest.
 const WEAKEST_OUTPUT: f64 = 0.2;
 
@@ -73,6 +75,8 @@ struct Sweep {
     volts: Vec<f64>,
     /// Out of each pin.
     amperes: Vec<Trace>,
+    /// The step at which it is as in the deck.
+    rest: usize,
 }
 
 pub struct Influence {
@@ -126,7 +130,8 @@ impl Influence {
             let Ok(readings) = run else { continue };
             let amperes = (0..pins.len()).map(|other| readings.trace(&format!("i(vmm_pin{other})")).cloned());
             let volts = readings.trace(&format!("v({})", node(pin)))?.y.clone();
-            sweeps[pin] = Some(Sweep { volts, amperes: amperes.collect::<Result<_>>()? });
+            let rest = (SWEEP_STEPS * (pins[pin].level - supply.volts[0]) / supply.span()) as usize;
+            sweeps[pin] = Some(Sweep { rest, volts, amperes: amperes.collect::<Result<_>>()? });
         }
         Ok(Self { supply, sweeps, is_quiet })
     }
@@ -136,12 +141,12 @@ impl Influence {
         self.sweeps[from].as_ref().map_or(0.0, |sweep| sweep.amperes[on].swing())
     }
 
-    /// Whether raising one pin raises another, where it moves that most.
+    /// Whether raising one pin raises another: at the steep place nearest its level, since some inputs invert near a rail.
     pub fn raises(&self, from: usize, on: usize) -> bool {
-        let steps = self.sweeps[from]
-            .iter()
-            .flat_map(|sweep| sweep.amperes[on].y.windows(2).map(|pair| pair[1] - pair[0]));
-        steps.max_by(|a, b| a.abs().total_cmp(&b.abs())).is_some_and(|step| step > 0.0)
+        let Some(sweep) = &self.sweeps[from] else { return false };
+        let steps: Vec<f64> = sweep.amperes[on].y.windows(2).map(|pair| pair[1] - pair[0]).collect();
+        let steep = (0..steps.len()).filter(|&k| steps[k].abs() >= STEEP * largest(&steps));
+        steep.min_by_key(|k| k.abs_diff(sweep.rest)).is_some_and(|k| steps[k] > 0.0)
     }
 
     /// Whether the deck leaves a pin alone that sets its own voltage, or that leads nowhere.

@@ -70,8 +70,12 @@ impl<'a> Runs<'a> {
         let mut runs = Self { store, prefix, probes, used: Mutex::default(), reference: Vec::new() };
         for sweep in &deck.sweeps {
             let readings = runs.run("running the deck", deck, sweep, &patient(ngspice));
-            runs.reference
-                .push(readings.map_err(|failure| failure.into_error().within("the deck fails by itself"))?);
+            runs.reference.push(readings.map_err(|failure| match failure {
+                Failure::Diverged(error) | Failure::Stalled(error) | Failure::Aborted(error) => {
+                    error.within("the deck fails by itself").hint("mend it until `ngspice -n` runs it")
+                }
+                other => other.into_error(),
+            })?);
         }
         Ok(runs)
     }

@@ -4,6 +4,8 @@ use std::path::{Path, PathBuf};
 
 use crate::support::Scratch;
 
+const LONG: [&str; 4] = ["blocks.md", "drivers.md", "opamps.md", "speed.md"];
+
 /// The README first, since other pages use the model that it makes.
 fn pages() -> Vec<(PathBuf, String)> {
     let root = Path::new(env!("CARGO_MANIFEST_DIR"));
@@ -24,13 +26,16 @@ fn every_command_of_the_manual_works() {
     for (path, text) in pages() {
         for line in text.replace("\\\n", " ").lines().filter(|line| line.starts_with("    ")) {
             let Some(words) = line.trim().strip_prefix("macromod ") else { continue };
-            let ran = scratch
-                .command("")
-                .args(shlex::split(&words.replace("fixtures/", "")).unwrap())
-                .output()
-                .unwrap();
+            // Other tests compile such blocks, at half a minute each. Here they go only as far as the simulator.
+            let is_long = words.starts_with("compile") && LONG.iter().any(|page| path.ends_with(page));
+            let words = words.replace("fixtures/", "") + if is_long { " --ngspice absent" } else { "" };
+            let ran = scratch.command("").args(shlex::split(&words).unwrap()).output().unwrap();
             assert!(
-                ran.status.success(),
+                if is_long {
+                    String::from_utf8_lossy(&ran.stderr).contains("cannot start absent")
+                } else {
+                    ran.status.success()
+                },
                 "{}: {line}\n{}",
                 path.display(),
                 String::from_utf8_lossy(&ran.stderr)

@@ -41,6 +41,7 @@ fn an_open_collector_converges_and_holds_at_the_weakest_pull_up_that_it_states()
 }
 
 #[test]
+#[ignore = "long: scripts/bench long"]
 fn gaussians_beat_plain_tables_on_a_line() {
     let scratch = Scratch::new();
     let command = "compile drivers/pad.cir --subckt driver --as driver --pins=in,out,3.3,0 -o out";

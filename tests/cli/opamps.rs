@@ -160,6 +160,7 @@ fn a_fast_folded_cascode_on_two_volts_is_good_until_it_is_spoilt() {
 }
 
 #[test]
+#[ignore = "long: scripts/bench long"]
 fn slow_bipolar_on_thirty_six_volts() {
     let bench = "vp p 0 18\nvm m 0 -18\nvi i 0 sin(0 3 60)\nr1 i n 100k\nr2 n o 820k\nx1 p n 0 m o bipolar\n\
                  rl o 0 30k\n.tran 10u 40m";
@@ -180,6 +181,7 @@ fn a_vendors_macromodel_rests_at_half_its_supply_until_it_wakes() {
 }
 
 #[test]
+#[ignore = "long: scripts/bench long"]
 fn a_weak_sink_holds_over_its_stated_range_and_a_seed_draws_other_circuits() {
     let scratch = Scratch::new();
     let result =

@@ -7,7 +7,8 @@ use crate::support::Scratch;
 #[test]
 fn a_deck_keeps_its_lines_and_its_models_are_made_once() {
     let scratch = Scratch::new();
-    let block = scratch.read("opamps/opamp.cir").replace(".ends", "Cextra out vss {extra}\n.ends");
+    let block = scratch.read("opamps/opamp.cir").replace(".ends", "Cextra out vss {extra*size}\n.ends");
+    let block = block.replace("inp inn out vdd vss", "inp inn out vdd vss params: size=1");
     scratch.write("opamps/opamp.cir", block);
     let commands = ".param extra=1p\n.control\nshell touch ran\n.endc\n.end\n";
     let deck = scratch.read("decks/low_pass.cir").replace(".end\n", commands);

@@ -30,6 +30,11 @@ pub fn files(library: &str, models: &[&Model]) -> Vec<(String, String)> {
     files
 }
 
+/// The same for every fit, so that a symbol changes only with its pins.
+fn description(model: &Model) -> String {
+    format!("Behavioural model of {}", model.kind.noun)
+}
+
 fn kicad(model: &Model, library: &str) -> String {
     let quoted = |text: &str| format!("\"{}\"", plain(text).replace('\\', "\\\\").replace('"', "\\\""));
     let place = |(x, y): Point| [x, y].map(|steps| format!("{:.3}", steps * KICAD_STEP + 0.0)).join(" ");
@@ -49,7 +54,7 @@ fn kicad(model: &Model, library: &str) -> String {
     let fields = [
         ("Reference", "U".to_owned()),
         ("Value", model.name.clone()),
-        ("ki_description", model.summary()),
+        ("ki_description", description(model)),
         ("Sim.Device", "SUBCKT".to_owned()),
         ("Sim.Library", Dialect::Ngspice.file_name(library)),
         ("Sim.Name", model.name.clone()),
@@ -150,7 +155,7 @@ fn ltspice(model: &Model, library: &str) -> String {
         place((shape.label.0, shape.label.1 - 0.5)),
         model.name,
         Dialect::Ltspice.file_name(library),
-        plain(&model.summary())
+        description(model)
     );
     for (Terminal { name, side, at, .. }, order) in shape.terminals.iter().zip(1..) {
         let side = match side {

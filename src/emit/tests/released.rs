@@ -15,6 +15,11 @@ fn they_write_every_saved_model_and_mean_what_ours_do() {
             Dialect::ALL.iter().all(|&dialect| old.render(&model, dialect).unwrap().contains(&model.name))
         );
     }
+    let (tank, filling) = (fixture("tank"), "vi in 0 pwl(0 0 1m 0 10m 0.5)\nx1 in out tank\n.tran 0.1m 50m");
+    let text = old.render(&tank, Dialect::Ngspice).unwrap();
+    let (wanted, found) =
+        (simulate(&tank, Dialect::Ngspice, filling), simulate_text(&text, &tank, Dialect::Ngspice, filling));
+    assert!(wanted.swing() > 0.5 && (wanted.at(0.05) - found.at(0.05)).abs() < 5e-3 && text.contains("away"));
     let (model, cards) = (
         fixture("rail"),
         "vt top 0 3\nvi in 0 pwl(0 1 1u 1 1.01u 2)\nx1 in out out top 0 rail\ncl out 0 10p\n.tran 0.2n 1.3u",

@@ -79,6 +79,7 @@ fn no_print_step_shows_a_glitch_or_loses_a_corner() {
 }
 
 #[test]
+#[ignore = "long: scripts/bench long"]
 fn there_is_no_drift_after_a_thousand_periods() {
     for (style, dialect) in
         [(Style::Auto, Dialect::Ngspice), (Style::Owbm, Dialect::Ngspice), (Style::Auto, Dialect::VerilogA)]

@@ -114,8 +114,8 @@ impl Split {
         let (rows, mut parts) = (record.time.len(), [Part::Fitting; BLOCKS]);
         let signal: Vec<f64> = (0..BLOCKS).map(|k| record.signal_in(block(rows, k..k + 1))).collect();
         let merit = |first: usize| {
-            let own = block(rows, first..first + HELD_BLOCKS);
-            record.signal_in(own.clone()).min(1.0) - 2.0 * record.novelty(own)
+            let quietest = signal[first..first + HELD_BLOCKS].iter().copied().fold(1.0, f64::min);
+            quietest - record.novelty(block(rows, first..first + HELD_BLOCKS))
                 + 0.2 * first as f64 / BLOCKS as f64
         };
         let merits = (1..=BLOCKS - HELD_BLOCKS).filter(|_| has_test).map(|first| (first, merit(first)));

@@ -133,6 +133,7 @@ fn so_are_those_of_an_integrator_of_play_and_of_a_second_output() {
     system.maps = [&system.plays(&blank)[5..], &system.products(&blank)[1..3]].concat();
     let mut random = fastrand::Rng::with_seed(1);
     system.parameters().into_iter().for_each(|value| *value += 0.05 + 0.1 * random.f64());
+    system.integrator.iter_mut().for_each(|own| own.leak = 0.01);
     assert!(system.has_play() && system.maps[3].from_envelope.is_some());
     check_sensitivities(&Fit { substeps: 2.0, ..Fit::new(system, &data, &Limits::default()) }, data);
 }
@@ -314,7 +315,8 @@ fn backlash_is_found_and_holds_at_another_rate() {
 
 #[test]
 fn a_slow_record_adds_its_pole_and_does_not_spoil_the_fast_one() {
-    let lags = |input: Vec<f64>| {
+    let lags = |mut input: Vec<f64>| {
+        input[0] = 0.0;
         recorded(vec![input], |x, u| [(u[0] - x[0]) / 3.0, (u[0] - x[1]) / 2000.0], |x| x[0] + x[1])
     };
     // Its input moves between its samples too, so that no model can follow it closely.
