@@ -25,6 +25,7 @@ mod saved;
 mod search;
 mod sensitivity;
 mod shape;
+mod special;
 mod split;
 mod stability;
 mod start;

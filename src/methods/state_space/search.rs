@@ -1,14 +1,13 @@
 //! The whole fit of a black box: scales, delays, growth, and the last refinement.
 
-use super::data::{Data, Record, lag};
+use super::data::{Data, Record};
 use super::growth::{Growth, Judged, WORTHWHILE};
-use super::integrator::Law;
 use super::options::{Options, Schedule};
 use super::refine::{Fit, Limits, Problem};
+use super::special::INTEGRAL_SHARES;
 use super::split::{Part, Split};
-use super::{Fitted, Scale, Section, System, dot, linear};
-use crate::common::progress::Progress;
-use crate::common::trace::mean;
+use super::{Scale, System};
+use crate::common::progress::{Progress, Silent};
 
 /// The last refinement makes about this many rows' worth of iterations, within these counts.
 const LAST_WORK: (usize, usize, usize) = (4_000_000, 5, 60);
@@ -21,22 +20,6 @@ const WORTHWHILE_DELAY: (f64, usize) = (0.7, 3);
 
 /// A further pole that is this many times as slow as all others only follows the errors, and makes every run long.
 const SLOWER: f64 = 30.0;
-/// An input is one tone if its band is within this factor; a triangle's is.
-const ONE_TONE: f64 = 4.0;
-/// The first widths of such a model's plays.
-const PLAYS: [f64; 4] = [0.0, 0.02, 0.07, 0.2];
-/// As a mean square error, in units of the output's variance.
-const FITS_WITHOUT_DYNAMICS: f64 = 2e-3;
-/// An integrator is tried if the output takes this share of the record to move, or a pole is as slow.
-const SLOW: f64 = 0.01;
-/// It is grown on if it gives the first share of the output's spread, and nothing else is if it gives the second.
-const INTEGRAL_SHARES: (f64, f64) = (0.1, 0.6);
-/// It may leave this many times the squared error of the model that has its other poles alone.
-const INTEGRAL_ERROR: f64 = 1.2;
-/// A law is not grown on if its linear model leaves this many times the squared error of another's.
-const IMPLAUSIBLE: f64 = 4.0;
-/// A leak, a drift or a map that feeds the integrator must leave no more than this share, since its error grows with time.
-const WORTHWHILE_DRIFT: f64 = 0.3;
 
 /// Data whose inputs have been shifted by these seconds.
 #[derive(Clone)]
@@ -92,105 +75,19 @@ impl Search<'_> {
         found
     }
 
-    /// The best small linear models with an integrator, one of each law; and the share of the output that it gives.
-    fn integrating(&self, shifted: &Shifted, stable: &[Judged]) -> (Vec<Judged>, f64) {
-        let (growth, data) = (self.on(shifted), &shifted.data);
-        let slowest = growth.chosen(stable).fit.system.memory() / 8.0 / data.duration();
-        if self.options.zeros.is_some()
-            || data.lags.iter().map(|lag| lag / data.duration()).fold(slowest, f64::max) < SLOW
-        {
-            return (Vec::new(), 0.0);
-        }
-        let starts: Vec<Vec<Section>> = match self.options.order {
-            Some(order) => vec![linear::spread_poles(order - 1, data)],
-            None => {
-                let omegas = std::iter::successors(Some(0.5 / data.step), |omega| Some(omega / 6.0));
-                omegas
-                    .take_while(|omega| omega * data.duration() > 5.0)
-                    .map(|omega| vec![Section { omega, damping: None }])
-                    .collect()
-            }
-        };
-        let best = |law: Law| {
-            let guess = |poles: &Vec<Section>| Fit {
-                law: Some(law),
-                ..Fit::new(System::integrating(poles, data), data, &Limits::default())
-            };
-            Some(growth.settled(growth.race(starts.iter().map(guess).collect(), &[(6, 1)]).pop()?, |_| 0, 30))
-        };
-        let found: Vec<Judged> =
-            [Law::Storage, Law::LossyStorage, Law::Motion].into_iter().filter_map(best).collect();
-        let Some(Judged { fit, .. }) = found.last() else { return (found, 0.0) };
-        let survey = fit.survey(&Problem::new(data, &[Part::Fitting], f64::INFINITY, usize::MAX));
-        let gain = fit.system.c.iter().map(|gains| gains[0].abs()).fold(0.0, f64::max);
-        let share = gain * Scale::of(std::iter::once(&survey.states[0][..])).spread;
-        let rival = &stable[fit.system.order().saturating_sub(1).clamp(1, stable.len()) - 1].fit;
-        let is_a_pole =
-            fit.system.integrator.as_ref().is_some_and(|own| own.leak >= fit.system.most_leak(data));
-        let share = if is_a_pole || fit.error > INTEGRAL_ERROR * rival.error { 0.0 } else { share };
-        (found, share)
-    }
-
-    /// The best that grows from those, and the best of them.
-    fn with_integrator(
-        &self,
-        shifted: &Shifted,
-        models: &[Judged],
-        progress: &dyn Progress,
-    ) -> Option<[Judged; 2]> {
-        let growth = self.on(shifted);
-        let grown = |model: &Judged| {
-            let first = growth
-                .first_map(&[model])
-                .filter(|first| growth.maps_wanted().is_some() || first.beats(model, WORTHWHILE));
-            growth.pruned(growth.grown(first.unwrap_or_else(|| model.clone()), progress))
-        };
-        let least = models.iter().map(|model| model.fit.error).fold(f64::INFINITY, f64::min);
-        let plausible = || models.iter().filter(|model| model.fit.error <= IMPLAUSIBLE * least);
-        let rank = |found: &Judged| {
-            found.error * if found.fit.law == Some(Law::Storage) { WORTHWHILE_DRIFT } else { 1.0 }
-        };
-        let by_rank = |a: &Judged, b: &Judged| rank(a).total_cmp(&rank(b));
-        Some([plausible().map(grown).min_by(by_rank)?, plausible().cloned().min_by(by_rank)?])
-    }
-
-    /// At a single frequency a lag cannot be told from hysteresis, and would be wrong at any other. So a model with play
-    /// and no dynamics is taken there, if it fits.
-    fn without_dynamics(&self, shifted: &Shifted) -> Option<Judged> {
-        let Options { order, maps, schedule, delay, .. } = self.options;
-        let is_free = order.or(*maps).is_none()
-            && schedule.is_empty()
-            && delay.is_none()
-            && self.data.scales[0].len() == 1;
-        let (low, high) = is_free.then(|| super::band(&self.data.records, 0))?;
-        if high > ONE_TONE * low {
-            return None;
-        }
-        // Its one state is neither driven nor read, and so never will be. There is no structure to choose.
-        let data = &shifted.data.without_choice();
-        let idle = Fit::new(
-            System::empty(&[Section { omega: 0.5 / data.step, damping: None }], data),
-            data,
-            &self.limits,
-        );
-        let [plain, loose] =
-            [&PLAYS[..1], &PLAYS].map(|widths| Growth { data, ..self.on(shifted) }.with_plays(&idle, widths));
-        (loose.fit.error < FITS_WITHOUT_DYNAMICS.min(WORTHWHILE_DRIFT * plain.fit.error)).then_some(loose)
-    }
-
     /// The best system and the best linear one, each with its data.
     fn best(&self, progress: &dyn Progress) -> [(Shifted, Judged); 2] {
         progress.status("fitting linear models");
         let all_linear = self.linear();
         let [(plain, models), (shifted, last)] = [&all_linear[0], &all_linear[all_linear.len() - 1]];
         let linear = (shifted.clone(), self.on(shifted).chosen(last).clone());
-        if let Some(found) = self.without_dynamics(plain) {
+        if let Some(found) = self.on(plain).without_dynamics() {
             return [(plain.clone(), found), linear];
         }
         let plain = &Shifted { data: plain.data.forecasting(), ..plain.clone() };
-        let (integrating, share) = self.integrating(plain, models);
+        let (integrating, share) = self.on(plain).integrating(models);
         let integrating = (share > INTEGRAL_SHARES.0)
-            .then(|| self.with_integrator(plain, &integrating, progress))
+            .then(|| self.on(plain).with_integrator(&integrating, progress))
             .flatten();
         let stable = (share < INTEGRAL_SHARES.1).then(|| [self.stable(&all_linear, progress), linear]);
         let found =
@@ -296,35 +193,6 @@ impl Search<'_> {
     }
 }
 
-impl Fit {
-    /// Its system, with what [`super::start_from`] and an instance's start need.
-    fn with_its_start(&self, problem: &Problem) -> System {
-        let (mut system, data, errors) = (self.system.clone(), problem.data, self.errors(problem));
-        let longest = (0..errors.len()).max_by_key(|&piece| errors[piece].len()).unwrap_or_default();
-        let counted: Vec<f64> = errors[longest].iter().copied().filter(|&error| error != 0.0).collect();
-        let (error, step) =
-            (self.error_on(problem).min(1.0), data.records[problem.pieces[longest].record].step());
-        system.fitted =
-            Some(Fitted { step: data.step, error: error.sqrt(), wander: step * lag(&counted, error) as f64 });
-        if let Some(own) = &mut system.integrator {
-            own.start = mean(&self.starts.iter().map(|start| start[0]).collect::<Vec<_>>());
-            // The first output's mean slope, at rest, over all that the integrator does.
-            let (low, high) = crate::common::trace::bounds(self.survey(problem).states.swap_remove(0));
-            let output = |integral: f64| {
-                let (system, states) = (&self.system, self.system.rest(&own.idle, integral));
-                let mapped = system.maps.iter().map(|map| {
-                    map.to_outputs[0] * map.at_rest(system.argument(map, &states, &own.idle), &own.idle)
-                });
-                system.outputs[0].spread * (dot(&system.c[0], &states) + mapped.sum::<f64>())
-            };
-            own.per_unit = Some((high - low) / (output(high) - output(low)))
-                .filter(|gain| gain.is_finite())
-                .unwrap_or(1.0);
-        }
-        system
-    }
-}
-
 /// The best system, and the best linear one. No input may be constant, nor any output.
 pub fn fit(records: &[Record], splits: &[Split], options: &Options, progress: &dyn Progress) -> [System; 2] {
     let scales = |signals: fn(&Record) -> &Vec<Vec<f64>>| -> Vec<Scale> {
@@ -346,10 +214,7 @@ pub fn fit(records: &[Record], splits: &[Split], options: &Options, progress: &d
     progress.status("refining on all rows");
     let is_linear = best.1.fit.system.maps.is_empty();
     let best = search.finished(best.1.fit, &best.0, &all, progress);
-    let linear = if is_linear {
-        best.clone()
-    } else {
-        search.finished(linear.1.fit, &linear.0, &all, &crate::common::progress::Silent)
-    };
+    let linear =
+        if is_linear { best.clone() } else { search.finished(linear.1.fit, &linear.0, &all, &Silent) };
     [best, linear]
 }

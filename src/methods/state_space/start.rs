@@ -5,11 +5,12 @@
 
 use nalgebra::DVector;
 
-use super::System;
-use super::data::{Data, Piece, Record};
+use super::data::{Data, Piece, Record, lag};
 use super::delay::shifted;
 use super::refine::{Fit, Limits, Problem};
 use super::split::Split;
+use super::{Fitted, System, dot};
+use crate::common::trace::{bounds, mean};
 use crate::solve::least_squares::Gram;
 use crate::solve::levenberg::{Damping, Objective, Outcome, Quadratic, minimise};
 
@@ -113,4 +114,33 @@ pub fn start_from(system: &System, record: &Record, rows: usize) -> Vec<f64> {
         None => WITHOUT_A_RECORD * solved(fit.clone(), 1e-9).error,
     };
     solved(fit, doubt).starts.remove(0)
+}
+
+impl Fit {
+    /// Its system, with what [`start_from`] and an instance's start need.
+    pub fn with_its_start(&self, problem: &Problem) -> System {
+        let (mut system, data, errors) = (self.system.clone(), problem.data, self.errors(problem));
+        let longest = (0..errors.len()).max_by_key(|&piece| errors[piece].len()).unwrap_or_default();
+        let counted: Vec<f64> = errors[longest].iter().copied().filter(|&error| error != 0.0).collect();
+        let (error, step) =
+            (self.error_on(problem).min(1.0), data.records[problem.pieces[longest].record].step());
+        system.fitted =
+            Some(Fitted { step: data.step, error: error.sqrt(), wander: step * lag(&counted, error) as f64 });
+        if let Some(own) = &mut system.integrator {
+            own.start = mean(&self.starts.iter().map(|start| start[0]).collect::<Vec<_>>());
+            // The first output's mean slope, at rest, over all that the integrator does.
+            let (low, high) = bounds(self.survey(problem).states.swap_remove(0));
+            let output = |integral: f64| {
+                let (system, states) = (&self.system, self.system.rest(&own.idle, integral));
+                let mapped = system.maps.iter().map(|map| {
+                    map.to_outputs[0] * map.at_rest(system.argument(map, &states, &own.idle), &own.idle)
+                });
+                system.outputs[0].spread * (dot(&system.c[0], &states) + mapped.sum::<f64>())
+            };
+            own.per_unit = Some((high - low) / (output(high) - output(low)))
+                .filter(|gain| gain.is_finite())
+                .unwrap_or(1.0);
+        }
+        system
+    }
 }
