@@ -1,7 +1,7 @@
 """Time `macromod swap` on whole decks, and say after how many runs it has paid for itself.
 
-Run it with `scripts/bench decks [PART...]`. A PART is front_end or filter_bank, with _compiled after it for the
-compiled forms; the default is all four.
+Run it with `scripts/bench decks [PART...]`. A PART is front_end or filter_bank, with _compiled after it for
+the compiled forms; the default is all four.
 """
 
 import sys

@@ -1,8 +1,8 @@
 """Count how often a black box that is called good is far worse on a fresh record than it stated.
 
-Run it with `scripts/bench honesty [COUNT [FIRST_SEED]]`. Each seed draws a kind of system, its values, a kind of
-input and a level of noise. The fresh record has the same kind of input, and is run as a user would: from the
-operating point, or from its first 50 rows if the model has an integrator.
+Run it with `scripts/bench honesty [COUNT [FIRST_SEED]]`. Each seed draws a kind of system, its values, a kind
+of input and a level of noise. The fresh record has the same kind of input, and is run as a user would: from
+the operating point, or from its first 50 rows if the model has an integrator.
 """
 
 import json
@@ -77,7 +77,8 @@ def trial(macromod: str, seed: int) -> tuple[str, str, float]:
     random = np.random.default_rng(seed)
     all_systems = list(systems(random).items())
     name, system = all_systems[seed % len(all_systems)]
-    kind, rows, noise = int(random.integers(3)), int(random.integers(1000, 3000)), 10 ** random.uniform(-3, -1.6)
+    kind, rows = int(random.integers(3)), int(random.integers(1000, 3000))
+    noise = 10 ** random.uniform(-3, -1.6)
     count = 1 + int(random.integers(4) == 0) * 2
     with tempfile.TemporaryDirectory() as folder:
         *fitted, fresh = files = [Path(folder, f"{k}.csv") for k in range(count + 1)]
@@ -92,7 +93,8 @@ def trial(macromod: str, seed: int) -> tuple[str, str, float]:
         made = json.loads(run(macromod, "fit", "mmgsd", *fitted, *words, env={"PATH": ""}))
         model = Path(folder, "box.model.json")
         start = ("--start-rows", 50 * ('"integrator"' in model.read_text()))
-        found = json.loads(run(macromod, "simulate", model, fresh, *start, "--json", "-o", Path(folder, "y.csv")))
+        output = Path(folder, "y.csv")
+        found = json.loads(run(macromod, "simulate", model, fresh, *start, "--json", "-o", output))
     return name, made["verdict"], found["rms_error"] / made["rms_error"]
 
 
@@ -104,9 +106,9 @@ def main(macromod: str, count: int = 100, first: int = 0) -> None:
         own = [result for result in results if result[0] == name]
         worst = max((ratio for _, verdict, ratio in own if verdict == "good"), default=0)
         print(f"{name:13} worst good one: {worst:5.1f} times  {dict(Counter(result[1] for result in own))}")
-    misled = [seed for seed, own in zip(seeds, results, strict=True) if own[1] == "good" and own[2] > FLATTERY]
-    good = sum(result[1] == "good" for result in results)
-    print(f"{good} of {count} are good; over {FLATTERY} times their stated error: {len(misled)}, seeds {misled}")
+    good = {seed: own[2] for seed, own in zip(seeds, results, strict=True) if own[1] == "good"}
+    misled = [seed for seed, ratio in good.items() if ratio > FLATTERY]
+    print(f"{len(good)} of {count} are good; seeds with over {FLATTERY} times the stated error: {misled}")
 
 
 if __name__ == "__main__":

@@ -44,8 +44,9 @@ mod pipeline;
 
 mod kinds;
 
-mod report;
 mod swap;
+
+mod report;
 
 mod cli;
 

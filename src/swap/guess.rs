@@ -37,7 +37,7 @@ struct Guesser<'a> {
     inputs: Vec<usize>,
 }
 
-/// `farads` gives the deck's capacitance on a pin.
+/// `farads` gives the deck's capacitance on a pin, at the cost of its operating point.
 pub fn guesses(
     pins: &[Usage],
     influence: &Influence,
@@ -51,14 +51,13 @@ pub fn guesses(
         Guesser { pins, influence, inputs: others().filter(|&pin| effect(pin) >= least).collect(), outputs };
     let mut all = match guesser.outputs[..] {
         [out] => {
-            let (pairs, regulators) = (guesser.pairs(out), guesser.regulators(out, farads));
-            let amplifiers: Vec<_> = pairs.iter().flat_map(|&pair| guesser.amplifiers(pair, out)).collect();
+            let pairs = guesser.pairs(out);
             // An enable pin and a feedback pin look like a pair of inputs too.
-            let is_enabled =
-                pairs.first().is_some_and(|pair| influence.supply.is_at_a_rail(pins[pair[0]].level));
-            let [first, second] =
-                if is_enabled { [regulators, amplifiers] } else { [amplifiers, regulators] };
-            first.into_iter().chain(second).chain(guesser.driver(out)).collect()
+            let may_regulate =
+                pairs.first().is_none_or(|pair| influence.supply.is_at_a_rail(pins[pair[0]].level));
+            let regulators = if may_regulate { guesser.regulators(out, farads) } else { Vec::new() };
+            let amplifiers = pairs.iter().flat_map(|&pair| guesser.amplifiers(pair, out));
+            regulators.into_iter().chain(amplifiers).chain(guesser.driver(out)).collect()
         }
         [first, second] => guesser
             .pairs(first)
