@@ -32,6 +32,9 @@ impl Settings {
         let items = tree.scopes.iter().flat_map(|scope| &scope.items);
         for card in items.filter(|item| matches!(item.kind, Kind::Setting)).map(|item| &item.card) {
             let after_keyword = card.text.trim_start_matches(|c: char| c == '.' || c.is_alphabetic());
+            if is_bench && after_keyword.split_whitespace().any(|word| word.eq_ignore_ascii_case("klu")) {
+                found.text += ".option klu\n";
+            }
             let options =
                 assignments(&card.text).into_iter().map(|option| (option.name.to_lowercase(), option.value));
             let temperature = card.keyword().starts_with(".temp").then(|| ("temp".to_owned(), after_keyword));

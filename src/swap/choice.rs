@@ -19,6 +19,7 @@ pub struct Choice<'a> {
     pub survey: Survey,
     pub models: BTreeMap<usize, Made>,
     pub plan: Plan,
+    pub uses_klu: bool,
     /// The groups whose whole models have been tried.
     refitted: BTreeSet<usize>,
     request: &'a Request<'a>,
@@ -33,6 +34,7 @@ impl<'a> Choice<'a> {
             survey,
             models: BTreeMap::new(),
             plan: Plan::new(),
+            uses_klu: false,
             refitted: BTreeSet::new(),
             request,
             site,
@@ -80,7 +82,7 @@ impl<'a> Choice<'a> {
     }
 
     fn write(&self, plan: &Plan) -> Result<Fast> {
-        fast::write(plan, (&self.survey.groups, &self.models), self.request, self.site)
+        fast::write(plan, self.uses_klu, (&self.survey.groups, &self.models), self.request, self.site)
     }
 
     /// The deck with models for only these instances, for each such set.
@@ -139,7 +141,9 @@ impl<'a> Choice<'a> {
                 self.runs.seconds()
             ));
             let trial = fast.run(self.runs, self.site)?;
-            if trial.error() > self.request.max_error {
+            if self.uses_klu && !trial.error().is_finite() {
+                self.uses_klu = false;
+            } else if trial.error() > self.request.max_error {
                 let how = if trial.error().is_finite() {
                     format!("is {} % off", round_to(trial.error(), 2))
                 } else {

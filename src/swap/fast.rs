@@ -14,6 +14,21 @@ use crate::emit::{Dialect, guard, osdi};
 use crate::model::{Model, file_stem};
 use crate::netlist::{Netlist, Options};
 
+/// With many models, ngspice's default solver can choose pivots that fill the matrix: 115 op amps gave ten times
+/// its own entries, and KLU a quarter more.
+const KLU: &str = "* KLU solves a deck with this many models faster. Some analyses, such as .noise, may refuse it.\n\
+                   .option klu\n";
+const FIRST_VERSION_WITH_KLU: u32 = 42;
+const MANY_MODELS: usize = 16;
+
+/// Whether to ask for KLU. The deck's own choice of solver stands, among its `requests`.
+pub fn suits_klu(version: u32, models: usize, requests: &[String]) -> bool {
+    let options = requests.iter().filter(|card| card.trim_start_matches('.').starts_with("opt"));
+    let has_chosen =
+        options.flat_map(|card| card.split_whitespace()).any(|word| ["klu", "sparse"].contains(&word));
+    version >= FIRST_VERSION_WITH_KLU && models >= MANY_MODELS && !has_chosen
+}
+
 /// The group whose model each instance gets.
 pub type Plan = BTreeMap<usize, usize>;
 
@@ -26,6 +41,7 @@ pub struct Fast {
 
 pub fn write(
     plan: &Plan,
+    uses_klu: bool,
     (groups, models): (&[Group], &BTreeMap<usize, Made>),
     request: &Request,
     site: &Site,
@@ -66,7 +82,8 @@ pub fn write(
             )
         };
         let (body, end) = text.split_at(text.rfind(".ends").unwrap_or(text.len()));
-        Ok(format!("{body}{}{end}", behind.iter().map(guarded).collect::<String>()))
+        let solver = if uses_klu { KLU } else { "" };
+        Ok(format!("{solver}{body}{}{end}", behind.iter().map(guarded).collect::<String>()))
     };
     let text = site.netlist.rewritten(&site.deck.instances, plan, &substitute)?;
     let (files, names) = made.into_inner().unwrap_or_default();

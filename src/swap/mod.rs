@@ -136,7 +136,12 @@ pub fn swap(netlist: &Netlist, request: &Request, tools: &Tools) -> Result<Swap>
     progress.note(&format!("the deck takes {:.1} s", runs.seconds()));
 
     let mut choice = Choice::new(survey?, &runs, request, &site)?;
+    choice.uses_klu =
+        unchecked.is_empty() && fast::suits_klu(site.ngspice().version, choice.plan.len(), &requests);
     let (fast, trial) = choice.settle()?;
+    if choice.uses_klu && trial.is_some() {
+        progress.note("the fast deck has `.option klu`, and part of its speed-up may be that solver's");
+    }
     runs.tidy();
     let proof = trial.map(|trial| Proof {
         error: trial.error(),
