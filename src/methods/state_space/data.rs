@@ -13,6 +13,8 @@ use crate::common::trace::{group_means, median, rms};
 const SHORTEST_PIECE: (usize, usize) = (1500, 5);
 /// That of a record with longer steps, each of which costs many of the integration's.
 const SHORTEST_SLOW_PIECE: usize = 100;
+/// A sample of this many pieces also has the one in which the output goes farthest.
+const SEVERAL_PIECES: f64 = 3.0;
 /// The search averages a record down while its output stays within this share of its spread, and
 /// this many samples are left, and this many in each record.
 const AVERAGING: (f64, usize, usize) = (0.003, 20_000, 200);
@@ -250,8 +252,19 @@ impl Data {
                 .map(|(index, rows)| rows.len() as f64 * (self.steps[*index] / self.step).sqrt())
                 .sum();
             let share = if memory.is_finite() { (budget as f64 / steps).min(1.0) } else { 1.0 };
-            let is_kept =
-                move |k: usize| k == 0 || (k as f64 * share) as usize > ((k - 1) as f64 * share) as usize;
+            let reach = |(index, rows): &(usize, Range<usize>)| {
+                self.records[*index].outputs[0][rows.clone()]
+                    .iter()
+                    .fold(0.0, |most: f64, value| most.max(value.abs()))
+            };
+            // The ends of a map are shaped by the few rows that reach them.
+            let widest = (spans.iter().map(reach).enumerate().max_by(|a, b| a.1.total_cmp(&b.1)))
+                .filter(|_| share * spans.len() as f64 >= SEVERAL_PIECES);
+            let is_kept = move |k: usize| {
+                k == 0
+                    || widest.is_some_and(|widest| widest.0 == k)
+                    || (k as f64 * share) as usize > ((k - 1) as f64 * share) as usize
+            };
             spans.into_iter().enumerate().filter(move |span| is_kept(span.0)).map(|span| span.1)
         };
         rates

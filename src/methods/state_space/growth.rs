@@ -13,7 +13,7 @@ use crate::common::progress::Progress;
 use crate::common::trace::bounds;
 
 /// Rows for ranking first guesses, for the search, and for judging.
-const BUDGETS: (usize, usize, usize) = (3000, 16_000, 24_000);
+const BUDGETS: (usize, usize, usize) = (3000, 11_000, 24_000);
 /// More structure must leave no more than this share of the squared error on the held-back rows.
 pub const WORTHWHILE: f64 = 0.93;
 /// The same for a linear model's order, whose gains hide behind the nonlinear error.
@@ -36,6 +36,8 @@ const NEAR_THE_NOISE: f64 = 1e-4;
 const SLIGHT: f64 = 0.88;
 /// A guess with play must leave this share of a plain one's error, to be ranked with it.
 const PLAINER: f64 = 0.9;
+/// Two fits are compared as they are unless one saw this many times the other's rows.
+const MORE_ROWS: f64 = 1.3;
 const HIGHEST_LINEAR_ORDER: usize = 10;
 const MOST_MOVES: usize = 40;
 
@@ -86,8 +88,10 @@ impl Growth<'_> {
     fn judged(&self, fit: Fit) -> Judged {
         let error =
             fit.error_on(&Problem::new(self.data, &[Part::Choosing], fit.memory(self.data), BUDGETS.2));
-        // On a short record the held-back rows alone are too few to rank by.
-        let error = error * (fit.error / error).min(1.0).powf(FITTED_SHARE);
+        // On a short record the held-back rows alone are too few to rank by. On a long one a slow system is fitted on other
+        // rows than a quick one, and the luck of those would rank them.
+        let is_level = fit.system.integrator.is_some() || self.data.rows() <= BUDGETS.2;
+        let error = error * (fit.error / error).min(1.0).powf(if is_level { FITTED_SHARE } else { 0.0 });
         let independent = fit.independent(&self.problem(std::slice::from_ref(&fit), BUDGETS.1));
         Judged { fit, error, independent }
     }
@@ -118,6 +122,16 @@ impl Growth<'_> {
         )
     }
 
+    /// A slow system is fitted on more rows than its quick rivals, and would beat them by that alone. So they get its rows too.
+    fn level(&self, rivals: &mut [Judged], slow: &Fit) {
+        let problem = self.problem(std::slice::from_ref(slow), BUDGETS.1);
+        for rival in rivals {
+            if problem.weight > MORE_ROWS * self.problem(std::slice::from_ref(&rival.fit), BUDGETS.1).weight {
+                *rival = self.judged(rival.fit.clone().refined(&problem, 3, 0.012));
+            }
+        }
+    }
+
     /// The best linear model of each order, from 1 up, until more poles have stopped helping.
     pub fn linear_models(&self) -> Vec<Judged> {
         let (mut found, mut idle): (Vec<Judged>, _) = (Vec::new(), 0);
@@ -146,6 +160,7 @@ impl Growth<'_> {
             );
             let Some(fit) = self.race(guesses, &[(3, 1)]).pop() else { break };
             let judged = self.settled(fit, |_| 0, 15);
+            self.level(&mut found, &judged.fit);
             let is_better =
                 |other: &Judged| other.error > GOOD_ENOUGH && judged.error < WORTHWHILE_ORDER * other.error;
             idle = if found.iter().all(is_better) { 0 } else { idle + 1 };

@@ -67,7 +67,7 @@ pub struct Problem<'a> {
     pub pieces: Vec<Piece>,
     /// The squares of the weights at each rate, and in all, over all outputs.
     weights: Vec<f64>,
-    weight: f64,
+    pub weight: f64,
 }
 
 impl<'a> Problem<'a> {
@@ -357,7 +357,7 @@ impl Fit {
         Gram { squares, ..used.fold(blank, |sum, (total, slope)| sum.plus(&total.times(slope))) }
     }
 
-    /// At most `iterations`; fewer once three in a row gain less than `stall` of the cost together.
+    /// At most `iterations`; fewer once three in a row gain less than `stall` of the cost together, or two a third of that.
     pub fn refined(self, problem: &Problem, iterations: usize, stall: f64) -> Self {
         let independent = if iterations > 5 { self.independent(problem) } else { 0.1 * problem.weight };
         let (free, unit, cost, gains) = Default::default();
@@ -380,7 +380,7 @@ struct Descent<'a> {
 
 impl Objective for Descent<'_> {
     type Point = Fit;
-    const DAMPING: Damping = Damping { first: 1e-4, bounds: (1e-11, 1e3), ease: 5.0, stiffen: 8.0 };
+    const DAMPING: Damping = Damping { first: 5e-4, bounds: (1e-11, 1e3), ease: 5.0, stiffen: 8.0 };
 
     fn quadratic(&mut self, fit: &mut Fit) -> Option<Quadratic> {
         let gram = fit.linearised(self.problem);
@@ -410,8 +410,9 @@ impl Objective for Descent<'_> {
     }
 
     fn is_done(&self, _: f64) -> bool {
-        let has_stalled =
-            self.gains.last_chunk::<3>().is_some_and(|last| last.iter().sum::<f64>() < self.stall);
+        let last =
+            |count: usize| self.gains.rchunks_exact(count).next().map_or(1.0, |last| last.iter().sum());
+        let has_stalled = last(3) < self.stall || last(2) < self.stall / 3.0;
         has_stalled || self.gains.len() >= self.iterations || self.problem.data.is_overdue()
     }
 }

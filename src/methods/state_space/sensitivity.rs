@@ -160,6 +160,7 @@ impl Gatherer<'_> {
                 simd.mul_add_e_f64s(simd.splat_f64s($gain), $vector, $sum)
             };
         }
+        let mut values = [simd.splat_f64s(0.0); MAX_MAPS];
         for column in 0..width {
             let (mut start, mut gains) = ([simd.splat_f64s(0.0); N], [simd.splat_f64s(0.0); N]);
             for state in 0..N {
@@ -169,8 +170,7 @@ impl Gatherer<'_> {
             for (index, step) in self.steps[..self.filled].iter().enumerate() {
                 let (mut trial, mut sum) = (start, start);
                 for stage in 0..4 {
-                    let source = tape[(4 * index + stage) * width + column];
-                    let (mut rates, mut values) = (trial, [source; MAX_MAPS]);
+                    let (source, mut rates) = (tape[(4 * index + stage) * width + column], trial);
                     for state in 0..N {
                         rates[state] = add!(simd.mul_f64s(gains[state], source), own[state], trial[state]);
                         rates[state] = add!(rates[state], above[state], trial[(state + 1) % N]);
