@@ -65,11 +65,11 @@ fn line(row: &Row) -> [String; 5] {
 }
 
 fn verdict(proof: Option<&Proof>) -> String {
-    let Some(Proof { error, seconds: [before, after], simulator, .. }) = proof else {
+    let Some(proof @ Proof { error, seconds, simulator, .. }) = proof else {
         return "nothing is worth swapping, so the fast deck is the same circuit".to_owned();
     };
-    let [error, ratio] = [*error, before / after].map(|value| round_to(value, 2));
-    let [before, after] = [*before, *after].map(|seconds| round_to(seconds, 3));
+    let [error, ratio] = [*error, proof.speed_up()].map(|value| round_to(value, 2));
+    let [before, after] = seconds.map(|seconds| round_to(seconds, 3));
     format!(
         "{ratio} times as fast ({after} s for {before} s in {simulator}), and within {error} % rms at the probes"
     )
@@ -129,7 +129,7 @@ pub fn run(args: &Args, terminal: &Terminal) -> Result<Finished> {
         "probes": probes,
         "not_checked": found.unchecked,
         "rms_error": found.proof.as_ref().map(|proof| proof.error),
-        "speed_up": found.proof.as_ref().map(|proof| proof.seconds[0] / proof.seconds[1]),
+        "speed_up": found.proof.as_ref().map(Proof::speed_up),
         "deck_seconds": found.proof.as_ref().map(|proof| proof.seconds[0]),
         "seconds": started.elapsed().as_secs_f64(),
         "files": results::paths(&files),

@@ -6,7 +6,7 @@ use nalgebra::Complex;
 const LEAST_FOR_NOISE: usize = 50;
 
 /// `y` against a rising `x`. Neither is empty, and `x` may repeat a value.
-#[derive(Debug, Clone, Default, PartialEq)]
+#[derive(Debug, Clone, Default, PartialEq, serde::Serialize, serde::Deserialize)]
 pub struct Trace<T = f64> {
     pub x: Vec<f64>,
     pub y: Vec<T>,

@@ -1,4 +1,4 @@
-//! A flow's text, as in docs/flows.md, to a [`Flow`].
+//! A flow's text, as in docs/curves.md, to a [`Flow`].
 
 use std::path::Path;
 

@@ -26,6 +26,8 @@ pub struct Facts {
     pub flags: &'static [&'static str],
     /// Whether its behaviour tells it from another kind with the same pins.
     pub shows_itself: bool,
+    /// Whether a larger circuit that is mostly made of these is better left whole, with a model for each of them.
+    pub is_building_block: bool,
     pub needs_supply: bool,
     /// Whether its model can follow a range of supplies or of temperatures.
     pub follows_ranges: bool,
@@ -58,6 +60,7 @@ impl Facts {
             repeated: &[],
             flags: &[],
             shows_itself: false,
+            is_building_block: false,
             needs_supply: true,
             follows_ranges: false,
             has_setup: false,

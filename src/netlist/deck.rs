@@ -20,6 +20,22 @@ pub struct Deck {
     pub instances: Vec<Instance>,
     /// As [`Instance::size`].
     pub size: usize,
+    /// Every card and command that may name a signal or an analysis, in lower case.
+    pub requests: Vec<String>,
+}
+
+impl Deck {
+    /// An instance, and each that holds it.
+    pub fn lineage(&self, instance: usize) -> impl Iterator<Item = usize> {
+        std::iter::successors(Some(instance), |&inner| self.instances[inner].parent)
+    }
+
+    /// Whether it has a card or a command for this analysis.
+    pub fn asks_for(&self, analysis: &str) -> bool {
+        self.requests
+            .iter()
+            .any(|card| card.trim_start_matches('.').split_whitespace().next() == Some(analysis))
+    }
 }
 
 impl Netlist {
@@ -49,6 +65,7 @@ impl Netlist {
             },
             has_only_commands,
             size: census.size(),
+            requests: self.requests(),
             instances: census.instances.ok_or_else(|| {
                 Error::new(format!("{} has too many elements to follow", self.files[0].display()))
                     .hint("compile its blocks one by one, with --pins")
@@ -80,8 +97,7 @@ impl Netlist {
         names.filter_map(|name| Some((name.to_owned(), self.tree.evaluate(name).ok()?))).collect()
     }
 
-    /// Every card and command that may name a signal or an analysis, in lower case.
-    pub fn requests(&self) -> Vec<String> {
+    fn requests(&self) -> Vec<String> {
         let cards = self.sources.values().flat_map(|source| spice_cards(source, 0..source.text.len()));
         let is_definition =
             |text: &str| [".model", ".param", ".subckt"].iter().any(|word| text.starts_with(word));

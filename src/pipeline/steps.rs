@@ -187,7 +187,7 @@ fn judge<'a, B: Block>(
 ) -> Result<(Verification, Vec<Judged>)> {
     let (circuit, mut checks) = (&searcher.lab, block.checks(searcher.effort));
     checks.extend(
-        block.datasheet().into_iter().flat_map(|sheet| datasheet::checks(sheet, &model.origin.fitted)),
+        block.datasheet().into_iter().flat_map(|sheet| datasheet::checks(&sheet, &model.origin.fitted)),
     );
     let outcomes = compare::run(&checks, circuit, lab)?;
     let paired = |block: &B, fitted: &[SmallSignal], [circuit, lab]: [&SpiceLab; 2]| {

@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use super::fast::{self, Fast, Plan};
 use super::models::{self, Made};
 use super::runs::{Runs, Trial};
-use super::survey::{Survey, lineage};
+use super::survey::Survey;
 use super::{Request, Site};
 use crate::common::error::Result;
 use crate::common::parallel;
@@ -19,7 +19,7 @@ pub struct Choice<'a> {
     pub survey: Survey,
     pub models: BTreeMap<usize, Made>,
     pub plan: Plan,
-    pub uses_klu: bool,
+    has_klu_failed: bool,
     /// The groups whose whole models have been tried.
     refitted: BTreeSet<usize>,
     request: &'a Request<'a>,
@@ -34,7 +34,7 @@ impl<'a> Choice<'a> {
             survey,
             models: BTreeMap::new(),
             plan: Plan::new(),
-            uses_klu: false,
+            has_klu_failed: false,
             refitted: BTreeSet::new(),
             request,
             site,
@@ -50,15 +50,17 @@ impl<'a> Choice<'a> {
             choice.plan = all.clone();
             choice
                 .plan
-                .retain(|&index, _| lineage(site.deck, index).skip(1).all(|above| !all.contains_key(&above)));
+                .retain(|&index, _| site.deck.lineage(index).skip(1).all(|above| !all.contains_key(&above)));
             let mut wanted = choice.in_use();
             wanted.retain(|at| !choice.models.contains_key(at));
             if wanted.is_empty() {
                 return Ok(choice);
             }
             wanted.sort_by_key(|&at| std::cmp::Reverse(groups[at].circuit.size));
+            // A lean model has no noise, and knows one supply.
+            let has_noise = site.deck.asks_for("noise");
             let jobs: Vec<_> =
-                wanted.iter().map(|&at| (&groups[at], site.has_noise || groups[at].is_powered_up)).collect();
+                wanted.iter().map(|&at| (&groups[at], has_noise || groups[at].is_powered_up)).collect();
             for (&at, made) in wanted.iter().zip(models::make(&jobs, request, site)?) {
                 match made {
                     Ok(made) => drop(choice.models.insert(at, made)),
@@ -81,8 +83,12 @@ impl<'a> Choice<'a> {
         self.survey.left.extend(instances.iter().map(|&index| (index, reason.to_owned())));
     }
 
+    pub fn uses_klu(&self) -> bool {
+        !self.has_klu_failed && fast::suits_klu(self.site.ngspice().version, self.plan.len(), self.site.deck)
+    }
+
     fn write(&self, plan: &Plan) -> Result<Fast> {
-        fast::write(plan, self.uses_klu, (&self.survey.groups, &self.models), self.request, self.site)
+        fast::write(plan, self.uses_klu(), (&self.survey.groups, &self.models), self.request, self.site)
     }
 
     /// The deck with models for only these instances, for each such set.
@@ -141,8 +147,8 @@ impl<'a> Choice<'a> {
                 self.runs.seconds()
             ));
             let trial = fast.run(self.runs, self.site)?;
-            if self.uses_klu && !trial.error().is_finite() {
-                self.uses_klu = false;
+            if self.uses_klu() && !trial.error().is_finite() {
+                self.has_klu_failed = true;
             } else if trial.error() > self.request.max_error {
                 let how = if trial.error().is_finite() {
                     format!("is {} % off", round_to(trial.error(), 2))

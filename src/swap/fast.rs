@@ -7,12 +7,12 @@ use std::sync::Mutex;
 use super::models::Made;
 use super::runs::{Runs, Trial};
 use super::survey::Group;
-use super::{Request, Site};
+use super::{Request, Site, unchecked};
 use crate::common::error::{Error, Result};
 use crate::common::output::{Destination, File};
 use crate::emit::{Dialect, guard, osdi};
 use crate::model::{Model, file_stem};
-use crate::netlist::{Netlist, Options};
+use crate::netlist::{Deck, Netlist, Options};
 
 /// With many models, ngspice's default solver can choose pivots that fill the matrix: 115 op amps gave ten times
 /// its own entries, and KLU a quarter more.
@@ -21,12 +21,15 @@ const KLU: &str = "* KLU solves a deck with this many models faster. Some analys
 const FIRST_VERSION_WITH_KLU: u32 = 42;
 const MANY_MODELS: usize = 16;
 
-/// Whether to ask for KLU. The deck's own choice of solver stands, among its `requests`.
-pub fn suits_klu(version: u32, models: usize, requests: &[String]) -> bool {
-    let options = requests.iter().filter(|card| card.trim_start_matches('.').starts_with("opt"));
+/// Whether to ask for KLU. The deck's own choice of solver stands, and an analysis that is not checked may refuse another.
+pub fn suits_klu(version: u32, models: usize, deck: &Deck) -> bool {
+    let options = deck.requests.iter().filter(|card| card.trim_start_matches('.').starts_with("opt"));
     let has_chosen =
         options.flat_map(|card| card.split_whitespace()).any(|word| ["klu", "sparse"].contains(&word));
-    version >= FIRST_VERSION_WITH_KLU && models >= MANY_MODELS && !has_chosen
+    version >= FIRST_VERSION_WITH_KLU
+        && models >= MANY_MODELS
+        && !has_chosen
+        && unchecked(deck).next().is_none()
 }
 
 /// The group whose model each instance gets.

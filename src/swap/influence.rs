@@ -2,6 +2,8 @@
 
 use std::fmt::Write;
 
+use serde::{Deserialize, Serialize};
+
 use super::watch::Usage;
 use crate::bench::stimulus::sweep_card;
 use crate::bench::{Bench, Lab};
@@ -25,6 +27,7 @@ const STEEP: f64 = 0.2;
 /// An output is driven at least this share as hard as the hardest.
 const WEAKEST_OUTPUT: f64 = 0.2;
 
+#[derive(Serialize, Deserialize)]
 pub struct Supply {
     /// The lower and the upper rail.
     pub volts: [f64; 2],
@@ -70,6 +73,7 @@ impl Supply {
 }
 
 /// One pin's sweep from rail to rail.
+#[derive(Serialize, Deserialize)]
 struct Sweep {
     /// At the pin itself.
     volts: Vec<f64>,
@@ -79,6 +83,7 @@ struct Sweep {
     rest: usize,
 }
 
+#[derive(Serialize, Deserialize)]
 pub struct Influence {
     pub supply: Supply,
     /// None for a rail, and where it did not converge.

@@ -63,8 +63,6 @@ struct Site<'a> {
     deck: &'a Deck,
     tools: &'a Tools<'a>,
     store: &'a Store,
-    /// Whether the deck has a noise analysis, which a lean model would be wrong in.
-    has_noise: bool,
 }
 
 impl Site<'_> {
@@ -95,6 +93,12 @@ pub struct Proof {
     pub simulator: String,
 }
 
+impl Proof {
+    pub fn speed_up(&self) -> f64 {
+        self.seconds[0] / self.seconds[1]
+    }
+}
+
 pub fn swap(netlist: &Netlist, request: &Request, tools: &Tools) -> Result<Swap> {
     let (deck, progress) = (netlist.deck()?, tools.progress);
     if deck.sweeps.is_empty() {
@@ -118,14 +122,9 @@ pub fn swap(netlist: &Netlist, request: &Request, tools: &Tools) -> Result<Swap>
             deck.sweeps.join("; ")
         ));
     }
-    let requests = netlist.requests();
-    let is_asked = |word: &&str| {
-        requests.iter().any(|card| card.trim_start_matches('.').split_whitespace().next() == Some(word))
-    };
-    let unchecked: Vec<_> = UNCHECKED.into_iter().filter(is_asked).map(|word| format!(".{word}")).collect();
 
     let store = Store::open(request.out, progress)?;
-    let site = Site { netlist, deck: &deck, tools, store: &store, has_noise: is_asked(&"noise") };
+    let site = Site { netlist, deck: &deck, tools, store: &store };
     progress.status("running the deck, and watching its blocks");
     let surveyor = Surveyor { netlist, deck: &deck, tools, store: Some(&store) };
     let (runs, survey) = parallel::both(
@@ -136,10 +135,8 @@ pub fn swap(netlist: &Netlist, request: &Request, tools: &Tools) -> Result<Swap>
     progress.note(&format!("the deck takes {:.1} s", runs.seconds()));
 
     let mut choice = Choice::new(survey?, &runs, request, &site)?;
-    choice.uses_klu =
-        unchecked.is_empty() && fast::suits_klu(site.ngspice().version, choice.plan.len(), &requests);
     let (fast, trial) = choice.settle()?;
-    if choice.uses_klu && trial.is_some() {
+    if choice.uses_klu() {
         progress.note("the fast deck has `.option klu`, and part of its speed-up may be that solver's");
     }
     runs.tidy();
@@ -154,8 +151,12 @@ pub fn swap(netlist: &Netlist, request: &Request, tools: &Tools) -> Result<Swap>
         text: fast.text,
         files: fast.files,
         proof,
-        unchecked,
+        unchecked: unchecked(&deck).map(|word| format!(".{word}")).collect(),
     })
+}
+
+fn unchecked(deck: &Deck) -> impl Iterator<Item = &'static str> {
+    UNCHECKED.into_iter().filter(|analysis| deck.asks_for(analysis))
 }
 
 /// What the first instance of a subcircuit shows of it, and what its pins did; none if the deck has no instance.

@@ -5,7 +5,6 @@ use std::collections::{BTreeMap, BTreeSet};
 use serde::Serialize;
 
 use super::choice::Choice;
-use super::survey::lineage;
 use crate::common::units::round_to;
 use crate::model::Grade;
 use crate::netlist::Deck;
@@ -64,14 +63,14 @@ pub fn rows(deck: &Deck, choice: &Choice, names: &BTreeMap<usize, String>) -> Ve
         Row { model: Some(stand), ..row(&choice.instances_of(at)) }
     });
     // One that holds a model is not told of; nor is one within a block that is.
-    let holders: BTreeSet<_> = choice.plan.keys().flat_map(|&index| lineage(deck, index)).collect();
+    let holders: BTreeSet<_> = choice.plan.keys().flat_map(|&index| deck.lineage(index)).collect();
     let is_told = |index: usize| {
         choice.plan.contains_key(&index)
             || choice.survey.left.contains_key(&index) && !holders.contains(&index)
     };
     let mut left: BTreeMap<_, Vec<usize>> = BTreeMap::new();
     for (&index, reason) in &choice.survey.left {
-        if is_told(index) && !lineage(deck, index).skip(1).any(is_told) {
+        if is_told(index) && !deck.lineage(index).skip(1).any(is_told) {
             left.entry((&deck.instances[index].subckt, reason)).or_default().push(index);
         }
     }

@@ -24,7 +24,6 @@ const MOST_WATCHED: usize = 12;
 const MOST_REPLAYED: usize = 4;
 /// An instance that is this share amplifiers and regulators is a circuit of those, and they get the models.
 const MOSTLY: f64 = 0.7;
-const BUILDING_BLOCKS: [&str; 4] = ["opamp", "comparator", "diffamp", "regulator"];
 
 /// Instances that one model can serve.
 pub struct Group {
@@ -54,11 +53,6 @@ pub struct Surveyor<'a> {
     pub deck: &'a Deck,
     pub tools: &'a Tools<'a>,
     pub store: Option<&'a Store>,
-}
-
-/// An instance, and each that holds it.
-pub fn lineage(deck: &Deck, instance: usize) -> impl Iterator<Item = usize> {
-    std::iter::successors(Some(instance), |&inner| deck.instances[inner].parent)
 }
 
 /// The instances that `--keep` names: by subcircuit, by path, or by their own card's name.
@@ -119,15 +113,15 @@ fn spread_out(instances: &[usize], rests: &BTreeMap<usize, Vec<f64>>) -> Vec<usi
 impl Surveyor<'_> {
     /// The families that are worth a look, the smallest circuit first.
     fn families(&self, kept: &BTreeSet<usize>, left: &mut BTreeMap<usize, String>) -> Vec<Family> {
-        let (all, requests) = (&self.deck.instances, self.netlist.requests());
+        let (all, requests) = (&self.deck.instances, &self.deck.requests);
         let requests: Vec<_> = requests
             .iter()
             .filter(|card| card.contains(".x") || card.contains("(x") || card.contains(" x"))
             .collect();
-        let holders: BTreeSet<_> = kept.iter().flat_map(|&index| lineage(self.deck, index).skip(1)).collect();
+        let holders: BTreeSet<_> = kept.iter().flat_map(|&index| self.deck.lineage(index).skip(1)).collect();
         let mut sets: Vec<Vec<usize>> = Vec::new();
         for (index, instance) in all.iter().enumerate().filter(|found| found.1.size >= FEWEST_TRANSISTORS) {
-            if lineage(self.deck, index).any(|above| kept.contains(&above)) {
+            if self.deck.lineage(index).any(|above| kept.contains(&above)) {
                 left.insert(index, "--keep names it".to_owned());
             } else if !holders.contains(&index) {
                 match sets.iter_mut().find(|set| all[set[0]].is_like(instance)) {
@@ -136,7 +130,7 @@ impl Surveyor<'_> {
                 }
             }
         }
-        sets.sort_by_key(|set| (all[set[0]].size, std::cmp::Reverse(lineage(self.deck, set[0]).count())));
+        sets.sort_by_key(|set| (all[set[0]].size, std::cmp::Reverse(self.deck.lineage(set[0]).count())));
         let family = |mut instances: Vec<usize>| {
             let first = &all[instances[0]];
             let circuit = match (first.size * instances.len()) as f64 / self.deck.size as f64 {
@@ -204,8 +198,14 @@ impl Surveyor<'_> {
         (index, watched): (usize, &Watched),
         metered: &Metered,
     ) -> Result<Vec<Conditions>> {
-        let influence = Influence::measure(circuit, &watched.pins, &self.tools.circuit_lab(circuit))?;
-        Ok(guesses(&watched.pins, &influence, |pin| metered.farads(index, pin)))
+        let influence = self.remembered([&circuit.lifted.text, &format!("{:?}", watched.pins)], || {
+            Influence::measure(circuit, &watched.pins, &self.tools.circuit_lab(circuit))
+        })?;
+        let farads = |pin: usize| {
+            let request = format!("the load on pin {pin} of {}", self.deck.instances[index].path);
+            self.remembered([&metered.elements.text, &request], || metered.farads(index, pin)).ok()
+        };
+        Ok(guesses(&watched.pins, &influence, farads))
     }
 
     /// What one instance is, of this kind if one is given.
@@ -311,10 +311,10 @@ impl Surveyor<'_> {
                     }
                 }
             }
-            let blocks = groups.iter().filter(|group| BUILDING_BLOCKS.contains(&group.conditions.kind.word));
+            let blocks = groups.iter().filter(|group| group.conditions.kind.is_building_block);
             for &index in blocks.flat_map(|group| &group.instances) {
                 let more = all[index].size - within[index].min(all[index].size);
-                lineage(self.deck, index).skip(1).for_each(|above| within[above] += more);
+                self.deck.lineage(index).skip(1).for_each(|above| within[above] += more);
             }
             groups.iter_mut().for_each(|group| group.instances.sort());
             survey.groups.extend(groups);

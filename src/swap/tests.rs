@@ -104,15 +104,16 @@ fn instances_share_a_model_only_on_one_supply() {
 
 #[test]
 fn many_models_get_klu_unless_the_deck_names_its_solver() {
-    let solver = |card: &str| {
+    let deck = |card: &str| {
         let folder =
             folder_with(&[("deck.cir", &format!("test\nv1 a 0 1\nr1 a 0 1\n{card}\n.tran 1 2\n.end\n"))]);
-        let netlist = Netlist::read(&folder.path().join("deck.cir"), &Options::default()).unwrap();
-        let runs_with_klu = netlist.deck().unwrap().elements.text.contains(".option klu");
-        (runs_with_klu, suits_klu(46, 100, &netlist.requests()))
+        Netlist::read(&folder.path().join("deck.cir"), &Options::default()).unwrap().deck().unwrap()
     };
+    let solver =
+        |card: &str| (deck(card).elements.text.contains(".option klu"), suits_klu(46, 100, &deck(card)));
     assert_eq!(solver(".option reltol=1e-4"), (false, true));
     assert_eq!(solver(".OPTIONS reltol=1e-4 KLU"), (true, false));
     assert_eq!(solver(".option sparse"), (false, false));
-    assert!(!suits_klu(39, 100, &[]) && !suits_klu(46, 4, &[]));
+    assert_eq!(solver(".noise v(a) v1 dec 1 1 10"), (false, false));
+    assert!(!suits_klu(39, 100, &deck("")) && !suits_klu(46, 4, &deck("")));
 }

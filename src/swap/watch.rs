@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use super::runs;
 use crate::bench::{Bench, Lab, Readings, Seen};
-use crate::common::error::Result;
+use crate::common::error::{Error, Result};
 use crate::common::progress::Silent;
 use crate::common::trace::{Trace, bounds, largest, swing};
 use crate::common::units::literal;
@@ -128,8 +128,7 @@ impl<'a> Metered<'a> {
     ) -> Self {
         let (mut outline, mut meters) = (Outline::new(&deck.elements.text), BTreeMap::new());
         for (index, circuit) in instances {
-            let upward = std::iter::successors(Some(index), |&inner| deck.instances[inner].parent);
-            let mut path: Vec<_> = upward.map(|at| deck.instances[at].name()).collect();
+            let mut path: Vec<_> = deck.lineage(index).map(|at| deck.instances[at].name()).collect();
             path.reverse();
             let Some(nodes) = outline.meter(&path).filter(|nodes| nodes.len() == circuit.own_pins().len())
             else {
@@ -214,18 +213,25 @@ impl<'a> Metered<'a> {
     }
 
     /// The capacitance that the deck has on a pin.
-    pub fn farads(&self, instance: usize, pin: usize) -> Option<f64> {
-        let Meter { volts, ammeter } = &self.meters.get(&instance)?[pin];
-        let ((current, card), [hertz, size]) = (ammeter.as_ref()?, [TEST_TONE.0, TEST_TONE.1].map(literal));
+    pub fn farads(&self, instance: usize, pin: usize) -> Result<f64> {
+        let unknown = || Error::new("the pin's load could not be measured");
+        let Some(Meter { volts, ammeter: Some((current, card)) }) =
+            self.meters.get(&instance).map(|own| &own[pin])
+        else {
+            return Err(unknown());
+        };
+        let [hertz, size] = [TEST_TONE.0, TEST_TONE.1].map(literal);
         let excited = |line: &str| {
             if line.starts_with(card) { format!("{line} ac {size}\n") } else { format!("{line}\n") }
         };
         let elements = self.elements.with_text(self.elements.text.lines().map(excited).collect());
-        let readings = self
-            .run(&elements, &format!(".ac lin 1 {hertz} {hertz}"), &[volts.clone(), current.clone()])
-            .ok()?;
-        let [inside, inward] = [volts, current].map(|name| Some(readings.spectrum(name).ok()?.y[0]));
+        let readings =
+            self.run(&elements, &format!(".ac lin 1 {hertz} {hertz}"), &[volts.clone(), current.clone()])?;
+        let [inside, inward] = [volts, current].map(|name| readings.spectrum(name).map(|found| found.y[0]));
         let farads = (-inward? / (inside? + TEST_TONE.1)).im / (TAU * TEST_TONE.0);
-        farads.is_finite().then(|| farads.max(0.0) / self.deck.instances[instance].copies())
+        farads
+            .is_finite()
+            .then(|| farads.max(0.0) / self.deck.instances[instance].copies())
+            .ok_or_else(unknown)
     }
 }

@@ -1,7 +1,6 @@
 //! Noise, drift and instance parameters, in decks that no compile draws.
 
-use std::io::{BufRead, BufReader};
-use std::process::{Command, Output, Stdio};
+use std::process::{Command, Output};
 
 use crate::support::Scratch;
 
@@ -125,12 +124,8 @@ fn a_range_is_cut_where_the_circuit_stops_working() {
     let scratch = Scratch::new();
     let words =
         "compile blocks/bandgap.cir --pins=vin=3.3,0,out --load=0:500u --cout 100p --supply 0.5:3.6 -o out";
-    let mut child = scratch.command(words).stderr(Stdio::piped()).spawn().unwrap();
-    let mut lines = BufReader::new(child.stderr.take().unwrap()).lines().map_while(Result::ok);
-    let range = lines.find_map(|line| Some(line.split_once("the range is cut to --supply=")?.1.to_owned()));
-    child.kill().unwrap();
-    child.wait().unwrap();
-    let ends: Vec<f64> = range.unwrap().split(':').take(2).map(|end| end.parse().unwrap()).collect();
+    let range = scratch.first_told(words, "the range is cut to --supply=");
+    let ends: Vec<f64> = range.split(':').take(2).map(|end| end.parse().unwrap()).collect();
     assert!((1.3..3.0).contains(&ends[0]) && ends[1] == 3.6, "{ends:?}");
 }
 

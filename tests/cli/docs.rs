@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use crate::support::Scratch;
 
-const LONG: [&str; 4] = ["blocks.md", "drivers.md", "opamps.md", "speed.md"];
+const LONG: [&str; 5] = ["blocks.md", "datasheet.md", "drivers.md", "opamps.md", "speed.md"];
 
 /// The README first, since other pages use the model that it makes.
 fn pages() -> Vec<(PathBuf, String)> {
@@ -24,10 +24,14 @@ fn pages() -> Vec<(PathBuf, String)> {
 fn every_command_of_the_manual_works() {
     let (scratch, mut count) = (Scratch::new(), 0);
     for (path, text) in pages() {
-        for line in text.replace("\\\n", " ").lines().filter(|line| line.starts_with("    ")) {
-            let Some(words) = line.trim().strip_prefix("macromod ") else { continue };
+        for line in text.replace("\\\n", " ").lines() {
+            let command = line.strip_prefix("    ").or(line.strip_prefix("$ "));
+            let Some(words) = command.and_then(|command| command.trim().strip_prefix("macromod ")) else {
+                continue;
+            };
             // Other tests compile such blocks, at half a minute each. Here they go only as far as the simulator.
-            let is_long = words.starts_with("compile") && LONG.iter().any(|page| path.ends_with(page));
+            let is_long = words.starts_with("swap")
+                || words.starts_with("compile") && LONG.iter().any(|page| path.ends_with(page));
             let words = words.replace("fixtures/", "") + if is_long { " --ngspice absent" } else { "" };
             let ran = scratch.command("").args(shlex::split(&words).unwrap()).output().unwrap();
             assert!(

@@ -1,7 +1,8 @@
 //! Runs the built command in a scratch folder.
 
+use std::io::{BufRead, BufReader};
 use std::path::{Path, PathBuf};
-use std::process::{Command, Output};
+use std::process::{Command, Output, Stdio};
 
 pub struct Scratch(tempfile::TempDir);
 
@@ -54,6 +55,16 @@ impl Scratch {
         let ran = self.run(&format!("{words} --json"));
         assert_eq!(ran.status, Some(0), "`{words}` failed:\n{}", ran.stderr);
         serde_json::from_str(&ran.stdout).unwrap()
+    }
+
+    /// What follows `mark` in the first note or warning that has it. The command is stopped there.
+    pub fn first_told(&self, words: &str, mark: &str) -> String {
+        let mut child = self.command(words).stderr(Stdio::piped()).spawn().unwrap();
+        let mut lines = BufReader::new(child.stderr.take().unwrap()).lines().map_while(Result::ok);
+        let found = lines.find_map(|line| Some(line.split_once(mark)?.1.to_owned()));
+        child.kill().unwrap();
+        child.wait().unwrap();
+        found.unwrap_or_else(|| panic!("`{words}` never said `{mark}`"))
     }
 
     /// The message of a command that must fail with `status`, print no result and write nothing.

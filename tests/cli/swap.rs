@@ -89,3 +89,16 @@ fn bad_decks_are_explained() {
     ];
     insta::assert_snapshot!(commands.map(|command| scratch.refusal(1, command)).join("\n"));
 }
+
+/// The note comes before the long fit, which is not waited for.
+#[test]
+fn compile_finds_the_pins_roles_from_the_deck() {
+    let scratch = Scratch::new();
+    scratch.write(
+        "plain.cir",
+        "plain\n.include opamps/opamp.cir\n.subckt part p1 p2 p3 p4 p5\nx1 p4 p2 p1 p5 p3 opamp\n.ends\n\
+         v1 a 0 3\nv2 b 0 -2\nv3 c 0 sin(0 0.2 10k)\nr1 c d 20k\nr2 d e 60k\nx1 e d b 0 a part\n.tran 1u 200u\n.end\n",
+    );
+    let note = scratch.first_told("compile plain.cir --subckt part -o out", "--pins=");
+    assert!(note.starts_with("out,in-,-2,in+,3"), "{note}");
+}

@@ -24,6 +24,7 @@ impl Multiport for Comparator {
     const KIND: Kind = Kind(&Facts {
         flags: &["--cload"],
         shows_itself: true,
+        is_building_block: true,
         follows_ranges: true,
         ..Facts::usual("comparator", "a comparator", &[&[Role::InPlus], &[Role::InMinus], &[Role::Out]])
     });

@@ -33,6 +33,7 @@ impl Multiport for Diffamp {
     const KIND: Kind = Kind(&Facts {
         optional: &[Role::CommonMode(0.0)],
         flags: &["--cload"],
+        is_building_block: true,
         follows_ranges: true,
         ..Facts::usual("diffamp", "a fully differential amplifier", ROLES)
     });

@@ -35,6 +35,7 @@ pub struct Opamp {
 
 impl Block for Opamp {
     const KIND: Kind = Kind(&Facts {
+        is_building_block: true,
         follows_ranges: true,
         ..Facts::usual("opamp", "an op amp", &[&[Role::InPlus], &[Role::InMinus], &[Role::Out]])
     });

@@ -31,6 +31,7 @@ impl Multiport for Regulator {
     const KIND: Kind = Kind(&Facts {
         optional: &[Role::Feedback, Role::Enable(0.0)],
         flags: &["--load", "--cout"],
+        is_building_block: true,
         follows_ranges: true,
         ..Facts::usual("regulator", "a regulator", &[&[Role::Line(0.0)], &[Role::Out]])
     });

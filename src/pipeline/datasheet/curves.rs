@@ -17,8 +17,8 @@ const SLIGHT: (f64, f64) = (0.15, 3.0);
 const HIDDEN: f64 = 0.5;
 
 /// Those of what was `fitted`.
-pub fn checks(sheet: Datasheet, fitted: &[SmallSignal]) -> Vec<Check> {
-    sheet.checks.into_iter().filter(|found| fitted.contains(&found.0)).map(|found| found.1).collect()
+pub fn checks(sheet: &Datasheet, fitted: &[SmallSignal]) -> Vec<Check> {
+    sheet.checks.iter().filter(|found| fitted.contains(&found.0)).map(|found| found.1.clone()).collect()
 }
 
 /// Each noise in its own unit, and the least of it that matters.

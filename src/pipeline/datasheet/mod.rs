@@ -171,14 +171,7 @@ fn harmless(
 fn confirmed(trial: &Trial, network: &Network, fitted: Vec<SmallSignal>) -> Result<Vec<SmallSignal>> {
     let (lab, mut kept) = (trial.lab(network)?, Vec::new());
     for effect in fitted {
-        let checks: Vec<_> = trial
-            .sheet
-            .checks
-            .iter()
-            .filter(|found| found.0 == effect)
-            .map(|found| found.1.clone())
-            .collect();
-        let outcomes = compare::run(&checks, &trial.searcher.lab, &lab)?;
+        let outcomes = compare::run(&checks(trial.sheet, &[effect]), &trial.searcher.lab, &lab)?;
         kept.extend(outcomes.iter().all(|outcome| outcome.result.score.error() <= GOOD).then_some(effect));
     }
     Ok(kept)
