@@ -5,7 +5,7 @@ use sha2::{Digest, Sha256};
 
 use crate::common::units::round_to;
 
-/// The values of one drawn circuit.
+/// The values of one random circuit.
 pub struct Draw(Rng);
 
 /// A textbook circuit by its name, and what draws one for a block `B`; nothing where it does not suit the block.

@@ -8,6 +8,8 @@ use super::terminal::Terminal;
 use super::values::{OneOrRange, Parsed, one_of, parameter, per_cent, positive, seconds, temperatures, word};
 use crate::common::error::{Error, Result};
 use crate::common::progress::Progress;
+use crate::common::text::shell_word;
+use crate::common::units::literal;
 use crate::emit::Templates;
 use crate::methods::wavelet;
 use crate::methods::wavelet::{Companding, MOST_BASES};
@@ -49,6 +51,22 @@ pub struct CircuitFlags {
 impl CircuitFlags {
     pub fn options(&self) -> Result<netlist::Options> {
         self.files.options().map(|_| self.options_and_range().0)
+    }
+
+    /// Those that were given, each after a space, for a command in a hint.
+    pub fn words(&self) -> String {
+        let NetlistFlags { includes, parameters, section, temp } = &self.files;
+        let temp = temp.map(|given| match given {
+            OneOrRange::One(celsius) => literal(celsius),
+            OneOrRange::Range(low, high) => format!("{}:{}", literal(low), literal(high)),
+        });
+        let all = (includes.iter().map(|path| ("include", path.to_string_lossy().into_owned())))
+            .chain(parameters.iter().map(|(name, value)| ("param", format!("{name}={value}"))))
+            .chain(section.clone().map(|name| ("section", name)))
+            .chain(temp.map(|celsius| ("temp", celsius)))
+            .chain(self.dialect.map(|dialect| ("from", <&str>::from(dialect).to_owned())))
+            .chain(self.mismatch.map(|draw| ("mismatch", draw.to_string())));
+        all.map(|(flag, value)| format!(" --{flag}={}", shell_word(&value))).collect()
     }
 
     /// With a range of temperatures, the options have none.

@@ -271,7 +271,7 @@ pub fn run(args: &Args, terminal: &Terminal) -> Result<Finished> {
     let (name, circuit) = args.block.lift(&netlist, &args.simulator, terminal)?;
     let [path, subckt, out] =
         [&args.netlist.to_string_lossy(), name, &args.output.out.to_string_lossy()].map(shell_word);
-    let command = format!("macromod compile {path} --subckt {subckt} -o {out}");
+    let command = format!("macromod compile {path}{} --subckt {subckt} -o {out}", args.reading.words());
     let after = |fault: &String| {
         format!("{name}_{}", fault.to_lowercase().replace(|c: char| !c.is_ascii_alphanumeric(), "_"))
     };

@@ -197,7 +197,10 @@ pub fn run(args: &Args, terminal: &Terminal) -> Result<Finished> {
         dialect: options.dialect,
         ..Origin::default()
     };
-    let command = format!("macromod faults {path} --subckt {subckt} --probe {signal} -o {folder}");
+    let command = format!(
+        "macromod faults {path}{} --subckt {subckt} --probe {signal} -o {folder}",
+        args.reading.words()
+    );
     let given = args.model.as_ref().map(|path| Model::load(path)).transpose()?;
     if let Some(model) = &given {
         if !model.subckt().eq_ignore_ascii_case(name) || model.origin.fault.is_some() {

@@ -6,7 +6,7 @@ use serde_json::json;
 
 use super::{Finished, Shortfall};
 use crate::model::{Evidence, GOOD, Grade, Model};
-use crate::pipeline::verify::Verification;
+use crate::pipeline::verify::{Speed, Verification};
 
 /// The exit status of a model that was written, but is not good enough.
 const OVER_LIMIT: u8 = 3;
@@ -80,12 +80,12 @@ pub fn finished(
         misses.map(|result| [result.name.clone(), result.score.text(), result.description.clone()]).collect();
     if !rows.is_empty() {
         text +=
-            &(columns([["off in", "error", "drawn as"].map(String::from)].into_iter().chain(rows)) + "\n");
+            &(columns([["off in", "error", "its values"].map(String::from)].into_iter().chain(rows)) + "\n");
     }
     if !verification.figures.is_empty() {
         let rows = verification.figures.iter().map(|figure| {
             let [circuit, model] = figure.texts();
-            [figure.name.clone(), circuit, model, figure.miss.map_or("", |_| "well off").to_owned()]
+            [figure.name.clone(), circuit, model, figure.miss.map_or("", |_| "far off").to_owned()]
         });
         text +=
             &(columns([["figure", "circuit", "model", ""].map(String::from)].into_iter().chain(rows)) + "\n");
@@ -96,8 +96,8 @@ pub fn finished(
         .map(|(name, [circuit, model])| [name, circuit, model])
         .collect();
     if !rows.is_empty() {
-        text += &(columns([["well off in", "circuit", "model"].map(String::from)].into_iter().chain(rows))
-            + "\n");
+        text +=
+            &(columns([["far off in", "circuit", "model"].map(String::from)].into_iter().chain(rows)) + "\n");
     }
     text.extend(evidence.spread.iter().map(|spread| format!("the circuit's {}\n\n", spread.text())));
     if !evidence.excused.is_empty() {
@@ -110,6 +110,9 @@ pub fn finished(
             all => format!("left out for speed:\n  {}\n\n", all.join("\n  ")),
         };
     }
+    if !model.not_modelled.is_empty() {
+        text += &format!("not modelled:\n  {}\n\n", model.not_modelled.join("\n  "));
+    }
     text += &written(files);
     let compiled = verification.compiled.as_ref().and_then(|found| found.as_deref().ok());
     if let Some(compiled) = compiled {
@@ -120,6 +123,13 @@ pub fn finished(
         text += &format!("{}, compiled: {grade} in {}; {reason}\n", model.name, compiled.simulator);
     }
     text += &verification.speed.map_or(String::new(), |speed| format!("{}: {}\n", model.name, speed.text()));
+    if verification.speed.is_some_and(|speed| speed.speed_up < Speed::LEAST_GAIN) && compiled.is_none() {
+        let flags = if model.origin.lean.is_some() { "--compiled" } else { "--lean or --compiled" };
+        text += &format!(
+            "{}: a small circuit of simple devices leaves little to gain; try {flags}\n",
+            model.name
+        );
+    }
     if let Some(search) = &evidence.search {
         text += &format!("{}: {}\n", model.name, search.summary());
     }

@@ -25,6 +25,7 @@ const MOST_NAMED: usize = 4;
 /// Make a whole deck faster: find its slow blocks, compile them, and write the deck with their models
 #[derive(clap::Args)]
 #[command(
+    override_usage = "macromod swap <DECK> --probe <SIGNAL>... --out <DIR> [OPTIONS]",
     after_help = "Example:\n  macromod swap front_end.cir --probe 'v(o)' -o out\n  ngspice out/front_end.fast.cir"
 )]
 pub struct Args {
@@ -59,19 +60,19 @@ fn line(row: &Row) -> [String; 5] {
             stand.verdict.to_string()
                 + &stand.speed_up.map_or(String::new(), |ratio| format!(", {ratio} times as fast")),
         ),
-        None => ("", format!("left: {}", row.left.as_deref().unwrap_or_default())),
+        None => ("", format!("not replaced: {}", row.left.as_deref().unwrap_or_default())),
     };
     [row.subckt.clone(), instances, format!("{:.0} %", row.share), kind.to_owned(), fate]
 }
 
 fn verdict(proof: Option<&Proof>) -> String {
-    let Some(proof @ Proof { error, seconds, simulator, .. }) = proof else {
+    let Some(proof @ Proof { seconds, simulator, .. }) = proof else {
         return "nothing is worth swapping, so the fast deck is the same circuit".to_owned();
     };
-    let [error, ratio] = [*error, proof.speed_up()].map(|value| round_to(value, 2));
+    let (errors, ratio) = (proof.errors_text(), round_to(proof.speed_up(), 2));
     let [before, after] = seconds.map(|seconds| round_to(seconds, 3));
     format!(
-        "{ratio} times as fast ({after} s for {before} s in {simulator}), and within {error} % rms at the probes"
+        "{ratio} times as fast ({after} s for {before} s in {simulator}), and within {errors} at the probes"
     )
 }
 

@@ -84,7 +84,7 @@ pub fn of_form(model: &Model, ports: &[String], form: &str) -> Vec<String> {
         let [circuit, model] = figure.texts();
         (name, format!("{model}, and the circuit's {circuit}"))
     });
-    section("Figures in which it is well off:", off.collect());
+    section("Figures in which it is far off:", off.collect());
     let excused = evidence.excused.iter().map(|check| (check.name.clone(), check.score.text()));
     section("Benches of what is left out for speed, which do not count:", excused.collect());
     if let Some(search) = &evidence.search {
@@ -93,7 +93,7 @@ pub fn of_form(model: &Model, ports: &[String], form: &str) -> Vec<String> {
             .iter()
             .filter(|check| check.score.error() > GOOD || check.score == Score::CircuitFailed);
         section(
-            "Drawn circuits in which it is off, or was not checked:",
+            "Random circuits in which it is off, or was not checked:",
             misses.map(|check| (check.name.clone(), check.score.text())).collect(),
         );
         lines.extend([

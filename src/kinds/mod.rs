@@ -18,7 +18,7 @@ mod two_port;
 
 use serde::{Deserialize, Deserializer, de};
 
-use crate::bench::{Harness, Pin, Setup};
+use crate::bench::{Harness, Pin, Role, Setup};
 use crate::common::error::{Cause, Error, Result};
 use crate::common::progress::Progress;
 use crate::model::{Kind, Model, Origin, is_parameter_name};
@@ -164,7 +164,14 @@ pub fn compile(job: &Job, tools: &Tools) -> Result<(Model, Verification)> {
         return (steps.compile)(&Job { kind, ..job.clone() }, tools);
     }
     multiport::probes::refuse_misfit(&harness, &lab)?;
-    Err(error)
+    Err(match job.pins.iter().find(|pin| matches!(pin.role, Role::Amperes(_))) {
+        Some(pin) => error.also(&format!(
+            "check the bias: `{}` is {}, and a positive current flows into a pin",
+            pin.name,
+            pin.role.description()
+        )),
+        None => error,
+    })
 }
 
 pub fn insides(model: &Model) -> Vec<Inside> {

@@ -62,7 +62,7 @@ impl Spread {
     }
 }
 
-/// How a model did in drawn circuits that its fit never saw.
+/// How a model did in random circuits that its fit never saw.
 #[derive(Debug, Clone, Default, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Search {
@@ -112,7 +112,7 @@ pub struct FigurePair {
     pub unit: String,
     pub circuit: Option<f64>,
     pub model: Option<f64>,
-    /// Where the model is well off: by how many times the difference that is allowed.
+    /// Where the model is far off: by how many times the difference that is allowed.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub miss: Option<f64>,
 }
@@ -162,7 +162,7 @@ impl Search {
             0 => format!("and good in {}", self.good),
             broken => format!("good in {}, and broken in {broken}", self.good),
         };
-        format!("tried in {} drawn circuits{void}, {tally}{worst}", self.tried)
+        format!("tried in {} random circuits{void}, {tally}{worst}", self.tried)
     }
 }
 

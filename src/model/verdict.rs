@@ -61,7 +61,7 @@ impl Score {
 }
 
 impl FigurePair {
-    /// As an rms error in per cent; zero unless the model is well off.
+    /// As an rms error in per cent; zero unless the model is far off.
     pub fn error(&self) -> f64 {
         self.miss.map_or(0.0, |miss| as_rms(miss, MISS))
     }

@@ -336,17 +336,16 @@ impl Netlist {
         })
     }
 
-    /// Whether the deck's own elements have the node of `v(node)` or the source of `i(source)`.
-    pub fn has_signal(&self, signal: &str) -> bool {
-        let name = signal.get(2..signal.len() - 1).unwrap_or_default();
-        let mut elements = self.tree.scopes[0].items.iter().filter(|item| matches!(item.kind, Kind::Element));
-        elements.any(|Item { card, .. }| match signal.starts_with('i') {
-            true => card.keyword() == name && "vleh".contains(card.letter()),
+    /// What a probe may name at the top level: the currents of voltage sources, or else the words that may be nodes.
+    pub fn signals(&self, are_currents: bool) -> Vec<String> {
+        let elements = self.tree.scopes[0].items.iter().filter(|item| matches!(item.kind, Kind::Element));
+        let names = elements.flat_map(|Item { card, .. }| match are_currents {
+            true => "vleh".contains(card.letter()).then(|| card.keyword().to_owned()).into_iter().collect(),
             false => {
-                !is_ground(name)
-                    && token::fields(&card.tokens()).iter().skip(1).any(|word| word.lower() == name)
+                token::fields(&card.tokens()).iter().skip(1).map(|word| word.lower()).collect::<Vec<_>>()
             }
-        })
+        });
+        names.filter(|name| !is_ground(name)).collect()
     }
 
     /// The deck's own elements and its first sweep, without the definition of `circuit`.

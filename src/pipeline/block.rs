@@ -15,7 +15,7 @@ use crate::solve::{Network, Sense};
 /// A circuit of one kind, once it has been probed. The steps are in the order of a compile.
 pub trait Block: Sized + Send + Sync {
     const KIND: Kind;
-    /// A drawn circuit.
+    /// A random circuit.
     type Case: AsRef<Check> + Clone + Send + Sync;
     type Training;
 
@@ -72,7 +72,7 @@ pub trait Block: Sized + Send + Sync {
         Ok(Vec::new())
     }
 
-    /// The same of one of that block's drawn circuits.
+    /// The same of one of that block's random circuits.
     fn lesson_at(&self, _there: &Self, _: &Lesson<Self::Case>) -> Result<Option<Experiment>> {
         Ok(None)
     }
@@ -138,7 +138,7 @@ pub struct Fit {
     pub companding: Option<Trace>,
 }
 
-/// A fit that may go on learning from drawn circuits. A bare [`Fit`] is one that does not.
+/// A fit that may go on learning from random circuits. A bare [`Fit`] is one that does not.
 pub trait Fitter<Case> {
     fn latest(&self) -> Fit;
 

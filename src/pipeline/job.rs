@@ -21,7 +21,7 @@ pub struct Job<'a> {
     pub pins: Vec<Pin>,
     pub origin: Origin,
     pub choices: Choices,
-    /// Of the drawn circuits.
+    /// Of the random circuits.
     pub seed: u64,
     /// With `--lean`, the error that it must hold, in per cent.
     pub lean: Option<f64>,

@@ -202,7 +202,7 @@ impl<'a, B: Block> Ranges<'a, B> {
         block.draw(&searcher.draws(label)).into_iter().skip(turn % stride).step_by(stride).collect()
     }
 
-    /// The drawn circuits that a model misses most at the extremes, and at the nominal point, whose power-ups pass every supply.
+    /// The random circuits that a model misses most at the extremes, and at the nominal point, whose power-ups pass every supply.
     pub fn lessons(&self, block: &B, model: &SpiceLab, searcher: &Searcher) -> Result<Vec<Experiment>> {
         let extremes = self.at_extremes().map(|point| (&point.block, &point.searcher, point.at.1));
         let mut all = Vec::new();

@@ -4,6 +4,7 @@
 use crate::bench::{Pin, Role};
 use crate::common::error::{Error, Result};
 use crate::common::progress::Progress;
+use crate::common::trace::swing;
 use crate::common::units::round_to;
 use crate::model::Kind;
 use crate::netlist::{Bias, Circuit};
@@ -32,6 +33,10 @@ const NAMES: [(Role, &[&str]); 9] = [
 /// These name supplies as often as inputs, so they count only where nothing else fits.
 const DOUBTFUL_NAMES: [(Role, &[&str]); 2] =
     [(Role::InPlus, &["vp", "p"]), (Role::InMinus, &["vn", "vm", "n", "m"])];
+/// They are supplies if the deck holds them this many volts apart.
+const LEAST_SUPPLY: f64 = 0.5;
+/// A pin that is held at fewer volts than this was more likely meant to get a current.
+const LEAST_BIAS: f64 = 5e-3;
 
 const OUTPUT_PAIR: [(Role, &[&str]); 2] = [
     (Role::OutPlus, &["out+", "+out", "outp", "vout+", "voutp", "vop", "op", "outplus"]),
@@ -93,6 +98,10 @@ pub fn assign(circuit: &Circuit, request: &Request, progress: &dyn Progress) -> 
     if let Some((role, name)) = roles.iter().zip(&circuit.pins).find(is_lifted) {
         progress.warn(&format!("ngspice grounds any node called `{name}`, so the circuit does not see the {role} of --pins; rename that pin"));
     }
+    let is_slight = |(role, _): &(&Role, &String)| matches!(role, Role::Volts(volts) if *volts != 0.0 && volts.abs() < LEAST_BIAS);
+    if let Some((role, name)) = given.iter().zip(&circuit.pins).find(is_slight) {
+        progress.warn(&format!("`{name}` is {}; a current needs its unit, as in 20uA", role.description()));
+    }
     let kind = settle_kind(&roles, request, progress).map_err(|error| error.at(circuit.place.clone()))?;
     let pins = roles.into_iter().zip(&circuit.pins).enumerate();
     Ok((
@@ -111,7 +120,11 @@ fn guess(circuit: &Circuit) -> Vec<Option<Role>> {
         Bias::Amperes(amperes) => Role::Amperes(round_to(amperes, 9)),
     };
     let mut roles: Vec<_> = circuit.pins.iter().map(|pin| named(&NAMES, pin)).collect();
-    if !roles.contains(&Some(Role::InPlus)) && !roles.contains(&Some(Role::InMinus)) {
+    let doubtful =
+        circuit.pins.iter().zip(&circuit.deck_bias).filter(|(pin, _)| named(&DOUBTFUL_NAMES, pin).is_some());
+    let levels: Vec<f64> = doubtful.filter_map(|(_, bias)| biased(bias.as_ref()?).volts()).collect();
+    let are_rails = !levels.is_empty() && swing(&levels) > LEAST_SUPPLY;
+    if !are_rails && !roles.contains(&Some(Role::InPlus)) && !roles.contains(&Some(Role::InMinus)) {
         for (role, pin) in roles.iter_mut().zip(&circuit.pins) {
             *role = role.or(named(&DOUBTFUL_NAMES, pin));
         }
@@ -179,9 +192,12 @@ fn settle_kind(roles: &[Role], request: &Request, progress: &dyn Progress) -> Re
                 "{}; hold every other pin at a voltage or a current, or leave it nc",
                 needs.collect::<Vec<_>>().join("; ")
             );
-            Err(match (request.kind, request.kinds.iter().rfind(|kind| kind.suits(roles))) {
-                (Some(given), Some(other)) => Error::new(format!("the signal pins ({have}) do not make {}", given.noun))
-                    .hint(format!("they make {}, with --as {}; {needs}", other.noun, other.word)),
+            let others = request.kinds.iter().rev().filter(|kind| kind.suits(roles));
+            let others: Vec<_> =
+                others.map(|other| format!("{}, with --as {}", other.noun, other.word)).collect();
+            Err(match request.kind {
+                Some(given) if !others.is_empty() => Error::new(format!("the signal pins ({have}) do not make {}", given.noun))
+                    .hint(format!("they make {}; {needs}", others.join(", or "))),
                 _ if !signals.is_empty() && signals.iter().all(|role| role.is_output()) => {
                     Error::new(format!("the signal pins ({have}) fit no kind, since there is no input")).hint(
                         "for a regulator or a reference, give its supply as vin=VOLTS; for an oscillator, record its output and use `macromod wave`",

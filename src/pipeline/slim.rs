@@ -1,6 +1,6 @@
 //! Leaves out of a fitted model what does not pay for its time.
 //!
-//! Each of a kind's savings is tried in turn, in the drawn circuits of the search. It is kept if the errors hold, and
+//! Each of a kind's savings is tried in turn, in the random circuits of the search. It is kept if the errors hold, and
 //! if the work falls: the equations' cost, times the Newton iterations that ngspice took over those circuits.
 
 use super::search::{MISS, Reference};

@@ -9,7 +9,6 @@ use super::survey::Survey;
 use super::{Request, Site};
 use crate::common::error::Result;
 use crate::common::parallel;
-use crate::common::units::round_to;
 use crate::pipeline::verify::Speed;
 
 /// Half of some instances is to blame alone if its error is this many times the other half's.
@@ -109,8 +108,13 @@ impl<'a> Choice<'a> {
     /// Refit the model that is most to blame, or else leave the worse of its instances as transistors.
     fn mend(&mut self) -> Result<()> {
         let worst = self.each_alone()?.into_iter().max_by(|a, b| a.1.error().total_cmp(&b.1.error()));
-        let Some((at, mut error)) = worst.map(|(at, trial)| (at, trial.error())) else { return Ok(()) };
+        let Some((at, mut trial)) = worst else { return Ok(()) };
         if self.models[&at].model.origin.lean.is_some() && self.refitted.insert(at) {
+            let name = &self.survey.groups[at].circuit.name;
+            self.site
+                .tools
+                .progress
+                .note(&format!("the lean model of {name} is most to blame; trying the full one"));
             let whole = models::make(&[(&self.survey.groups[at], true)], self.request, self.site)?.remove(0);
             self.models.extend(whole.ok().map(|made| (at, made)));
             return Ok(());
@@ -119,17 +123,14 @@ impl<'a> Choice<'a> {
         while suspects.len() > 1 {
             let (first, second) = suspects.split_at(suspects.len() / 2);
             let halves = [first.to_vec(), second.to_vec()];
-            let errors: Vec<f64> = self.alone(&halves)?.iter().map(Trial::error).collect();
-            let worse = usize::from(errors[1] > errors[0]);
-            (suspects, error) = (halves[worse].clone(), errors[worse]);
-            if errors[worse] <= CLEARLY * errors[1 - worse] {
+            let mut trials = self.alone(&halves)?;
+            let worse = usize::from(trials[1].error() > trials[0].error());
+            (suspects, trial) = (halves[worse].clone(), trials.remove(worse));
+            if trial.error() <= CLEARLY * trials[0].error() {
                 break;
             }
         }
-        let reason = match error.is_finite() {
-            true => format!("with its model alone, the deck is {} % off", round_to(error, 2)),
-            false => "with its model, the deck does not converge".to_owned(),
-        };
+        let reason = format!("with its model alone, {}", trial.complaint());
         self.leave(&suspects, &reason);
         Ok(())
     }
@@ -150,12 +151,8 @@ impl<'a> Choice<'a> {
             if self.uses_klu() && !trial.error().is_finite() {
                 self.has_klu_failed = true;
             } else if trial.error() > self.request.max_error {
-                let how = if trial.error().is_finite() {
-                    format!("is {} % off", round_to(trial.error(), 2))
-                } else {
-                    "does not converge".to_owned()
-                };
-                progress.note(&format!("with its models the deck {how}; finding the instances to blame"));
+                progress
+                    .note(&format!("with the models, {}; finding the instances to blame", trial.complaint()));
                 self.mend()?;
             } else if self.runs.seconds() < Speed::LEAST_GAIN * trial.seconds {
                 let slowest =

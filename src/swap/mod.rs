@@ -23,7 +23,7 @@ use crate::common::error::{Error, Result};
 use crate::common::output::File;
 use crate::common::parallel;
 use crate::common::store::Store;
-use crate::model::{Kind, Model};
+use crate::model::{Kind, Model, Score};
 use crate::netlist::{Circuit, Deck, Netlist};
 use crate::pipeline::verify::{Outcome, Tools, Verification, probe_of};
 use crate::simulator::Ngspice;
@@ -96,6 +96,16 @@ pub struct Proof {
 impl Proof {
     pub fn speed_up(&self) -> f64 {
         self.seconds[0] / self.seconds[1]
+    }
+
+    /// The worst waveform's error and the worst response's, each in its own unit.
+    pub fn errors_text(&self) -> String {
+        let worst = |is_waveform: bool| {
+            let scores = self.outcomes.iter().map(|outcome| outcome.result.score);
+            let alike = scores.filter(|score| matches!(score, Score::Waveform { .. }) == is_waveform);
+            alike.max_by(|a, b| runs::error_of(*a).total_cmp(&runs::error_of(*b))).map(runs::text_of)
+        };
+        [true, false].into_iter().filter_map(worst).collect::<Vec<_>>().join(" and ")
     }
 }
 

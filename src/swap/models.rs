@@ -32,7 +32,7 @@ impl Made {
     fn objection(&self) -> Option<String> {
         let broken = self.model.evidence.search.as_ref().filter(|search| search.broken > 0);
         let broken = broken.map(|search| {
-            format!("its model is broken in {} of {} drawn circuits", search.broken, search.tried)
+            format!("its model is broken in {} of {} random circuits", search.broken, search.tried)
         });
         let slow = self.speed_up.filter(|&ratio| ratio < Speed::LEAST_GAIN);
         broken.or(slow.map(|ratio| format!("its model is no faster: {ratio:.2} times the speed")))

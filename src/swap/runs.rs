@@ -7,9 +7,10 @@ use crate::bench::{Bench, Check, Readings};
 use crate::common::error::{Error, Result};
 use crate::common::output::Destination;
 use crate::common::store::{Store, digest};
+use crate::common::units::{engineering, round_to};
 use crate::model::Score;
 use crate::netlist::{Deck, Lifted};
-use crate::pipeline::verify::{Outcome, compare, readings_of};
+use crate::pipeline::verify::{Curves, Outcome, compare, readings_of};
 use crate::simulator::{Expectation, Failure, Job, Ngspice};
 
 /// A whole deck may take this many times `--timeout`, which is meant for one block's bench.
@@ -35,14 +36,44 @@ pub struct Trial {
     pub seconds: f64,
 }
 
+/// In per cent rms. A waveform's peak does not count.
+pub fn error_of(score: Score) -> f64 {
+    if let Score::Waveform { rms, .. } = score { rms } else { score.error() }
+}
+
+pub fn text_of(score: Score) -> String {
+    if let Score::Waveform { rms, .. } = score { format!("{} % rms", round_to(rms, 2)) } else { score.text() }
+}
+
 impl Trial {
     /// The worst, in per cent rms.
     pub fn error(&self) -> f64 {
-        let error = |outcome: &Outcome| match outcome.result.score {
-            Score::Waveform { rms, .. } => rms,
-            other => other.error(),
+        self.outcomes.iter().map(|outcome| error_of(outcome.result.score)).fold(0.0, f64::max)
+    }
+
+    /// Which probe is worst, by how much, and where.
+    pub fn complaint(&self) -> String {
+        let error = |outcome: &Outcome| error_of(outcome.result.score);
+        let worst = self.outcomes.iter().max_by(|a, b| error(a).total_cmp(&error(b)));
+        let Some(Outcome { result, curves, units, .. }) = worst.filter(|worst| error(worst).is_finite())
+        else {
+            return "the deck does not converge".to_owned();
         };
-        self.outcomes.iter().map(error).fold(0.0, f64::max)
+        let place = match curves {
+            Curves::Waveforms([wanted, found]) => {
+                let gaps = wanted.points().map(|(x, y)| (x, (found.at(x) - y).abs()));
+                gaps.max_by(|a, b| a.1.total_cmp(&b.1))
+                    .map(|gap| format!(", most at {}", engineering(gap.0, units[0])))
+            }
+            _ => None,
+        };
+        let analysis = result.description.split_whitespace().next().unwrap_or_default();
+        format!(
+            "{} is off by {} in {analysis}{}",
+            result.name,
+            text_of(result.score),
+            place.unwrap_or_default()
+        )
     }
 }
 

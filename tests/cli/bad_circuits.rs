@@ -78,3 +78,29 @@ fn bad_parts() {
         assert!(causes.iter().chain(&["help: "]).all(|cause| message.contains(cause)), "{message}");
     }
 }
+
+#[test]
+fn slips_in_a_bias_are_pointed_at() {
+    let scratch = Scratch::new();
+    let told = |bias: &str| {
+        scratch.refusal(1, &format!("compile opamps/folded.cir --pins=in+,in-,out,{bias},2,0 -o out"))
+    };
+    assert!(told("-100u").contains("held at -100 uV; a current needs its unit"));
+    assert!(told("100uA").contains("is fed 100 uA, and a positive current flows into a pin"));
+}
+
+#[test]
+fn a_suggested_command_keeps_its_flags_and_the_decks_rails() {
+    let scratch = Scratch::new();
+    scratch.write("my models.inc", ".model cell d\n");
+    scratch.write(
+        "gate.cir",
+        "gate\n.subckt gate a y vp vn\nd1 a y cell\nr1 vp y 1k\nr2 y vn 1k\n.ends\nv1 p 0 5\nx1 i o p 0 gate\nr1 i 0 1k\n.end\n",
+    );
+    let words = ["compile", "gate.cir", "--include", "my models.inc", "--temp=-20", "-o", "out"];
+    let told = String::from_utf8(scratch.command("").args(words).output().unwrap().stderr).unwrap();
+    assert!(
+        told.contains("--include='my models.inc' --temp=-20 --subckt gate -o out --pins=<a>,<y>,5,0"),
+        "{told}"
+    );
+}

@@ -132,7 +132,7 @@ fn two_stage_cmos() {
     }
     let report = scratch.read("out/opamp.html");
     assert!(
-        ["Verdict: good", "In drawn circuits", "Schmitt trigger: ", "Open-loop gain"]
+        ["Verdict: good", "In random circuits", "Schmitt trigger: ", "Open-loop gain"]
             .iter()
             .all(|text| report.contains(text))
     );

@@ -57,7 +57,10 @@ fn a_deck_keeps_its_lines_and_its_models_are_made_once() {
     let blamed = scratch.run("swap decks/low_pass.cir --probe i(vdd) --json -o out");
     let made: serde_json::Value = serde_json::from_str(&blamed.stdout).unwrap();
     assert!(
-        blamed.stderr.contains("to blame") && made["rms_error"].as_f64().unwrap_or(0.0) <= 1.0,
+        ["i(vdd) is off by", "% rms in .tran, most at", "to blame"]
+            .iter()
+            .all(|words| blamed.stderr.contains(words))
+            && made["rms_error"].as_f64().unwrap_or(0.0) <= 1.0,
         "{}{made}",
         blamed.stderr
     );

@@ -1,4 +1,4 @@
-//! Records a block's training runs, fits it, and learns from the drawn circuits that it misses.
+//! Records a block's training runs, fits it, and learns from the random circuits that it misses.
 
 use std::collections::HashMap;
 

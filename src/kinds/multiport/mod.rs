@@ -1,7 +1,7 @@
 //! What comparators, regulators, differential amplifiers and stages share.
 //!
 //! Each is a graph between its pins. Every pin's voltage and current is recorded, so any circuit that a kind draws can be
-//! replayed on the graph, and its drawn circuits are its training too.
+//! replayed on the graph, and its random circuits are its training too.
 
 pub mod board;
 mod currents;

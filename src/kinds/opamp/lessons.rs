@@ -1,4 +1,4 @@
-//! An op amp's fit, as it learns from drawn circuits.
+//! An op amp's fit, as it learns from random circuits.
 
 use super::applications::{Application, FIRST_LESSONS};
 use super::margins::Margins;

@@ -1,5 +1,5 @@
 //! Op amps: probe the part, scale the training and the checks to it, fit its equations, and judge
-//! the model in drawn circuits and by its datasheet figures.
+//! the model in random circuits and by its datasheet figures.
 
 mod applications;
 mod block;
@@ -35,5 +35,5 @@ use training::{Port, Recording, Training};
 const OUT: &str = "v(mm_out)";
 const PLUS: &str = "v(mm_plus)";
 const MINUS: &str = "v(mm_minus)";
-/// Out of the output in a drawn circuit, beside what its load capacitor takes.
+/// Out of the output in a random circuit, beside what its load capacitor takes.
 const LOAD_CURRENT: &str = "i(vmm_load)";

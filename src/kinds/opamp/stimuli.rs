@@ -49,7 +49,7 @@ pub enum Purpose {
     Inversion(usize),
     /// Both inputs leave their range, toward the rail on this side.
     PastRange(usize),
-    /// A drawn circuit.
+    /// A random circuit.
     Lesson,
 }
 

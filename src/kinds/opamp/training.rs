@@ -30,9 +30,9 @@ pub struct Recording {
     pub rails: [Vec<f64>; 2],
     /// The seconds before which the output is not fitted.
     pub counts_from: f64,
-    /// The swing of a drawn circuit's own output, which may be far less than the op amp's.
+    /// The swing of a random circuit's own output, which may be far less than the op amp's.
     pub judged_swing: Option<f64>,
-    /// Into in+ and in-; empty for a drawn circuit.
+    /// Into in+ and in-; empty for a random circuit.
     pub input_currents: [Vec<f64>; 2],
     /// Into the positive and out of the negative supply pin, where the part has one.
     pub supply_currents: [Option<Vec<f64>>; 2],
@@ -166,7 +166,7 @@ impl Recording {
         Ok(Self { fixture, time: output.x, plus: plus.y, minus, output: output.y, ..Self::default() })
     }
 
-    /// A drawn circuit as a run in the fixture: its sources are whatever makes the pins do what they did.
+    /// A random circuit as a run in the fixture: its sources are whatever makes the pins do what they did.
     /// That is exact for a model that is right, and about as sensitive as the circuit to one that is not.
     pub fn of_lesson(part: &Part, application: &Application, readings: &Readings) -> Result<Self> {
         let (harness, run) = (&part.harness, Self::of(part, application.replay, readings)?);

@@ -1,6 +1,6 @@
 //! The rest of a datasheet, added to any kind's finished network: junctions, rejection, drift, noise and instance parameters.
 //!
-//! A kind only gives the benches. Each effect is kept if the circuit has it, and if the drawn circuits are no worse for it.
+//! A kind only gives the benches. Each effect is kept if the circuit has it, and if the random circuits are no worse for it.
 
 mod currents;
 mod curves;
@@ -25,7 +25,7 @@ use crate::solve::Network;
 use crate::solve::drift::Drift;
 use trial::Trial;
 
-/// At most this many drawn circuits show whether an effect does harm.
+/// At most this many random circuits show whether an effect does harm.
 const WITNESSES: usize = 20;
 /// It does if one of their errors grows by more than this factor and these per cent.
 const HARM: (f64, f64) = (1.25, 0.4);
@@ -41,7 +41,7 @@ pub struct Finisher<'a, B> {
 }
 
 impl<B: Block> Finisher<'_, B> {
-    /// `references` are drawn circuits that the model has been tried in.
+    /// `references` are random circuits that the model has been tried in.
     pub fn finish(&self, model: &mut Model, ranges: &Ranges<B>, references: &[Reference]) -> Result<()> {
         let (Some(sheet), Body::Network(mut network)) = (self.block.datasheet(), model.body.clone()) else {
             return Ok(());
@@ -79,7 +79,7 @@ impl<B: Block> Finisher<'_, B> {
         Ok(())
     }
 
-    /// Fitted to the designed runs, and again with the drawn circuits that it then misses.
+    /// Fitted to the designed runs, and again with the random circuits that it then misses.
     fn drifting(&self, trial: &Trial, network: &Network, ranges: &Ranges<B>) -> Result<Network> {
         let mut experiments = ranges.training(self.block)?;
         let (frame, progress) = (&trial.sheet.frame, self.searcher.tools.progress);

@@ -59,13 +59,11 @@ impl Speed {
 
     pub fn text(self) -> String {
         let ratio = round_to(self.speed_up, 2);
-        match self.speed_up {
-            ..Self::LEAST_GAIN => format!(
-                "NO FASTER than its circuit: {} instances run at {ratio} times its speed",
-                self.instances
-            ),
-            _ => format!("{ratio} times as fast as its circuit, with {} instances", self.instances),
+        if self.speed_up >= Self::LEAST_GAIN {
+            return format!("{ratio} times as fast as its circuit, with {} instances", self.instances);
         }
+        let how = if self.speed_up * Self::LEAST_GAIN < 1.0 { "SLOWER" } else { "NO FASTER" };
+        format!("{how} than its circuit: {} instances run at {ratio} times its speed", self.instances)
     }
 }
 
@@ -249,7 +247,7 @@ mod tests {
     #[test]
     fn a_model_that_is_no_faster_is_called_so() {
         let text = |speed_up| Speed { instances: 100, speed_up }.text();
-        assert!(text(0.4).starts_with("NO FASTER") && text(1.1).starts_with("NO FASTER"));
+        assert!(text(0.4).starts_with("SLOWER") && text(1.1).starts_with("NO FASTER"));
         assert_eq!(text(5.43), "5.4 times as fast as its circuit, with 100 instances");
     }
 }

@@ -2,7 +2,7 @@
 
 use super::{SpiceLab, Tools, Verification, check_pins, compare};
 use crate::bench::{Bench, Check, Lab};
-use crate::common::error::{Error, Result};
+use crate::common::error::{Error, Result, nearest};
 use crate::model::Model;
 use crate::netlist::{Circuit, Lifted, Netlist, Outline};
 
@@ -73,9 +73,16 @@ pub fn on_own_bench(
 /// A signal of a user's deck, as ngspice names it.
 pub fn probe_of(deck: &Netlist, given: &str) -> Result<String> {
     let probe = probe_name(given)?;
-    if !deck.has_signal(&probe) {
-        return Err(Error::new(format!("--probe {probe}: the bench has no such node or source"))
-            .hint("name a node of the bench itself as v(NODE), or one of its voltage sources as i(NAME)"));
+    let (name, known) = (&probe[2..probe.len() - 1], deck.signals(probe.starts_with('i')));
+    if !known.iter().any(|other| other == name) {
+        let words = known.iter().map(String::as_str).filter(|word| word.starts_with(char::is_alphabetic));
+        let like = Some(nearest(name, words, 3)).filter(|list| !list.is_empty());
+        return Err(Error::new(format!("--probe {probe}: the deck has no such node or source")).hint(
+            format!(
+                "name a top-level node as v(NODE), or a voltage source as i(NAME){}",
+                like.map_or(String::new(), |list| format!("; the nearest names are {list}"))
+            ),
+        ));
     }
     Ok(probe)
 }

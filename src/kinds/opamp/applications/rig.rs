@@ -1,4 +1,4 @@
-//! What all drawn circuits share: the part on its supply, signal ground, a load, and the scales
+//! What all random circuits share: the part on its supply, signal ground, a load, and the scales
 //! that values are drawn to.
 //!
 //! The watched instance has the nodes `mm_plus`, `mm_minus` and `mm_out`. Networks hang on `mm_o`,
@@ -13,7 +13,7 @@ use crate::kinds::opamp::{Fixture, LOAD_CURRENT, MINUS, OUT, PLUS};
 /// Resistors are drawn from the heaviest ordinary load up to this many times as much.
 pub const RESISTOR_RANGE: f64 = 60.0;
 
-/// A drawn circuit.
+/// A random circuit.
 #[derive(Debug, Clone)]
 pub struct Application {
     pub check: Check,

@@ -45,7 +45,7 @@ pub fn record(part: &Part, run: &Recording, scales: &Scales) -> Experiment {
             let curve = |values, least: f64| (values, STRAIGHTNESS * swing(values).max(least) + 1e-12);
             let [output, plus, minus] = [&run.output, &run.plus, &run.minus]
                 .map(|values| curve(&values[..], 0.1 * swing(&run.output)));
-            // A drawn circuit's load current is measured, and its ripple is no reason for more samples.
+            // A random circuit's load current is measured, and its ripple is no reason for more samples.
             let current = curve(
                 &run.current[..],
                 if run.purpose == Purpose::Lesson { 5.0 * scales.current } else { 0.0 },
