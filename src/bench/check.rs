@@ -65,6 +65,12 @@ impl AsRef<Self> for Check {
 }
 
 impl Check {
+    /// The same as a rejection. Its plot may part below the floor, so its words say why that does not count.
+    pub fn rejection(self, floor: Floor) -> Self {
+        let description = format!("{}; not compared where it is negligibly small", self.description);
+        Self { measure: Measure::Rejection(floor), description, ..self }
+    }
+
     pub fn new(bench: Bench, description: String, probe: &str, axis_unit: &'static str) -> Self {
         let (probe, measure) = (probe.to_owned(), Measure::Waveform);
         Self { bench, description, probe, axis_unit, measure, covers: Vec::new() }

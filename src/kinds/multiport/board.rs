@@ -289,7 +289,11 @@ impl<'a> Board<'a> {
         let analysis = sweep_card("vmm_along", (0.0, end), steps as f64);
         let cards =
             format!("{}vmm_along mm_along 0 0\n{analysis}\n.options reltol=1e-5\n", self.cards(along));
-        let mut found = self.application(Bench::new(name, cards), what, "");
+        let mut found = self.application(
+            Bench::new(name, cards),
+            &format!("{what}; the axis counts the legs of the sweep"),
+            "",
+        );
         found.replay.iter_mut().for_each(|replay| replay.is_sweep = true);
         found
     }

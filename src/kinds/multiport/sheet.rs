@@ -3,7 +3,7 @@
 use super::Multiport;
 use super::board::{Board, voltage};
 use super::ports::{EXCESS, Ports};
-use crate::bench::{Check, Floor, Lab, Measure, Role};
+use crate::bench::{Check, Floor, Lab, Role};
 use crate::common::error::Result;
 use crate::model::SmallSignal;
 use crate::pipeline::{Curve, Datasheet};
@@ -41,35 +41,36 @@ fn frame(ports: &Ports) -> Frame {
     }
 }
 
-/// A board for each signal that it can be judged on: its own, and each output.
-fn probed<'a>(board: &Board<'a>) -> Vec<Board<'a>> {
-    let outputs =
-        board.ports.outputs.iter().map(|port| voltage(port.name)).filter(|probe| *probe != board.probe);
+/// A board for each signal that it can be judged on: its own, and each output. The words name the pin where there are several.
+fn probed<'a>((what, board): &(String, Board<'a>)) -> Vec<(String, Board<'a>)> {
+    let ports = board.ports;
+    let outputs = ports.outputs.iter().map(|port| voltage(port.name)).filter(|probe| *probe != board.probe);
     let with = |probe: String| {
+        let port = ports.outputs.iter().find(|port| voltage(port.name) == probe && ports.outputs.len() > 1);
+        let place = port.map_or(String::new(), |port| format!(", at {}", ports.harness.pins[port.pin].name));
         let mut board = board.clone();
         board.probe = probe;
-        board
+        (format!("{what}{place}"), board)
     };
     [board.probe.clone()].into_iter().chain(outputs).map(with).collect()
 }
 
 impl SmallSignals<'_> {
-    fn noise(&self, (what, board): &(String, Board)) -> Vec<Check> {
+    fn noise(&self, point: &(String, Board)) -> Vec<Check> {
         let band = (self.band.0.min(LOWEST_NOISE), self.band.1);
-        probed(board).iter().map(|board| board.response("noise", what, &[], band).check.noise()).collect()
+        probed(point)
+            .iter()
+            .map(|(what, board)| board.response("noise", what, &[], band).check.noise())
+            .collect()
     }
 
-    fn rejection(&self, (what, board): &(String, Board)) -> Vec<Check> {
-        let boards =
-            probed(board).into_iter().filter(|board| self.rejects && board.ports.input(EXCESS).is_some());
-        let response = |board: Board| board.response("supply rejection", what, &[(EXCESS, 1.0)], self.band);
-        boards
-            .map(|board| {
-                response(board)
-                    .measured(Measure::Rejection(Floor { size: LEAST_RESPONSE, hertz: self.band.1 / 10.0 }))
-                    .check
-            })
-            .collect()
+    fn rejection(&self, point: &(String, Board)) -> Vec<Check> {
+        let floor = Floor { size: LEAST_RESPONSE, hertz: self.band.1 / 10.0 };
+        let response = |(what, board): (String, Board)| {
+            board.response("supply rejection", &what, &[(EXCESS, 1.0)], self.band).check.rejection(floor)
+        };
+        let has_any = self.rejects && point.1.ports.input(EXCESS).is_some();
+        probed(point).into_iter().filter(|_| has_any).map(response).collect()
     }
 }
 

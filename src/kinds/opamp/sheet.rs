@@ -6,7 +6,7 @@ use super::fixture::{Analysis, Drive, Fixture};
 use super::part::{Part, follow};
 use super::stimuli::past_the_range;
 use super::{OUT, fit};
-use crate::bench::{Bench, Check, Floor, Harness, Lab, Measure, Role, Stimulus};
+use crate::bench::{Bench, Check, Floor, Harness, Lab, Role, Stimulus};
 use crate::common::error::Result;
 use crate::common::units::{engineering as e, literal as n, round_to};
 use crate::model::{FAIR, SmallSignal};
@@ -101,10 +101,7 @@ impl Loop {
             Excited::Nothing => check.noise(),
             _ => {
                 let hertz = LEAST_RESPONSE.0 / LEAST_RESPONSE.1 / (TAU * part.time_constant);
-                Check {
-                    measure: Measure::Rejection(Floor { size: LEAST_RESPONSE.0 / self.feedback, hertz }),
-                    ..check
-                }
+                check.rejection(Floor { size: LEAST_RESPONSE.0 / self.feedback, hertz })
             }
         }
     }
