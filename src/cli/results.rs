@@ -125,10 +125,7 @@ pub fn finished(
     text += &verification.speed.map_or(String::new(), |speed| format!("{}: {}\n", model.name, speed.text()));
     if verification.speed.is_some_and(|speed| speed.speed_up < Speed::LEAST_GAIN) && compiled.is_none() {
         let flags = if model.origin.lean.is_some() { "--compiled" } else { "--lean or --compiled" };
-        text += &format!(
-            "{}: a small circuit of simple devices leaves little to gain; try {flags}\n",
-            model.name
-        );
+        text += &format!("{}: for more speed, try {flags}\n", model.name);
     }
     if let Some(search) = &evidence.search {
         text += &format!("{}: {}\n", model.name, search.summary());

@@ -1,6 +1,7 @@
 use nalgebra::DVector;
 
 use super::data::Data;
+use super::growth::Growth;
 use super::refine::{Fit, Limits, Problem};
 use super::split::Part;
 use super::*;
@@ -158,6 +159,41 @@ fn check_sensitivities(here: &Fit, data: Data) {
             "{column}"
         );
     }
+}
+
+/// A resonance that stiffens, so that its best linear model depends on the rows that it is fitted to.
+fn long_resonance(seed: u64) -> Data {
+    let input = noise(60_000, seed).into_iter().map(|value| 0.5 * value).collect();
+    let rate = |x: [f64; 2], u: &[f64]| [0.3 * x[1], 0.3 * (u[0] - x[0] - 0.1 * x[0].powi(3) - 0.1 * x[1])];
+    let (record, unit) = (recorded(vec![input], rate, |x| x[0]), Scale { mean: 0.0, spread: 1.0 });
+    let split = Split::new(&record, true);
+    Data::new(vec![record], [vec![unit], vec![unit]], vec![split])
+}
+
+#[test]
+fn a_slow_pole_does_not_win_by_being_fitted_on_more_rows() {
+    for seed in 1..=3 {
+        let data = long_resonance(seed);
+        let growth = Growth { data: &data, options: &Options::new(THRESHOLDS), limits: &Limits::default() };
+        let memory = growth.chosen(&growth.linear_models()).fit.system.memory();
+        assert!(memory < 0.05 * data.duration(), "{seed}: {memory}");
+    }
+}
+
+#[test]
+fn a_sample_of_a_long_record_has_its_widest_swing() {
+    let data = long_resonance(1);
+    let reach = |budget: usize| {
+        let pieces = data.pieces(&[Part::Fitting], 0.0, budget);
+        let rows: Vec<f64> = pieces
+            .into_iter()
+            .flat_map(|piece| piece.rows)
+            .map(|row| data.records[0].outputs[0][row])
+            .collect();
+        (largest(&rows), rows.len())
+    };
+    let [(sampled, rows), (whole, _)] = [6000, usize::MAX].map(reach);
+    assert!(sampled == whole && rows < 10_000, "{sampled} {whole} {rows}");
 }
 
 #[test]
