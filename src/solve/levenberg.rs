@@ -38,6 +38,10 @@ pub trait Objective {
     type Point;
     const DAMPING: Damping;
 
+    fn first_damping(&self) -> f64 {
+        Self::DAMPING.first
+    }
+
     /// None if the cost there is not finite.
     fn quadratic(&mut self, at: &mut Self::Point) -> Option<Quadratic>;
 
@@ -71,7 +75,8 @@ impl Quadratic {
 
 /// The last point that was taken.
 pub fn minimise<O: Objective>(objective: &mut O, mut point: O::Point) -> O::Point {
-    let Damping { first: mut damping, bounds: (least, most), ease, stiffen } = O::DAMPING;
+    let Damping { bounds: (least, most), ease, stiffen, .. } = O::DAMPING;
+    let mut damping = objective.first_damping();
     let mut nearby = objective.quadratic(&mut point);
     while let Some(quadratic) = nearby.as_ref().filter(|_| damping < most) {
         let Some(trial) = objective.trial(&point, quadratic.damped(damping)) else {

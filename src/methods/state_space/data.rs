@@ -13,6 +13,8 @@ use crate::common::trace::{group_means, median, rms};
 const SHORTEST_PIECE: (usize, usize) = (1500, 5);
 /// That of a record with longer steps, each of which costs many of the integration's.
 const SHORTEST_SLOW_PIECE: usize = 100;
+/// In rows.
+const LONG: usize = 24_000;
 /// A sample of this many pieces also has the one in which the output goes farthest.
 const SEVERAL_PIECES: f64 = 3.0;
 /// The search averages a record down while its output stays within this share of its spread, and
@@ -156,6 +158,11 @@ impl Data {
 
     pub fn rows(&self) -> usize {
         self.records.iter().map(|record| record.time.len()).sum()
+    }
+
+    /// Whether a search sees only a small sample of it.
+    pub fn is_long(&self) -> bool {
+        self.rows() > LONG
     }
 
     pub fn duration(&self) -> f64 {

@@ -90,7 +90,7 @@ impl Growth<'_> {
             fit.error_on(&Problem::new(self.data, &[Part::Choosing], fit.memory(self.data), BUDGETS.2));
         // On a short record the held-back rows alone are too few to rank by. On a long one a slow system is fitted on other
         // rows than a quick one, and the luck of those would rank them.
-        let is_level = fit.system.integrator.is_some() || self.data.rows() <= BUDGETS.2;
+        let is_level = fit.system.integrator.is_some() || !self.data.is_long();
         let error = error * (fit.error / error).min(1.0).powf(if is_level { FITTED_SHARE } else { 0.0 });
         let independent = fit.independent(&self.problem(std::slice::from_ref(&fit), BUDGETS.1));
         Judged { fit, error, independent }

@@ -357,11 +357,15 @@ impl Fit {
         Gram { squares, ..used.fold(blank, |sum, (total, slope)| sum.plus(&total.times(slope))) }
     }
 
-    /// At most `iterations`; fewer once three in a row gain less than `stall` of the cost together, or two a third of that.
+    /// At most `iterations`; fewer once three in a row gain less than `stall` of the cost together.
     pub fn refined(self, problem: &Problem, iterations: usize, stall: f64) -> Self {
         let independent = if iterations > 5 { self.independent(problem) } else { 0.1 * problem.weight };
+        let is_dear = problem.data.is_long() && self.system.integrator.is_none();
         let (free, unit, cost, gains) = Default::default();
-        minimise(&mut Descent { problem, independent, iterations, stall, free, unit, cost, gains }, self)
+        minimise(
+            &mut Descent { problem, independent, iterations, stall, is_dear, free, unit, cost, gains },
+            self,
+        )
     }
 }
 
@@ -370,6 +374,8 @@ struct Descent<'a> {
     independent: f64,
     iterations: usize,
     stall: f64,
+    /// Whether each run is costly. Then two steps that gain a third of `stall` end it too; other fits need the slow crawl that follows.
+    is_dear: bool,
     /// At the last point that was taken: the columns that move, one sample's share of the error, and the cost.
     free: Vec<usize>,
     unit: f64,
@@ -380,7 +386,12 @@ struct Descent<'a> {
 
 impl Objective for Descent<'_> {
     type Point = Fit;
-    const DAMPING: Damping = Damping { first: 5e-4, bounds: (1e-11, 1e3), ease: 5.0, stiffen: 8.0 };
+    const DAMPING: Damping = Damping { first: 1e-4, bounds: (1e-11, 1e3), ease: 5.0, stiffen: 8.0 };
+
+    /// A bolder first step is nearly always refused, and on a long record each refusal is a long run.
+    fn first_damping(&self) -> f64 {
+        Self::DAMPING.first * if self.is_dear { Self::DAMPING.ease } else { 1.0 }
+    }
 
     fn quadratic(&mut self, fit: &mut Fit) -> Option<Quadratic> {
         let gram = fit.linearised(self.problem);
@@ -412,7 +423,7 @@ impl Objective for Descent<'_> {
     fn is_done(&self, _: f64) -> bool {
         let last =
             |count: usize| self.gains.rchunks_exact(count).next().map_or(1.0, |last| last.iter().sum());
-        let has_stalled = last(3) < self.stall || last(2) < self.stall / 3.0;
+        let has_stalled = last(3) < self.stall || self.is_dear && last(2) < self.stall / 3.0;
         has_stalled || self.gains.len() >= self.iterations || self.problem.data.is_overdue()
     }
 }
