@@ -30,7 +30,7 @@ fn floating(cards: &[String]) -> BTreeSet<&str> {
             [name, plus, minus, law, ..] if !name.starts_with('.') => {
                 nodes.extend([plus, minus]);
                 links.extend(
-                    (name.starts_with(['r', 'l', 'd', 'v', 'e']) || law.starts_with("v="))
+                    (name.starts_with(['r', 'l', 'v', 'e']) || law.starts_with("v="))
                         .then_some([plus, minus]),
                 );
             }
@@ -138,6 +138,7 @@ fn every_snapshot_keeps_the_rules() {
 fn each_rule_catches_its_breach() {
     for (card, breach) in [
         ("g1 a b a 0 1", "b has no DC path"),
+        ("d1 b 0 diode", "b has no DC path"),
         ("r1 a 0 2", "used twice"),
         ("g1 a 0 value={v(a)^2}", "exclusive or"),
         ("g1 a 0 value={pwl(v(a),0,0,1,1)}", "unknown function"),
