@@ -16,9 +16,13 @@ use crate::pipeline::verify::SpiceLab;
 use crate::pipeline::verify::compare::rejection_score;
 use crate::solve::drift::EXCESS;
 use crate::solve::least_squares::NormalEquations;
+use crate::solve::table::Table;
 use crate::solve::{Element, Network, Node, SAVED_DIGITS, mix};
 
 const COMMON: &str = "by_common";
+const HELD: &str = "excess_held";
+/// A conductance from the supply of more than this weight levels off below this share of the lowest supply.
+const STRONG: (f64, f64) = (0.02, 0.85);
 /// A path is tried at this weight, which leaves the operating point where it is.
 const STEP: f64 = 1e-4;
 /// Two paths that cancel each other to this share of their square are no gain.
@@ -58,7 +62,9 @@ impl Path {
         let frame = &trial.sheet.frame;
         match self {
             Self::Conductance(source, sums) => {
-                sums.iter().for_each(|sum| network.add_terms(sum, mix([(*source, weight)])))
+                let harness = trial.job.harness();
+                let source = bounded(network, source, weight, harness.span(), harness.lowest);
+                sums.iter().for_each(|sum| network.add_terms(sum, mix([(source, weight)])))
             }
             Self::Capacitance(source, states) => {
                 for state in states {
@@ -97,6 +103,19 @@ impl Path {
             }
         }
     }
+}
+
+/// The signal that a conductance from `source` reads. A path is fitted to small signals. A strong one that went on down to a
+/// supply of zero would move its stage far from where it was fitted, and the model could oscillate as it is powered up.
+/// `lowest` is the lowest supply's share of `span`.
+fn bounded<'a>(network: &mut Network, source: &'a str, weight: f64, span: f64, lowest: f64) -> &'a str {
+    if source != EXCESS || weight.abs() <= STRONG.0 {
+        return source;
+    }
+    let knee = round_to((STRONG.1 * lowest - 1.0) * span, SAVED_DIGITS);
+    let table = Table::new([(-span, knee), (knee, knee), (span, span)]);
+    network.add_first(HELD, Node::Map { of: EXCESS.to_owned(), table });
+    HELD
 }
 
 fn paths(network: &Network, trial: &Trial, reach: Reach) -> Vec<Path> {
@@ -215,4 +234,24 @@ fn has_share(network: &Network, trial: &Trial) -> bool {
         .branches
         .iter()
         .any(|branch| matches!(branch.element, Element::Farads(_)) && branch.to == trial.sheet.frame.rails[1])
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_a_strong_path_from_the_supply_levels_off_below_the_range() {
+        let mut network = Network::default();
+        network.sense(EXCESS, &[(Some(0), 1.0)], -4.0);
+        assert_eq!(bounded(&mut network, EXCESS, 1e-3, 4.0, 0.5), EXCESS);
+        assert_eq!(bounded(&mut network, COMMON, 0.2, 4.0, 0.5), COMMON);
+        assert_eq!(network.signals.len(), 1);
+        let source = bounded(&mut network, EXCESS, -0.2, 4.0, 0.5);
+        let Some(Node::Map { table, .. }) = network.node(source) else { panic!("{network:?}") };
+        // Supplies of 0, 1, 2, 4 and 9 V, for a range from 2 V.
+        for (excess, wanted) in [(-4.0, -2.3), (-3.0, -2.3), (-2.0, -2.0), (0.0, 0.0), (5.0, 5.0)] {
+            assert!((table.at(excess) - wanted).abs() < 1e-9, "{excess}");
+        }
+    }
 }
