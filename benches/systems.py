@@ -9,6 +9,7 @@ import os
 import subprocess
 import sys
 import tempfile
+import threading
 import time
 from pathlib import Path
 
@@ -16,6 +17,7 @@ import numpy as np
 
 from common import result, seconds_of
 
+MOST_SECONDS = 240
 SIGNALS = ("--input", "u", "--output", "y", "--name", "box")
 # For each: SysIdentPy's lags and jax-sysid's states, and the file and rows to train on and then to test on.
 RECORDS = {
@@ -35,7 +37,12 @@ def measured(*command: object, path: str = "") -> tuple[str, float, float]:
     with subprocess.Popen(
         words, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, env=env, text=True
     ) as child:
+        limit = threading.Timer(MOST_SECONDS, child.kill)
+        limit.start()
         printed = child.stdout.read() if child.stdout else ""
+        limit.cancel()
+        if time.perf_counter() - start >= MOST_SECONDS:
+            raise TimeoutError(words)
         _, status, usage = os.wait4(child.pid, 0)
     if status:
         sys.exit(f"failed: {words}")
@@ -70,9 +77,13 @@ def compare(macromod: str, data: Path, name: str, folder: Path) -> None:
         report(family, seconds, megabytes, [result(*run, test)["rms_error"] for test in files[1:]])
     for toolbox, order in zip(("sysidentpy", "jax-sysid"), orders, strict=True):
         script = Path(__file__).with_name("toolboxes.py")
-        printed, _, megabytes = measured(
-            sys.executable, "-B", script, toolbox, order, *files, path=os.environ["PATH"]
-        )
+        try:
+            printed, _, megabytes = measured(
+                sys.executable, "-B", script, toolbox, order, *files, path=os.environ["PATH"]
+            )
+        except TimeoutError:
+            print(f"{name:10} {toolbox:11} stopped after {MOST_SECONDS} s", flush=True)
+            continue
         seconds, *errors = map(float, printed.splitlines()[-1].split())
         report(toolbox, seconds, megabytes, errors)
 
