@@ -81,6 +81,10 @@ impl Case {
     pub fn instance_name(&self) -> String {
         self.instance.join(".")
     }
+
+    fn label(&self) -> String {
+        format!("running {} with {}", self.instance_name(), self.fault.name())
+    }
 }
 
 impl Results {
@@ -184,10 +188,13 @@ impl Campaign<'_> {
             let run = match store.get(&key) {
                 Some(run) => run,
                 None => {
-                    let label = format!("running {} with {}", case.instance_name(), case.fault.name());
-                    let attempt = ngspice.attempt(&self.job(label, &deck))?;
-                    let run = attempt
-                        .map_or(Ok(Run::default()), |found| self.compared(found, &references[reference]))?;
+                    let run = match ngspice.attempt(&self.job(case.label(), &deck))? {
+                        Some(found) if found.is_unsettled && !is_full => {
+                            self.without_models(case, found.seconds, &references[instances.len()], tools)?
+                        }
+                        Some(found) => self.compared(found, &references[reference])?,
+                        None => Run::default(),
+                    };
                     // One that did not end is tried again next time, perhaps with more time.
                     run.deviation.map_or(Ok(()), |_| store.put(&key, &run))?;
                     run
@@ -202,6 +209,26 @@ impl Campaign<'_> {
         })?;
         let runs = runs.chunks(levels).map(|pair| (pair[0].clone(), pair.get(1).cloned())).collect();
         Ok(Results { band, fault_free: references.into_iter().next().unwrap_or_default(), runs })
+    }
+
+    /// In place of a run that took `lost_seconds` and started unsettled, which would pass for the fault's effect.
+    fn without_models(
+        &self,
+        case: &Case,
+        lost_seconds: f64,
+        fault_free: &Trace,
+        tools: &Tools,
+    ) -> Result<Run> {
+        if fault_free.x.is_empty() {
+            return Ok(Run::default());
+        }
+        tools.progress.warn_once(&Error::new(
+            "for some faults ngspice finds no settled operating point with the models, so those run at transistor level",
+        ));
+        let deck = self.deck(Some(&case.instance), Some(&case.fault), None);
+        let attempt = tools.ngspice.attempt(&self.job(case.label(), &deck))?;
+        let run = attempt.map_or(Ok(Run::default()), |found| self.compared(found, fault_free))?;
+        Ok(Run { seconds: run.seconds + lost_seconds, ..run })
     }
 
     /// The band in the probe's unit. The last of `references` is the transistor level's, or is empty.

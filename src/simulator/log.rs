@@ -34,6 +34,11 @@ pub fn account(log: &str) -> Option<Account> {
     })
 }
 
+/// Whether ngspice fell back on its last way to an operating point: a short transient, which may end before the circuit settles.
+pub fn is_unsettled(log: &str) -> bool {
+    log.contains("Transient op started")
+}
+
 /// The lines from the first complaint on, or else the last lines.
 fn relevant<'a>(log: &'a str, marks: &[&str]) -> Vec<&'a str> {
     let lines: Vec<_> = log.split(['\n', '\r']).map(str::trim).filter(|line| !line.is_empty()).collect();

@@ -63,6 +63,8 @@ pub struct Run {
     pub raw: Vec<u8>,
     pub seconds: f64,
     pub account: Option<Account>,
+    /// It may have started off its true operating point. Not known for the runs of a batch.
+    pub is_unsettled: bool,
     /// What ngspice said of the user's circuit.
     pub warnings: Vec<Error>,
 }
@@ -245,6 +247,7 @@ impl Ngspice {
                 raw,
                 seconds,
                 account: log::account(&log),
+                is_unsettled: log::is_unsettled(&log),
                 warnings: warnings::of(&log, job.definitions),
             }),
         }
@@ -257,7 +260,13 @@ impl Ngspice {
         let (seconds, mut warnings) = (ending.seconds / count as f64, warnings::of(&log, job.definitions));
         Ok(raws
             .into_iter()
-            .map(|raw| Run { raw, seconds, account: None, warnings: std::mem::take(&mut warnings) })
+            .map(|raw| Run {
+                raw,
+                seconds,
+                account: None,
+                is_unsettled: false,
+                warnings: std::mem::take(&mut warnings),
+            })
             .collect())
     }
 

@@ -92,6 +92,25 @@ fn a_run_that_does_not_converge_is_neither_detected_nor_missed() {
     assert!(scratch.read("out/faults.csv").contains("x1,rz.open,not_converged,\n"));
 }
 
+#[cfg(unix)]
+#[test]
+fn an_unsettled_start_with_models_is_not_taken_for_the_fault() {
+    let scratch = Scratch::new();
+    // Faulty runs with models start with 1 V on the output's capacitor, and say what ngspice says then.
+    scratch.write(
+        "unsettled",
+        "if grep -qs mm_open deck.cir && grep -qs mm_model deck.cir; then\n\
+         echo 'Note: Transient op started'\n\
+         awk '/^.tran/ { print \".ic v(out)=1\" } 1' deck.cir > edited && mv edited deck.cir\n\
+         fi\nexec \"$@\"\n",
+    );
+    let mut command = scratch.command(&format!("{LOWPASS} --only x1:m8.open.g x1:m6.open.d --launcher"));
+    let output = command.arg(format!("sh '{}'", scratch.path("unsettled").display())).output().unwrap();
+    let (said, table) = (String::from_utf8_lossy(&output.stderr), scratch.read("out/faults.csv"));
+    assert!(table.contains("x1,m8.open.g,no,") && table.contains("x1,m6.open.d,yes,"), "{table}");
+    assert_eq!(said.matches("those run at transistor level").count(), 1, "{said}");
+}
+
 #[test]
 fn a_faulty_block_is_modelled_or_said_not_to_be() {
     let scratch = Scratch::new();
