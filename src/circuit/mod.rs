@@ -191,6 +191,16 @@ pub struct Mosfet {
     pub length: f64,
 }
 
+/// The steady voltage source that holds a net at so many volts, by its index among the devices, and its other net.
+#[derive(Debug, Clone, Copy)]
+pub struct Feed {
+    pub source: usize,
+    pub from: Net,
+    pub volts: f64,
+}
+
+pub type Feeds = BTreeMap<Net, Feed>;
+
 #[derive(Debug, Clone, Default)]
 pub struct Flat {
     /// By [`Net::index`].
@@ -256,29 +266,31 @@ impl Flat {
         Some(Mosfet { drain, gate, source, bulk, is_n, model, width, length })
     }
 
-    /// The voltage of each net that steady voltage sources tie to ground.
-    pub fn held(&self) -> BTreeMap<Net, f64> {
-        let mut links: BTreeMap<Net, Vec<(Net, f64)>> = BTreeMap::new();
-        for device in self.devices.iter().filter(|device| device.letter() == 'v') {
+    /// How steady voltage sources tie each net to ground, where they do.
+    pub fn feeds(&self) -> Feeds {
+        let mut links: BTreeMap<Net, Vec<(Net, usize, f64)>> = BTreeMap::new();
+        for (source, device) in self.devices.iter().enumerate().filter(|found| found.1.letter() == 'v') {
             if let (Some(volts), &[plus, minus]) = (device.source().and_then(Source::level), &device.nets[..])
             {
-                links.entry(minus).or_default().push((plus, volts));
-                links.entry(plus).or_default().push((minus, -volts));
+                links.entry(minus).or_default().push((plus, source, volts));
+                links.entry(plus).or_default().push((minus, source, -volts));
             }
         }
-        let (mut held, mut open) = (BTreeMap::new(), vec![(Net::GROUND, 0.0)]);
-        while let Some((net, volts)) = open.pop() {
-            held.insert(net, volts);
-            open.extend(
-                links
-                    .remove(&net)
-                    .into_iter()
-                    .flatten()
-                    .filter(|link| !held.contains_key(&link.0))
-                    .map(|link| (link.0, volts + link.1)),
-            );
+        let (mut feeds, mut open) = (Feeds::new(), vec![(Net::GROUND, 0.0)]);
+        while let Some((from, below)) = open.pop() {
+            for (net, source, step) in links.remove(&from).into_iter().flatten() {
+                if net != Net::GROUND && !feeds.contains_key(&net) {
+                    feeds.insert(net, Feed { source, from, volts: below + step });
+                    open.push((net, below + step));
+                }
+            }
         }
-        held
+        feeds
+    }
+
+    /// The voltage of ground, and of each net that steady voltage sources tie to it.
+    pub fn held(&self) -> BTreeMap<Net, f64> {
+        self.feeds().into_iter().map(|(net, feed)| (net, feed.volts)).chain([(Net::GROUND, 0.0)]).collect()
     }
 
     /// The held nets, ground aside, that feed a transistor or a block, and not only a gate or a resistor.

@@ -19,8 +19,8 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use serde::{Deserialize, Serialize};
 
-pub use activity::{Activities, Activity};
-pub use logic::{Gates, TimedGate};
+pub use activity::{Activities, Activity, switching};
+pub use logic::{Delays, Gates, TOO_FAST, TimedGate, exercise};
 
 use crate::bench::Lab;
 use crate::circuit::{Flat, Net};
@@ -101,8 +101,10 @@ pub struct Conditions {
 pub enum Reliance {
     /// The millivolts from one net to another are about what they were.
     Bias([Net; 2], i64),
-    /// No analysis is of small signals.
-    LargeSignals,
+    /// Every analysis is a transient.
+    Transients,
+    /// No source drives logic faster than its events can follow, which would raise the net [`TOO_FAST`].
+    Pace,
     Temperature,
     /// No supply is much higher than it was.
     SupplyCeiling,

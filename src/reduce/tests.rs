@@ -51,7 +51,12 @@ fn reduced(flat: &Flat, passes: &[Pass], analysis: &str, ngspice: &Ngspice) -> R
     let activity = |(&net, &rails)| {
         (
             flat.name(net).to_owned(),
-            Activity::of(readings.trace(&format!("v({})", flat.name(net))).unwrap(), rails, false),
+            Activity::of(
+                readings.trace(&format!("v({})", flat.name(net))).unwrap(),
+                rails,
+                false,
+                watched.len(),
+            ),
         )
     };
     conditions.activity = Some(watched.iter().map(activity).collect());

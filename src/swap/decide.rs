@@ -236,7 +236,7 @@ fn check(site: &Site, is_translated: bool) -> std::result::Result<(Option<Plan>,
     let activity = watched
         .iter()
         .zip(triage.watched.values())
-        .filter_map(|(&net, &rails)| Some((net.to_owned(), runs.activity(net, rails)?)));
+        .filter_map(|(&net, &rails)| Some((net.to_owned(), runs.activity(net, rails, watched.len())?)));
     triage.plan.conditions.activity = Some(activity.collect());
 
     let mut choice = Choice::new(site, &runs);
@@ -270,11 +270,7 @@ fn check(site: &Site, is_translated: bool) -> std::result::Result<(Option<Plan>,
         is_partial,
         simulator: format!("ngspice {}", site.ngspice().version),
     };
-    let currents = match reduction.costs.contains_key(&Pass::Logic) {
-        true => "; its logic draws no supply current",
-        false => "",
-    };
-    let (text, verdict) = (best.plan.text(reduction, original), proof.verdict() + currents);
+    let (text, verdict) = (best.plan.text(reduction, original), proof.verdict());
     Ok((Some(best.plan), Swap { text, files, proof: Some(proof), ..swap }, verdict))
 }
 

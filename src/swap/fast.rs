@@ -130,6 +130,11 @@ pub fn write(netlist: &Netlist, script: &[Statement], flat: &Flat) -> String {
                 .then(|| flat.model_card(id)),
         );
     }
+    let sources = flat.devices.iter().filter(|device| device.letter() == 'v');
+    let renamed: BTreeMap<Address, &str> = sources
+        .filter_map(|device| Some(((0, device.written? as usize), &*device.name)))
+        .filter(|(address, name)| tree.item(*address).card.keyword() != *name)
+        .collect();
     let mut open = None;
     for statement in script {
         text += statement.comments();
@@ -147,6 +152,10 @@ pub fn write(netlist: &Netlist, script: &[Statement], flat: &Flat) -> String {
             _ => {}
         }
         match statement.role {
+            Role::Item(address) if is_written && renamed.contains_key(&address) => {
+                let own = statement.text().trim_start();
+                text.extend([renamed[&address], own.trim_start_matches(|c: char| !c.is_whitespace()), "\n"])
+            }
             _ if is_written => text.extend([statement.text(), "\n"]),
             Role::Include if statement.is_in_own_file() => text += &in_place_of_include(statement),
             Role::Item(address) if tree.item(address).card.letter() == 'x' => {

@@ -8,7 +8,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use crate::circuit::{Device, Flat, number_text};
 use crate::common::units::round_to;
-use crate::reduce::{Conditions, Reliance};
+use crate::reduce::{Conditions, Reliance, TOO_FAST};
 
 /// The temperature may change by this many degrees.
 const KELVINS: f64 = 5.0;
@@ -79,8 +79,14 @@ pub fn cards(
         let test = outside(&format!("v({plus},{minus})"), (volts - margin, volts + margin));
         tests.push((format!("this_bias_{}_from_{plus}_to_{minus}", tests.len()), test));
     }
-    if reliances.contains(&Reliance::LargeSignals) {
-        tests.push(("an_ac_analysis".to_owned(), "(hertz>0)".to_owned()));
+    let mut sensor = String::new();
+    if reliances.contains(&Reliance::Transients) {
+        // A source has its `dc` value in every analysis but a transient, whose first solution has that of time zero.
+        sensor += "imm_static 0 mm_static dc 1 pwl(0 0 1 0)\nrmm_static mm_static 0 1\n";
+        tests.push(("an_analysis_other_than_tran".to_owned(), "(v(mm_static)>0.5 || hertz>0)".to_owned()));
+    }
+    if reliances.contains(&Reliance::Pace) {
+        tests.push(("so_fast_a_source_on_logic".to_owned(), format!("(v({TOO_FAST})>0.5)")));
     }
     for (net, volts) in flat.supplies().into_iter().filter(|_| ranges.is_empty()) {
         let (name, size) = (flat.name(net), volts.abs());
@@ -102,9 +108,8 @@ pub fn cards(
             if device.letter() == 'v' { format!("v({plus},{minus})") } else { format!("i({})", device.name) };
         tests.push((format!("this_level_of_the_source_{}", device.name), outside(&signal, range)));
     }
-    let mut sensor = String::new();
-    if !ranges.is_empty() || reliances.contains(&Reliance::LargeSignals) {
-        sensor = noise_sensor(flat.scale);
+    if !ranges.is_empty() || reliances.contains(&Reliance::Transients) {
+        sensor += &noise_sensor(flat.scale);
         tests.push(("a_noise_analysis".to_owned(), "(v(mm_noise)>1e-3 && v(mm_noise)<3e-3)".to_owned()));
     }
     let card = |(cause, test): &(String, String)| {

@@ -13,7 +13,7 @@ use crate::common::store::digest;
 use crate::model::TOOL;
 use crate::netlist::Role;
 use crate::netlist::tree::{Kind, Namespace};
-use crate::reduce::{self, Assumption, Conditions, Reduction, Reliance, Selection};
+use crate::reduce::{self, Assumption, Conditions, Pass, Reduction, Reliance, Selection};
 
 /// A setting of ngspice's solver, which a deck gets if that makes it faster and the probes hold.
 ///
@@ -69,6 +69,8 @@ impl Plan {
         reduction.reliances.extend((!self.stand_ins.is_empty()).then_some(Reliance::Temperature));
         let additions = &mut reduction.flat.additions;
         additions.extend(self.options.iter().map(|option| option.cards().to_owned()));
+        additions
+            .extend(reduction.costs.contains_key(&Pass::Logic).then(|| own_tolerance(original)).flatten());
         additions.push(guards::cards(&original.flat, &reduction.reliances, &self.conditions, &self.ranges));
         fast::write(&original.netlist, &original.script, &reduction.flat)
     }
@@ -131,6 +133,21 @@ impl Plan {
         }
         flat.additions.extend(self.stand_ins.iter().map(|own| own.definition.clone()));
     }
+}
+
+/// With any XSPICE device in the circuit, ngspice lowers `trtol` to 1 unless `xtrtol` is set (`cktdojob.c`). This card
+/// keeps the original's, unless the original is subject to the same rule.
+fn own_tolerance(original: &Original) -> Option<String> {
+    const USUAL: f64 = 7.0;
+    let tree = &original.netlist.tree;
+    let is_mixed = tree.scopes.iter().flat_map(|scope| &scope.items).any(|item| item.card.letter() == 'a');
+    let own = if original.sets("trtol") { tree.evaluate(tree.option("trtol")?).ok()? } else { USUAL };
+    (!is_mixed && !original.sets("xtrtol") && !original.startup.lines.contains("xtrtol")).then(|| {
+        format!(
+            "* The events leave the control of the time step as it was.\n.option xtrtol={}\n",
+            own.floor().max(1.0)
+        )
+    })
 }
 
 /// A name for all that a plan depends on: the circuit, its supplies and bias currents, its temperature and what is asked

@@ -147,11 +147,11 @@ impl<'a> Runs<'a> {
         all.filter(|found| !has_value(&found.0)).map(|found| found.1.name.as_str()).collect()
     }
 
-    /// What a net did in the original's transients and sweeps.
-    pub fn activity(&self, net: &str, rails: Option<(f64, f64)>) -> Option<Activity> {
+    /// What a net did in the original's transients and sweeps. It is one of so many `watched` ones.
+    pub fn activity(&self, net: &str, rails: Option<(f64, f64)>, watched: usize) -> Option<Activity> {
         self.references.iter().find_map(|reference| {
             let trace = reference.results.readings.trace(&format!("v({net})")).ok()?;
-            Some(Activity::of(trace, rails, reference.analysis.card.ends_with("uic")))
+            Some(Activity::of(trace, rails, reference.analysis.card.ends_with("uic"), watched))
         })
     }
 

@@ -7,7 +7,7 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 
 use crate::circuit::{Device, Flat, Pace};
-use crate::reduce::Activities;
+use crate::reduce::{Activities, switching};
 
 /// A source's edges may come this many times as often, and take this many times as long.
 const MARGIN: f64 = 1.1;
@@ -40,9 +40,10 @@ impl Stimuli {
         let is_covered = |device: &Device| {
             let Some((now, then)) = device.source().zip(self.0.get(&*device.name)) else { return true };
             let Some((pace, checked)) = now.pace.zip(then.pace) else { return now.text == then.text };
-            let is_on_logic = device.nets.iter().any(|&net| {
-                activity.get(flat.name(net)).is_some_and(|seen| seen.logic.is_some_and(|own| own.is_logic()))
-            });
+            let is_on_logic = device
+                .nets
+                .iter()
+                .any(|&net| switching(activity, flat.name(net)).is_some_and(|seen| seen.is_logic()));
             pace.edges_a_second <= MARGIN * checked.edges_a_second
                 && (!is_on_logic
                     || now.range == then.range && pace.slowest_edge <= MARGIN * checked.slowest_edge)

@@ -11,13 +11,12 @@ use crate::bench::{Bench, Readings};
 use crate::circuit::{Flat, Net, number_text};
 use crate::common::trace::Trace;
 use crate::common::units::round_to;
+use crate::reduce::activity::EDGE;
 
 /// A phase lasts the slowest input edge and this many of the slowest output's estimated time constants.
 const SETTLING: f64 = 24.0;
 /// An output has reached a rail within this share of the supply; or this share, against a weaker path.
 const SETTLED: [f64; 2] = [0.1, 0.3];
-/// An edge is timed between these shares of the swing.
-const EDGE: (f64, f64) = (0.2, 0.8);
 
 /// One kind of stage, as it is used.
 pub struct Setup<'a> {
@@ -263,6 +262,19 @@ impl Setup<'_> {
                     self.stage.table.drive(arc.node, arc.combinations[2]),
                     Drive::To { is_opposed: true, .. }
                 );
+                if !(own.y[0] < 0.5 && own.at(own.end()) > 1.0 - SETTLED[usize::from(is_opposed)]) {
+                    eprintln!(
+                        "DEBUG {:?} {:?} {} {} l{load} e{edge} {} {} {seconds:e} {:?} {:?}",
+                        self.stage.inputs,
+                        arc.combinations,
+                        arc.node,
+                        arc.rises,
+                        own.y[0],
+                        own.at(own.end()),
+                        self.edges,
+                        self.outputs
+                    );
+                }
                 (own.y[0] < 0.5 && own.at(own.end()) > 1.0 - SETTLED[usize::from(is_opposed)])
                     .then_some(())?;
                 let middle = own.crossing(0.5, 0.0)?;

@@ -1,30 +1,45 @@
 //! The kept stages as gates with delays, which is all that a digital simulator needs.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::{BTreeMap, BTreeSet, HashMap};
 
+use super::observed::{self, Sample};
 use super::regions::Regions;
 use super::stages::Stage;
 use super::table::Drive;
 use super::timing::Timings;
-use crate::circuit::Net;
+use crate::circuit::{Flat, Net};
 use crate::common::trace::mean;
+use crate::reduce::{Activities, switching};
 
 /// Signals are settled at most this many times over.
 const MOST_SWEEPS: usize = 50;
+/// A delay from a stage's bench weighs this much beside one that the original's run showed.
+const BENCH_WEIGHT: f64 = 0.05;
+/// A delay in the original's run is taken for a fight or a glitch if it is this many times the bench's longest.
+const OUTLIER: f64 = 5.0;
 
 /// Pairs of values are for falling and then for rising.
 #[derive(Debug, Clone)]
 pub struct TimedGate {
     pub output: Net,
-    /// Each with the seconds that it adds to the delay.
-    pub inputs: Vec<(Net, f64)>,
+    pub inputs: Vec<Net>,
     /// For each combination, with the first input as its lowest bit: the output's level, or none where it keeps its last.
     pub levels: Vec<Option<bool>>,
-    /// In seconds, from halfway to halfway; and the durations of the output's edges.
-    pub delays: [f64; 2],
+    /// Whether it has a third state, in which an analog part sees it undriven.
+    pub floats: bool,
+    /// Its delays: at least one for each way in which an input can switch it.
+    pub(super) samples: Vec<Sample>,
+    /// The durations of the output's edges, in seconds.
     pub edges: [f64; 2],
     /// The resistance that it drives a load through.
     pub ohms: [f64; 2],
+}
+
+impl TimedGate {
+    /// Whether it keeps its last level at some inputs, as a latch does.
+    pub fn holds(&self) -> bool {
+        self.levels.contains(&None)
+    }
 }
 
 #[derive(Debug, Clone, Default)]
@@ -125,29 +140,52 @@ fn initial_levels(gates: &[Gate], seen: impl Fn(Net) -> bool) -> HashMap<Net, bo
     levels
 }
 
-/// A gate's delays as XSPICE has them: one for falling and one for rising, and more for each input.
-fn delays(gate: &Gate, timings: &Timings) -> ([f64; 2], Vec<f64>) {
+/// From the stage's bench, a delay for each input, direction of that input, and direction of the output.
+fn estimates(gate: &Gate, levels: &[Option<bool>], timings: &Timings) -> Vec<Sample> {
     let arcs = timings.measured(gate.stage.0).arcs.iter().filter(|arc| arc.node == gate.node);
     let arcs: Vec<_> =
         arcs.map(|arc| (arc, timings.times(gate.stage, arc, timings.loads[&gate.net()].0)[0])).collect();
-    let average = |values: Vec<f64>| if values.is_empty() { 0.0 } else { mean(&values) };
-    let base = [false, true]
-        .map(|rises| average(arcs.iter().filter(|arc| arc.0.rises == rises).map(|arc| arc.1).collect()));
-    let extra = |input: &usize| {
-        average(
-            arcs.iter()
-                .filter(|arc| arc.0.group.members >> input & 1 == 1)
-                .map(|arc| arc.1 - base[usize::from(arc.0.rises)])
-                .collect(),
-        )
+    let seconds = |input: usize, rises: bool| {
+        let alike = || arcs.iter().filter(move |arc| arc.0.rises == rises);
+        let all: Vec<_> = alike().map(|arc| arc.1).collect();
+        let own = alike().find(|arc| arc.0.group.members >> gate.inputs[input] & 1 == 1);
+        own.map_or_else(|| if all.is_empty() { 0.0 } else { mean(&all) }, |arc| arc.1)
     };
-    let extras: Vec<_> = gate.inputs.iter().map(extra).collect();
-    let least = extras.iter().copied().fold(0.0, f64::min);
-    (base.map(|own| own + least), extras.into_iter().map(|own| own - least).collect())
+    let mut found = BTreeMap::new();
+    for (combination, input) in
+        (0..levels.len()).flat_map(|own| (0..gate.inputs.len()).map(move |at| (own, at)))
+    {
+        let Some(rises) = levels[combination].filter(|&own| levels[combination ^ 1 << input] != Some(own))
+        else {
+            continue;
+        };
+        let sample = || Sample { input, combination, seconds: seconds(input, rises), weight: BENCH_WEIGHT };
+        found.entry((input, combination >> input & 1, rises)).or_insert_with(sample);
+    }
+    found.into_values().collect()
 }
 
-fn timed(gate: &Gate, timings: &Timings) -> TimedGate {
-    let ((delays, extras), farads) = (delays(gate, timings), timings.loads[&gate.net()].0);
+/// The delays that the original's run showed, and the bench's for the arcs that it did not.
+fn samples(
+    gate: &Gate,
+    levels: &[Option<bool>],
+    timings: &Timings,
+    (flat, activity): (&Flat, &Activities),
+) -> Vec<Sample> {
+    let (mut estimates, seen) = (estimates(gate, levels, timings), |net| switching(activity, flat.name(net)));
+    let inputs: Option<Vec<_>> = gate.inputs.iter().map(|&input| seen(gate.stage.1.inputs[input])).collect();
+    let Some((inputs, output)) = inputs.zip(seen(gate.net())) else { return estimates };
+    let longest =
+        estimates.iter().map(|own| own.seconds).chain(timings.slopes[&gate.net()]).fold(0.0, f64::max);
+    let shown = observed::samples(levels, &inputs, output, OUTLIER * longest);
+    let arc = |own: &Sample| (own.input, own.input_rises(), levels[own.combination]);
+    estimates.retain(|estimate| shown.iter().all(|own| arc(own) != arc(estimate)));
+    [shown, estimates].concat()
+}
+
+fn timed(gate: &Gate, regions: &Regions, timings: &Timings, seen: (&Flat, &Activities)) -> TimedGate {
+    let farads = timings.loads[&gate.net()].0;
+    let levels: Vec<_> = (0..1 << gate.inputs.len()).map(|levels| gate.level(levels)).collect();
     let ohms = |rises: bool| {
         let arcs = timings
             .measured(gate.stage.0)
@@ -165,17 +203,27 @@ fn timed(gate: &Gate, timings: &Timings) -> TimedGate {
     };
     TimedGate {
         output: gate.net(),
-        inputs: gate.inputs.iter().map(|&input| gate.stage.1.inputs[input]).zip(extras).collect(),
-        levels: (0..1 << gate.inputs.len()).map(|levels| gate.level(levels)).collect(),
-        delays,
+        inputs: gate.inputs.iter().map(|&input| gate.stage.1.inputs[input]).collect(),
+        floats: regions.is_analog(gate.net()) && regions.floats(gate.stage.1, gate.node),
+        samples: samples(gate, &levels, timings, seen),
+        levels,
         edges: timings.slopes[&gate.net()],
         ohms: [false, true].map(ohms),
     }
 }
 
 impl Gates {
-    /// `seen` tells whether a net starts high in the original.
-    pub(super) fn of(regions: &Regions, timings: &Timings, seen: impl Fn(Net) -> bool) -> Self {
+    pub(super) fn of(flat: &Flat, regions: &Regions, timings: &Timings, activity: &Activities) -> Self {
+        // A source needs no time to find its first state.
+        let seen = |net: Net| {
+            switching(activity, flat.name(net)).is_some_and(|own| {
+                if regions.stages.source_of(flat, net).is_some() {
+                    own.is_high_at_first
+                } else {
+                    own.starts_high
+                }
+            })
+        };
         let (gates, constants) = gates(regions);
         let tie = |(net, is_high): (Net, bool)| {
             let (stage, node) = regions.stages.owners[&net];
@@ -187,30 +235,53 @@ impl Gates {
             (net, (is_high, ohms.unwrap_or(1.0)))
         };
         Self {
-            timed: gates.iter().map(|gate| timed(gate, timings)).collect(),
+            timed: gates.iter().map(|gate| timed(gate, regions, timings, (flat, activity))).collect(),
             constants: constants.into_iter().map(tie).collect(),
             starts: initial_levels(&gates, seen),
         }
     }
 
-    /// Inputs without which the gates have no loop, each as its gate's index and its net.
-    pub(super) fn feedback(&self) -> std::collections::BTreeSet<(usize, Net)> {
+    pub(super) fn order(&self) -> Order {
         let drivers: HashMap<Net, usize> = self.timed.iter().map(|gate| gate.output).zip(0..).collect();
         // A gate is open while the search is among the gates that it reads.
-        let (mut is_open, mut found) = (vec![None; self.timed.len()], std::collections::BTreeSet::new());
+        let (mut is_open, mut order) = (vec![None; self.timed.len()], Order::default());
         let mut work: Vec<_> = (0..self.timed.len()).map(|gate| (gate, 0)).collect();
         while let Some((gate, input)) = work.pop() {
             if input == 0 && is_open[gate].is_some() {
                 continue;
             }
             is_open[gate] = Some(input < self.timed[gate].inputs.len());
-            let Some(&(net, _)) = self.timed[gate].inputs.get(input) else { continue };
+            let Some(&net) = self.timed[gate].inputs.get(input) else {
+                order.gates.push(gate);
+                continue;
+            };
             work.push((gate, input + 1));
             match drivers.get(&net) {
-                Some(&driver) if is_open[driver] == Some(true) => drop(found.insert((gate, net))),
+                Some(&driver) if is_open[driver] == Some(true) => drop(order.feedback.insert((gate, net))),
                 driver => work.extend(driver.map(|&driver| (driver, 0))),
             }
         }
-        found
+        order
     }
+
+    /// The longest delay from an input or a latch to an output or a latch, in seconds.
+    pub(super) fn longest_path(&self, order: &Order) -> f64 {
+        let (mut arrivals, mut longest) = (HashMap::new(), 0.0);
+        for gate in order.gates.iter().map(|&index| &self.timed[index]) {
+            let own = gate.samples.iter().map(|sample| sample.seconds).fold(0.0, f64::max);
+            let arrival =
+                own + gate.inputs.iter().filter_map(|net| arrivals.get(net).copied()).fold(0.0, f64::max);
+            arrivals.extend((!gate.holds()).then_some((gate.output, arrival)));
+            longest = arrival.max(longest);
+        }
+        longest
+    }
+}
+
+/// The gates by their indices, each after those that it reads.
+#[derive(Default)]
+pub(super) struct Order {
+    pub gates: Vec<usize>,
+    /// The inputs that close loops, and so break that order: each as its gate's index and its net.
+    pub feedback: BTreeSet<(usize, Net)>,
 }

@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use super::stages::{Stage, Stages, is_load};
 use super::table::{Group, steady_combinations};
 use crate::circuit::{Flat, Net, Part};
-use crate::reduce::{Activities, Work};
+use crate::reduce::{Activities, Work, switching};
 
 /// A capacitor of more than these farads to an analog net couples a signal into it, and is not only wiring.
 const COUPLING: f64 = 2e-15;
@@ -21,6 +21,8 @@ pub struct Regions<'a> {
     exposed: BTreeSet<Net>,
     /// For each node, the other nodes that it is coupled to.
     coupled: BTreeMap<Net, Vec<Net>>,
+    /// Whether an output may have three states. In a deck, a voltage that is left undriven holds a charge that matters.
+    has_tri_states: bool,
 }
 
 impl<'a> Regions<'a> {
@@ -48,25 +50,15 @@ impl<'a> Regions<'a> {
             }
             exposed.extend(flat.named.contains(&net).then_some(net));
         }
-        let mut regions = Self { stages, is_kept: vec![true; stages.all.len()], readers, exposed, coupled };
+        let (is_kept, has_tri_states) = (vec![true; stages.all.len()], work.conditions.is_subcircuit);
+        let mut regions = Self { stages, is_kept, readers, exposed, coupled, has_tri_states };
         // The current of a supply that the deck names must stay that of the transistors.
-        let measured: BTreeSet<Net> = flat
-            .devices
-            .iter()
-            .filter(|device| device.is_named && device.letter() == 'v')
-            .flat_map(|device| device.nets.iter().copied())
-            .filter(|&net| net != Net::GROUND)
-            .collect();
+        let feeds = flat.feeds();
         let is_measured = |stage: &Stage| {
-            stage.devices.iter().any(|&index| {
-                flat.devices[index]
-                    .nets
-                    .iter()
-                    .any(|net| measured.contains(net) && !stage.inputs.contains(net))
-            })
+            stage.feeders(flat, &feeds).into_iter().any(|source| flat.devices[source].is_named)
         };
         regions.drop_where(|regions, stage| {
-            is_measured(stage) || regions.has_weak_input(stage) || regions.can_float(stage)
+            is_measured(stage) || regions.has_weak_input(stage) || regions.cannot_drive(stage)
         });
         regions
     }
@@ -109,11 +101,7 @@ impl<'a> Regions<'a> {
     pub fn groups(&self, stage: &Stage) -> Vec<Group> {
         let mut groups: Vec<(Net, Group)> = Vec::new();
         for (at, &net) in stage.inputs.iter().enumerate() {
-            let is_opposite = |first: Net| {
-                self.stages.origins(first).find_map(|theirs| {
-                    self.stages.origins(net).find(|own| own.0 == theirs.0).map(|own| own.1 != theirs.1)
-                })
-            };
+            let is_opposite = |first: Net| self.stages.are_opposite(first, net);
             let known =
                 groups.iter().enumerate().find_map(|(place, group)| Some((place, is_opposite(group.0)?)));
             let (place, is_odd) = known.unwrap_or_else(|| {
@@ -134,13 +122,18 @@ impl<'a> Regions<'a> {
         })
     }
 
-    /// Whether a node that is still a voltage can be left undriven, which a bridge cannot do.
-    fn can_float(&self, stage: &Stage) -> bool {
-        let floats = |node: usize| {
-            steady_combinations(&self.groups(stage))
-                .any(|combination| stage.table.drive(node, combination).level().is_none())
-        };
-        (0..stage.nodes.len()).any(|node| self.is_analog(stage.nodes[node]) && floats(node))
+    /// Whether a node can be left undriven for longer than it takes its stage's inputs to agree with each other.
+    pub fn floats(&self, stage: &Stage, node: usize) -> bool {
+        steady_combinations(&self.groups(stage)).any(|combination| {
+            stage.table.drive(node, combination).level().is_none() && self.stages.can_last(stage, combination)
+        })
+    }
+
+    /// Whether a stage has a node that is still a voltage, and that no bridge can drive as the transistors do.
+    fn cannot_drive(&self, stage: &Stage) -> bool {
+        (0..stage.nodes.len()).filter(|&node| self.is_analog(stage.nodes[node])).any(|node| {
+            self.floats(stage, node) && !(self.has_tri_states && stage.table.reaches_both_rails(node))
+        })
     }
 
     fn drop_where(&mut self, is_unfit: impl Fn(&Self, &Stage) -> bool) {
@@ -164,16 +157,14 @@ impl<'a> Regions<'a> {
                 .filter_map(|net| stages.owners.get(net))
                 .map(|owner| owner.0);
             open.extend(
-                neighbours.filter(|&other| self.is_kept[other] && self.can_float(&stages.all[other])),
+                neighbours.filter(|&other| self.is_kept[other] && self.cannot_drive(&stages.all[other])),
             );
         }
     }
 
     /// Drops the stages on slow or mid-level signals, and the rings that oscillate.
     pub fn drop_analog(&mut self, flat: &Flat, activity: &Activities) {
-        let is_logic = |net: &Net| {
-            activity.get(flat.name(*net)).and_then(|seen| seen.logic).is_some_and(|seen| seen.is_logic())
-        };
+        let is_logic = |net: &Net| switching(activity, flat.name(*net)).is_some_and(|seen| seen.is_logic());
         self.drop_where(|regions, stage| {
             !stage
                 .inputs
@@ -181,8 +172,7 @@ impl<'a> Regions<'a> {
                 .chain(stage.nodes.iter().filter(|net| regions.readers.contains_key(net)))
                 .all(is_logic)
         });
-        let edges =
-            |net: Net| activity.get(flat.name(net)).and_then(|seen| seen.logic).map_or(0, |seen| seen.edges);
+        let edges = |net: Net| switching(activity, flat.name(net)).map_or(0, |seen| seen.edges);
         for ring in self.loops() {
             let inputs: BTreeSet<Net> =
                 ring.iter().flat_map(|&stage| self.stages.all[stage].inputs.iter().copied()).collect();

@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
 use std::rc::Rc;
 
 use super::table::{Switch, Table, Terminal};
-use crate::circuit::{Device, Flat, Mosfet, Net};
+use crate::circuit::{Device, Feeds, Flat, Mosfet, Net, Source};
 use crate::reduce::mosfet::Loads;
 
 /// A stage with more gate signals, or more transistors, is no standard gate.
@@ -28,6 +28,14 @@ pub struct Stage {
 impl Stage {
     pub fn volts(&self) -> (f64, f64) {
         (self.rails[0].1, self.rails[1].1)
+    }
+
+    /// The voltage sources that its supply current flows through, by their indices among the devices.
+    pub fn feeders(&self, flat: &Flat, feeds: &Feeds) -> BTreeSet<usize> {
+        let nets = self.devices.iter().flat_map(|&index| &flat.devices[index].nets);
+        let rails: BTreeSet<_> = nets.filter(|net| !self.inputs.contains(net)).collect();
+        let path = |net| std::iter::successors(feeds.get(net), |feed| feeds.get(&feed.from));
+        rails.into_iter().flat_map(path).map(|feed| feed.source).collect()
     }
 }
 
@@ -98,11 +106,20 @@ impl Stages {
         found
     }
 
-    /// Each net on a stage's gates, with the rails that it should swing between.
-    pub fn signals(&self) -> impl Iterator<Item = (Net, Option<(f64, f64)>)> {
-        self.all
-            .iter()
-            .flat_map(move |stage| stage.inputs.iter().map(move |&net| (net, Some(self.swing(net, stage)))))
+    /// Each net on a stage's gates, and each named node, with the rails that it should swing between.
+    pub fn signals(&self, flat: &Flat) -> impl Iterator<Item = (Net, Option<(f64, f64)>)> {
+        self.all.iter().flat_map(move |stage| {
+            let nets = stage.inputs.iter().chain(stage.nodes.iter().filter(|net| flat.named.contains(net)));
+            nets.map(move |&net| (net, Some(self.swing(net, stage))))
+        })
+    }
+
+    /// The voltage source that sets a net against a held one.
+    pub fn source_of<'a>(&self, flat: &'a Flat, net: Net) -> Option<&'a Source> {
+        let mut devices = self.attached[net.index()].iter().map(|&index| &flat.devices[index as usize]);
+        let is_grounded =
+            |device: &&Device| device.nets.iter().all(|own| *own == net || self.held.contains_key(own));
+        devices.find(|device| device.letter() == 'v' && is_grounded(device))?.source()
     }
 
     /// The rails of the stage that drives a net; or else those of the `reader`.
@@ -110,8 +127,31 @@ impl Stages {
         self.owners.get(&net).map_or(reader, |owner| &self.all[owner.0]).volts()
     }
 
+    /// Whether one net is always the other's inverse, or always the same; none unless inverters make both from one signal.
+    pub fn are_opposite(&self, one: Net, other: Net) -> Option<bool> {
+        self.origins(one)
+            .find_map(|theirs| self.origins(other).find(|own| own.0 == theirs.0).map(|own| own.1 != theirs.1))
+    }
+
+    /// False if an input's own stage reads only others of these inputs, and would give it the other level. An
+    /// exclusive-or's second stage has such an input.
+    pub fn can_last(&self, stage: &Stage, combination: usize) -> bool {
+        let bit = |at: usize| combination >> at & 1 == 1;
+        let level = |net: Net| {
+            let mut inputs = stage.inputs.iter().enumerate();
+            inputs.find_map(|(at, &own)| Some(bit(at) != self.are_opposite(own, net)?))
+        };
+        let driven = |net: &Net| {
+            let &(owner, node) = self.owners.get(net)?;
+            let inputs = self.all[owner].inputs.iter().enumerate();
+            let theirs = inputs.map(|(at, &own)| Some(usize::from(level(own)?) << at)).sum::<Option<_>>()?;
+            self.all[owner].table.drive(node, theirs).level()
+        };
+        stage.inputs.iter().enumerate().all(|(at, net)| driven(net).is_none_or(|own| own == bit(at)))
+    }
+
     /// A net and those that a few inverters make it from, each with whether their number is odd.
-    pub fn origins(&self, net: Net) -> impl Iterator<Item = (Net, bool)> {
+    fn origins(&self, net: Net) -> impl Iterator<Item = (Net, bool)> {
         const LONGEST_CHAIN: usize = 4;
         let before = move |&(net, is_odd): &(Net, bool)| {
             let stage = &self.all[self.owners.get(&net)?.0];

@@ -102,6 +102,12 @@ impl Table {
         self.drives[node].iter().map(|drive| drive.level()).eq([Some(true), Some(false)])
     }
 
+    pub fn reaches_both_rails(&self, node: usize) -> bool {
+        [false, true]
+            .into_iter()
+            .all(|level| self.drives[node].iter().any(|drive| drive.level() == Some(level)))
+    }
+
     /// The inputs that a node's level depends on.
     pub fn support(&self, node: usize) -> Vec<usize> {
         let own = &self.drives[node];

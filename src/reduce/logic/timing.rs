@@ -10,8 +10,8 @@ use crate::bench::Lab;
 use crate::circuit::{Flat, Net, Part};
 use crate::common::error::Result;
 use crate::common::trace::{mean, median};
-use crate::reduce::Activities;
 use crate::reduce::mosfet::Loads;
+use crate::reduce::{Activities, switching};
 
 /// The input edges that are measured, in time constants of the deck's usual stage.
 const EDGES: [f64; 3] = [2.5, 7.0, 24.0];
@@ -144,6 +144,11 @@ impl Timings {
         self.kinds[self.kind_of[&stage]].measured.as_ref().expect("only confirmed stages are kept")
     }
 
+    /// An edge's duration, no further from the measured ones than their results can be carried.
+    fn bounded(&self, edge: f64) -> f64 {
+        edge.clamp(0.3 * self.edges[0], 2.0 * self.edges[2])
+    }
+
     /// An arc's delay and its output's edge, with these farads on the output.
     pub fn times(&self, (index, stage): (usize, &Stage), arc: &Arc, farads: f64) -> [f64; 2] {
         let members = (0..stage.inputs.len()).filter(|input| arc.group.members >> input & 1 == 1);
@@ -152,8 +157,7 @@ impl Timings {
                 .get(&stage.inputs[input])
                 .map_or(self.edges[1], |own| own[arc.combinations[2] >> input & 1])
         };
-        let edge =
-            mean(&members.map(edge_of).collect::<Vec<_>>()).clamp(0.3 * self.edges[0], 2.0 * self.edges[2]);
+        let edge = self.bounded(mean(&members.map(edge_of).collect::<Vec<_>>()));
         let (at, [least, most]) =
             (usize::from(edge > self.edges[1]), self.kinds[self.kind_of[&index]].loads[&arc.node]);
         let between = |from: f64, to: f64, share: f64| from + (to - from) * share;
@@ -183,18 +187,24 @@ impl Timings {
                 *load = (load.0 + own, load.1 + own);
             }
             for &net in stage.inputs.iter().filter(|&&net| !regions.drives(net)) {
-                let seen = activity
-                    .get(flat.name(net))
-                    .and_then(|seen| seen.logic)
-                    .filter(|seen| seen.edges > 0 && seen.dwelling > 0.0);
+                let Some(seen) = switching(activity, flat.name(net)).filter(|seen| seen.edges > 0) else {
+                    continue;
+                };
                 // The time between the levels is that of half the swing.
-                self.slopes
-                    .extend(seen.map(|seen| (net, [2.0 * seen.dwelling * seen.span / seen.edges as f64; 2])));
+                let rough =
+                    Some(2.0 * seen.dwelling * seen.span / seen.edges as f64).filter(|&own| own > 0.0);
+                let slope = |rises| self.bounded(seen.duration(rises).or(rough).unwrap_or(self.edges[1]));
+                let slopes = [false, true].map(slope);
+                self.slopes.insert(net, slopes);
             }
         }
         for (index, stage) in (0..SWEEPS).flat_map(|_| regions.kept()) {
             for node in regions.outputs(stage) {
                 let edge = |rises: bool| {
+                    let seen = switching(activity, flat.name(stage.nodes[node]));
+                    if let Some(duration) = seen.and_then(|seen| seen.duration(rises)) {
+                        return duration;
+                    }
                     let arcs =
                         self.measured(index).arcs.iter().filter(|arc| arc.node == node && arc.rises == rises);
                     let edges: Vec<_> = arcs

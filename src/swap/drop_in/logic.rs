@@ -1,4 +1,4 @@
-//! A subcircuit with its logic as events, checked on random sequences at its inputs.
+//! A subcircuit with its logic as events, timed on one random sequence at its inputs and checked on another.
 
 use super::library::Library;
 use super::{Bench, Digital, DropIn, INSTANCE, size, verilog};
@@ -10,22 +10,28 @@ use crate::common::units::{literal, round_to};
 use crate::emit::Guards;
 use crate::netlist::Circuit;
 use crate::pipeline::verify::{Curves, Tools};
-use crate::reduce::{self, Conditions, Pass};
+use crate::reduce::{self, Conditions, Pass, Reduction};
 use crate::simulator::Failure;
-use crate::swap::Request;
 use crate::swap::runs::Runs;
 use crate::swap::trial::Trial;
+use crate::swap::{Request, Site};
 
-/// One input changes in each slot of these seconds, with an edge of these; and there are this many slots for each input.
+/// One input changes in each slot of these seconds, with an edge of these.
 const SLOT: f64 = 8e-9;
 const EDGE: f64 = 1e-10;
-const SLOTS_AN_INPUT: usize = 14;
+/// The least and the most slots for each input: in the sequence that delays are taken from, and in the one that checks them.
+const SLOTS_AN_INPUT: [(usize, usize); 2] = [(4, 40), (8, 20)];
 /// The farads on each output.
 const LOAD: f64 = 5e-15;
 /// Opens the names of the devices that stand for the bench within the subcircuit while its logic is found.
 const STAND_IN: &str = "mm_bench";
 
-fn bench(circuit: &Circuit, roles: &[Role]) -> Result<Bench> {
+fn is_input(role: Role) -> bool {
+    [Role::In, Role::Phi1, Role::Phi2].contains(&role)
+}
+
+/// `steps` has the input that changes in each slot, by its place among the inputs.
+fn bench(circuit: &Circuit, roles: &[Role], steps: &[usize]) -> Result<Bench> {
     let mut bench = Bench::new(circuit, Some(roles))?;
     let (low, high) = bounds(
         roles
@@ -33,8 +39,7 @@ fn bench(circuit: &Circuit, roles: &[Role]) -> Result<Bench> {
             .filter_map(|role| role.volts())
             .chain(circuit.lifted.conducts_to_ground().then_some(0.0)),
     );
-    let inputs: Vec<_> =
-        (0..roles.len()).filter(|&at| [Role::In, Role::Phi1, Role::Phi2].contains(&roles[at])).collect();
+    let inputs: Vec<_> = (0..roles.len()).filter(|&at| is_input(roles[at])).collect();
     let is_known = |(at, role): (usize, &Role)| {
         inputs.contains(&at) || matches!(role, Role::Out | Role::Volts(_) | Role::Open)
     };
@@ -42,9 +47,9 @@ fn bench(circuit: &Circuit, roles: &[Role]) -> Result<Bench> {
         return Err(Error::new("logic has inputs, outputs and two supply rails")
             .hint("give --pins one word for each pin: in, out, nc, or a supply's voltage"));
     }
-    let (mut random, slots) = (fastrand::Rng::with_seed(1), SLOTS_AN_INPUT * inputs.len() + 2);
+    let slots = steps.len() + 2;
     let changes: Vec<_> =
-        (1..slots - 1).map(|slot| (slot as f64 * SLOT, inputs[random.usize(..inputs.len())])).collect();
+        steps.iter().zip(1..).map(|(&input, slot)| (f64::from(slot) * SLOT, inputs[input])).collect();
     for (at, node) in bench.nodes.iter().enumerate() {
         let own = changes
             .iter()
@@ -95,12 +100,13 @@ fn delay_errors(trial: &Trial, (low, high): (f64, f64)) -> Option<Vec<f64>> {
     trial.failure.is_none().then_some(errors)
 }
 
-/// The insides with the bench's supplies and loads, so that the pass sees them as it would in a deck.
+/// The insides with the bench's supplies, loads and drivers, so that the pass sees them as it would in a deck.
 fn placed(mut flat: Flat, pins: &[Option<Net>], roles: &[Role]) -> Flat {
     for (at, (net, role)) in pins.iter().zip(roles).enumerate() {
         let (letter, part) = match role {
             Role::Volts(volts) => ('v', Part::Source(Box::new(Source::steady(*volts)))),
             Role::Out => ('c', Part::Capacitor(LOAD)),
+            &role if is_input(role) => ('r', Part::Resistor(1.0)),
             _ => continue,
         };
         flat.devices.extend(
@@ -108,6 +114,26 @@ fn placed(mut flat: Flat, pins: &[Option<Net>], roles: &[Role]) -> Flat {
         );
     }
     flat
+}
+
+/// Runs the site's `bench`, and turns the logic of the insides into events with the delays that it shows.
+fn converted(site: &Site, bench: &Bench, insides: Flat, pins: &[Option<Net>]) -> Result<Reduction> {
+    let mut conditions =
+        Conditions { is_subcircuit: true, ..site.original.conditions(site.request.max_error) };
+    let selection = [(Pass::Logic, None)].into();
+    let watched = reduce::reduce(insides.clone(), &conditions, &selection, site)?.watched;
+    let on_bench = |&net: &Net| {
+        let pin = pins.iter().position(|pin| *pin == Some(net));
+        pin.map_or_else(|| format!("{INSTANCE}.{}", insides.name(net)), |at| bench.nodes[at].clone())
+    };
+    let saved: Vec<_> = watched.keys().map(on_bench).collect();
+    let runs = Runs::new(site, &saved.iter().map(String::as_str).collect::<Vec<_>>())
+        .map_err(Failure::into_error)?;
+    let activity = watched.iter().zip(&saved).filter_map(|((&net, &rails), name)| {
+        Some((insides.name(net).to_owned(), runs.activity(name, rails, saved.len())?))
+    });
+    conditions.activity = Some(activity.collect());
+    reduce::reduce(insides, &conditions, &selection, site)
 }
 
 /// The request gives the budget; its probes are not used.
@@ -118,62 +144,44 @@ pub fn logic(circuit: &Circuit, roles: Option<&[Role]>, request: &Request, tools
             circuit.pins.join(" ")
         ))
     })?;
-    let bench = bench(circuit, roles)?;
-    bench.on_site(circuit, request, tools, |site, flat| {
-        let names: Vec<_> =
-            Library::pins(circuit).into_iter().chain(circuit.lifted.globals.iter().cloned()).collect();
-        let pins: Vec<_> = names
-            .iter()
-            .map(|pin| flat.nets.iter().position(|name| **name == **pin).map(|at| Net(at as u32)))
-            .collect();
-        let on_bench = |net: Net| {
-            pins.iter()
-                .position(|pin| *pin == Some(net))
-                .map_or_else(|| format!("{INSTANCE}.{}", flat.name(net)), |at| bench.nodes[at].clone())
-        };
-        let (mut conditions, whole) = (
-            Conditions { is_subcircuit: true, ..site.original.conditions(request.max_error) },
-            placed(flat.clone(), &pins, roles),
-        );
-        let selection = [(Pass::Logic, None)].into();
-        let watched = reduce::reduce(whole.clone(), &conditions, &selection, site)?.watched;
-        let saved: Vec<_> = watched.keys().map(|&net| on_bench(net)).collect();
-        let runs = Runs::new(site, &saved.iter().map(String::as_str).collect::<Vec<_>>())
-            .map_err(Failure::into_error)?;
-        let activity = watched.iter().zip(&saved).filter_map(|((&net, &rails), name)| {
-            Some((flat.name(net).to_owned(), runs.activity(name, rails)?))
-        });
-        conditions.activity = Some(activity.collect());
-        let reduce::Reduction { flat: mut own, gates, changes, .. } =
-            reduce::reduce(whole, &conditions, &selection, site)?;
-        if changes.is_empty() {
-            return Err(Error::new(format!("`{}` has no static CMOS logic", circuit.name))
-                .hint("check --pins; `--as reduced` takes any circuit"));
-        }
-        own.devices.retain(|device| !device.name[1..].starts_with(STAND_IN));
+    let names: Vec<_> =
+        Library::pins(circuit).into_iter().chain(circuit.lifted.globals.iter().cloned()).collect();
+    let flat = bench(circuit, roles, &[])?.on_site(circuit, request, tools, |_, flat| Ok(flat))?;
+    let net_of = |pin: &String| flat.nets.iter().position(|name| **name == **pin).map(|at| Net(at as u32));
+    let pins: Vec<_> = names.iter().map(net_of).collect();
+    let whole = placed(flat.clone(), &pins, roles);
+    let inputs: Vec<_> = pins.iter().zip(roles).filter(|pin| is_input(*pin.1)).map(|pin| *pin.0).collect();
+    let [training, check] = [0, 1].map(|at| {
+        let (least, most) = SLOTS_AN_INPUT[at];
+        bench(
+            circuit,
+            roles,
+            &reduce::exercise(&whole, &inputs, (least * inputs.len(), most * inputs.len()), at as u64),
+        )
+    });
+    let (training, check) = (training?, check?);
+    let Reduction { flat: mut own, gates, changes, .. } =
+        training.on_site(circuit, request, tools, |site, _| converted(site, &training, whole, &pins))?;
+    if changes.is_empty() {
+        return Err(Error::new(format!("`{}` has no static CMOS logic", circuit.name))
+            .hint("check --pins; `--as reduced` takes any circuit"));
+    }
+    own.devices.retain(|device| !device.name[1..].starts_with(STAND_IN));
+    let (sizes, transistors) =
+        ([size(&flat), size(&own)], own.devices.iter().filter(|device| device.is_transistor()).count());
+    let ports: Vec<_> =
+        names.iter().zip(roles).zip(&pins).map(|((name, &role), &net)| (name.as_str(), role, net)).collect();
+    let verilog = match transistors {
+        0 => verilog::module(&circuit.name, &own, &gates, &ports),
+        _ => Err(format!("{transistors} of its transistors are not logic")),
+    };
+    check.on_site(circuit, request, tools, |site, _| {
+        let conditions = site.original.conditions(request.max_error);
         own.additions.push(tools.templates.guard_cards(&Guards::around(roles, conditions.celsius), &names)?);
-
-        let (sizes, transistors) =
-            ([size(&flat), size(&own)], own.devices.iter().filter(|device| device.is_transistor()).count());
-        let verilog = match transistors {
-            0 => verilog::module(
-                &circuit.name,
-                &own,
-                &gates,
-                &names
-                    .iter()
-                    .zip(roles)
-                    .zip(&pins)
-                    .map(|((name, &role), &net)| (name.as_str(), role, net))
-                    .collect::<Vec<_>>(),
-            ),
-            _ => {
-                Err(format!("{transistors} of its transistors are not logic that always drives its outputs"))
-            }
-        };
         let library = Library::new(circuit, own, site.original.netlist.tree.option("tnom"));
+        let runs = Runs::new(site, &[]).map_err(Failure::into_error)?;
         let trial =
-            runs.trial("checking the events", &bench.deck(circuit, &library.ngspice()), tools.ngspice)?;
+            runs.trial("checking the events", &check.deck(circuit, &library.ngspice()), tools.ngspice)?;
         let errors = delay_errors(&trial, conditions.rails).ok_or_else(|| {
             Error::new(format!(
                 "as events, `{}` does not do what its transistors do: {}",
@@ -182,17 +190,11 @@ pub fn logic(circuit: &Circuit, roles: Option<&[Role]>, request: &Request, tools
             ))
             .hint("use `--as reduced`, which keeps its transistors")
         })?;
-        let delay_errors = if errors.is_empty() {
-            [0.0; 2]
-        } else {
-            [mean(&errors), largest(&errors)].map(|error| round_to(error, 2))
+        let delay_errors = match errors.is_empty() {
+            true => [0.0; 2],
+            false => [mean(&errors), largest(&errors)].map(|error| round_to(error, 2)),
         };
-        Ok(DropIn {
-            library,
-            trial,
-            seconds: runs.seconds(),
-            sizes,
-            digital: Some(Digital { transistors, edges: errors.len(), delay_errors, verilog }),
-        })
+        let digital = Some(Digital { transistors, edges: errors.len(), delay_errors, verilog });
+        Ok(DropIn { library, trial, seconds: runs.seconds(), sizes, digital })
     })
 }

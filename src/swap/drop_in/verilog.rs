@@ -4,7 +4,11 @@ use std::fmt::Write;
 
 use crate::bench::Role;
 use crate::circuit::{Flat, Net};
-use crate::reduce::{Gates, TimedGate};
+use crate::common::trace::largest;
+use crate::reduce::{Delays, Gates, TimedGate};
+
+/// The module's least step of time, in seconds.
+const PRECISION: f64 = 1e-13;
 
 /// A name of the user's as an escaped identifier, which is the same as the plain one and can be no keyword.
 fn escaped(name: &str) -> String {
@@ -12,27 +16,45 @@ fn escaped(name: &str) -> String {
 }
 
 fn picoseconds(seconds: f64) -> f64 {
-    (seconds * 1e13).round().max(0.0) / 10.0
+    (seconds / PRECISION).round().max(0.0) / 10.0
 }
 
-fn gate(text: &mut String, gate: &TimedGate, signal: &impl Fn(Net) -> String) -> std::fmt::Result {
-    let (id, output) = (gate.output.index(), signal(gate.output));
-    let bits = |wanted: fn(&Option<bool>) -> bool| {
-        gate.levels.iter().rev().map(|level| if wanted(level) { '1' } else { '0' }).collect::<String>()
-    };
-    let (count, inputs) = (gate.levels.len(), gate.inputs.len().max(1));
-    writeln!(text, "\n  wire [{}:0] in{id};", inputs - 1)?;
-    for (at, (net, extra)) in gate.inputs.iter().enumerate() {
-        writeln!(text, "  assign #{} in{id}[{at}] = {};", picoseconds(*extra), signal(*net))?;
+/// A continuous assignment swallows a pulse that is shorter than its delay.
+fn gate(
+    text: &mut String,
+    gate: &TimedGate,
+    delays: &Delays,
+    signal: &impl Fn(Net) -> String,
+) -> std::fmt::Result {
+    let (id, output, count) = (gate.output.index(), signal(gate.output), gate.levels.len());
+    writeln!(text, "\n  wire [{}:0] in{id};", gate.inputs.len().max(1) - 1)?;
+    for (at, (&net, own)) in gate.inputs.iter().zip(&delays.inputs).enumerate() {
+        let [fall, rise] = own.map(picoseconds);
+        writeln!(text, "  assign #({rise}, {fall}) in{id}[{at}] = {};", signal(net))?;
     }
-    writeln!(text, "  wire [{}:0] high{id} = {count}'b{};", count - 1, bits(|level| *level == Some(true)))?;
-    writeln!(text, "  wire [{}:0] driven{id} = {count}'b{};", count - 1, bits(Option::is_some))?;
-    let [fall, rise] = gate.delays.map(|delay| picoseconds(delay).max(0.1));
+    let mut asks = [Vec::new(), Vec::new()];
+    for (at, speed) in delays.speeds.iter().enumerate() {
+        let name = format!("{}{id}_{at}", if speed.level { "set" } else { "reset" });
+        let bits: String =
+            speed.combinations.iter().rev().map(|&is_own| if is_own { '1' } else { '0' }).collect();
+        writeln!(text, "  wire [{}:0] {name}_at = {count}'b{bits};\n  wire {name};", count - 1)?;
+        writeln!(text, "  assign #({}, 0) {name} = {name}_at[in{id}];", picoseconds(speed.seconds))?;
+        asks[usize::from(speed.level)].push(name);
+    }
+    let [resets, sets] = asks.map(|names| names.join(" || "));
+    writeln!(text, "  always @* if ({sets}) level{id} = 1; else if ({resets}) level{id} = 0;")?;
+    if !gate.floats {
+        return writeln!(text, "  assign {output} = level{id};");
+    }
+    // The output stays driven while it goes from one level to the other.
+    let slowest = delays.speeds.iter().map(|speed| speed.seconds).fold(0.0, f64::max)
+        + largest(&delays.inputs.concat());
     writeln!(
         text,
-        "  always begin\n    if (driven{id}[in{id}]) next{id} = high{id}[in{id}];\n    @(in{id});\n  end"
+        "  wire driven{id};\n  assign #(0, {}) driven{id} = {sets} || {resets};",
+        picoseconds(slowest + PRECISION)
     )?;
-    writeln!(text, "  assign #({rise}, {fall}) {output} = next{id};")
+    writeln!(text, "  assign {output} = driven{id} ? level{id} : 1'bz;")
 }
 
 /// `pins` has each pin's name, its role, and its net if anything is on it. The supplies are no ports.
@@ -52,7 +74,7 @@ pub fn module(
     let driven: Vec<_> =
         gates.timed.iter().map(|gate| gate.output).chain(gates.constants.keys().copied()).collect();
     let is_input = |net: Net| ports.iter().any(|pin| pin.2 == Some(net) && !pin.1.is_output());
-    let read = gates.timed.iter().flat_map(|gate| &gate.inputs).map(|input| Some(input.0));
+    let read = gates.timed.iter().flat_map(|gate| &gate.inputs).map(|&net| Some(net));
     let mut needed = read.chain(ports.iter().filter(|pin| pin.1.is_output()).map(|pin| pin.2));
     if let Some(net) = needed.find(|net| net.is_none_or(|net| !driven.contains(&net) && !is_input(net))) {
         return Err(format!("no gate drives {}", net.map_or("one of its outputs", |net| flat.name(net))));
@@ -67,12 +89,13 @@ pub fn module(
             writeln!(text, "  wire {}; // {}", signal(net), crate::common::text::plain(flat.name(net)))?;
         }
         for own in &gates.timed {
-            writeln!(text, "  reg next{} = {};", own.output.index(), u8::from(gates.starts[&own.output]))?;
+            writeln!(text, "  reg level{} = {};", own.output.index(), u8::from(gates.starts[&own.output]))?;
         }
         for (&net, &(is_high, _)) in &gates.constants {
             writeln!(text, "  assign {} = {};", signal(net), u8::from(is_high))?;
         }
-        gates.timed.iter().try_for_each(|own| gate(&mut text, own, &signal))
+        let mut timed = gates.timed.iter().zip(gates.delays(PRECISION));
+        timed.try_for_each(|(own, delays)| gate(&mut text, own, &delays, &signal))
     };
     write().map_err(|error| error.to_string())?;
     Ok(text + "endmodule\n")
