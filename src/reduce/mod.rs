@@ -87,6 +87,8 @@ pub struct Conditions {
     pub limit: f64,
     /// A time constant that is too short to matter, in seconds.
     pub quick: f64,
+    /// The longest step that the deck's transients may take, in seconds; zero without a transient.
+    pub step: f64,
     pub celsius: f64,
     /// The lowest and the highest supply.
     pub rails: (f64, f64),

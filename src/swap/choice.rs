@@ -53,6 +53,9 @@ impl<'a> Choice<'a> {
         let reduction = plan.reduction(self.site)?;
         let has_events = reduction.costs.contains_key(&Pass::Logic);
         let mut trial = self.runs.trial(label, &plan.text(reduction, self.site.original), ngspice)?;
+        if has_events {
+            trial = trial.after_the_race(limit);
+        }
         let could_hold =
             trial.failure.is_none() && (is_exact || trial.is_near(limit) && self.runs.affords_doubt());
         if !trial.holds(limit, is_exact) && could_hold && self.careful.get().is_none() {

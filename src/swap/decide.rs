@@ -14,12 +14,12 @@ use super::startup::{self, Startup};
 use super::stimuli::Stimuli;
 use super::summary::{self, Row, Step};
 use super::triage::Triage;
-use super::trial::Trial;
+use super::trial::{Finding, Trial};
 use super::{Request, Site, guards, simulator};
 use crate::common::error::{Error, Result};
 use crate::common::output::File;
 use crate::common::store::Store;
-use crate::common::units::round_to;
+use crate::common::units::{engineering, round_to};
 use crate::netlist::{InputDialect, Netlist, Options};
 use crate::pipeline::verify::Tools;
 use crate::reduce::{Assumption, Pass};
@@ -81,8 +81,16 @@ impl Proof {
         let (ratio, error) =
             (round_to(self.speed_up(), 2), round_to(self.trial.stated_error().max(0.001), 2));
         let part = if self.is_partial { ", over the part that was checked" } else { "" };
+        let start = |finding: &Finding| {
+            let (start, name) = (finding.start?, &finding.outcome.result.name);
+            let (error, end) = (round_to(start.error, 2), engineering(start.end, "s"));
+            Some(format!(
+                "; but {name} starts {error} % off under `uic`, until it is first driven at about {end}"
+            ))
+        };
+        let starts: String = self.trial.findings.iter().filter_map(start).collect();
         format!(
-            "{ratio} times as fast ({after} for {before} in {}), and within {error} % at the probes{part}",
+            "{ratio} times as fast ({after} for {before} in {}), and within {error} % at the probes{part}{starts}",
             self.simulator
         )
     }

@@ -110,7 +110,9 @@ pub fn cards(
     }
     if !ranges.is_empty() || reliances.contains(&Reliance::Transients) {
         sensor += &noise_sensor(flat.scale);
-        tests.push(("a_noise_analysis".to_owned(), "(v(mm_noise)>1e-3 && v(mm_noise)<3e-3)".to_owned()));
+        // In a transient, the sensor's own charges can show such a voltage.
+        let test = "(time<=0 && v(mm_noise)>1e-3 && v(mm_noise)<3e-3)";
+        tests.push(("a_noise_analysis".to_owned(), test.to_owned()));
     }
     let card = |(cause, test): &(String, String)| {
         let cause = cause.replace(|c: char| !c.is_ascii_alphanumeric(), "_");

@@ -5,7 +5,7 @@ use std::path::Path;
 
 use super::data::DataFiles;
 use super::probes::{self, Probes};
-use super::requests::Requests;
+use super::requests::{Analysis, Requests};
 use super::startup::Startup;
 use super::{Request, fast};
 use crate::circuit::{Flat, Net};
@@ -104,6 +104,13 @@ impl Original {
         Conditions {
             limit: limit / 100.0,
             quick: self.requests.quick(&self.netlist.tree),
+            step: self
+                .requests
+                .analyses
+                .iter()
+                .filter_map(Analysis::longest_step)
+                .reduce(f64::min)
+                .unwrap_or(0.0),
             celsius: self.netlist.own_temperature().unwrap_or(USUAL_CELSIUS),
             rails: self.flat.rails(),
             ..Conditions::default()

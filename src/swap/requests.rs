@@ -43,18 +43,26 @@ impl Analysis {
         self.times.get(2).copied().unwrap_or(0.0)
     }
 
+    /// Of a transient.
+    pub fn longest_step(&self) -> Option<f64> {
+        let &[step, end, ..] = &self.times[..] else { return None };
+        Some(
+            self.times
+                .get(3)
+                .copied()
+                .filter(|&own| own > 0.0)
+                .unwrap_or(step.min((end - self.start()) / 50.0)),
+        )
+    }
+
     /// The same with results from time zero, ending at `stop` if that is given, and with the same steps.
     pub fn card_until(&self, stop: Option<f64>) -> String {
-        let &[step, end, ..] = &self.times[..] else { return self.card.clone() };
+        let (&[step, end, ..], Some(largest)) = (&self.times[..], self.longest_step()) else {
+            return self.card.clone();
+        };
         if stop.is_none() && self.start() == 0.0 {
             return self.card.clone();
         }
-        let largest = self
-            .times
-            .get(3)
-            .copied()
-            .filter(|&step| step > 0.0)
-            .unwrap_or(step.min((end - self.start()) / 50.0));
         let [step, stop, largest] = [step, stop.unwrap_or(end), largest].map(literal);
         format!(".tran {step} {stop} 0 {largest}{}", if self.card.ends_with("uic") { " uic" } else { "" })
     }

@@ -19,6 +19,8 @@ const HYSTERESIS: f64 = 0.2;
 const SLACK: f64 = 0.01;
 /// A peak error may be this many times the rms limit.
 const PEAK_TO_RMS: f64 = 10.0;
+/// A signal rests while it stays within this share of its swing; a first rest lasts at most this share of the run.
+const REST: (f64, f64) = (0.03, 0.2);
 /// A smaller swing counts as this, in volts and in amperes: a hundred times ngspice's own `vntol` and `abstol`.
 const LEAST_SWING: [f64; 2] = [1e-4, 1e-10];
 
@@ -94,6 +96,16 @@ fn edges(wanted: &Trace, found: &Trace) -> Edges {
     Edges { counts: [own.len(), other.len()], shift: round_to(shift, 3) }
 }
 
+/// When a signal first leaves the level that it rested at from the start, and a moment more; none if it did not rest,
+/// or rested for long.
+pub fn end_of_first_rest(trace: &Trace) -> Option<f64> {
+    let (start, span) = (trace.x[0], trace.end() - trace.x[0]);
+    let (level, band) = (trace.at(start + SLACK * span), REST.0 * trace.swing());
+    let moves =
+        trace.points().find(|point| point.0 > start + SLACK * span && (point.1 - level).abs() > band)?.0;
+    (2.0 * SLACK * span..=REST.1 * span).contains(&(moves - start)).then_some(moves + SLACK * span)
+}
+
 /// The two curves cover one stretch. `is_in_time` tells a transient from a sweep.
 pub fn judge(wanted: &Trace, found: &Trace, is_voltage: bool, is_in_time: bool) -> Judged {
     let swing = wanted.swing().max(LEAST_SWING[usize::from(!is_voltage)]);
@@ -137,6 +149,13 @@ mod tests {
         assert!((0.49..0.52).contains(&error(&[(0.105, 0.305), (0.605, 0.6053)])));
         assert!(error(&[(0.12, 0.3), (0.6, 0.6003)]) > 1.9);
         assert!(error(&[(0.1, 0.3)]) > 30.0 && error(&[(0.1, 0.3), (0.6, 0.6003), (0.8, 0.8002)]) > 15.0);
+    }
+
+    #[test]
+    fn a_first_rest_is_short_and_flat() {
+        let ends = [0.1, 0.5, 0.0]
+            .map(|until| end_of_first_rest(&curve(|time| (60.0 * (time - until).max(0.0)).sin())));
+        assert!(ends[0].is_some_and(|end| (0.11..0.12).contains(&end)) && ends[1..] == [None; 2], "{ends:?}");
     }
 
     #[test]

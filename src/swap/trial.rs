@@ -43,6 +43,17 @@ pub struct Finding {
     pub error: f64,
     /// The same for a more careful run of the original, where one was needed.
     pub doubt: f64,
+    /// Whether its analysis is a transient with `uic`.
+    has_no_operating_point: bool,
+    pub start: Option<Start>,
+}
+
+/// The beginning of a run in which a probe was not held to the limit: when it ends, and the probe's error up to then in
+/// per cent of its swing.
+#[derive(Clone, Copy)]
+pub struct Start {
+    pub end: f64,
+    pub error: f64,
 }
 
 fn stretch(trace: &Trace, from: f64, to: f64) -> Trace {
@@ -84,6 +95,8 @@ impl Finding {
                 values: None,
                 error,
                 doubt: 0.0,
+                has_no_operating_point: analysis.card.ends_with("uic"),
+                start: None,
             }
         };
         let mut findings = Vec::new();
@@ -127,7 +140,29 @@ impl Finding {
         Ok(findings)
     }
 
+    /// Judges an analog probe from the end of its first rest on.
+    fn skip_first_rest(&mut self) -> Option<()> {
+        let Curves::Waveforms(pair) = &self.outcome.curves else { return None };
+        let (name, wanted) = (&self.outcome.result.name, &pair[0]);
+        let end = score::end_of_first_rest(wanted)
+            .filter(|_| self.has_no_operating_point && self.edges.is_none())?;
+        let [own, other] = pair.each_ref().map(|trace| stretch(trace, end, wanted.end()));
+        let (judged, middle) =
+            (score::judge(&own, &other, name.starts_with('v'), true), (wanted.x[0] + end) / 2.0);
+        let error = 100.0 * (pair[1].at(middle) - wanted.at(middle)).abs() / wanted.swing();
+        if judged.error < self.error {
+            (self.error, self.outcome.result.score, self.start) =
+                (judged.error, judged.score, Some(Start { end, error }));
+        }
+        Some(())
+    }
+
     pub fn text(&self) -> String {
+        let from = self.start.map(|start| format!(", from {} on", engineering(start.end, "s")));
+        self.figures() + &from.unwrap_or_default()
+    }
+
+    fn figures(&self) -> String {
         match (self.values, self.edges, self.outcome.result.score) {
             (Some((own, None)), ..) => format!("no value for {}", engineering(own, "")),
             (Some((own, Some(other))), _, Score::Waveform { rms, .. }) => {
@@ -165,6 +200,15 @@ impl Trial {
     pub fn stated_error(&self) -> f64 {
         let measures = self.findings.iter().filter(|finding| finding.values.is_some());
         measures.map(|finding| MEASURE_TO_RMS * finding.error).fold(self.error(), f64::max)
+    }
+
+    /// With `uic`, all nets start at zero and the logic races to its first state, which events do not repeat. A floating
+    /// net keeps the charge that the race left on it until it is first driven, so it is judged from then on.
+    pub fn after_the_race(mut self, limit: f64) -> Self {
+        for finding in self.findings.iter_mut().filter(|finding| finding.error > limit) {
+            finding.skip_first_rest();
+        }
+        self
     }
 
     /// Notes how far a careful run of the original is off in each finding.

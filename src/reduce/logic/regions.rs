@@ -1,6 +1,6 @@
 //! Which stages become events: those that behave as logic in the original's run, in regions that are large enough to gain.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::{BTreeMap, BTreeSet, HashSet};
 
 use super::stages::{Stage, Stages, is_load};
 use super::table::{Group, steady_combinations};
@@ -17,8 +17,9 @@ pub struct Regions<'a> {
     pub is_kept: Vec<bool>,
     /// For each net on a stage's gates, those stages.
     readers: BTreeMap<Net, Vec<usize>>,
-    /// The nodes that something other than a stage needs the voltage of, whichever stages are kept.
+    /// The nodes that a device other than a stage needs the voltage of, and those that the deck names.
     exposed: BTreeSet<Net>,
+    named: HashSet<Net>,
     /// For each node, the other nodes that it is coupled to.
     coupled: BTreeMap<Net, Vec<Net>>,
     /// Whether an output may have three states. In a deck, a voltage that is left undriven holds a charge that matters.
@@ -48,10 +49,10 @@ impl<'a> Regions<'a> {
                     _ => drop(exposed.insert(net)),
                 }
             }
-            exposed.extend(flat.named.contains(&net).then_some(net));
         }
         let (is_kept, has_tri_states) = (vec![true; stages.all.len()], work.conditions.is_subcircuit);
-        let mut regions = Self { stages, is_kept, readers, exposed, coupled, has_tri_states };
+        let mut regions =
+            Self { stages, is_kept, readers, exposed, named: flat.named.clone(), coupled, has_tri_states };
         // The current of a supply that the deck names must stay that of the transistors.
         let feeds = flat.feeds();
         let is_measured = |stage: &Stage| {
@@ -83,6 +84,11 @@ impl<'a> Regions<'a> {
 
     /// Whether a node must still be a voltage.
     pub fn is_analog(&self, net: Net) -> bool {
+        self.named.contains(&net) || self.drives_analog(net)
+    }
+
+    /// Whether a node's voltage acts on any device that is not logic.
+    pub fn drives_analog(&self, net: Net) -> bool {
         let has_analog_reader =
             self.readers.get(&net).is_some_and(|all| all.iter().any(|&stage| !self.is_kept[stage]));
         self.exposed.contains(&net)

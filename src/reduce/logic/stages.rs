@@ -210,5 +210,10 @@ fn stage(
         .entry(switches)
         .or_insert_with_key(|switches| Rc::new(Table::of(switches, inputs.len(), nodes.len())))
         .clone();
-    Some(Stage { devices, inputs, nodes, rails: ends, table })
+    // A well may have a pin of its own, but the current comes through the rail that the channels end on.
+    let channels = || own.iter().flat_map(|mosfet| [mosfet.source, mosfet.drain]);
+    let rail = |(well, volts): (Net, f64)| {
+        (channels().find(|net| rails.get(net) == Some(&volts)).unwrap_or(well), volts)
+    };
+    Some(Stage { devices, inputs, nodes, rails: ends.map(rail), table })
 }

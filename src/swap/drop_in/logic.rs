@@ -169,8 +169,13 @@ pub fn logic(circuit: &Circuit, roles: Option<&[Role]>, request: &Request, tools
     own.devices.retain(|device| !device.name[1..].starts_with(STAND_IN));
     let (sizes, transistors) =
         ([size(&flat), size(&own)], own.devices.iter().filter(|device| device.is_transistor()).count());
-    let ports: Vec<_> =
-        names.iter().zip(roles).zip(&pins).map(|((name, &role), &net)| (name.as_str(), role, net)).collect();
+    let ports: Vec<_> = circuit
+        .pins
+        .iter()
+        .zip(roles)
+        .zip(&pins)
+        .map(|((name, &role), &net)| (name.as_str(), role, net))
+        .collect();
     let verilog = match transistors {
         0 => verilog::module(&circuit.name, &own, &gates, &ports),
         _ => Err(format!("{transistors} of its transistors are not logic")),

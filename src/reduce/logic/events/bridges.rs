@@ -15,6 +15,9 @@ use crate::reduce::logic::timing::Timings;
 /// The resistance to the low rail of an output that is not driven, which gives it an operating point.
 const OFF_OHMS: f64 = 1e12;
 
+/// The step after an edge that drives nothing comes within this share of the deck's longest step.
+const PATIENCE: f64 = 0.1;
+
 /// An analog net that events read.
 pub struct Input {
     /// Its threshold, in hundredths of the way from the first rail to the second.
@@ -51,8 +54,7 @@ impl Writer<'_, '_> {
     /// An output of a deck's logic, whose supplies are fixed.
     ///
     /// `dac_bridge` would set a breakpoint at each end of its ramp, and each costs ngspice several steps. `real_to_v`
-    /// sets none, so a pulse could fall between two steps. So the ramp is `real_to_v`'s, and a `dac_bridge` whose two
-    /// levels are the same sets one breakpoint at its start.
+    /// sets none, which leaves that to [`Self::breakpoints`].
     pub(super) fn fixed_output(&mut self, net: Net, driver: &Driver, [low, high]: [f64; 2]) {
         let (id, event) = (net.index(), event_net(net));
         let inner = self.work.flat.add_net(format!("mm_drive{id}"));
@@ -66,11 +68,31 @@ impl Writer<'_, '_> {
             vec![inner, net],
             Part::Resistor(driver.ohms[0]),
         ));
+    }
 
-        let tick = Column { net: format!("{event}_tick"), delays: [LEAST_DELAY; 2], values: "1x".to_owned() };
-        self.table(format!("amm_tick{id}"), &[(event.clone(), 0.0)], &[tick]);
+    /// Makes ngspice take a step at each edge of an output, so that no pulse falls between two steps.
+    ///
+    /// After a short step, ngspice needs many to get back to long ones. So an output that is only looked at gets its
+    /// step a little after the edge; or at the next edge, if that comes first.
+    pub(super) fn breakpoints(&mut self, gate: &TimedGate, is_only_looked_at: bool) {
+        let (id, mut event) = (gate.output.index(), event_net(gate.output));
+        let patience = PATIENCE * self.work.conditions.step;
+        if is_only_looked_at && patience > gate.edges[0].max(gate.edges[1]) {
+            let earlier = self.delayed(&event, format!("{event}_before"), [patience; 2]);
+            let (busy, toggled) = (format!("{event}_busy"), format!("{event}_settled"));
+            let differs = Column::new(busy.clone(), [LEAST_DELAY; 2], 2, |events| events.count_ones() == 1);
+            self.table(format!("amm_busy{id}"), &[(event, 0.0), (earlier, 0.0)], &[differs]);
+            let model = format!(
+                "d_fdiv(div_factor=2 high_cycles=1 rise_delay={LEAST_DELAY:e} fall_delay={LEAST_DELAY:e})"
+            );
+            self.add(format!("amm_settled{id}"), Vec::new(), format!("~{busy} {toggled}"), model);
+            event = toggled;
+        }
+        // A bridge between two levels that are the same sets a breakpoint at each event, and has no ramp to end.
+        let tick = Column { net: format!("mm_tick{id}"), delays: [LEAST_DELAY; 2], values: "1x".to_owned() };
+        self.table(format!("amm_tick{id}"), &[(event, 0.0)], &[tick]);
         let model = "dac_bridge(out_low=0 out_high=1 out_undef=1)".to_owned();
-        self.add(format!("amm_breakpoint{id}"), Vec::new(), format!("[{event}_tick] [%i(0)]"), model);
+        self.add(format!("amm_breakpoint{id}"), Vec::new(), format!("[mm_tick{id}] [%i(0)]"), model);
     }
 
     /// An output of a subcircuit, which draws its load's current from its supply pins.

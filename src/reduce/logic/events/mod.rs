@@ -104,9 +104,11 @@ pub fn write(work: &mut Work, regions: &Regions, timings: &Timings, gates: &Gate
     for gate in gates.timed.iter().filter(|gate| regions.is_analog(gate.output)) {
         let ((all, of_gates), rails) = (timings.loads[&gate.output], rails(gate.output));
         let driver = Driver::of(gate, all - of_gates, !is_subcircuit);
-        match is_subcircuit {
-            true => writer.supplied_output(gate, &driver, rails.map(|rail| rail.0)),
-            false => writer.fixed_output(gate.output, &driver, rails.map(|rail| rail.1)),
+        if is_subcircuit {
+            writer.supplied_output(gate, &driver, rails.map(|rail| rail.0));
+        } else {
+            writer.fixed_output(gate.output, &driver, rails.map(|rail| rail.1));
+            writer.breakpoints(gate, !regions.drives_analog(gate.output));
         }
         leads.insert(gate.output, driver.lags);
     }
