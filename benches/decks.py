@@ -1,7 +1,8 @@
 """Time `macromod swap` on whole decks, and say after how many runs it has paid for itself.
 
 Run it with `scripts/bench decks [PART...]`. A PART is front_end or filter_bank, with _compiled after it for
-the compiled forms; the default is all four. `scaling` times reading and reducing flat decks of growing size.
+the compiled forms; the default is all four. `scaling` times reading and reducing flat decks of growing size,
+and finding the logic in shift registers of growing length.
 """
 
 import os
@@ -14,6 +15,7 @@ from pathlib import Path
 from common import FIXTURES, OSDI_TOOLS, result
 
 DECKS = {"front_end": ("v(f3)", "v(o)"), "filter_bank": ("v(o1)", "v(o7)", "v(sum)")}
+TRANSISTORS_A_BIT = 30
 
 
 def extraction(elements: int) -> str:
@@ -31,11 +33,22 @@ def extraction(elements: int) -> str:
     return "\n".join([*lines, ".tran 0.1n 10n\n.end\n"])
 
 
+def register(transistors: int) -> str:
+    """Return a shift register of about so many transistors, with a gate between its flip-flops."""
+    lines = ["register", f'.lib "{FIXTURES}/kit/process.lib" typical', f'.include "{FIXTURES}/kit/cells.cir"']
+    lines += ["vdd vdd 0 1.8", "vr rn 0 1.8", "vi n0_0 0 0", "vc clk 0 pulse(0 1.8 1n 0.1n 0.1n 2n 4n)"]
+    for k in range(transistors // TRANSISTORS_A_BIT):
+        lines += [f"xg{k} n{k}_0 n{k // 2}_0 d{k} vdd 0 nand", f"xf{k} d{k} clk rn n{k + 1}_0 vdd 0 dff"]
+    return "\n".join([*lines, ".tran 0.1n 10n\n.end\n"])
+
+
 def scaling(macromod: str) -> None:
     """Print the CPU time and the memory up to the triage's note, when the deck has been read and reduced."""
-    for elements in 100_000, 300_000, 1_000_000:
+    decks = [(extraction, "elements", size) for size in (100_000, 300_000, 1_000_000)]
+    decks += [(register, "transistors of logic", size) for size in (10_000, 30_000, 100_000)]
+    for write, unit, size in decks:
         with tempfile.TemporaryDirectory() as folder:
-            Path(folder, "deck.cir").write_text(extraction(elements))
+            Path(folder, "deck.cir").write_text(write(size))
             command = [macromod, "swap", "deck.cir", "--probe", "v(n1_0)", "-o", "out"]
             child = subprocess.Popen(command, cwd=folder, stderr=subprocess.PIPE, text=True)
             note = child.stderr.readline() if child.stderr else ""
@@ -44,7 +57,7 @@ def scaling(macromod: str) -> None:
         if "the time goes to" not in note:
             sys.exit(note)
         seconds, gigabytes = usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 2**20
-        print(f"{elements:9} elements {seconds:5.1f} s {gigabytes:5.2f} GB", flush=True)
+        print(f"{size:9} {unit:20} {seconds:5.1f} s {gigabytes:5.2f} GB", flush=True)
 
 
 def main(macromod: str, *parts: str) -> None:

@@ -40,6 +40,14 @@ pub struct Arc {
     pub times: [[[f64; 2]; 3]; 2],
 }
 
+/// What the transistors did in one arc.
+enum Outcome {
+    Timed([f64; 2]),
+    /// The output was undriven or fought over before the change, and was already past its middle.
+    Early,
+    Refuted,
+}
+
 pub struct Measured {
     pub arcs: Vec<Arc>,
     /// Of each input: its capacitance, and the voltage at which it switches the stage.
@@ -243,47 +251,49 @@ impl Setup<'_> {
         (Bench::new("logic", cards), arcs, seconds)
     }
 
-    /// None if the transistors do not do what the table says.
-    pub fn read(&self, mut arcs: Vec<Arc>, seconds: f64, readings: &Readings) -> Option<Measured> {
-        let ((phases, places), (low, high)) = (Self::phases(&arcs), self.stage.volts());
-        for (load, edge) in (0..2).flat_map(|load| (0..3).map(move |edge| (load, edge))) {
-            let output = |node: usize| readings.trace(&format!("v(n{load}{edge}_{node})")).ok();
-            for (arc, &place) in arcs.iter_mut().zip(&places) {
-                let (start, trace) = (place as f64 * seconds, output(arc.node)?);
-                let share = |volts: f64| {
-                    if arc.rises { (volts - low) / (high - low) } else { (high - volts) / (high - low) }
-                };
-                let own: Trace = [(start, trace.at(start))]
-                    .into_iter()
-                    .chain(trace.between(start, start + seconds).points())
-                    .map(|(time, volts)| (time, share(volts)))
-                    .collect();
-                let is_opposed = matches!(
-                    self.stage.table.drive(arc.node, arc.combinations[2]),
-                    Drive::To { is_opposed: true, .. }
-                );
-                if !(own.y[0] < 0.5 && own.at(own.end()) > 1.0 - SETTLED[usize::from(is_opposed)]) {
-                    eprintln!(
-                        "DEBUG {:?} {:?} {} {} l{load} e{edge} {} {} {seconds:e} {:?} {:?}",
-                        self.stage.inputs,
-                        arc.combinations,
-                        arc.node,
-                        arc.rises,
-                        own.y[0],
-                        own.at(own.end()),
-                        self.edges,
-                        self.outputs
-                    );
-                }
-                (own.y[0] < 0.5 && own.at(own.end()) > 1.0 - SETTLED[usize::from(is_opposed)])
-                    .then_some(())?;
-                let middle = own.crossing(0.5, 0.0)?;
-                let [from, to] = [EDGE.0, EDGE.1].map(|level| own.crossing(level, 0.0));
-                let duration = (to.or(from.map(|from| 2.0 * middle - from))? - from.unwrap_or(start))
-                    / (EDGE.1 - EDGE.0);
-                arc.times[load][edge] = [middle - start - self.edges[edge] / 2.0, duration];
-            }
+    /// An arc's delay and its output's edge, from the `trace` of the phase that begins at `start`.
+    fn timed(&self, arc: &Arc, trace: &Trace, (start, seconds): (f64, f64), edge: f64) -> Outcome {
+        let (low, high) = self.stage.volts();
+        let share =
+            |volts: f64| if arc.rises { (volts - low) / (high - low) } else { (high - volts) / (high - low) };
+        let own: Trace = [(start, trace.at(start))]
+            .into_iter()
+            .chain(trace.between(start, start + seconds).points())
+            .map(|(time, volts)| (time, share(volts)))
+            .collect();
+        let [before, after] = [1, 2].map(|at| self.stage.table.drive(arc.node, arc.combinations[at]));
+        let is_opposed = matches!(after, Drive::To { is_opposed: true, .. });
+        if own.at(own.end()) <= 1.0 - SETTLED[usize::from(is_opposed)] {
+            return Outcome::Refuted;
         }
+        let times = || {
+            let middle = own.crossing(0.5, 0.0).filter(|_| own.y[0] < 0.5)?;
+            let [from, to] = [EDGE.0, EDGE.1].map(|level| own.crossing(level, 0.0));
+            let duration =
+                (to.or(from.map(|from| 2.0 * middle - from))? - from.unwrap_or(start)) / (EDGE.1 - EDGE.0);
+            Some([middle - start - edge / 2.0, duration])
+        };
+        times()
+            .map_or(if before.level().is_some() { Outcome::Refuted } else { Outcome::Early }, Outcome::Timed)
+    }
+
+    /// None if the transistors do not do what the table says.
+    pub fn read(&self, planned: Vec<Arc>, seconds: f64, readings: &Readings) -> Option<Measured> {
+        let ((phases, places), mut arcs) = (Self::phases(&planned), Vec::new());
+        let wanted: Vec<_> = planned.iter().map(|arc| (arc.node, arc.rises)).collect();
+        for (mut arc, &place) in planned.into_iter().zip(&places) {
+            let mut is_timed = true;
+            for (load, edge) in (0..2).flat_map(|load| (0..3).map(move |edge| (load, edge))) {
+                let trace = readings.trace(&format!("v(n{load}{edge}_{})", arc.node)).ok()?;
+                match self.timed(&arc, trace, (place as f64 * seconds, seconds), self.edges[edge]) {
+                    Outcome::Timed(times) => arc.times[load][edge] = times,
+                    Outcome::Early => is_timed = false,
+                    Outcome::Refuted => return None,
+                }
+            }
+            arcs.extend(is_timed.then_some(arc));
+        }
+        wanted.iter().all(|&own| arcs.iter().any(|arc| (arc.node, arc.rises) == own)).then_some(())?;
         let farads = |input: usize| {
             // Two copies share the source.
             let charge = readings.trace(&format!("i(vg1_{input})")).ok()?.integral();

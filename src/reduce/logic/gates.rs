@@ -120,7 +120,8 @@ fn gates<'a>(regions: &Regions<'a>) -> (Vec<Gate<'a>>, BTreeMap<Net, bool>) {
 /// The level that each signal starts at: as in the original, and then settled one gate at a time.
 fn initial_levels(gates: &[Gate], seen: impl Fn(Net) -> bool) -> HashMap<Net, bool> {
     let nets = gates.iter().flat_map(|gate| gate.stage.1.inputs.iter().copied().chain([gate.net()]));
-    let mut levels: HashMap<Net, bool> = nets.map(|net| (net, seen(net))).collect();
+    let nets: BTreeSet<Net> = nets.collect();
+    let mut levels: HashMap<Net, bool> = nets.into_iter().map(|net| (net, seen(net))).collect();
     for _ in 0..MOST_SWEEPS {
         let mut has_changed = false;
         for gate in gates {
