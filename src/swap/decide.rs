@@ -84,9 +84,7 @@ impl Proof {
         let start = |finding: &Finding| {
             let (start, name) = (finding.start?, &finding.outcome.result.name);
             let (error, end) = (round_to(start.error, 2), engineering(start.end, "s"));
-            Some(format!(
-                "; but {name} starts {error} % off under `uic`, until it is first driven at about {end}"
-            ))
+            Some(format!("; but with `uic`, {name} is up to {error} % off in the first {end}"))
         };
         let starts: String = self.trial.findings.iter().filter_map(start).collect();
         format!(

@@ -21,6 +21,11 @@ const BIAS_VOLTS: (f64, f64) = (1.4, 0.03);
 /// A stimulus may go this share of its swing further each way.
 const SWING_SHARE: f64 = 0.5;
 
+/// A source has its `dc` value in every analysis but a transient. Where an operating point fails, ngspice tries to reach it
+/// by a transient (`optran.c`), so `mm_static` remembers from one iteration to the next that it has seen that value.
+const STATIC_SENSOR: &str = "imm_dc 0 mm_dc dc 1 pwl(0 0 1 0)\nrmm_dc mm_dc 0 1\n\
+                             bmm_static 0 mm_static i=(v(mm_dc)>0.01 || v(mm_static)>0.5)\nrmm_static mm_static 0 1\n";
+
 /// For each source by name, the values that it may take.
 pub type Ranges = BTreeMap<String, (f64, f64)>;
 
@@ -81,9 +86,8 @@ pub fn cards(
     }
     let mut sensor = String::new();
     if reliances.contains(&Reliance::Transients) {
-        // A source has its `dc` value in every analysis but a transient, whose first solution has that of time zero.
-        sensor += "imm_static 0 mm_static dc 1 pwl(0 0 1 0)\nrmm_static mm_static 0 1\n";
-        tests.push(("an_analysis_other_than_tran".to_owned(), "(v(mm_static)>0.5 || hertz>0)".to_owned()));
+        sensor += STATIC_SENSOR;
+        tests.push(("an_analysis_other_than_tran".to_owned(), "(v(mm_static)>0.5)".to_owned()));
     }
     if reliances.contains(&Reliance::Pace) {
         tests.push(("so_fast_a_source_on_logic".to_owned(), format!("(v({TOO_FAST})>0.5)")));
@@ -108,7 +112,7 @@ pub fn cards(
             if device.letter() == 'v' { format!("v({plus},{minus})") } else { format!("i({})", device.name) };
         tests.push((format!("this_level_of_the_source_{}", device.name), outside(&signal, range)));
     }
-    if !ranges.is_empty() || reliances.contains(&Reliance::Transients) {
+    if !ranges.is_empty() {
         sensor += &noise_sensor(flat.scale);
         // In a transient, the sensor's own charges can show such a voltage.
         let test = "(time<=0 && v(mm_noise)>1e-3 && v(mm_noise)<3e-3)";

@@ -96,13 +96,18 @@ fn edges(wanted: &Trace, found: &Trace) -> Edges {
     Edges { counts: [own.len(), other.len()], shift: round_to(shift, 3) }
 }
 
+/// By when a circuit that starts without an operating point has found its first state.
+pub fn end_of_race(trace: &Trace) -> f64 {
+    trace.x[0] + SLACK * (trace.end() - trace.x[0])
+}
+
 /// When a signal first leaves the level that it rested at from the start, and a moment more; none if it did not rest,
 /// or rested for long.
 pub fn end_of_first_rest(trace: &Trace) -> Option<f64> {
     let (start, span) = (trace.x[0], trace.end() - trace.x[0]);
-    let (level, band) = (trace.at(start + SLACK * span), REST.0 * trace.swing());
+    let (level, band) = (trace.at(end_of_race(trace)), REST.0 * trace.swing());
     let moves =
-        trace.points().find(|point| point.0 > start + SLACK * span && (point.1 - level).abs() > band)?.0;
+        trace.points().find(|point| point.0 > end_of_race(trace) && (point.1 - level).abs() > band)?.0;
     (2.0 * SLACK * span..=REST.1 * span).contains(&(moves - start)).then_some(moves + SLACK * span)
 }
 

@@ -140,21 +140,28 @@ impl Finding {
         Ok(findings)
     }
 
-    /// Judges an analog probe from the end of its first rest on.
-    fn skip_first_rest(&mut self) -> Option<()> {
-        let Curves::Waveforms(pair) = &self.outcome.curves else { return None };
-        let (name, wanted) = (&self.outcome.result.name, &pair[0]);
-        let end = score::end_of_first_rest(wanted)
-            .filter(|_| self.has_no_operating_point && self.edges.is_none())?;
-        let [own, other] = pair.each_ref().map(|trace| stretch(trace, end, wanted.end()));
-        let (judged, middle) =
-            (score::judge(&own, &other, name.starts_with('v'), true), (wanted.x[0] + end) / 2.0);
-        let error = 100.0 * (pair[1].at(middle) - wanted.at(middle)).abs() / wanted.swing();
-        if judged.error < self.error {
-            (self.error, self.outcome.result.score, self.start) =
-                (judged.error, judged.score, Some(Start { end, error }));
+    /// Judges a probe from the end of the race on; or, if that is not enough for an analog one, from the end of its first rest.
+    fn skip_start(&mut self, limit: f64) {
+        let (Curves::Waveforms(pair), true) = (&self.outcome.curves, self.has_no_operating_point) else {
+            return;
+        };
+        let (is_voltage, wanted) = (self.outcome.result.name.starts_with('v'), &pair[0]);
+        let ends = [
+            Some(score::end_of_race(wanted)),
+            score::end_of_first_rest(wanted).filter(|_| self.edges.is_none()),
+        ];
+        for end in ends.into_iter().flatten() {
+            let [own, other] = pair.each_ref().map(|trace| stretch(trace, end, wanted.end()));
+            let judged = score::judge(&own, &other, is_voltage, true);
+            if judged.error < self.error && self.error > limit {
+                let early = wanted.between(wanted.x[0], (wanted.x[0] + end) / 2.0);
+                let gap =
+                    early.points().map(|(time, level)| (pair[1].at(time) - level).abs()).fold(0.0, f64::max);
+                self.start = Some(Start { end, error: 100.0 * gap / wanted.swing() });
+                (self.error, self.edges, self.outcome.result.score) =
+                    (judged.error, judged.edges, judged.score);
+            }
         }
-        Some(())
     }
 
     pub fn text(&self) -> String {
@@ -202,12 +209,13 @@ impl Trial {
         measures.map(|finding| MEASURE_TO_RMS * finding.error).fold(self.error(), f64::max)
     }
 
-    /// With `uic`, all nets start at zero and the logic races to its first state, which events do not repeat. A floating
-    /// net keeps the charge that the race left on it until it is first driven, so it is judged from then on.
+    /// With `uic`, all nets start at zero and the logic races to its first state, which events do not repeat. A logic
+    /// signal may glitch in that race, and a floating net keeps the charge that the race left until it is first driven.
     pub fn after_the_race(mut self, limit: f64) -> Self {
-        for finding in self.findings.iter_mut().filter(|finding| finding.error > limit) {
-            finding.skip_first_rest();
-        }
+        self.findings
+            .iter_mut()
+            .filter(|finding| finding.error > limit)
+            .for_each(|finding| finding.skip_start(limit));
         self
     }
 

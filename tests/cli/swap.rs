@@ -255,12 +255,74 @@ fn compile_finds_the_pins_roles_from_the_deck() {
 }
 
 #[test]
+fn a_deck_with_logic_stops_where_events_could_be_wrong() {
+    let scratch = Scratch::new();
+    let bits: String = (0..5)
+        .map(|k| {
+            format!(
+                "xf{k} n{k} c{k} rn q{k} vdd 0 dff\nxi{k} q{k} n{k} vdd 0 inv\nxc{k} q{k} c{} vdd 0 inv\n",
+                k + 1
+            )
+        })
+        .collect();
+    let deck = format!(
+        "counter\n.lib process.lib typical\n.include cells.cir\nVdd vdd 0 1.8\nvr rn 0 pwl(0 0 2n 0 2.1n 1.8)\n\
+         vc c0 0 ac 1 pulse(0 1.8 5n 50p 50p 5n 10n)\n{bits}.tran 1n 200n uic\n.meas tran result when v(q2)=0.9 rise=1 td=9n\n.end\n"
+    );
+    scratch.write("kit/counter.cir", deck);
+    scratch.json("swap kit/counter.cir -o out");
+    let fast = scratch.read("out/counter.fast.cir");
+    assert!(fast.contains("\nvdd_without_logic vdd 0 1.8\n"), "{fast}");
+    let edited = |old, new| after_edit(&scratch, &fast, (old, new));
+    assert!(edited("5n 10n)", "2.5n 5n)").is_ok_and(|seconds| (20e-9..23e-9).contains(&seconds)));
+    assert!(edited("5n 10n)", "0.1n 0.3n)").is_err_and(|name| name.ends_with("so_fast_a_source_on_logic")));
+    for analysis in [
+        ".dc vc 0 1.8 0.9\n.print dc v(q2)",
+        ".ac lin 1 1 1\n.print ac v(q2)",
+        ".noise v(q2) vc lin 1 1 1\n.print noise onoise_spectrum",
+    ] {
+        scratch.write("out/edited.cir", fast.replace(".tran 1n 200n uic", analysis));
+        let output = printed(&scratch, "out/edited.cir");
+        assert!(
+            output.contains("macromod_did_not_check") && !output.contains("\nIndex"),
+            "{analysis}: {output}"
+        );
+    }
+}
+
+#[test]
+fn a_three_state_buffer_as_logic_lets_go_of_its_output() {
+    let scratch = Scratch::new();
+    let cell = ".subckt buffer A EN Z vdd vss\nx1 A an vdd vss inv\nx2 an ap vdd vss inv\nx3 EN off vdd vss inv\n\
+                x4 ap y vdd vss inv4\nx5 y Z EN off vdd vss gate\n.ends\n";
+    scratch.write("kit/buffer.cir", format!("buffer\n.lib process.lib typical\n.include cells.cir\n{cell}"));
+    scratch.json("compile kit/buffer.cir --subckt buffer --as logic --pins=in,in,out,1.8,0 -o out");
+    let deck = "use\n.include buffer.ngspice.lib\nv1 vdd 0 1.8\nve e 0 1.8\nx1 0 e z vdd 0 buffer\nvp p 0 0.5\nrp p z 1meg\n\
+                .tran 1n 2n\n.meas tran result max v(z)\n.end\n";
+    let levels = ["e 0 1.8", "e 0 0"].map(|enable| after_edit(&scratch, deck, ("e 0 1.8", enable)).unwrap());
+    assert!(levels[0] > 1.75 && (levels[1] - 0.5).abs() < 0.01, "{levels:?}");
+    let bench = "module bench; reg e = 1; wire z; buffer part(.A(1'b0), .EN(e), .Z(z));\n\
+                 initial begin #2000 $write(z); e = 0; #2000 $write(z); end\nendmodule\n";
+    assert_eq!(in_icarus(&scratch, "buffer.v", bench), "1z");
+}
+
+/// What a Verilog bench prints, with a module from the output folder.
+fn in_icarus(scratch: &Scratch, module: &str, bench: &str) -> String {
+    scratch.write("out/bench.v", format!("`timescale 1ps/100fs\n{bench}"));
+    let run = |program: &str, words: &[&str]| {
+        Command::new(program).args(words).current_dir(scratch.path("out")).output().unwrap()
+    };
+    assert!(run("iverilog", &["-o", "bench", "bench.v", module]).status.success());
+    String::from_utf8_lossy(&run("vvp", &["bench"]).stdout).trim().to_owned()
+}
+
+#[test]
 fn a_flip_flop_as_logic_works_in_ngspice_and_in_icarus_verilog() {
     let scratch = Scratch::new();
     let made = scratch.json("compile kit/adc.cir --subckt dff --as logic --pins=in,in,in,out,1.8,0 -o out");
     assert!(made["logic"]["transistors"] == 0 && made["logic"]["edges"].as_u64() > Some(1), "{made}");
     assert!(
-        made["logic"]["worst_delay_error"].as_f64() < Some(20.0)
+        made["logic"]["worst_delay_error"].as_f64() < Some(10.0)
             && made["declined"].as_array().unwrap().len() == 2,
         "{made}"
     );
@@ -276,13 +338,8 @@ fn a_flip_flop_as_logic_works_in_ngspice_and_in_icarus_verilog() {
     let picoseconds = 1e12 * (clocked("vdd 0 1.8").unwrap() - 2.05e-9);
     assert!(clocked("vdd 0 3.3").is_err_and(|name| name.contains("supply_must_be")));
 
-    let bench = "`timescale 1ps/100fs\nmodule bench; reg d = 1, clk = 0, rn = 0; wire q; dff part(d, clk, rn, q);\n\
+    let bench = "module bench; reg d = 1, clk = 0, rn = 0; wire q; dff part(d, clk, rn, q);\n\
                  initial begin #1000 rn = 1; #1000 clk = 1; @(posedge q) $display(\"%0d\", $time - 2000); end\nendmodule\n";
-    scratch.write("out/bench.v", bench);
-    let run = |program: &str, words: &[&str]| {
-        Command::new(program).args(words).current_dir(scratch.path("out")).output().unwrap()
-    };
-    assert!(run("iverilog", &["-o", "bench", "bench.v", "dff.v"]).status.success());
-    let found: f64 = String::from_utf8_lossy(&run("vvp", &["bench"]).stdout).trim().parse().unwrap();
+    let found: f64 = in_icarus(&scratch, "dff.v", bench).parse().unwrap();
     assert!((found / picoseconds - 1.0).abs() < 0.15, "{found} {picoseconds}");
 }

@@ -153,3 +153,38 @@ impl Gates {
         found.into_iter().flatten().collect()
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// An and-or-invert gate's rising output is faster while both of its parallel transistors conduct.
+    #[test]
+    fn a_delay_may_depend_on_the_input_and_on_the_others() {
+        let arcs = [
+            (2, 0b000, 40.0),
+            (2, 0b001, 60.0),
+            (2, 0b010, 66.0),
+            (0, 0b010, 90.0),
+            (1, 0b001, 80.0),
+            (2, 0b100, 20.0),
+        ];
+        let gate = TimedGate {
+            output: Net(4),
+            inputs: vec![Net(1), Net(2), Net(3)],
+            levels: (0..8).map(|bits| Some(bits < 3)).collect(),
+            floats: false,
+            samples: arcs
+                .map(|(input, combination, seconds)| Sample { input, combination, seconds, weight: 1.0 })
+                .to_vec(),
+            edges: [1.0; 2],
+            ohms: [1.0; 2],
+        };
+        let delays = &Gates { timed: vec![gate], ..Gates::default() }.delays(1.0)[0];
+        for (input, combination, wanted) in arcs {
+            let speed = delays.speeds.iter().find(|speed| speed.combinations[combination]).unwrap();
+            let found = delays.inputs[input][combination >> input & 1] + speed.seconds;
+            assert!((found / wanted - 1.0).abs() < 0.05, "{found} for {wanted}");
+        }
+    }
+}

@@ -1,16 +1,23 @@
 //! Logic as events beside its transistors, and what must be left alone.
 
-use super::{deck, flat, ngspice, reduced, simulated};
-use crate::circuit::Flat;
-use crate::common::trace::crossings;
-use crate::reduce::Pass;
+use std::collections::BTreeSet;
 
-/// The circuit of `cards` on the fixtures' kit, before and after.
-fn converted(cards: &str, named: &str, analysis: &str) -> [Flat; 2] {
-    let (ngspice, kit) = (ngspice(), concat!(env!("CARGO_MANIFEST_DIR"), "/fixtures/kit"));
+use super::{deck, flat, ngspice, reduced, simulated};
+use crate::circuit::{Flat, Net};
+use crate::common::trace::crossings;
+use crate::reduce::{Pass, exercise};
+
+/// The circuit of `cards` on the fixtures' kit.
+fn on_kit(cards: &str, named: &str) -> Flat {
+    let kit = concat!(env!("CARGO_MANIFEST_DIR"), "/fixtures/kit");
     let cards =
         format!(".lib \"{kit}/process.lib\" typical\n.include \"{kit}/cells.cir\"\nvdd vdd 0 1.8\n{cards}");
-    let original = flat(&cards, named, &ngspice);
+    flat(&cards, named, &ngspice())
+}
+
+/// That circuit, before and after.
+fn converted(cards: &str, named: &str, analysis: &str) -> [Flat; 2] {
+    let (original, ngspice) = (on_kit(cards, named), ngspice());
     let events = reduced(&original, &[Pass::Parallel, Pass::Logic], analysis, &ngspice).flat;
     [original, events]
 }
@@ -95,4 +102,73 @@ fn a_flip_flop_finds_its_operating_point_whatever_its_inputs_start_at() {
         let text = ["vd d", "vc clk", "vr rn"].into_iter().enumerate().fold(deck(&events, ".op"), set);
         assert!(simulated(&ngspice(), text).value("v(q)").unwrap().abs() < 0.01, "{levels}");
     }
+}
+
+#[test]
+fn a_supply_is_named_through_any_source_on_its_way_and_is_renamed_otherwise() {
+    let cards = "vm vdd core 0\nvc clk 0 pulse(0 1.8 1n 0.2n 0.2n 2n 4n)\nx1 clk clk core q core 0 dff";
+    assert!(transistors(&converted(cards, "q vdd", ".tran 0.1n 4n")[1], "") > 20);
+    let [_, events] = converted(cards, "q", ".tran 0.1n 4n");
+    let sources = events.devices.iter().filter(|device| device.source().is_some());
+    assert_eq!(
+        sources.map(|device| &*device.name).collect::<Vec<_>>(),
+        ["vdd_without_logic", "vm_without_logic", "vc"]
+    );
+}
+
+/// The edges that the transistors and the events make at `v(y)`.
+fn edges(cards: &str, checked: &str, edit: (&str, &str)) -> [Vec<(f64, bool)>; 2] {
+    let both = converted(cards, "y", checked);
+    assert_eq!(transistors(&both[1], ""), 0);
+    both.map(|own| {
+        let readings = simulated(&ngspice(), deck(&own, checked).replace(edit.0, edit.1));
+        crossings(readings.trace("v(y)").unwrap(), 0.9, 0.4)
+    })
+}
+
+#[test]
+fn a_pulse_too_short_for_a_gate_dies_in_it() {
+    let cards = "va a 0 pulse(0 1.8 1n 50p 50p 1n 9n)\nvb b 0 pulse(1.8 0 1.5n 50p 50p 1n 9n)\n\
+                 x1 a a1 vdd 0 inv\nx2 a1 a2 vdd 0 inv\nx3 b b1 vdd 0 inv\nx4 b1 b2 vdd 0 inv\n\
+                 x5 a2 b2 g vdd 0 nand\ncg g 0 40f\nx6 g y vdd 0 inv4";
+    let counts = |overlap| edges(cards, ".tran 10p 9n", ("0 1.5n", overlap)).map(|own| own.len());
+    assert_eq!([counts("0 1.5n"), counts("0 1.04n")], [[2, 2], [0, 0]]);
+}
+
+#[test]
+fn a_short_pulse_at_an_output_is_not_stepped_over() {
+    let chain: String = (0..9).map(|k| format!("x{k} n{k} n{} vdd 0 inv\n", k + 1)).collect();
+    let cards = format!("va n0 0 pulse(0 1.8 10u 0.1n 0.1n 20u 40u)\n{chain}xy n0 n9 y vdd 0 nand");
+    let [_, events] = edges(&cards, ".tran 1u 100u", ("", ""));
+    assert_eq!(events.len(), 6, "{events:?}");
+}
+
+#[test]
+fn a_level_shifter_joins_two_supplies() {
+    let cards = "vl low 0 1.2\nva a 0 pulse(0 1.2 1n 0.1n 0.1n 3n 6n)\nx1 a an low 0 inv4\nx2 an ap low 0 inv4\n\
+                 xn1 l ap 0 0 nfet w=3\nxn2 r an 0 0 nfet w=3\nxp1 l r vdd vdd pfet w=0.42 l=0.5\n\
+                 xp2 r l vdd vdd pfet w=0.42 l=0.5\nx3 l y vdd 0 inv";
+    let [wanted, found] = edges(cards, ".tran 10p 7n", ("", ""));
+    let delay = |time: f64| (time - 1.05e-9) % 3.1e-9;
+    let is_close = wanted.iter().zip(&found).all(|(a, b)| (delay(b.0) / delay(a.0) - 1.0).abs() < 0.15);
+    assert!(wanted.len() == 2 && found.len() == 2 && is_close, "{wanted:?} {found:?}");
+}
+
+#[test]
+fn the_walk_switches_a_wide_gate_from_each_input() {
+    let stack: String = (0..5)
+        .map(|k| {
+            format!("xn{k} s{k} i{k} s{} 0 nfet\nxp{k} s0 i{k} vdd vdd pfet\n", k + 1).replace("s5", "0")
+        })
+        .collect();
+    let flat = on_kit(&stack, "s0");
+    let inputs = [0, 1, 2, 3, 4]
+        .map(|k| flat.nets.iter().position(|net| **net == format!("i{k}")).map(|at| Net(at as u32)));
+    let (mut levels, mut arcs) = (0, BTreeSet::new());
+    for input in exercise(&flat, &inputs, (0, 100), 7) {
+        let before = levels;
+        levels ^= 1 << input;
+        arcs.extend((before == 31 || levels == 31).then_some((before, levels)));
+    }
+    assert_eq!(arcs.len(), 10);
 }
