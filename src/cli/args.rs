@@ -185,21 +185,20 @@ impl SimulatorFlags {
         is_present.then(|| self.start()).transpose()
     }
 
-    /// Size the pool of fitting threads. Returns the number of jobs.
-    pub fn start_threads(&self) -> usize {
+    /// Sizes the pool of threads that run the fits and wait for the simulator's jobs.
+    pub fn start_threads(&self) {
         let cores = std::thread::available_parallelism().map_or(1, NonZero::get);
         let jobs = self.jobs.map_or(cores, |jobs| jobs.get().into());
         // Fails only if the pool is already there, and then that one serves.
-        let _ = rayon::ThreadPoolBuilder::new().num_threads(jobs.min(cores)).build_global();
-        jobs
+        let _ = rayon::ThreadPoolBuilder::new().num_threads(jobs).build_global();
     }
 
     pub fn start(&self) -> Result<Ngspice> {
         let launcher = self.launcher.as_ref().map(|words| words.1.clone());
         let folder = self.job_folder.clone().or(launcher.as_ref().map(|_| ".".into()));
+        self.start_threads();
         Ngspice::find(
             self.ngspice.as_deref(),
-            self.start_threads(),
             self.timeout,
             Cluster { launcher: launcher.unwrap_or_default(), folder },
         )?

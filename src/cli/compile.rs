@@ -317,7 +317,15 @@ pub fn run(args: &Args, terminal: &Terminal) -> Result<Finished> {
         let (roles, out, max_error) =
             (args.block.pins.as_deref(), &args.output.out, args.output.limit.max_error);
         return drop_in::run(
-            &Order { is_logic: form == Form::Logic, circuit, roles, inputs: &netlist.files, out, max_error },
+            &Order {
+                is_logic: form == Form::Logic,
+                circuit,
+                roles,
+                inputs: &netlist.files,
+                out,
+                max_error,
+                file: &own_name,
+            },
             &args.simulator,
             terminal,
         );
@@ -337,5 +345,28 @@ pub fn run(args: &Args, terminal: &Terminal) -> Result<Finished> {
     let ngspice = args.simulator.start()?;
     let (model, verification) = kinds::compile(&job, &product.tools(&ngspice, terminal))?;
     let headline = job.kind.tells_method.then(|| model.method.to_string());
-    product.write(model, &verification, headline, terminal)
+    let speeds =
+        verification.compiled.iter().flatten().map(|compiled| compiled.speed).chain([verification.speed]);
+    let figures =
+        (model.evidence.verdict(model.kind).0, speeds.flatten().map(|speed| speed.speed_up).reduce(f64::max));
+    let mut finished = product.write(model, &verification, headline, terminal)?;
+    if args.fault.is_none() {
+        let (roles, file): (Vec<_>, _) =
+            (job.pins.iter().map(|pin| pin.role).collect(), format!("{name}_reduced"));
+        let (circuit, templates) =
+            (&Circuit { name: name.to_owned(), ..circuit.clone() }, Templates::new(None)?);
+        let (inputs, out) = (&netlist.files, &args.output.out);
+        let order = Order {
+            is_logic: false,
+            circuit,
+            roles: Some(&roles),
+            inputs,
+            out,
+            max_error: None,
+            file: &file,
+        };
+        let tools = Tools::new(&ngspice, &templates, None, terminal);
+        drop_in::beside(&mut finished, figures, &order, (&args.simulator, &tools), terminal);
+    }
+    Ok(finished)
 }

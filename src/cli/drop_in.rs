@@ -1,4 +1,4 @@
-//! `macromod compile --as reduced` and `--as logic`.
+//! `macromod compile --as reduced` and `--as logic`; and the reduced circuit beside a model that it outdoes.
 
 use std::path::{Path, PathBuf};
 
@@ -10,10 +10,11 @@ use super::{Finished, results};
 use crate::bench::Role;
 use crate::common::error::Result;
 use crate::common::output::Destination;
+use crate::common::progress::Progress;
 use crate::common::text::plain;
 use crate::common::units::round_to;
 use crate::emit::{Dialect, Templates};
-use crate::model::{TOOL, file_stem};
+use crate::model::{Grade, TOOL, file_stem};
 use crate::netlist::Circuit;
 use crate::pipeline::verify::Tools;
 use crate::report;
@@ -31,6 +32,26 @@ pub struct Order<'a> {
     pub inputs: &'a [PathBuf],
     pub out: &'a Path,
     pub max_error: Option<f64>,
+    /// What its files are called after.
+    pub file: &'a str,
+}
+
+impl Order<'_> {
+    fn request(&self) -> Request<'_> {
+        Request {
+            deck: &self.inputs[0],
+            dialect: None,
+            arguments: &[],
+            out: self.out,
+            probes: &[],
+            max_error: self.max_error.unwrap_or(USUAL_LIMIT),
+            seconds: SECONDS,
+            runs: 0.0,
+            keep: &[],
+            reuses: false,
+            page: report::render,
+        }
+    }
 }
 
 /// How close it is.
@@ -68,20 +89,8 @@ pub fn run(order: &Order, simulator: &SimulatorFlags, terminal: &Terminal) -> Re
     let (circuit, name, out) = (order.circuit, order.circuit.name.as_str(), order.out);
     let (dialects, destination) =
         ([Dialect::Ngspice, Dialect::Ltspice, Dialect::Pspice], Destination::new(out, order.inputs));
-    destination.check(&dialects.map(|dialect| dialect.file_name(name)))?;
-    let request = Request {
-        deck: &order.inputs[0],
-        dialect: None,
-        arguments: &[],
-        out,
-        probes: &[],
-        max_error: order.max_error.unwrap_or(USUAL_LIMIT),
-        seconds: SECONDS,
-        runs: 0.0,
-        keep: &[],
-        reuses: false,
-        page: report::render,
-    };
+    destination.check(&dialects.map(|dialect| dialect.file_name(order.file)))?;
+    let request = order.request();
     let (ngspice, templates) = (simulator.start()?, Templates::new(None)?);
     let make = if order.is_logic { swap::logic } else { swap::reduced };
     let found = make(circuit, order.roles, &request, &Tools::new(&ngspice, &templates, None, terminal))?;
@@ -123,12 +132,12 @@ pub fn run(order: &Order, simulator: &SimulatorFlags, terminal: &Terminal) -> Re
         } else {
             found.library.other(dialect)
         };
-        (dialect.word(), dialect.file_name(name), text.map(|text| header(dialect) + &text))
+        (dialect.word(), dialect.file_name(order.file), text.map(|text| header(dialect) + &text))
     });
     let verilog = found.digital.iter().map(|own| {
         (
             "verilog",
-            format!("{}.v", file_stem(name)),
+            format!("{}.v", file_stem(order.file)),
             own.verilog.clone().map(|text| header(Dialect::VerilogA) + &text),
         )
     });
@@ -149,4 +158,44 @@ pub fn run(order: &Order, simulator: &SimulatorFlags, terminal: &Terminal) -> Re
         "logic": digital.map(|own| json!({"transistors": own.transistors, "edges": own.edges, "mean_delay_error": own.delay_errors[0], "worst_delay_error": own.delay_errors[1]})),
     });
     Ok(Finished { inputs: order.inputs.to_vec(), ..Finished::new(text, json) })
+}
+
+/// Why a user may be better served by the reduced circuit than by a model with this grade and speed-up, if that is so.
+fn advantage(
+    order: &Order,
+    (grade, speed_up): (Grade, Option<f64>),
+    tools: &Tools,
+) -> Result<Option<String>> {
+    if grade != Grade::Good {
+        return Ok(Some("the model is not good".to_owned()));
+    }
+    let Some(speed_up) = speed_up else { return Ok(None) };
+    let gain = swap::reduction_gain(order.circuit, order.roles, &order.request(), tools)?;
+    Ok((speed_up < gain).then(|| "the model is slower than the reduced circuit is likely to be".to_owned()))
+}
+
+/// Writes the reduced circuit too, where it has an advantage over the model, and adds that to the model's result. A
+/// failure here loses nothing that was asked for.
+pub fn beside(
+    model: &mut Finished,
+    figures: (Grade, Option<f64>),
+    order: &Order,
+    (simulator, tools): (&SimulatorFlags, &Tools),
+    terminal: &Terminal,
+) {
+    let Ok(Some(reason)) = advantage(order, figures, tools) else { return };
+    match run(order, simulator, terminal) {
+        Ok(reduced) => {
+            let (name, file) = (&order.circuit.name, order.out.join(Dialect::Ngspice.file_name(order.file)));
+            let verdict = model.text.trim_end().rfind('\n').map_or(0, |end| end + 1);
+            model.text.insert_str(
+                verdict,
+                &format!("{name}: {reason}, so the reduced circuit is beside it: {}\n", file.display()),
+            );
+            model.json["reduced"] = reduced.json;
+        }
+        Err(error) => {
+            terminal.note(&format!("{reason}, but the circuit could not be reduced: {}", error.message()))
+        }
+    }
 }

@@ -23,6 +23,7 @@ use crate::common::error::{Cause, Error, Result};
 use crate::common::progress::Progress;
 use crate::model::{Kind, Model, Origin, is_parameter_name};
 use crate::netlist::Circuit;
+use crate::pipeline::surroundings::{Guess, Leniency, Surroundings};
 use crate::pipeline::verify::{SpiceLab, Tools, Verification};
 use crate::pipeline::{self, Block, Choices, Inside, Job};
 
@@ -51,6 +52,8 @@ struct Entry {
 
 /// The pipeline, for one kind.
 pub struct Steps {
+    leniency: Leniency,
+    guesses: fn(&Surroundings) -> Vec<Guess>,
     accept: fn(&Choices, &Harness, &dyn Progress) -> Result<Option<Setup>>,
     probe: fn(&Harness, &Origin, &SpiceLab) -> Result<()>,
     pub compile: fn(&Job, &Tools) -> Result<(Model, Verification)>,
@@ -60,6 +63,8 @@ pub struct Steps {
 impl Entry {
     const fn of<B: Block>() -> Self {
         let steps = Steps {
+            leniency: B::LENIENCY,
+            guesses: B::guesses,
             accept: B::accept,
             probe: |harness, origin, lab| B::probe(harness, origin, lab).map(drop),
             compile: pipeline::compile::<B>,
@@ -82,9 +87,27 @@ pub fn of_circuits() -> Vec<Kind> {
     REGISTRY.iter().filter(|entry| entry.steps.is_some()).map(|entry| entry.kind).collect()
 }
 
-/// The kind that `--as` calls so.
-pub fn named(word: &str) -> Option<Kind> {
-    entry(word).map(|entry| entry.kind)
+/// The kinds that a subcircuit can be, in the order in which their probes should be tried.
+fn by_leniency() -> Vec<(Kind, &'static Steps)> {
+    let mut all: Vec<_> =
+        REGISTRY.iter().filter_map(|entry| Some((entry.kind, entry.steps.as_ref()?))).collect();
+    all.sort_by_key(|entry| entry.1.leniency);
+    all
+}
+
+/// What a block in a deck may be, in the order in which that should be tried.
+pub fn guesses(deck: &Surroundings) -> Vec<(Kind, Guess)> {
+    let of_kind =
+        |(kind, steps): (Kind, &Steps)| (steps.guesses)(deck).into_iter().map(move |guess| (kind, guess));
+    by_leniency().into_iter().flat_map(of_kind).collect()
+}
+
+/// The same for a block whose pins have one of these sets of roles.
+pub fn suiting(sets: &[Vec<Role>]) -> Vec<(Kind, Guess)> {
+    let of_kind = |(kind, _): (Kind, _)| {
+        sets.iter().filter(move |roles| kind.suits(roles)).map(move |roles| (kind, Guess::of(roles.clone())))
+    };
+    by_leniency().into_iter().flat_map(of_kind).collect()
 }
 
 /// A compile with the usual seed, once its kind has accepted the flags. Its origin gains what the circuit and those tell.

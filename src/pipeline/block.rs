@@ -1,5 +1,6 @@
 //! What a kind of subcircuit must give the pipeline.
 
+use super::surroundings::{Guess, Leniency, Surroundings};
 use super::verify::characteristics::Characteristic;
 use super::verify::{SpiceLab, Tools, Verification};
 use super::{Choices, Effort, Holds, Inside, Job, Judged, Lesson, Searcher, Slimmer};
@@ -15,9 +16,15 @@ use crate::solve::{Network, Sense};
 /// A circuit of one kind, once it has been probed. The steps are in the order of a compile.
 pub trait Block: Sized + Send + Sync {
     const KIND: Kind;
+    const LENIENCY: Leniency = Leniency::Strict;
     /// A random circuit.
     type Case: AsRef<Check> + Clone + Send + Sync;
     type Training;
+
+    /// The ways in which a block in a deck may be one of this kind, the likeliest first.
+    fn guesses(_: &Surroundings) -> Vec<Guess> {
+        Vec::new()
+    }
 
     /// Refuse the flags that mean nothing to it, before any run. Gives its setup, if it has one.
     fn accept(choices: &Choices, harness: &Harness, progress: &dyn Progress) -> Result<Option<Setup>>;

@@ -157,7 +157,7 @@ impl Campaign<'_> {
             instances.iter().map(|&path| self.deck(Some(path), None, Some(&stand_in))).collect();
         decks.push(self.deck(None, None, None));
         tools.progress.status("running the fault-free bench");
-        let references = parallel::each(ngspice.jobs, decks.len(), |index| {
+        let references = parallel::each(decks.len(), |index| {
             let (key, job) =
                 (key(&[&decks[index]]), self.job("running the fault-free bench".to_owned(), &decks[index]));
             if let Some(points) = store.get::<Vec<(f64, f64)>>(&key) {
@@ -188,7 +188,7 @@ impl Campaign<'_> {
         }
 
         let (levels, done) = (1 + usize::from(self.check), AtomicUsize::new(0));
-        let runs = parallel::each(ngspice.jobs, levels * self.cases.len(), |index| {
+        let runs = parallel::each(levels * self.cases.len(), |index| {
             let (case, is_full) = (&self.cases[index / levels], index % levels == 1 || distrust.is_some());
             let reference = instances
                 .iter()

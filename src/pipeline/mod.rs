@@ -14,6 +14,7 @@ pub mod simulate;
 mod slim;
 mod speed;
 mod steps;
+pub mod surroundings;
 pub mod verify;
 
 /// Quantities of a valid range: the supply, and of a model that follows it, the one at which the others are given.
@@ -23,7 +24,7 @@ pub const NOMINAL_SUPPLY: &str = "supply of the ranges below";
 pub use block::{Block, Claims, Curve, Datasheet, Fit, Fitter};
 pub use inside::Inside;
 pub use job::{Choices, Job};
-pub use roles::{Request, assign};
+pub use roles::{Request, assign, named_roles};
 pub use saving::{FINE_TABLES, Hold, Holds, Saving, Slimmer, coarsen};
 pub use search::{DEFAULT_SEED, Effort, Judged, Lesson, Searcher, covered};
 pub use steps::{compile, compile_healthy, verify};

@@ -138,7 +138,7 @@ impl<'a, B: Block> Ranges<'a, B> {
     }
 
     fn probed(&self, places: &[At], searcher: &Searcher<'a>) -> Result<Vec<Result<Point<'a, B>>>> {
-        parallel::each(searcher.tools.ngspice.jobs, places.len(), |k| {
+        parallel::each(places.len(), |k| {
             let at @ (supply, celsius) = places[k];
             let searcher = searcher.at(celsius, &Condition::text(supply, celsius));
             let factor = if self.origin.supplies.is_some() { supply / self.nominal.0 } else { 1.0 };

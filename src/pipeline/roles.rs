@@ -66,7 +66,7 @@ pub struct Request {
 
 pub fn assign(circuit: &Circuit, request: &Request, progress: &dyn Progress) -> Result<(Kind, Vec<Pin>)> {
     let own_count = circuit.own_pins().len();
-    let mut roles = guess(circuit);
+    let mut roles = named_roles(circuit);
     let given = request.roles.as_deref().unwrap_or_default();
     if request.roles.is_some() && given.len() != own_count && given.len() != roles.len() {
         let message =
@@ -110,7 +110,8 @@ pub fn assign(circuit: &Circuit, request: &Request, progress: &dyn Progress) -> 
     ))
 }
 
-fn guess(circuit: &Circuit) -> Vec<Option<Role>> {
+/// The role that each pin's name, or the deck's own source on it, stands for.
+pub fn named_roles(circuit: &Circuit) -> Vec<Option<Role>> {
     let named = |table: &[(Role, &[&str])], pin: &str| {
         let pin = pin.to_lowercase().replace('_', "");
         table.iter().find(|entry| entry.1.contains(&pin.as_str())).map(|entry| entry.0)

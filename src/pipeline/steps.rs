@@ -205,7 +205,7 @@ fn judge<'a, B: Block>(
     // Rejection is fitted at the nominal point alone.
     let drifting: Vec<_> =
         model.origin.fitted.iter().copied().filter(|&found| found == SmallSignal::Noise).collect();
-    verification.conditions = parallel::each(tools.ngspice.jobs, ranges.grid.len(), |k| {
+    verification.conditions = parallel::each(ranges.grid.len(), |k| {
         let (point, (supply, celsius)) = (&ranges.grid[k], ranges.grid[k].at);
         Ok(Condition {
             supply,

@@ -20,7 +20,7 @@ const MODELS: &str = ".model n nmos level=54 version=4.8 toxe=4n toxp=4n toxm=4n
                       .model p pmos level=54 version=4.8 toxe=4n toxp=4n toxm=4n vth0=-0.45 u0=0.01\n";
 
 fn ngspice() -> Ngspice {
-    Ngspice::find(None, 2, Duration::from_secs(60), Cluster::default()).unwrap()
+    Ngspice::find(None, Duration::from_secs(60), Cluster::default()).unwrap()
 }
 
 fn lab(ngspice: &Ngspice, scale: f64) -> SpiceLab<'_> {

@@ -11,7 +11,6 @@ use super::growing::Growing;
 use super::{Expectation, Failure, Job, Ngspice, RESULTS, log, process};
 use crate::common::error::{Error, Result};
 use crate::common::output::File;
-use crate::common::parallel::Slot;
 use crate::netlist::Lifted;
 
 /// A transient that is cut short has at least this many points.
@@ -53,7 +52,6 @@ pub struct DeckRun {
 
 impl Ngspice {
     pub fn run_deck(&self, job: &DeckJob) -> std::result::Result<DeckRun, Failure> {
-        let _slot = Slot::take(self.jobs);
         let _cleanup = crate::common::interrupt::defer();
         let folder = self.private_folder()?;
         let (folder, results) = (folder.path(), folder.path().join(RESULTS));

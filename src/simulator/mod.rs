@@ -21,7 +21,6 @@ pub use openvaf::Openvaf;
 pub use watch::Expectation;
 
 use crate::common::error::{Cause, Error, Result};
-use crate::common::parallel::Slot;
 use crate::netlist::Lifted;
 use clock::Clock;
 use process::Ending;
@@ -39,7 +38,6 @@ const VERSION_TIME_LIMIT: Duration = Duration::from_secs(20);
 #[derive(Debug, Clone)]
 pub struct Ngspice {
     program: PathBuf,
-    pub jobs: usize,
     pub time_limit: Duration,
     cluster: Cluster,
     /// Compiled device models, from the command line alone.
@@ -159,7 +157,7 @@ impl Ngspice {
     /// This one if it can load compiled Verilog-A, or else the first on the PATH that can.
     pub fn with_osdi_support(&self) -> Option<Self> {
         let other = |program: PathBuf| {
-            let found = Self::find(Some(&program), self.jobs, self.time_limit, self.cluster.clone()).ok()?;
+            let found = Self::find(Some(&program), self.time_limit, self.cluster.clone()).ok()?;
             Some(Self { osdi: self.osdi.clone(), ..found })
         };
         let others = on_path(&[PROGRAM, "ngspice-osdi"]).into_iter().filter_map(other);
@@ -174,9 +172,9 @@ impl Ngspice {
     }
 
     /// Check that `program`, or else `ngspice` on the PATH, is a supported ngspice.
-    pub fn find(program: Option<&Path>, jobs: usize, time_limit: Duration, cluster: Cluster) -> Result<Self> {
+    pub fn find(program: Option<&Path>, time_limit: Duration, cluster: Cluster) -> Result<Self> {
         let program = program.map_or(PROGRAM.into(), from_anywhere);
-        let mut found = Self { program, jobs, time_limit, cluster, osdi: Vec::new(), version: 0 };
+        let mut found = Self { program, time_limit, cluster, osdi: Vec::new(), version: 0 };
         let _cleanup = crate::common::interrupt::defer();
         // A scheduler's queue counts against the limit too.
         let limit =
@@ -303,7 +301,6 @@ impl Ngspice {
         job: &Job,
         files: &[String],
     ) -> std::result::Result<(Ending, String, Vec<Vec<u8>>), Failure> {
-        let _slot = Slot::take(self.jobs);
         let _cleanup = crate::common::interrupt::defer();
         let folder = self.private_folder()?;
         let deck = folder.path().join("deck.cir");

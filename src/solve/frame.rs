@@ -100,7 +100,7 @@ impl Frame {
         for ((&own, &pin), load) in outputs.iter().zip(&self.outputs).zip(loads) {
             units.push((own, self.output(network, pin, load)));
         }
-        let mut graph = Graph { units, outputs };
+        let mut graph = Graph::new(units, outputs);
         graph.tidy();
         Some(graph)
     }

@@ -1,11 +1,11 @@
 //! A network whose numbers are parameters: the thing that is refined.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::{Mutex, PoisonError};
 
 use super::parameter::Parameter;
 use super::shape::Shape;
-use super::{Mix, Node, ONE, SAVED_DIGITS};
+use super::{Duty, Mix, Node, ONE, SAVED_DIGITS};
 use crate::common::units::round_to;
 
 pub type Terms = Vec<(&'static str, Parameter)>;
@@ -43,6 +43,7 @@ pub struct Graph {
     /// The states that are compared with the records, and that their loops feed back. An output
     /// that only holds a sum is a state with a time constant of zero.
     pub outputs: Vec<&'static str>,
+    duties: Vec<(&'static str, Duty)>,
 }
 
 impl Unit {
@@ -95,6 +96,28 @@ fn mix(terms: &Terms) -> Mix {
 }
 
 impl Graph {
+    pub fn new(units: Vec<(&'static str, Unit)>, outputs: Vec<&'static str>) -> Self {
+        Self { units, outputs, duties: Vec::new() }
+    }
+
+    /// The same with a duty for each of these sums, and so for their twins.
+    ///
+    /// # Panics
+    /// If one is no sum of the graph.
+    pub fn with_duties(mut self, duties: impl IntoIterator<Item = (&'static str, Duty)>) -> Self {
+        for (name, duty) in duties {
+            assert!(matches!(self.unit(name), Unit::Mix(_)), "`{name}` is no sum");
+            self.duties.push((name, duty));
+        }
+        self
+    }
+
+    /// The duties of its units, as a network keeps them.
+    pub fn duties(&self) -> BTreeMap<String, Duty> {
+        let own = self.duties.iter().filter(|entry| self.has(entry.0));
+        own.map(|&(name, duty)| (name.to_owned(), duty)).collect()
+    }
+
     /// The free parameters, in the order of the Jacobian's columns.
     pub fn parameters(&mut self) -> Vec<&mut Parameter> {
         self.units.iter_mut().flat_map(|unit| unit.1.parameters()).filter(|found| found.is_free()).collect()
@@ -137,8 +160,11 @@ impl Graph {
             other.unwrap_or(name)
         };
         let mut graph = self.clone();
-        for (_, unit) in &mut graph.units {
+        for (own, unit) in &mut graph.units {
             if let Unit::Twin(of) = *unit {
+                graph
+                    .duties
+                    .extend(self.duties.iter().filter(|entry| entry.0 == of).map(|entry| (*own, entry.1)));
                 *unit = self.units[self.position(of)].1.clone();
                 unit.sources_mut().into_iter().for_each(|source| *source = mirrored(source));
             }
@@ -165,10 +191,7 @@ impl Graph {
             };
             placed.push(waiting.remove(waiting.iter().position(is_ready).expect("only states close a loop")));
         }
-        Self {
-            units: placed.into_iter().map(|at| self.units[at].clone()).collect(),
-            outputs: self.outputs.clone(),
-        }
+        Self { units: placed.into_iter().map(|at| self.units[at].clone()).collect(), ..self.clone() }
     }
 
     /// The same with every parameter fixed.

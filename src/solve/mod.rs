@@ -27,7 +27,7 @@ pub mod testing;
 mod tests;
 pub mod tones;
 
-pub use network::{Branch, Element, HALVES, Mix, Network, Node, ONE, SAVED_DIGITS, Sense, mix};
+pub use network::{Branch, Duty, Element, HALVES, Mix, Network, Node, ONE, SAVED_DIGITS, Sense, mix};
 
 /// Zero for a value that has died away. It would otherwise turn subnormal, which is very slow.
 #[inline(always)]

@@ -38,6 +38,19 @@ pub struct Network {
     /// In the order of evaluation: a signal may use the ones before it, and any state.
     pub signals: Vec<(String, Node)>,
     pub branches: Vec<Branch>,
+    /// The sums that have a part to play in any circuit, by their names.
+    #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+    pub duties: BTreeMap<String, Duty>,
+}
+
+/// What a sum stands for. Noise and rejection are added at such sums.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Duty {
+    /// What a stage amplifies: an input, or the error of a loop.
+    Input,
+    /// The current that an output stage is asked for.
+    Demand,
 }
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -162,6 +175,11 @@ impl Network {
 
     pub fn node(&self, name: &str) -> Option<&Node> {
         Some(&self.signals[self.position(name)?].1)
+    }
+
+    /// None for a signal that is no sum, or no longer one.
+    pub fn duty(&self, name: &str) -> Option<Duty> {
+        self.duties.get(name).copied().filter(|_| matches!(self.node(name), Some(Node::Mix(_))))
     }
 
     /// The terms of a sum, of a state's rate, or of a branch's current.
@@ -309,6 +327,7 @@ impl Network {
             }
         }
         self.signals.retain(|signal| used.contains(&signal.0));
+        self.duties.retain(|name, _| used.contains(name));
     }
 
     /// Why this network cannot belong to a block of `pin_count` pins, if it cannot.

@@ -56,7 +56,7 @@ pub fn graph(network: &Network, (pins, output): (usize, usize), is_free: impl Fn
         }
     }
     units.push(("out", Unit::State { time_constant: Parameter::fixed(farads), rate }));
-    Graph { units, outputs: vec!["out"] }
+    Graph::new(units, vec!["out"])
 }
 
 /// A record whose cost is the mean square error.

@@ -34,7 +34,7 @@ fn graph() -> Graph {
             ),
         ),
     ];
-    Graph { units, outputs: vec!["y", "x"] }
+    Graph::new(units, vec!["y", "x"])
 }
 
 fn experiments() -> Vec<Experiment> {
@@ -93,7 +93,7 @@ fn unstable_loop() -> (Graph, Experiment) {
     ];
     let path = (0..10).map(|k| vec![0.2 * f64::from(k)]).collect();
     let closure = Loop { feedback: vec![-1.0], inertia: 0.0 };
-    (Graph { units, outputs: vec!["y"] }, Experiment::new(vec![closure], Data::Stable { path, seconds: 1.0 }))
+    (Graph::new(units, vec!["y"]), Experiment::new(vec![closure], Data::Stable { path, seconds: 1.0 }))
 }
 
 #[test]
@@ -190,7 +190,7 @@ fn the_times_of_edges_lead_to_a_lag_that_is_ten_times_off() {
         passings: [0.3, 0.7].map(passing).into(),
     };
     let runs = [Experiment::new(Vec::new(), Data::Edges(edges))];
-    let mut found = Fit::new(Graph { units, outputs: vec!["y"] }, &runs).refined(30).graph;
+    let mut found = Fit::new(Graph::new(units, vec!["y"]), &runs).refined(30).graph;
     let seconds = found.parameters()[0].value;
     assert!((seconds - 1.0).abs() < 0.02, "{seconds}");
 }

@@ -8,9 +8,8 @@ use crate::common::units::literal;
 use crate::kinds;
 use crate::model::{Kind, Origin};
 use crate::netlist::Circuit;
+use crate::pipeline::surroundings::{Guess, SAME_LEVEL};
 use crate::pipeline::{Choices, Job};
-
-use super::influence::SAME_LEVEL;
 
 /// Bias currents, and a regulator's capacitors, that are within these shares of each other may share a model.
 const SAME_CURRENT: f64 = 0.03;
@@ -24,6 +23,12 @@ pub struct Conditions {
     pub range: Option<(f64, f64)>,
     pub load: Option<(f64, f64)>,
     pub cout: Option<f64>,
+}
+
+impl From<(Kind, Guess)> for Conditions {
+    fn from((kind, Guess { roles, range, load, cout }): (Kind, Guess)) -> Self {
+        Self { kind, roles, range, load, cout }
+    }
 }
 
 impl Conditions {

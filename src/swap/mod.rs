@@ -8,8 +8,6 @@ mod decide;
 mod drop_in;
 mod fast;
 mod guards;
-mod guess;
-mod influence;
 mod measures;
 mod models;
 mod original;
@@ -33,7 +31,7 @@ use std::path::{Path, PathBuf};
 
 pub use conditions::Conditions;
 pub use decide::{Proof, Ready, Swap, swap};
-pub use drop_in::{DropIn, SCALE, logic, reduced};
+pub use drop_in::{DropIn, SCALE, logic, reduced, reduction_gain};
 pub use summary::Row;
 
 use crate::bench::Seen;

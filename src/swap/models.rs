@@ -116,13 +116,13 @@ fn compile(group: &Group, is_whole: bool, site: &Site, progress: &Named) -> Resu
 
 /// Each group's model, whole or lean; or why it has none.
 pub fn make(groups: &[(&Group, bool)], site: &Site) -> Result<Vec<std::result::Result<Made, String>>> {
-    let at_once = site.tools.ngspice.jobs;
+    let at_once = rayon::current_num_threads();
     let pace = Pace {
         progress: site.tools.progress,
         at_once,
         compiles: Mutex::new(vec![(None, None); groups.len()]),
     };
-    parallel::each(at_once, groups.len(), |at| {
+    parallel::each(groups.len(), |at| {
         let (group, is_whole) = groups[at];
         pace.mark(at);
         let made = compile(group, is_whole, site, &Named(&group.circuit.name, &pace));

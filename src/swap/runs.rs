@@ -350,7 +350,7 @@ impl Lab for Site<'_> {
             literal(original.flat.scale),
             original.conditions(0.0).celsius
         );
-        crate::common::parallel::each(ngspice.jobs, benches.len(), |at| {
+        crate::common::parallel::each(benches.len(), |at| {
             let text = format!("{settings}{}", benches[at].cards);
             let file = format!(
                 "bench-{}.raw",

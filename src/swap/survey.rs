@@ -3,8 +3,6 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::conditions::Conditions;
-use super::guess::guesses;
-use super::influence::{Influence, STEADY};
 use super::watch::{Metered, Watched};
 use crate::bench::Seen;
 use crate::common::error::{Error, Result};
@@ -13,6 +11,8 @@ use crate::common::store::{Store, digest};
 use crate::kinds;
 use crate::model::{Kind, Origin, TOOL};
 use crate::netlist::{Circuit, Deck, Netlist};
+use crate::pipeline::named_roles;
+use crate::pipeline::surroundings::{Influence, STEADY, Surroundings, hints};
 use crate::pipeline::verify::Tools;
 
 /// No model is faster than this few transistors.
@@ -129,6 +129,24 @@ impl Surveyor<'_> {
         Ok(guesses[first].clone())
     }
 
+    /// The guesses that need no run of the block.
+    fn hinted(circuit: &Circuit, watched: &Watched) -> Vec<Conditions> {
+        let sets = hints(&watched.pins, &named_roles(circuit), circuit.lifted.conducts_to_ground());
+        kinds::suiting(&sets).into_iter().map(Conditions::from).collect()
+    }
+
+    /// What `choose` makes of the hinted guesses; or, if it takes none of those, of the guesses from sweeps of the block.
+    fn chosen<T>(
+        &self,
+        circuit: &Circuit,
+        instance: (usize, &Watched),
+        metered: &Metered,
+        mut choose: impl FnMut(Vec<Conditions>) -> Result<T>,
+    ) -> Result<T> {
+        choose(Self::hinted(circuit, instance.1))
+            .or_else(|_| choose(self.guesses(circuit, instance, metered)?))
+    }
+
     fn guesses(
         &self,
         circuit: &Circuit,
@@ -142,7 +160,8 @@ impl Surveyor<'_> {
             let request = format!("the load on pin {pin} of {}", self.deck.instances[index].path);
             self.remembered([&metered.elements.text, &request], || metered.farads(index, pin)).ok()
         };
-        let mut guesses = guesses(&watched.pins, &influence, farads);
+        let surroundings = Surroundings::new(&watched.pins, &influence, &farads);
+        let mut guesses: Vec<_> = kinds::guesses(&surroundings).into_iter().map(Conditions::from).collect();
         // A stage's model knows nothing of switching, so a circuit of other blocks is never taken for one.
         let holds_blocks = self.deck.instances[index + 1..]
             .iter()
@@ -162,9 +181,11 @@ impl Surveyor<'_> {
         let metered = Metered::new(self.deck, self.analysis, [(index, circuit)], self.tools.ngspice);
         let watched =
             metered.watch()?.remove(&index).ok_or_else(|| Error::new("its pins could not be watched"))?;
-        let mut guesses = self.guesses(circuit, (index, &watched), &metered)?;
-        guesses.retain(|guess| kind.is_none_or(|kind| kind == guess.kind));
-        Ok((self.accepted(circuit, &guesses)?, watched.seen.into_iter().collect()))
+        let conditions = self.chosen(circuit, (index, &watched), &metered, |mut guesses| {
+            guesses.retain(|guess| kind.is_none_or(|kind| kind == guess.kind));
+            self.accepted(circuit, &guesses)
+        })?;
+        Ok((conditions, watched.seen.into_iter().collect()))
     }
 
     /// Put a watched instance in the first of its family's groups that can serve it, or in a new one.
@@ -175,27 +196,26 @@ impl Surveyor<'_> {
         metered: &Metered,
         groups: &mut Vec<Group>,
     ) -> Result<()> {
-        let guesses = self.guesses(circuit, (index, watched), metered)?;
-        let merged = |(at, group): (usize, &Group)| {
-            Some((at, guesses.iter().find_map(|guess| group.conditions.merged(guess))?))
-        };
-        let at = match groups.iter().enumerate().find_map(merged) {
-            Some((at, conditions)) => {
-                groups[at].conditions = conditions;
-                at
-            }
+        let (at, conditions) = self.chosen(circuit, (index, watched), metered, |guesses| {
+            let merged = |(at, group): (usize, &Group)| {
+                Some((at, guesses.iter().find_map(|guess| group.conditions.merged(guess))?))
+            };
+            let known = groups.iter().enumerate().find_map(merged);
+            known.map_or_else(|| Ok((groups.len(), self.accepted(circuit, &guesses)?)), Ok)
+        })?;
+        match groups.get_mut(at) {
+            Some(group) => group.conditions = conditions,
             None => {
-                let (conditions, circuit) = (self.accepted(circuit, &guesses)?, circuit.clone());
+                let (instances, seen) = Default::default();
                 groups.push(Group {
-                    circuit,
+                    circuit: circuit.clone(),
                     conditions,
-                    instances: Vec::new(),
-                    seen: Vec::new(),
+                    instances,
+                    seen,
                     is_powered_up: false,
                 });
-                groups.len() - 1
             }
-        };
+        }
         let group = &mut groups[at];
         let mut held =
             group.conditions.roles.iter().zip(&watched.pins).filter(|pair| pair.0.volts().is_some());

@@ -19,7 +19,7 @@ fn surveyed(files: &[&str], cards: &str) -> Vec<String> {
         .collect();
     let folder = folder_with(&[("deck.cir", &format!("test\n{includes}{cards}\n.end\n"))]);
     let netlist = Netlist::read(&folder.path().join("deck.cir"), &Options::default()).unwrap();
-    let ngspice = Ngspice::find(None, 2, Duration::from_secs(60), Cluster::default()).unwrap();
+    let ngspice = Ngspice::find(None, Duration::from_secs(60), Cluster::default()).unwrap();
     let (deck, templates) = (netlist.deck().unwrap(), Templates::new(None).unwrap());
     let surveyor = Surveyor {
         netlist: &netlist,

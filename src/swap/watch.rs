@@ -11,6 +11,7 @@ use crate::common::progress::Silent;
 use crate::common::trace::{Trace, bounds, largest, swing};
 use crate::common::units::literal;
 use crate::netlist::{Circuit, Deck, Lifted, Outline};
+use crate::pipeline::surroundings::Usage;
 use crate::pipeline::verify::{SpiceLab, compare};
 use crate::simulator::Ngspice;
 use crate::solve::experiment::thin;
@@ -26,20 +27,6 @@ const CORNERS: usize = 160;
 const STRAIGHTNESS: f64 = 2e-3;
 /// A load's capacitance is measured at these hertz, with a signal that drowns the deck's own.
 const TEST_TONE: (f64, f64) = (1e4, 1e12);
-
-/// One pin. Levels are those of the run's second half, when supplies have come up.
-#[derive(Debug, Clone, Serialize, Deserialize)]
-pub struct Usage {
-    pub level: f64,
-    pub swing: f64,
-    /// Over the whole run.
-    pub range: (f64, f64),
-    pub has_two_levels: bool,
-    /// Into the block; none for a global node, which has no ammeter.
-    pub amperes: Option<f64>,
-    pub current_swing: f64,
-    pub peak_amperes: f64,
-}
 
 #[derive(Debug, Clone, Serialize, Deserialize)]
 pub struct Watched {

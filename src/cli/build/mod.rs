@@ -171,7 +171,8 @@ pub fn run(args: &Args, terminal: &Terminal) -> Result<Finished> {
     let plans = manifest.targets.iter().map(|target| Plan::new(target, args, &manifest, &out));
     let plans = plans.collect::<Result<Vec<_>>>()?;
     let folder = Folder::open(out, &manifest.name, terminal)?;
-    let outcomes = parallel::each(args.simulator.start_threads(), plans.len(), |index| {
+    args.simulator.start_threads();
+    let outcomes = parallel::each(plans.len(), |index| {
         let plan = &plans[index];
         let is_current = !args.force && folder.is_current(&plan.target.name, &plan.key);
         if is_current { Ok(Outcome::Current) } else { plan.make(&folder, terminal) }

@@ -16,13 +16,13 @@ use crate::kinds::multiport::growth::{Effect, lacking};
 use crate::kinds::multiport::ports::EXCESS;
 use crate::kinds::multiport::record::Record;
 use crate::kinds::multiport::units::{Units, fixed, limit_pair, line, maybe, ramp, state, sum, waking};
-use crate::solve::ONE;
 use crate::solve::edges::{Edges, Passing};
 use crate::solve::experiment::{Data, Experiment, Usage};
 use crate::solve::graph::{Graph, Unit, name};
 use crate::solve::parameter::Parameter;
 use crate::solve::polyline::fewest;
 use crate::solve::shape::{Piece, Shape};
+use crate::solve::{Duty, ONE};
 
 /// An edge that is off by its whole delay, against an error of a whole swing in a run.
 const WEIGHT: f64 = 0.25;
@@ -169,7 +169,7 @@ impl Comparator {
             ("current", sum(&currents)),
             ("out", state(capacitance, &[("current", 1.0), ("load", -1.0)])),
         ]);
-        let mut graph = Graph { units, outputs: vec!["out"] };
+        let mut graph = Graph::new(units, vec!["out"]).with_duties([("input", Duty::Input)]);
         graph.shape("second_leak").centre = fixed(1.0);
         graph.tidy();
         graph

@@ -16,6 +16,7 @@ use crate::bench::{Family, Figure, Harness, Role, Stimulus};
 use crate::common::error::Result;
 use crate::model::{Facts, Kind, Origin};
 use crate::pipeline::Choices;
+use crate::pipeline::surroundings::{Guess, Leniency, Surroundings};
 use crate::pipeline::verify::SpiceLab;
 use crate::solve::experiment::{Experiment, Usage};
 use crate::solve::graph::Graph;
@@ -28,6 +29,7 @@ impl Multiport for Comparator {
         follows_ranges: true,
         ..Facts::usual("comparator", "a comparator", &[&[Role::InPlus], &[Role::InMinus], &[Role::Out]])
     });
+    const LENIENCY: Leniency = Leniency::Lenient;
     const FAMILIES: &[Family<Self, Application>] = &applications::FAMILIES;
     const TRAINING_DRAWS: usize = 10;
     const RANGES: &[(&str, &str)] =
@@ -41,6 +43,10 @@ impl Multiport for Comparator {
 
     /// That is a decided state. From its threshold, Newton's method goes the wrong way in positive feedback.
     const STARTS_AS_SWEPT: bool = true;
+
+    fn guesses(deck: &Surroundings) -> Vec<Guess> {
+        deck.as_amplifier()
+    }
 
     fn check(_: &Choices, _: &Harness) -> Result<()> {
         Ok(())

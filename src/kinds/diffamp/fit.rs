@@ -11,11 +11,11 @@ use crate::kinds::multiport::growth::{Effect, Path, Workshop, best, lacking, twi
 use crate::kinds::multiport::units::{
     Amplifier, add_rails, fixed, hinge, limit_pair, line, maybe, saturate, stop, sum, waking,
 };
-use crate::solve::ONE;
 use crate::solve::experiment::Usage;
 use crate::solve::graph::{Graph, Unit};
 use crate::solve::parameter::Parameter;
 use crate::solve::shape::Shape;
+use crate::solve::{Duty, ONE};
 
 /// An output transistor is fully on at about this share of the supply.
 const WINDUP: f64 = 0.3;
@@ -66,7 +66,8 @@ impl Diffamp {
         ]);
         let is_powered = units.iter().any(|unit| unit.0 == "awake");
         units.extend(amplifier.units("_p", is_powered));
-        let mut graph = Graph { units, outputs: vec!["out_p", "out_n"] };
+        let mut graph = Graph::new(units, vec!["out_p", "out_n"])
+            .with_duties([("mean_error", Duty::Input)].into_iter().chain(Amplifier::duties("_p")));
         graph.terms("net_p").extend([("mean_pull", fixed(-1.0)), ("windup_n", maybe(0.5))]);
         graph.terms("gate_p").extend([("common", maybe(0.1)), ("mean_pull", maybe(0.3))]);
         graph.terms("demand_p").extend([("mean", maybe(amplifier.conductance)), ("drive_n", maybe(0.3))]);

@@ -2,6 +2,7 @@
 
 mod applications;
 mod fit;
+mod guess;
 mod probe;
 
 use std::f64::consts::TAU;
@@ -21,6 +22,7 @@ use crate::bench::{Family, Figure, Harness, Lab, Role};
 use crate::common::error::{Error, Result};
 use crate::model::{Facts, Kind, Origin, Range};
 use crate::pipeline::Choices;
+use crate::pipeline::surroundings::{Guess, Leniency, Surroundings};
 use crate::pipeline::verify::SpiceLab;
 use crate::solve::experiment::Usage;
 use crate::solve::graph::Graph;
@@ -37,6 +39,7 @@ impl Multiport for Diffamp {
         follows_ranges: true,
         ..Facts::usual("diffamp", "a fully differential amplifier", ROLES)
     });
+    const LENIENCY: Leniency = Leniency::Strict;
     const FAMILIES: &[Family<Self, Application>] = &applications::FAMILIES;
     const TRAINING_DRAWS: usize = 4;
     const RANGES: &[(&str, &str)] = &[(COMMON_MODE, "V"), (applications::OUTPUT_MEAN, "V"), (LOAD, "F")];
@@ -50,6 +53,10 @@ impl Multiport for Diffamp {
             "Its current against the error of the outputs' mean, both in volts.",
         ],
     ];
+
+    fn guesses(deck: &Surroundings) -> Vec<Guess> {
+        guess::guesses(deck)
+    }
 
     fn check(_: &Choices, harness: &Harness) -> Result<()> {
         let level = harness.pin(Role::CommonMode(0.0)).and_then(|pin| harness.pins[pin].role.volts());

@@ -3,6 +3,7 @@
 mod applications;
 mod checks;
 mod fit;
+mod guess;
 mod probe;
 mod rig;
 mod training;
@@ -16,6 +17,7 @@ use crate::common::progress::Progress;
 use crate::kinds::port;
 use crate::methods::port::{MOST_BASES, Records};
 use crate::model::{Facts, Kind, Model, Origin, Range};
+use crate::pipeline::surroundings::{Guess, Leniency, Surroundings};
 use crate::pipeline::verify::SpiceLab;
 use crate::pipeline::verify::characteristics::{Characteristic, Pairs};
 use crate::pipeline::{Block, Choices, Claims, Effort, Fitter, Inside, Job, Judged, Searcher};
@@ -37,8 +39,13 @@ impl Block for Driver {
         is_from_records: false,
         ..*port::KIND.0
     });
+    const LENIENCY: Leniency = Leniency::MoreLenient;
     type Case = Application;
     type Training = Records;
+
+    fn guesses(deck: &Surroundings) -> Vec<Guess> {
+        Vec::from_iter(guess::guess(deck))
+    }
 
     fn accept(choices: &Choices, harness: &Harness, progress: &dyn Progress) -> Result<Option<Setup>> {
         let unpowered = ("a supply, or the logic levels of its input", "--range=0:5");

@@ -84,7 +84,7 @@ pub struct Learner<'a, K> {
 impl<'a, K: Multiport> Learner<'a, K> {
     pub fn new(block: &'a K, training: &[Lesson<Application>], progress: &'a dyn Progress) -> Result<Self> {
         let (records, experiments, refused) = Default::default();
-        let graph = Graph { units: Vec::new(), outputs: Vec::new() };
+        let graph = Graph::new(Vec::new(), Vec::new());
         let mut learner = Self { block, progress, records, experiments, ends: [0, 0], graph, refused };
         training.iter().try_for_each(|(case, readings)| learner.take(case, readings))?;
         progress.status("fitting a first model");

@@ -27,6 +27,7 @@ use crate::common::error::Result;
 use crate::common::progress::Progress;
 use crate::common::units::engineering;
 use crate::model::{Kind, Model, Origin, Range};
+use crate::pipeline::surroundings::{Guess, Leniency, Surroundings};
 use crate::pipeline::verify::SpiceLab;
 use crate::pipeline::{
     Block, Choices, Claims, Datasheet, Effort, Fitter, Inside, Job, Judged, Lesson, SUPPLY, Searcher, covered,
@@ -44,6 +45,7 @@ pub const COMMON_MODE: &str = "input common mode";
 /// A kind whose model is one graph between its pins.
 pub trait Multiport: Sized + Send + Sync + 'static {
     const KIND: Kind;
+    const LENIENCY: Leniency;
     const FAMILIES: &[Family<Self, Application>];
     /// How many of each family it is trained on before the search.
     const TRAINING_DRAWS: usize;
@@ -55,6 +57,9 @@ pub trait Multiport: Sized + Send + Sync + 'static {
 
     /// Whether a simulator's first guess should be where its first sweep starts, and not its graph's origin.
     const STARTS_AS_SWEPT: bool = false;
+
+    /// The ways in which a block in a deck may be one of this kind, the likeliest first.
+    fn guesses(deck: &Surroundings) -> Vec<Guess>;
 
     /// Refuse what can be told to be wrong without a run.
     fn check(choices: &Choices, harness: &Harness) -> Result<()>;
@@ -112,8 +117,13 @@ pub trait Multiport: Sized + Send + Sync + 'static {
 
 impl<K: Multiport> Block for K {
     const KIND: Kind = <K as Multiport>::KIND;
+    const LENIENCY: Leniency = <K as Multiport>::LENIENCY;
     type Case = Application;
     type Training = Vec<Lesson<Application>>;
+
+    fn guesses(deck: &Surroundings) -> Vec<Guess> {
+        <K as Multiport>::guesses(deck)
+    }
 
     fn accept(choices: &Choices, harness: &Harness, _: &dyn Progress) -> Result<Option<Setup>> {
         choices.refuse_others(<K as Multiport>::KIND)?;

@@ -36,7 +36,8 @@ pub fn network(ports: &Ports, graph: &Graph, records: &[Record], starts_as_swept
     let values = currents.first_values().filter(|_| starts_as_swept);
     let values = values.unwrap_or_else(|| program.origin(program.state_count()).values.split_off(1));
     let rests = graph.units.iter().map(|unit| unit.0).zip(values).chain([(ONE, 1.0)]).collect();
-    let mut wiring = Wiring { ports, graph, network: Network::default(), rests };
+    let mut wiring =
+        Wiring { ports, graph, network: Network { duties: graph.duties(), ..Network::default() }, rests };
     ports.all().for_each(|port| wiring.sense(port.name, port, -port.rest - wiring.rest(port.name)));
     wiring.add_graph();
     for (place, port) in ports.inputs.iter().enumerate() {

@@ -1,10 +1,10 @@
 //! The pieces that amplifiers' graphs are built from. The names of one output's units end in its suffix.
 
 use super::ports::{EXCESS, Ports};
-use crate::solve::ONE;
 use crate::solve::graph::{Graph, Unit, name};
 use crate::solve::parameter::{Freedom, Parameter};
 use crate::solve::shape::{Piece, Shape};
+use crate::solve::{Duty, ONE};
 
 pub type Units = Vec<(&'static str, Unit)>;
 
@@ -71,6 +71,10 @@ pub struct Amplifier {
 }
 
 impl Amplifier {
+    pub fn duties(suffix: &str) -> [(&'static str, Duty); 2] {
+        [(name(&["error", suffix]), Duty::Input), (name(&["demand", suffix]), Duty::Demand)]
+    }
+
     /// With `is_powered`, its output is gated by `awake`.
     pub fn units(&self, suffix: &str, is_powered: bool) -> Units {
         let n = |stem: &str| name(&[stem, suffix]);

@@ -14,6 +14,7 @@ use crate::common::progress::Progress;
 use crate::common::units::engineering;
 use crate::methods::mmgsd::Estimator;
 use crate::model::{Facts, Kind, Method, Model, Origin, Range};
+use crate::pipeline::surroundings::{Guess, Surroundings};
 use crate::pipeline::verify::{SpiceLab, Tools, Verification};
 use crate::pipeline::{
     Block, Choices, Claims, Datasheet, Effort, Fit, Fitter, Inside, Job, Judged, Lesson, Searcher, covered,
@@ -41,6 +42,10 @@ impl Block for Opamp {
     });
     type Case = Application;
     type Training = Training;
+
+    fn guesses(deck: &Surroundings) -> Vec<Guess> {
+        deck.as_amplifier()
+    }
 
     fn accept(choices: &Choices, _: &Harness, _: &dyn Progress) -> Result<Option<Setup>> {
         if choices.range.is_some()

@@ -20,10 +20,10 @@ use crate::kinds::multiport::Multiport;
 use crate::kinds::multiport::growth::{Effect, Path, Workshop, lacking};
 use crate::kinds::multiport::ports::EXCESS;
 use crate::kinds::multiport::units::{Units, fixed, limit_pair, maybe, ramp, state, sum};
-use crate::solve::ONE;
 use crate::solve::experiment::Usage;
 use crate::solve::graph::{Graph, Unit};
 use crate::solve::parameter::Parameter;
+use crate::solve::{Duty, ONE};
 
 use crate::solve::shape::{Piece, Shape};
 
@@ -195,7 +195,7 @@ impl Regulator {
             ("charge", state(slowness / (TAU * self.crossover), &[("net", 1.0)])),
             ("out", state(0.02 * drive / (TAU * self.crossover), &[("current", 1.0), ("load", -1.0)])),
         ]);
-        let mut graph = Graph { units, outputs: vec!["out"] };
+        let mut graph = Graph::new(units, vec!["out"]).with_duties([("error", Duty::Input)]);
         if let Some(curve) = &self.reverse {
             graph.insert_before(
                 "current",

@@ -2,6 +2,7 @@
 
 mod applications;
 mod fit;
+mod guess;
 mod probe;
 
 use std::f64::consts::TAU;
@@ -20,6 +21,7 @@ use crate::common::error::{Error, Result};
 use crate::common::units::{engineering, literal, round_to};
 use crate::model::{Facts, Kind, Origin};
 use crate::pipeline::Choices;
+use crate::pipeline::surroundings::{Guess, Leniency, Surroundings};
 use crate::pipeline::verify::SpiceLab;
 use crate::solve::experiment::Usage;
 use crate::solve::graph::Graph;
@@ -35,6 +37,7 @@ impl Multiport for Regulator {
         follows_ranges: true,
         ..Facts::usual("regulator", "a regulator", &[&[Role::Line(0.0)], &[Role::Out]])
     });
+    const LENIENCY: Leniency = Leniency::Strictest;
     const FAMILIES: &[Family<Self, Application>] = &applications::FAMILIES;
     const TRAINING_DRAWS: usize = 3;
     const RANGES: &[(&str, &str)] = &[
@@ -60,6 +63,10 @@ impl Multiport for Regulator {
 
     /// That is its highest load, from which Newton's method comes down a pass device's curve without overshoot.
     const STARTS_AS_SWEPT: bool = true;
+
+    fn guesses(deck: &Surroundings) -> Vec<Guess> {
+        guess::guesses(deck)
+    }
 
     fn check(choices: &Choices, _: &Harness) -> Result<()> {
         match choices.cout.filter(|&farads| farads > MOST_FARADS) {

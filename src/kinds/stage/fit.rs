@@ -17,13 +17,13 @@ use crate::kinds::multiport::record::Record;
 use crate::kinds::multiport::units::{
     Amplifier, add_one_rail, add_rails, fixed, hinge, maybe, saturate, stop, sum, waking,
 };
-use crate::solve::ONE;
 use crate::solve::experiment::Usage;
 use crate::solve::graph::{Graph, Unit, name};
 use crate::solve::least_squares::NormalEquations;
 use crate::solve::parameter::Parameter;
 use crate::solve::refine::Fit;
 use crate::solve::shape::Shape;
+use crate::solve::{Duty, ONE};
 
 /// A product is in the first guess if it leaves no more than this share of the sweeps' squared error.
 const WORTHWHILE: f64 = 0.6;
@@ -135,7 +135,10 @@ impl Stage {
             ]);
             units.extend(self.amplifier(output).units(ports.outputs[output].suffix(), is_powered));
         }
-        let mut graph = Graph { units, outputs: ports.outputs.iter().map(|port| port.name).collect() };
+        let inputs = (0..count).map(|input| (nth("input", input), Duty::Input));
+        let mut graph = Graph::new(units, ports.outputs.iter().map(|port| port.name).collect()).with_duties(
+            inputs.chain(ports.outputs.iter().flat_map(|port| Amplifier::duties(port.suffix()))),
+        );
         for output in 0..self.outputs.len() {
             // What its own feedback network takes from the output.
             let to_inputs = (0..count).map(|input| nth("in", input)).chain([nth("out", output)]);

@@ -3,6 +3,7 @@
 
 mod applications;
 mod fit;
+mod guess;
 mod probe;
 
 use std::f64::consts::TAU;
@@ -21,6 +22,7 @@ use crate::common::error::{Error, Result};
 use crate::common::units::literal;
 use crate::model::{Facts, Kind, Origin, Range};
 use crate::pipeline::Choices;
+use crate::pipeline::surroundings::{Guess, Leniency, Surroundings};
 use crate::pipeline::verify::SpiceLab;
 use crate::solve::experiment::Usage;
 use crate::solve::graph::Graph;
@@ -37,6 +39,7 @@ impl Multiport for Stage {
         follows_ranges: true,
         ..Facts::usual("stage", "a stage", &[&[Role::Ranged(0.0, 0.0)], &[Role::Out]])
     });
+    const LENIENCY: Leniency = Leniency::MostLenient;
     const FAMILIES: &[Family<Self, Application>] = &applications::FAMILIES;
     const TRAINING_DRAWS: usize = 4;
     const RANGES: &[(&str, &str)] = &[(OUTPUT_CURRENT, "A"), (LOAD, "F")];
@@ -46,6 +49,10 @@ impl Multiport for Stage {
         ["shaped2", "Second input", "Its curve, where -1 and 1 are the ends of its range."],
         ["drive1", "First output", "Its current against its own drive; 1 is the current of ordinary use."],
     ];
+
+    fn guesses(deck: &Surroundings) -> Vec<Guess> {
+        Vec::from_iter(guess::guess(deck))
+    }
 
     fn check(choices: &Choices, harness: &Harness) -> Result<()> {
         if let Some(hertz) = choices.band.filter(|&hertz| hertz < 1.0) {

@@ -20,7 +20,7 @@ fn block(title: &str, cards: &str) -> String {
 
 /// The volts at `out` and at `twin`, the outputs of two instances with `input` at their inputs.
 fn outputs(circuit: &Circuit, input: f64) -> [f64; 2] {
-    let ngspice = Ngspice::find(None, 1, Duration::from_secs(60), Cluster::default()).unwrap();
+    let ngspice = Ngspice::find(None, Duration::from_secs(60), Cluster::default()).unwrap();
     let cards = format!("vi in 0 {input}\nx1 in out block\nx2 in twin block\n.op\n.save v(out) v(twin)");
     let job = Job {
         label: "testing".to_owned(),

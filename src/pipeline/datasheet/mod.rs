@@ -106,9 +106,7 @@ impl<B: Block> Finisher<'_, B> {
     /// Over the circuit's draws of mismatch, if those were asked for.
     pub fn spread(&self) -> Result<Option<Spread>> {
         let (tools, all) = (self.searcher.tools, self.job.mismatched);
-        let found = parallel::each(tools.ngspice.jobs, all.len(), |k| {
-            self.block.offset(&tools.circuit_lab(&all[k]))
-        })?;
+        let found = parallel::each(all.len(), |k| self.block.offset(&tools.circuit_lab(&all[k])))?;
         let (names, values): (Vec<_>, Vec<f64>) = found.into_iter().flatten().unzip();
         if values.len() < 2 {
             (!all.is_empty())

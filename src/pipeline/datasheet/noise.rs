@@ -15,7 +15,7 @@ use crate::pipeline::verify::SpiceLab;
 use crate::pipeline::verify::compare::noise_score;
 use crate::pipeline::{Block, Curve};
 use crate::solve::least_squares::{Gram, NormalEquations};
-use crate::solve::{Element, Mix, Network, Node, ONE, mix};
+use crate::solve::{Duty, Element, Mix, Network, Node, ONE, mix};
 
 /// The densities at which a source is tried, in a signal and in a pin's current. Each is far above any bench's own.
 const TRIED: (f64, f64) = (1e-2, 1e-5);
@@ -97,7 +97,7 @@ fn places(network: &Network, trial: &Trial) -> Vec<Place> {
     };
     let suits = |(name, node): &&(String, Node)| match node {
         Node::State { .. } => true,
-        Node::Mix(_) => is_argument(name) || name.starts_with("input") || name.starts_with("error"),
+        Node::Mix(_) => is_argument(name) || network.duty(name) == Some(Duty::Input),
         _ => false,
     };
     let mut sums: Vec<_> = network.signals.iter().filter(suits).collect();

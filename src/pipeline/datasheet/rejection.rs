@@ -17,7 +17,7 @@ use crate::pipeline::verify::compare::{self, rejection_score};
 use crate::solve::drift::EXCESS;
 use crate::solve::least_squares::NormalEquations;
 use crate::solve::table::Table;
-use crate::solve::{Element, Network, Node, SAVED_DIGITS, mix};
+use crate::solve::{Duty, Element, Network, Node, SAVED_DIGITS, mix};
 
 pub const EFFECTS: [SmallSignal; 2] = [SmallSignal::Rejection, SmallSignal::CommonMode];
 const COMMON: &str = "by_common";
@@ -127,9 +127,8 @@ fn paths(network: &Network, trial: &Trial, reach: Reach) -> Vec<Path> {
             let is_state = matches!(node, Node::State { .. });
             all.extend(is_state.then(|| Path::Capacitance(source, network.twins(name))));
             // What the inputs feed first takes an offset, which is all that a conductance there is.
-            let is_input = matches!(node, Node::Mix(_))
-                && ["input", "error", "mean_error"].iter().any(|stem| name.starts_with(stem));
-            let is_drive = matches!(node, Node::Mix(_)) && name.starts_with("demand");
+            let [is_input, is_drive] =
+                [Duty::Input, Duty::Demand].map(|duty| network.duty(name) == Some(duty));
             if is_input && (is_first || reach != Reach::Capacitive) || is_drive && reach != Reach::Capacitive
             {
                 all.push(Path::Conductance(source, network.twins(name)));

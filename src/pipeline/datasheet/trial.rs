@@ -30,8 +30,6 @@ impl<'a> Trial<'a> {
         networks: &[Network],
         measure: impl Fn(&SpiceLab) -> Result<T> + Sync,
     ) -> Result<Vec<T>> {
-        parallel::each(self.searcher.tools.ngspice.jobs, networks.len(), |k| {
-            measure(&self.lab(&networks[k])?)
-        })
+        parallel::each(networks.len(), |k| measure(&self.lab(&networks[k])?))
     }
 }

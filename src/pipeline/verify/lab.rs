@@ -154,7 +154,7 @@ impl Lab for SpiceLab<'_> {
         };
         report(0);
         let groups = batch::groups(&benches.iter().map(|bench| bench.cards.as_str()).collect::<Vec<_>>());
-        let results = parallel::each(self.ngspice.jobs, groups.len(), |at| {
+        let results = parallel::each(groups.len(), |at| {
             let group: Vec<_> = groups[at].iter().map(|&index| &benches[index]).collect();
             let key: String = group.iter().map(|bench| bench.cards.as_str()).collect();
             let memory = || self.memory.get()?.lock().ok();

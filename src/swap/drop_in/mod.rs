@@ -10,7 +10,7 @@ mod verilog;
 
 pub use library::SCALE;
 pub use logic::logic;
-pub use reduced::reduced;
+pub use reduced::{reduced, reduction_gain};
 
 use super::original::{Original, from_text};
 use super::startup::Startup;

@@ -5,15 +5,17 @@ use strum::VariantArray;
 use super::library::Library;
 use super::{Bench, DropIn, size};
 use crate::bench::Role;
+use crate::circuit::Flat;
 use crate::common::error::{Error, Result};
 use crate::common::trace::bounds;
 use crate::common::units::literal;
 use crate::netlist::Circuit;
 use crate::pipeline::verify::Tools;
+use crate::reduce::cost::Breakdown;
 use crate::reduce::{self, Assumption, Pass};
 use crate::simulator::Failure;
-use crate::swap::Request;
 use crate::swap::runs::Runs;
+use crate::swap::{Request, Site};
 
 /// An input steps at this time, then at twice it, and so on, so that every speed is tried.
 const FIRST_STEP: f64 = 4e-9;
@@ -75,6 +77,26 @@ fn bench(circuit: &Circuit, roles: Option<&[Role]>) -> Result<Bench> {
     Ok(bench)
 }
 
+/// With the passes that take no more than `most` for granted.
+fn reduced_by(most: Assumption, flat: &Flat, site: &Site) -> Result<Flat> {
+    let passes = Pass::VARIANTS.iter().filter(|pass| pass.assumption() <= most);
+    let (selection, conditions) =
+        (passes.map(|&pass| (pass, None)).collect(), site.original.conditions(site.request.max_error));
+    Ok(reduce::reduce(flat.clone(), &conditions, &selection, site)?.flat)
+}
+
+/// How many times as fast the reduced circuit would be, estimated from its devices without a run.
+pub fn reduction_gain(
+    circuit: &Circuit,
+    roles: Option<&[Role]>,
+    request: &Request,
+    tools: &Tools,
+) -> Result<f64> {
+    bench(circuit, roles)?.on_site(circuit, request, tools, |site, flat| {
+        Ok(Breakdown::of(&flat).total() / Breakdown::of(&reduced_by(Assumption::Speed, &flat, site)?).total())
+    })
+}
+
 /// The request gives the limit and the budget; its probes are not used.
 pub fn reduced(
     circuit: &Circuit,
@@ -86,12 +108,7 @@ pub fn reduced(
     bench.on_site(circuit, request, tools, |site, flat| {
         let (runs, mut complaint) = (Runs::new(site, &[]).map_err(Failure::into_error)?, String::new());
         for most in [Assumption::Speed, Assumption::Nothing].into_iter().skip(usize::from(roles.is_none())) {
-            let selection = Pass::VARIANTS
-                .iter()
-                .filter(|pass| pass.assumption() <= most)
-                .map(|&pass| (pass, None))
-                .collect();
-            let own = reduce::reduce(flat.clone(), &site.original.conditions(limit), &selection, site)?.flat;
+            let own = reduced_by(most, &flat, site)?;
             let (sizes, is_exact) = ([size(&flat), size(&own)], most == Assumption::Nothing);
             let library = Library::new(circuit, own, site.original.netlist.tree.option("tnom"));
             let mut trial = runs.trial(

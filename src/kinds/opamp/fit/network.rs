@@ -26,7 +26,7 @@ pub fn senses(part: &Part) -> Network {
 
 /// With `couples`, the inputs' charge may follow inner signals.
 pub fn network(graph: &Graph, couples: bool, part: &Part, training: &Training, scales: &Scales) -> Network {
-    let (mut network, mut own) = (senses(part), graph.clone());
+    let (mut network, mut own) = (Network { duties: graph.duties(), ..senses(part) }, graph.clone());
     let out = part.harness.pin(Role::Out);
     for (name, unit) in &graph.units {
         match (*name, unit) {

@@ -20,9 +20,9 @@ use crate::common::units::round_to;
 use crate::kinds::multiport::units::{add_rails, line};
 pub use crate::kinds::multiport::units::{fixed, maybe, saturate, stop};
 use crate::kinds::opamp::Part;
-use crate::solve::ONE;
 use crate::solve::graph::{Graph, Unit};
 use crate::solve::parameter::Parameter;
+use crate::solve::{Duty, ONE};
 
 /// The part's figures in the units of the equations. Pairs are (negative side, positive side).
 #[derive(Debug, Clone)]
@@ -192,7 +192,8 @@ pub fn linear(compensation: Compensation, scales: &Scales) -> Graph {
             },
         ),
     ];
-    let mut graph = Graph { units, outputs: vec!["out"] };
+    let mut graph =
+        Graph::new(units, vec!["out"]).with_duties([("input", Duty::Input), ("demand", Duty::Demand)]);
     // The slew rate sets the scale of `pair`; the rest adapts to it.
     graph.shape("pair").centre = fixed(1.0 / linear_input);
     graph

@@ -4,12 +4,12 @@ use std::fmt::Write;
 
 use serde::{Deserialize, Serialize};
 
-use super::watch::Usage;
+use super::usage::Usage;
 use crate::bench::stimulus::sweep_card;
 use crate::bench::{Bench, Lab};
 use crate::common::error::{Error, Result};
 use crate::common::trace::{Trace, bounds, largest};
-use crate::common::units::literal;
+use crate::common::units::{literal, round_to};
 use crate::netlist::Circuit;
 
 /// A pin that moves by less than this share of the supply may be a supply or a bias.
@@ -37,7 +37,7 @@ pub struct Supply {
 
 impl Supply {
     /// Each rail is the outermost steady pin that carries current the right way, or else ground.
-    fn of(pins: &[Usage], is_grounded: bool) -> Self {
+    pub fn of(pins: &[Usage], is_grounded: bool) -> Self {
         let (low, high) = bounds(pins.iter().map(|pin| pin.level).chain(is_grounded.then_some(0.0)));
         let most = largest(&pins.iter().filter_map(|pin| pin.amperes).collect::<Vec<_>>());
         let rail = |sign: f64| {
@@ -61,6 +61,12 @@ impl Supply {
 
     pub fn span(&self) -> f64 {
         self.volts[1] - self.volts[0]
+    }
+
+    /// A level, to three digits of the supply.
+    pub fn rounded(&self, volts: f64) -> f64 {
+        let step = 10f64.powf(self.span().log10().floor() - 2.0);
+        round_to((volts / step).round() * step, 6) + 0.0
     }
 
     pub fn carries(&self, pin: usize) -> bool {
