@@ -48,6 +48,11 @@ pub enum Role {
     Plus,
     #[strum(serialize = "minus", message = "its return")]
     Minus,
+    /// A linear network's ports, and the pin that they share.
+    #[strum(serialize = "port", message = "port")]
+    Port,
+    #[strum(serialize = "reference", message = "return of every port")]
+    Reference,
     /// Held at this voltage.
     Volts(f64),
     /// This current flows into it.

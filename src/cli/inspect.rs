@@ -109,6 +109,10 @@ fn waveforms(found: &Waveforms) -> (String, Value) {
     for (plot, number) in found.plots.iter().zip(found.plot_numbers()) {
         let step = plot.step.map_or(String::new(), |step| format!(", step {step}"));
         let _ = writeln!(text, "\nplot {number}{step}: {}, {} point(s)", plot.name, plot.points);
+        if !plot.references.is_empty() {
+            let ohms: Vec<_> = plot.references.iter().map(|&ohms| literal(ohms)).collect();
+            let _ = writeln!(text, "reference resistances: {} ohm", ohms.join(", "));
+        }
         let short = |value: f64| literal(round_to(value, 6));
         let rows = plot.signals.iter().zip(1usize..).map(|(signal, column)| {
             let [first, last] = ends(signal).map(|end| match end {
@@ -129,7 +133,7 @@ fn waveforms(found: &Waveforms) -> (String, Value) {
             });
             json!({"name": signal.name, "unit": signal.unit, "first": first, "last": last})
         });
-        plots.push(json!({"name": plot.name, "plot": number, "step": plot.step, "points": plot.points, "signals": signals.collect::<Vec<_>>()}));
+        plots.push(json!({"name": plot.name, "plot": number, "step": plot.step, "points": plot.points, "signals": signals.collect::<Vec<_>>(), "references": plot.references}));
     }
     (text, json!({"format": found.format, "plots": plots}))
 }

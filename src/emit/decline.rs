@@ -39,7 +39,7 @@ pub fn without(model: &Model, feature: Feature) -> Option<Model> {
     let whole = match &model.body {
         Body::Network(network) => network,
         Body::System(system) => &system.network(),
-        Body::Periodic(_) => return None,
+        Body::Periodic(_) | Body::Linear(_) => return None,
     };
     let mut network = whole.clone();
     for (_, node) in &mut network.signals {

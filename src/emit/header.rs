@@ -18,6 +18,7 @@ pub fn parameters(model: &Model) -> Vec<(&str, f64, &str)> {
     match &model.body {
         Body::Periodic(_) => OF_SOURCES.to_vec(),
         Body::Network(network) => network.parameters().collect(),
+        Body::Linear(_) => Vec::new(),
         Body::System(system) => {
             system.integrator.iter().map(|_| crate::methods::state_space::START).collect()
         }
@@ -37,6 +38,7 @@ pub fn of_form(model: &Model, ports: &[String], form: &str, guards: Option<&Guar
         format!("Written by {}.", model.tool),
         format!("Verdict: {grade}; {reason}."),
     ];
+    lines.extend(model.passivity());
     let mut section = |title: &str, rows: Vec<(String, String)>| {
         let width = rows.iter().map(|row| row.0.len()).max().unwrap_or(0).min(28);
         if !rows.is_empty() {
@@ -88,6 +90,7 @@ pub fn of_form(model: &Model, ports: &[String], form: &str, guards: Option<&Guar
         Proof::Benches => against("on benches not used in the fit"),
         Proof::RecordedCycle => against("against the recorded cycle"),
         Proof::HeldBackRows => "Free-run error on rows not used in the fit:".to_owned(),
+        Proof::HeldBackFrequencies => "Error of the worst entry, as a share of its size:".to_owned(),
     };
     section(&title, evidence.checks.iter().map(|check| (check.name.clone(), check.score.text())).collect());
     let off = evidence.figures_well_off().into_iter().map(|(name, figure)| {

@@ -12,15 +12,24 @@ use crate::solve::{Element, Mix, Network, Node, ONE};
 /// with a conductance that they then take away; that only helps if it lowers the gain.
 const STATE_SCALE: f64 = 1e-5;
 
+/// A linear model's operating point is easy. Its states carry the currents of a 50 ohm line instead, which keeps
+/// their charges above a simulator's tolerance and their pivots on its matrix's diagonal.
+const LINEAR_STATE_SCALE: f64 = 0.02;
+
 pub fn lower(model: &Model, repetition: Repetition) -> Equations {
     match &model.body {
         Body::Network(network) => lower_network(network).optimised(),
         Body::System(system) => lower_network(&system.network()).optimised(),
+        Body::Linear(linear) => lower_scaled(&linear.network(), LINEAR_STATE_SCALE).tidied(),
         Body::Periodic(source) => lower_periodic(source, repetition),
     }
 }
 
 pub(super) fn lower_network(network: &Network) -> Equations {
+    lower_scaled(network, STATE_SCALE)
+}
+
+fn lower_scaled(network: &Network, state_scale: f64) -> Equations {
     let one = (ONE.to_owned(), Node::Mix(Mix::from([(ONE.to_owned(), 1.0)])));
     let mut signals: Vec<_> = [&one].into_iter().chain(&network.signals).collect();
     signals.sort_by_key(|signal| !matches!(signal.1, Node::State { .. }));
@@ -42,7 +51,7 @@ pub(super) fn lower_network(network: &Network) -> Equations {
             Term::Linear(1.0, probe(equations.inputs.len() - 1)).into()
         };
         let sum = match node {
-            Node::State { rate, .. } => mix(rate, STATE_SCALE),
+            Node::State { rate, .. } => mix(rate, state_scale),
             Node::Mix(terms) => mix(terms, 1.0),
             Node::Sense(sense) => Sum {
                 constant: sense.constant,
@@ -61,7 +70,7 @@ pub(super) fn lower_network(network: &Network) -> Equations {
             &Node::Noise { density, corner } => input(Given::Noise { density, corner }),
         };
         let time_constant = if let Node::State { time_constant, .. } = node {
-            Some(STATE_SCALE * time_constant)
+            Some(state_scale * time_constant)
         } else {
             None
         };

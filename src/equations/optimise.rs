@@ -18,6 +18,12 @@ impl Equations {
         ends.min_by(|a, b| a.cost().total_cmp(&b.cost())).expect("there are four")
     }
 
+    /// With no search, for large equations in which only the signals that sense pins can be folded.
+    pub(super) fn tidied(mut self) -> Self {
+        self.sums().for_each(|sum| *sum = sum.gathered());
+        self.with_lines_folded()
+    }
+
     fn names(&self) -> Vec<String> {
         let algebraic = self.signals.iter().filter(|signal| signal.time_constant.is_none());
         algebraic.map(|signal| signal.name.clone()).collect()
@@ -101,7 +107,9 @@ impl Equations {
         let count = self.signals.len();
         let mut is_read = vec![false; count];
         let read_by = |sum: &Sum| {
-            (0..count).filter(|&k| sum.terms.iter().any(|term| term.reads(Probe::Signal(k)))).collect()
+            let index =
+                |probe: &mut Probe| if let Probe::Signal(index) = *probe { Some(index) } else { None };
+            sum.terms.clone().iter_mut().flat_map(Term::probes).filter_map(index).collect()
         };
         let of_branch = |law: &Law| match *law {
             Law::Current(ref sum) => read_by(sum),

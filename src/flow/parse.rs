@@ -50,7 +50,7 @@ fn transfer(path: &Path) -> Result<Curve> {
     let (range, reached) = (model.range("input").cloned(), (f64::INFINITY, f64::NEG_INFINITY).into());
     let signals = match model.body {
         Body::Network(network) => network.signals,
-        Body::Periodic(_) | Body::System(_) => Vec::new(),
+        Body::Periodic(_) | Body::System(_) | Body::Linear(_) => Vec::new(),
     };
     match signals.into_iter().find(|signal| signal.0 == TRANSFER) {
         Some((_, Node::Map { table, .. })) => Ok(Curve { table, range, reached }),

@@ -4,6 +4,7 @@ mod comparator;
 pub mod curve;
 mod diffamp;
 mod driver;
+pub mod linear;
 mod memoryless;
 mod multiport;
 mod opamp;
@@ -40,6 +41,7 @@ static REGISTRY: &[Entry] = &[
     Entry::of_data(curve::KIND, curve::insides),
     Entry::of_data(port::KIND, port::insides),
     Entry::of_data(system::KIND, system::insides),
+    Entry::of_data(linear::KIND, |_| Vec::new()),
 ];
 
 struct Entry {

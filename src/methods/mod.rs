@@ -3,6 +3,7 @@
 pub mod mmgsd;
 pub mod periodic;
 pub mod port;
+pub mod rational;
 pub mod rbf;
 /// The black box that `mmgsd` and `rbf` both grow.
 pub mod state_space;

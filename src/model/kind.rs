@@ -48,6 +48,7 @@ pub enum Proof {
     Benches,
     RecordedCycle,
     HeldBackRows,
+    HeldBackFrequencies,
 }
 
 impl Facts {

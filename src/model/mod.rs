@@ -22,6 +22,7 @@ use crate::bench::{Pin, Role, Setup};
 use crate::common::error::{Error, Result};
 use crate::common::units::{engineering, literal, round_to};
 use crate::methods::periodic::Periodic;
+use crate::methods::rational::Linear;
 use crate::methods::state_space::System;
 use crate::netlist::{InputDialect, Randomness, Severity};
 use crate::solve::table::Table;
@@ -174,6 +175,7 @@ pub enum Body {
     Network(Network),
     Periodic(Periodic),
     System(Box<System>),
+    Linear(Linear),
 }
 
 impl Range {
@@ -288,6 +290,12 @@ impl Model {
         format!("{what}{fault}, fitted to {} by {}", self.origin.file, self.method)
     }
 
+    /// A sentence on whether a model of a frequency response is passive.
+    pub fn passivity(&self) -> Option<String> {
+        let Body::Linear(linear) = &self.body else { return None };
+        Some(linear.passivity?.text())
+    }
+
     pub fn load(path: &Path) -> Result<Self> {
         let model: Self = migration::read(path, &migration::MIGRATIONS)?;
         model.fault().map_or(Ok(model), |why| Err(migration::damaged(path, &why)))
@@ -323,6 +331,7 @@ impl Model {
             Body::Network(network) => network.fault(self.pins.len()),
             Body::Periodic(_) if self.pins.len() != 2 => Some("a source has two pins".to_owned()),
             Body::Periodic(source) => source.fault(),
+            Body::Linear(linear) => linear.fault(self.pins.len()),
             Body::System(system) => {
                 let roles = std::iter::repeat_n(Role::In, system.inputs.len())
                     .chain(system.outputs.iter().map(|_| Role::Out));

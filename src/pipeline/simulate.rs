@@ -45,9 +45,13 @@ pub fn output_pin(model: &Model) -> usize {
     model.pins.iter().position(|pin| pin.role.is_output() && pin.role != Role::OutMinus).unwrap_or_default()
 }
 
-/// How many outputs a run gives. Only a black box has more than that one.
+/// How many outputs a run gives. Only a black box or a transfer function has more than that one.
 pub fn output_count(model: &Model) -> usize {
-    if let Body::System(system) = &model.body { system.outputs.len() } else { 1 }
+    match &model.body {
+        Body::System(system) => system.outputs.len(),
+        Body::Linear(linear) => linear.form.outputs(),
+        _ => 1,
+    }
 }
 
 /// The range of an input pin: the one that the model states for it, or else all between the supply rails.

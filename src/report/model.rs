@@ -2,7 +2,7 @@
 
 use serde_json::{Value, json};
 
-use super::plot::{Axis, Chart, Lines};
+use super::plot::{Axis, Chart, Lines, smith};
 use super::{insides, page};
 use crate::common::error::Result;
 use crate::common::trace::{Spectrum, Trace};
@@ -19,6 +19,7 @@ pub fn render(model: &Model, verification: &Verification) -> Result<String> {
     let how = match model.kind.proof {
         Proof::RecordedCycle => format!("The ngspice file, run in {simulator} against the recorded cycle."),
         Proof::HeldBackRows => "Free runs on rows that were not used in the fit.".to_owned(),
+        Proof::HeldBackFrequencies => "The worst entry of the response, against the data.".to_owned(),
         Proof::Benches => {
             format!("The ngspice file, run in {simulator} on stimuli that were not used in the fit.")
         }
@@ -29,6 +30,8 @@ pub fn render(model: &Model, verification: &Verification) -> Result<String> {
         "summary": model.summary(),
         "tool": model.tool,
         "how": how,
+        "share_of": if model.kind.proof == Proof::HeldBackFrequencies { "the size that each value is weighed by" } else { "the reference's peak-to-peak swing" },
+        "passivity": model.passivity(),
         "speed": verification.speed.map(Speed::text),
         "compiled": compiled.map(|found| {
             let (grade, reason) = found.evidence().verdict(model.kind);
@@ -126,6 +129,17 @@ fn conditions(model: &Model) -> Vec<Value> {
 fn characteristic(Characteristic { title, description, curves }: &Characteristic) -> Value {
     let charts = match curves {
         Pairs::Response(pair) => bode(pair),
+        Pairs::Impedance(pair) => {
+            let magnitudes = pair.each_ref().map(|own| own.map(|value| value.norm()));
+            densities(&magnitudes, "ohm").into_iter().chain(bode(pair).pop()).collect()
+        }
+        Pairs::Smith(pair) => vec![smith(pair)],
+        Pairs::Gains([reference, model]) => {
+            vec![
+                Chart { axis: Axis::Frequency, label: "", unit: "", height: 260 }
+                    .draw(Lines::Compared(&[reference], &[model])),
+            ]
+        }
         Pairs::Densities(pair, unit) => densities(pair, unit),
         Pairs::Family(pairs, [axis_unit, unit]) => {
             let [references, models] = [0, 1].map(|k| pairs.iter().map(|pair| &pair[k]).collect::<Vec<_>>());

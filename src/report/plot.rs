@@ -1,8 +1,9 @@
 //! Curves to an SVG chart with engineering units on its axes.
 
+use nalgebra::Complex;
 use plotters::prelude::*;
 
-use crate::common::trace::{Trace, bounds};
+use crate::common::trace::{Spectrum, Trace, bounds};
 use crate::common::units::{engineering, round_to};
 
 const WIDTH: u32 = 520;
@@ -130,6 +131,60 @@ impl Chart<'_> {
         )?;
         Ok(area.present()?)
     }
+}
+
+/// A reference's reflection and its model's, over lines of constant resistance and of constant reactance.
+pub fn smith(pair: &[Spectrum; 2]) -> String {
+    const HEIGHT: u32 = 350;
+    const GRID: [f64; 5] = [0.2, 0.5, 1.0, 2.0, 5.0];
+    const MOST_POINTS: usize = 2000;
+    let mut svg = String::new();
+    let area =
+        SVGBackend::with_string(&mut svg, (OVERSAMPLING * WIDTH, OVERSAMPLING * HEIGHT)).into_drawing_area();
+    // A reflection with gain lies outside the circle.
+    let reach = 1.08 * bounds(pair[0].y.iter().map(|value| value.norm())).1.clamp(1.0, 10.0);
+    let place = |value: Complex<f64>| {
+        let pixels = |part: f64, size: u32| {
+            (f64::from(OVERSAMPLING)
+                * (f64::from(size) + part.clamp(-reach, reach) / reach * f64::from(HEIGHT))
+                / 2.0) as i32
+        };
+        (pixels(value.re, WIDTH), pixels(-value.im, HEIGHT))
+    };
+    let of_impedance =
+        |resistance: f64, reactance: f64| place(1.0 - 2.0 / Complex::new(resistance + 1.0, reactance));
+    let line = |points: Vec<(i32, i32)>, style: ShapeStyle| {
+        drop(area.draw(&PathElement::new(points, style.stroke_width(style.stroke_width * OVERSAMPLING))))
+    };
+    let (faint, all) = (RGBColor(205, 205, 205).stroke_width(1), |k: i32| {
+        (f64::from(k) / 40.0 * std::f64::consts::FRAC_PI_2).tan()
+    });
+    for value in GRID.into_iter().chain([0.0]) {
+        line((-40..=40).map(|k| of_impedance(value, (1.0 + value) * all(k))).collect(), faint);
+        [value, -value]
+            .into_iter()
+            .for_each(|reactance| line((0..=40).map(|k| of_impedance(all(k), reactance)).collect(), faint));
+        let _ = area.draw(&Text::new(
+            value.to_string(),
+            of_impedance(value, 0.0),
+            ("sans-serif", 11 * OVERSAMPLING),
+        ));
+    }
+    for (curve, style) in pair.iter().zip([REFERENCE, FOREGROUND]) {
+        line(
+            curve
+                .y
+                .iter()
+                .step_by(curve.y.len().div_ceil(MOST_POINTS).max(1))
+                .map(|&value| place(value))
+                .collect(),
+            style,
+        );
+    }
+    // Drawing into a string has nothing that can fail.
+    let _ = area.present();
+    drop(area);
+    svg
 }
 
 /// Charts one under the other, as an SVG file.

@@ -8,6 +8,8 @@ mod export;
 mod hspice;
 mod lines;
 mod naming;
+mod parameters;
+mod phasors;
 mod psf;
 mod pwl;
 mod qucs;
@@ -17,6 +19,7 @@ mod select;
 mod table;
 #[cfg(test)]
 mod tests;
+mod touchstone;
 mod unit;
 mod wav;
 
@@ -26,6 +29,8 @@ use std::path::{Path, PathBuf};
 
 pub use export::{inert_cell, write_csv};
 pub use naming::NO_SIGNAL;
+pub use parameters::{Matrix, Pair, Parameter};
+pub use phasors::{Angle, Columns, Phasors};
 pub use scale::Scale;
 pub use select::Selection;
 pub use table::{DateOrder, Decimal, Suffixes};
@@ -94,6 +99,8 @@ pub struct Plot {
     pub points: usize,
     /// The axis first. Those that were not kept have no values.
     pub signals: Vec<Signal>,
+    /// Each port's reference resistance, in a file of network parameters.
+    pub references: Vec<f64>,
     /// Where each run of rows starts: its index here, and its row or line in the file from 1.
     origins: Vec<(usize, usize)>,
     /// Whether those count the lines of a text file.
@@ -157,6 +164,14 @@ impl Waveforms {
         }
     }
 
+    /// Warn of a row that is left out, up to the limit of warnings.
+    fn warn_of_row(&mut self, line: usize, what: String) {
+        if self.warnings.len() < MAX_WARNINGS {
+            self.warnings
+                .push(line_error(&self.path, line, what).hint("it was left out, as --skip-bad-rows asks"));
+        }
+    }
+
     fn add(&mut self, plots: Vec<Plot>) -> Result<()> {
         self.plots.extend(plots);
         if self.plots.len() > MAX_PLOTS { Err(self.too_many(MAX_PLOTS, "plots and steps")) } else { Ok(()) }
@@ -181,10 +196,11 @@ enum Format {
     Csdf,
     Qucs,
     Wav,
+    Touchstone,
     Table,
 }
 
-fn detect(head: &[u8]) -> Format {
+fn detect(path: &Path, head: &[u8]) -> Format {
     let text = crate::common::text::decode(&head[..head.len().min(4096)]);
     let mut lines = text.split(['\n', '\r']).map(str::trim).filter(|line| !line.is_empty());
     let first = lines.next().unwrap_or_default();
@@ -200,6 +216,8 @@ fn detect(head: &[u8]) -> Format {
         Format::Csdf
     } else if first.starts_with("Plotname:") || lines.take(8).any(|line| line.starts_with("Plotname:")) {
         Format::Raw
+    } else if touchstone::recognises(path, &crate::common::text::decode(head)) {
+        Format::Touchstone
     } else {
         Format::Table
     }
@@ -249,19 +267,20 @@ impl Input {
 
     /// The text at its start, unless a mark of a simulator's format makes it a waveform file.
     pub fn plain_start(&self) -> Option<String> {
-        (detect(&self.head) == Format::Table).then(|| crate::common::text::decode(&self.head))
+        (detect(&self.path, &self.head) == Format::Table).then(|| crate::common::text::decode(&self.head))
     }
 
     pub fn read(self, options: &Options) -> Result<Waveforms> {
         let Self { path, source, head } = self;
         let mut found = Waveforms { path: path.clone(), ..Waveforms::default() };
-        match detect(&head) {
+        match detect(&path, &head) {
             Format::Wav => wav::read(source, options, &mut found)?,
             Format::Raw => raw::read(source, &head, options, &mut found)?,
             Format::Hspice => hspice::read(source, &head, options, &mut found)?,
             Format::Psf => psf::read(Lines::new(&path, source, &head), options, &mut found)?,
             Format::Csdf => csdf::read(Lines::new(&path, source, &head), options, &mut found)?,
             Format::Qucs => qucs::read(Lines::new(&path, source, &head), options, &mut found)?,
+            Format::Touchstone => touchstone::read(Lines::new(&path, source, &head), options, &mut found)?,
             Format::Table => {
                 let (lines, start) = (Lines::new(&path, source, &head), crate::common::text::decode(&head));
                 match pwl::recognises(&start, options) {

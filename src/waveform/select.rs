@@ -22,6 +22,8 @@ pub struct Selection {
     pub with_neighbours: bool,
     /// The axis must be time, and is taken for it if the file does not say.
     pub in_time: bool,
+    /// The axis must be a frequency that goes one way, and is taken for hertz if the file does not say.
+    pub in_frequency: bool,
     pub skip_bad_rows: bool,
 }
 
@@ -59,17 +61,45 @@ impl Waveforms {
                     self.path.display(),
                     axis.name
                 ))
-                .hint(
-                    "choose a transient with --plot, name the time column with --axis, or give --sample-rate",
-                ));
+                .hint(if axis.unit == "Hz" {
+                    "`macromod fit linear` fits a frequency response; or choose a transient with --plot"
+                } else {
+                    "choose a transient with --plot, name the time column with --axis, or give --sample-rate"
+                }));
             }
             if axis.unit.is_empty() {
                 self.warnings.push(assumed_seconds(&self.path, &axis.name));
             }
             "s".clone_into(&mut axis.unit);
         }
+        if selection.in_frequency {
+            self.in_hertz(&mut plot.signals[0])?;
+        }
         self.keep_usable_rows(&mut plot, selection)?;
         Ok(plot)
+    }
+
+    fn in_hertz(&mut self, axis: &mut Signal) -> Result<()> {
+        let (path, name) = (self.path.display(), axis.name.to_lowercase());
+        if axis.name == "row" || !["", "Hz"].contains(&axis.unit.as_str()) {
+            return Err(Error::new(format!("{path} is not a sweep against frequency: its axis is `{}`", axis.name))
+                .hint("choose an AC analysis with --plot, or name the frequency's column with --axis; `macromod fit mmgsd` fits records against time"));
+        }
+        let spelt =
+            [("rad/s", 1.0 / std::f64::consts::TAU), ("ghz", 1e9), ("mhz", 1e6), ("khz", 1e3), ("hz", 1.0)];
+        match spelt.iter().find(|unit| name.contains(unit.0)).filter(|_| axis.unit.is_empty()) {
+            Some((_, factor)) => axis.real.iter_mut().for_each(|value| *value *= factor),
+            None if axis.unit.is_empty() => self.warnings.push(
+                Error::new(format!(
+                    "nothing in {path} states the unit of `{}`, so it is taken to be hertz",
+                    axis.name
+                ))
+                .hint("head the column as in `frequency (MHz)`"),
+            ),
+            None => {}
+        }
+        "Hz".clone_into(&mut axis.unit);
+        Ok(())
     }
 
     fn choose(&mut self, selection: &Selection) -> Result<Plot> {
@@ -107,8 +137,11 @@ impl Waveforms {
             return self.merge_curves(if wanted.is_empty() { self.plots.clone() } else { wanted }, selection);
         }
         // A plot that alone has the signals needs no --plot.
-        let has_signals =
-            |&at: &usize| selection.signals.iter().all(|word| find(&self.plots[at].signals, word).is_ok());
+        let has_signals = |&at: &usize| {
+            let signals = &self.plots[at].signals;
+            selection.signals.iter().all(|word| find(signals, word).is_ok())
+                && (!selection.in_frequency || signals.iter().any(|signal| !signal.imaginary.is_empty()))
+        };
         if candidates.iter().any(has_signals) {
             candidates.retain(has_signals);
         }
@@ -202,6 +235,9 @@ impl Waveforms {
                 )));
         }
 
+        // An analyser may sweep downwards.
+        let falling = axis.real.windows(2).filter(|pair| pair[1] < pair[0]).count();
+        let way = if selection.in_frequency && 2 * falling > plot.points { -1.0 } else { 1.0 };
         let (mut latest, mut skipped) = (f64::NEG_INFINITY, Vec::new());
         for row in (0..plot.points).filter(|&row| keep[row]) {
             let is_bad = |signal: &&Signal| {
@@ -211,8 +247,14 @@ impl Waveforms {
             let flaw = match plot.signals.iter().find(is_bad) {
                 Some(signal) => format!("`{}` has a gap or no finite number", signal.name),
                 None if axis.unit == "s" && axis.real[row] < latest => "time runs backwards".to_owned(),
+                None if selection.in_frequency && axis.real[row] < 0.0 => {
+                    "the frequency is negative".to_owned()
+                }
+                None if selection.in_frequency && way * axis.real[row] < latest => {
+                    "the frequencies are out of order".to_owned()
+                }
                 None => {
-                    latest = axis.real[row];
+                    latest = way * axis.real[row];
                     continue;
                 }
             };

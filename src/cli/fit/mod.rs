@@ -1,5 +1,6 @@
 //! `macromod fit`: one file for each family.
 
+mod linear;
 mod port;
 mod system;
 mod wavelet;
@@ -14,6 +15,7 @@ use crate::common::error::Result;
 pub enum Family {
     Mmgsd(system::Mmgsd),
     Rbf(system::Rbf),
+    Linear(linear::Args),
     Port(port::Args),
     Wavelet(wavelet::Args),
 }
@@ -22,6 +24,7 @@ pub fn run(family: &Family, terminal: &Terminal) -> Result<Finished> {
     match family {
         Family::Mmgsd(args) => system::mmgsd(args, terminal),
         Family::Rbf(args) => system::rbf(args, terminal),
+        Family::Linear(args) => linear::run(args, terminal),
         Family::Port(args) => port::run(args, terminal),
         Family::Wavelet(args) => wavelet::run(args, terminal),
     }

@@ -104,6 +104,10 @@ impl Args {
 
 pub fn run(args: &Args, data: &PathBuf, terminal: &Terminal) -> Result<Finished> {
     let model = Model::load(&args.model)?;
+    if model.pins.iter().any(|pin| pin.role == Role::Port) {
+        return Err(Error::new(format!("`{}` has ports, and no input or output of its own", model.name))
+            .hint("place it in a deck with its source and its loads, and run that in a simulator"));
+    }
     let (inputs, outputs) = args.words(&model, data)?;
     let has_start = matches!(&model.body, Body::System(system) if system.integrator.is_some());
     if args.start.is_some() && !has_start {

@@ -38,7 +38,7 @@ pub struct Shape {
 fn side(role: Role, middle: f64) -> Side {
     match role {
         Role::Plus => Side::Top,
-        Role::Minus | Role::Open => Side::Bottom,
+        Role::Minus | Role::Reference | Role::Open => Side::Bottom,
         _ if role.is_output() => Side::Right,
         _ if role.is_signal() => Side::Left,
         Role::Volts(volts) if volts <= middle => Side::Bottom,
@@ -69,7 +69,10 @@ impl Shape {
         let names = crate::emit::names::ports(&model.pins, &model.name, crate::emit::Dialect::Ngspice);
         let pins: Vec<(&Pin, String)> = model.pins.iter().zip(names).filter(|pin| !pin.0.global).collect();
         let (low, high) = bounds(pins.iter().filter_map(|pin| pin.0.role.volts()).chain([0.0]));
-        let side_of = |pin: usize| side(pins[pin].0.role, (low + high) / 2.0);
+        let side_of = |pin: usize| match pins[pin].0.role {
+            Role::Port if pin % 2 == 1 => Side::Right,
+            role => side(role, (low + high) / 2.0),
+        };
         let on = |wanted: Side| {
             let mut own: Vec<usize> = (0..pins.len()).filter(|&pin| side_of(pin) == wanted).collect();
             own.sort_by_key(|&pin| rank(pins[pin].0.role));

@@ -15,12 +15,14 @@ use crate::common::error::{Error, Result};
 use crate::common::units::{literal, round_to};
 use crate::equations;
 use crate::equations::{Equations, Law, Shape, lower};
-use crate::model::Model;
+use crate::model::{Body, Model};
 use inputs::{Fixed, Input, Noise};
 use tables::TableForms;
 
 /// ngspice keeps 11 digits of a literal in an expression.
 const DIGITS: usize = 11;
+/// A linear model's numbers are elements' plain values, and its passivity rests on them all.
+const LINEAR_DIGITS: usize = 15;
 
 #[derive(Serialize)]
 pub struct View {
@@ -114,6 +116,7 @@ struct Builder<'a> {
     equations: &'a Equations,
     ports: &'a [String],
     dialect: Dialect,
+    digits: usize,
     voltages: RefCell<BTreeSet<Probe>>,
     overflowed: Cell<bool>,
 }
@@ -121,7 +124,8 @@ struct Builder<'a> {
 /// Guards alone, for a subcircuit that is no fitted model.
 pub fn of_guards(guards: &Guards, ports: &[String]) -> impl Serialize {
     let (equations, voltages, overflowed) = Default::default();
-    Builder { equations: &equations, ports, dialect: Dialect::Ngspice, voltages, overflowed }.guards(guards)
+    Builder { equations: &equations, ports, dialect: Dialect::Ngspice, digits: DIGITS, voltages, overflowed }
+        .guards(guards)
 }
 
 impl View {
@@ -135,6 +139,7 @@ impl View {
             equations: &equations,
             ports: &ports,
             dialect,
+            digits: if matches!(model.body, Body::Linear(_)) { LINEAR_DIGITS } else { DIGITS },
             voltages: RefCell::default(),
             overflowed: Cell::new(false),
         };
@@ -188,7 +193,7 @@ impl Builder<'_> {
     /// Always with a decimal point, which VHDL needs and which keeps Verilog from integers.
     fn number(&self, value: f64) -> String {
         self.overflowed.set(self.overflowed.get() || !value.is_finite());
-        let text = literal(round_to(value, DIGITS));
+        let text = literal(round_to(value, self.digits));
         let (mantissa, exponent) = text.split_at(text.find('e').unwrap_or(text.len()));
         format!("{mantissa}{}{exponent}", if mantissa.contains('.') { "" } else { ".0" })
     }

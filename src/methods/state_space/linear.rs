@@ -1,7 +1,7 @@
 //! First linear models, by vector fitting in time (after Gustavsen and Semlyen, and Grivet-Talocia):
 //! filter inputs and output by trial poles, solve one linear problem, and move the poles to its zeros.
 
-use nalgebra::{Complex, DMatrix, DVector};
+use nalgebra::DVector;
 use rayon::prelude::*;
 
 use super::data::{Data, Piece};
@@ -9,10 +9,13 @@ use super::run::{Point, Runner};
 use super::split::Part;
 use super::{Record, Scale, Section, System};
 use crate::solve::least_squares::NormalEquations;
+use crate::solve::poles;
 
 const ROUNDS: usize = 6;
 /// Rows of the data that are used.
 const BUDGET: usize = 8000;
+/// A real pole above this share of the next shares a section with it.
+const CLOSE: f64 = 0.1;
 
 impl System {
     fn blank(sections: &[Section], [inputs, outputs]: [Vec<Scale>; 2]) -> Self {
@@ -101,47 +104,10 @@ fn regress(bank: &System, data: &Data, own: bool, direct: bool) -> DVector<f64> 
     parts.into_iter().fold(NormalEquations::new(width), NormalEquations::merge).solve()
 }
 
-/// Poles, made stable, as sections. Neighbouring real ones share a section, so that they can become a pair.
-fn sections(poles: &[Complex<f64>], data: &Data) -> Vec<Section> {
-    let pair =
-        |pole: &Complex<f64>| Section { omega: pole.norm(), damping: Some(pole.re.abs() / pole.norm()) };
-    let mut found: Vec<Section> = poles.iter().filter(|pole| pole.im > 0.0).map(pair).collect();
-    let single = |omega: f64| Section { omega, damping: None }.within(data);
-    let mut reals: Vec<f64> =
-        poles.iter().filter(|pole| pole.im == 0.0).map(|pole| single(pole.re.abs()).omega).collect();
-    reals.sort_by(f64::total_cmp);
-    while let Some(fast) = reals.pop() {
-        found.push(match reals.pop_if(|slow| *slow > 0.1 * fast) {
-            Some(slow) => Section {
-                omega: (slow * fast).sqrt(),
-                damping: Some((slow + fast) / (2.0 * (slow * fast).sqrt())),
-            },
-            None => single(fast),
-        });
-    }
-    found.into_iter().map(|section| section.within(data)).collect()
-}
-
-fn relocated(poles: &[Section], data: &Data, direct: bool) -> Option<Vec<Section>> {
-    let bank = bank(poles);
-    let (found, order) = (regress(&bank, data, true, direct), bank.order());
-    let own = found.rows(found.len() - order, order);
-    let mut matrix = DMatrix::zeros(order, order);
-    for (state, (omega, mine, partner, other)) in bank.rows().into_iter().enumerate() {
-        matrix[(state, partner)] += other;
-        matrix[(state, state)] += mine;
-        (0..order).for_each(|column| matrix[(state, column)] += bank.b[state][0] * own[column]);
-        matrix.row_mut(state).scale_mut(omega * data.step);
-    }
-    let zeros = matrix
-        .iter()
-        .all(|entry: &f64| entry.is_finite())
-        .then(|| matrix.try_schur(1e-13, 2000))??
-        .complex_eigenvalues();
-    let moved = sections((zeros / Complex::from(data.step)).as_slice(), data);
-    (moved.iter().map(Section::order).sum::<usize>() == order
-        && moved.iter().all(|section| section.omega.is_finite()))
-    .then_some(moved)
+fn relocated(sections: &[Section], data: &Data, direct: bool) -> Option<Vec<Section>> {
+    let found = regress(&bank(sections), data, true, direct);
+    let own = &found.as_slice()[found.len() - poles::order(sections)..];
+    poles::relocated(sections, own, data.step, CLOSE, |section| section.within(data))
 }
 
 /// The model of the first output that vector fitting finds from these poles. With `direct`, inputs may reach the output directly.

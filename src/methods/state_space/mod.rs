@@ -46,6 +46,7 @@ pub use shape::Shape;
 pub use split::Split;
 pub use start::start_from;
 
+use crate::solve::poles::{Section, placed};
 use integrator::Integrator;
 use play::Play;
 
@@ -101,15 +102,6 @@ pub struct Fitted {
 pub struct Scale {
     pub mean: f64,
     pub spread: f64,
-}
-
-/// One state with `A = -1`, or with a damping two: `A = [[0, 1], [-1, -2 damping]]`.
-#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize)]
-#[serde(deny_unknown_fields)]
-pub struct Section {
-    /// In radians a second.
-    pub omega: f64,
-    pub damping: Option<f64>,
 }
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -181,23 +173,6 @@ impl Map {
     }
 }
 
-impl Section {
-    fn order(&self) -> usize {
-        1 + usize::from(self.damping.is_some())
-    }
-
-    /// The rate at which its slower pole dies away, and the size of its faster one.
-    fn rates(&self) -> (f64, f64) {
-        match self.damping {
-            Some(damping) if damping > 1.0 => {
-                let ratio = damping + (damping * damping - 1.0).sqrt();
-                (self.omega / ratio, self.omega * ratio)
-            }
-            damping => (self.omega * damping.unwrap_or(1.0), self.omega),
-        }
-    }
-}
-
 impl System {
     pub fn order(&self) -> usize {
         self.b.len()
@@ -222,9 +197,7 @@ impl System {
 
     /// Each section, with the index of its first state.
     fn placed(&self) -> impl Iterator<Item = (usize, Section)> + '_ {
-        self.sections
-            .iter()
-            .scan(0, |next, &section| Some((std::mem::replace(next, *next + section.order()), section)))
+        placed(&self.sections)
     }
 
     /// For each state: its omega, and its row of `A` as its own entry, its partner and that one's entry.

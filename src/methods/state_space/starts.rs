@@ -15,13 +15,6 @@ const MOST_MIXED: usize = 4;
 /// A factor counts from zero if that is within this many spreads of its mean.
 const NEAR_ZERO: f64 = 3.0;
 
-impl Section {
-    fn low_pass(&self, omega: f64) -> Complex<f64> {
-        let p = Complex::new(0.0, omega / self.omega);
-        1.0 / self.damping.map_or(p + 1.0, |damping| p * p + 2.0 * damping * p + 1.0)
-    }
-}
-
 impl System {
     pub(super) fn output_direction(&self, output: usize) -> Direction {
         (self.c[output].clone(), self.d[output].clone())

@@ -13,6 +13,12 @@ pub struct Characteristic {
 #[derive(Debug, Clone)]
 pub enum Pairs {
     Response([Spectrum; 2]),
+    /// In ohms.
+    Impedance([Spectrum; 2]),
+    /// Reflections, for a Smith chart.
+    Smith([Spectrum; 2]),
+    /// Plain numbers against hertz.
+    Gains([Trace; 2]),
     /// Against hertz, with their unit.
     Densities([Trace; 2], &'static str),
     /// With the units of both axes.

@@ -290,7 +290,8 @@ pub fn score_over(reference: &Trace, model: &Trace, scale: f64) -> Score {
     scored(rms, largest(&error.y), scale)
 }
 
-fn scored(rms: f64, peak: f64, scale: f64) -> Score {
+/// An rms and a peak error, in per cent of `scale`.
+pub fn scored(rms: f64, peak: f64, scale: f64) -> Score {
     let [rms, peak] = [rms, peak].map(|value| round_to(100.0 * value / scale, SCORE_DIGITS));
     if rms.is_finite() && peak.is_finite() { Score::Waveform { rms, peak } } else { Score::ModelFailed }
 }

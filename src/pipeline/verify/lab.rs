@@ -198,15 +198,16 @@ pub fn readings_of(raw: Vec<u8>) -> Result<Readings> {
                 .extend(plot.signals.iter().map(|signal| (signal.name.to_lowercase(), signal.real[0])));
             continue;
         }
-        // The steps of a nested sweep go end to end.
+        // The steps of a nested sweep, and several AC analyses, go end to end.
         for Signal { name, real, imaginary, .. } in signals {
             if imaginary.is_empty() {
                 let trace = readings.traces.entry(name.to_lowercase()).or_default();
                 trace.x.extend(&axis.real);
                 trace.y.extend(real);
             } else {
-                let y = real.iter().zip(imaginary).map(|(&re, &im)| Complex::new(re, im)).collect();
-                readings.spectra.insert(name.to_lowercase(), Trace { x: axis.real.clone(), y });
+                let spectrum = readings.spectra.entry(name.to_lowercase()).or_default();
+                spectrum.x.extend(&axis.real);
+                spectrum.y.extend(real.iter().zip(imaginary).map(|(&re, &im)| Complex::new(re, im)));
             }
         }
     }

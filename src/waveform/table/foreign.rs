@@ -22,7 +22,11 @@ pub fn refuse(path: &Path, text: &str) -> Result<()> {
         ));
         return Err(error.hint("give it to `macromod compile`"));
     } else if text.lines().any(is_touchstone_options) {
-        ("a Touchstone file", "export it as CSV, with a unit in each column's name")
+        let error = Error::new(format!(
+            "{} is a Touchstone file with other text above its option line",
+            path.display()
+        ));
+        return Err(error.hint("start each such line with `!`, which makes it a comment"));
     } else {
         return Ok(());
     };

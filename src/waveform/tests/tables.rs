@@ -239,7 +239,7 @@ fn files_of_other_kinds_are_named() {
     for (text, kind) in [
         ("Version 4\nSHEET 1 880 680\nWIRE 1 2 3 4\n", "schematic"),
         ("simulator lang=spectre\nr1 (a b) resistor r=1k\n", "Spectre"),
-        ("# MHz S DB R 50\n1 -10 5\n2 -11 6\n", "Touchstone"),
+        ("My filter\n# MHz S DB R 50\n1 -10 5\n2 -11 6\n", "Touchstone"),
     ] {
         assert!(read_with(text, &Options::default()).unwrap_err().message().contains(kind), "{text}");
     }
