@@ -6,6 +6,7 @@ mod curves;
 mod drivers;
 mod features;
 mod guards;
+mod linear;
 mod others;
 mod released;
 mod rules;

@@ -79,7 +79,7 @@ impl Parameter {
     }
 
     /// The parameter, row and column that a name such as `S21`, `S[2,1]` or ngspice's `v(s_2_1)` means.
-    pub(super) fn entry(name: &str) -> Option<(Self, usize, usize)> {
+    pub fn entry(name: &str) -> Option<(Self, usize, usize)> {
         let name = name.to_lowercase();
         let (letter, rest) =
             name.strip_prefix("v(").or(name.strip_prefix("i(")).unwrap_or(&name).split_at_checked(1)?;

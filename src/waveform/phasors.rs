@@ -33,13 +33,16 @@ enum Part {
 
 /// The words that mark each part, the most binding first.
 #[rustfmt::skip]
-const MARKS: [(Part, &[&str]); 6] = [
+const MARKS: [(Part, &[&str]); 9] = [
     (Part::Phase, &["phase", "ph", "cph", "vp", "ip", "angle", "ang", "arg", "theta", "θ", "phi", "φ", "deg", "degrees", "rad", "radians"]),
-    (Part::Decibels, &["db", "vdb", "idb", "dbv", "dbm", "logmag"]),
-    (Part::Imaginary, &["im", "imag", "imaginary", "vi", "reactance", "x", "xs"]),
-    (Part::Real, &["re", "real", "vr", "resistance", "r", "rs", "esr"]),
-    (Part::Magnitude, &["mag", "magnitude", "vm", "abs", "modulus", "amplitude", "lin", "linear", "ohm"]),
+    (Part::Decibels, &["db", "vdb", "idb", "dbv", "dbm", "log", "logmag"]),
+    (Part::Imaginary, &["im", "imag", "imaginary", "vi", "reactance", "xs"]),
+    (Part::Real, &["re", "real", "vr", "resistance", "rs", "esr"]),
+    (Part::Magnitude, &["mag", "magnitude", "vm", "abs", "modulus", "amplitude", "lin", "linear"]),
     (Part::Gain, &["gain"]),
+    (Part::Imaginary, &["x"]),
+    (Part::Real, &["r"]),
+    (Part::Magnitude, &["ohm"]),
 ];
 /// The words that mark an impedance.
 const IMPEDANCES: [&str; 9] = ["z", "zin", "zout", "zs", "impedance", "ohm", "ohms", "reactance", "xs"];
@@ -54,7 +57,7 @@ fn has_word(signal: &Signal, among: &[&str]) -> bool {
 
 /// A column's part, and the name of the signal that it is a part of.
 fn part(signal: &Signal) -> (Part, String) {
-    let name = signal.name.trim();
+    let name = signal.name.trim().trim_start_matches('-');
     let is_mark = |word: &str| MARKS.iter().any(|marks| marks.1.contains(&word.to_lowercase().as_str()));
     // What stands inside `re(..)` is a name, whatever its words are.
     let call = name
@@ -121,7 +124,9 @@ impl Columns {
             }
         };
         let to_degrees = if angle == Angle::Rad && pair != Pair::Ri { 360.0 / TAU } else { 1.0 };
-        let values = first.real.iter().zip(&second.real).map(|(&a, &b)| pair.value(a, b * to_degrees));
+        // Impedance spectroscopy plots and exports `-Im(Z)` and `-Phase`.
+        let factor = if second.name.starts_with('-') { -to_degrees } else { to_degrees };
+        let values = first.real.iter().zip(&second.real).map(|(&a, &b)| pair.value(a, b * factor));
         let (real, imaginary) = values.map(|value| (value.re, value.im)).unzip();
         let is_impedance = [first, second].iter().any(|own| has_word(own, &IMPEDANCES))
             || first.name.eq_ignore_ascii_case("r") && second.name.eq_ignore_ascii_case("x");

@@ -1,6 +1,7 @@
 //! Each format from a small file of our own, in the layout that its maker writes.
 
 mod simulators;
+mod spectra;
 mod spellings;
 mod tables;
 mod times;

@@ -13,6 +13,7 @@ mod docs;
 mod drivers;
 mod files;
 mod lean;
+mod linear;
 mod models;
 mod opamps;
 mod records;

@@ -143,10 +143,28 @@ impl Request<'_> {
             outputs = phasors.signals.iter().filter(|&signal| Some(signal) != input).collect();
             if outputs.len() != 1 {
                 let names = nearest("", phasors.signals.iter().map(|signal| signal.name.as_str()), 12);
-                return Err(Error::new(format!("the file has {} responses to choose from", outputs.len()))
+                return Err(Error::new(format!("there are {} responses to choose from", outputs.len()))
                     .hint(format!(
                         "choose with --output, and name any signal to divide it by with --input: {names}"
                     )));
+            }
+        }
+        if let ([only], None, false) = (&outputs[..], input, self.quantity == Some(Quantity::Transfer)) {
+            match Parameter::entry(&only.name) {
+                // A reflection is that of a one-port, with any other ports matched.
+                Some((Parameter::S, row, column)) if row == column => {
+                    return self.network(
+                        &hertz,
+                        (Parameter::S, outputs),
+                        stated.get(row).copied().into_iter().collect(),
+                        progress,
+                    );
+                }
+                Some((Parameter::S, ..)) if self.quantity.is_some() => {
+                    return Err(Error::new(format!("`{}` is a transmission, and no impedance", only.name))
+                        .hint("leave out --output and --as, and the whole network is fitted"));
+                }
+                _ => {}
             }
         }
         let ratio = |output: &&Signal| match input {

@@ -15,7 +15,7 @@ use crate::common::progress::Progress;
 use crate::common::trace::rms;
 use crate::common::units::round_to;
 use crate::methods::rational::{self, Form, Linear, Options, Passivity, Phasor, Samples};
-use crate::model::{Body, Facts, Kind, Model, Origin, Proof, Range};
+use crate::model::{Body, Facts, GOOD, Kind, Model, Origin, Proof, Range};
 
 pub const KIND: Kind = Kind(&Facts {
     title: Some("linear model"),
@@ -155,6 +155,9 @@ pub fn fit(
     }
     if doubt.is_some() {
         judged = (0..count).collect();
+    }
+    if doubt.is_none() && beside > (GOOD / 100.0).max(SPARSE * samples.relative_noise()).max(options.goal) {
+        progress.warn("the error is far above the data's noise: they may not be causal, or may span more wavelengths than the poles can follow; --to fits a narrower band");
     }
     if let Some(Passivity { is_passive: false, data_gain }) =
         linear.passivity.filter(|_| options.passive.is_none())

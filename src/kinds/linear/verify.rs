@@ -15,7 +15,7 @@ use crate::pipeline::verify::{Tools, Verification};
 /// ngspice is asked for at most this many frequencies; and for fewer, but no fewer than the second number, in a large model.
 const FREQUENCIES: (usize, usize) = (200, 4);
 /// The most that the frequencies times the poles times the cube of the ports may be.
-const WORK: usize = 500_000;
+const WORK: usize = 10_000_000;
 
 impl Fitted {
     /// The error of the worst entry, which an average over all would hide among the many that are small.

@@ -4,7 +4,7 @@
 //! `Re(u* S v) <= 1`. Each violation gives one such cut, and the gains are projected onto all cuts so far. Where that
 //! costs much, the poles are moved so that less is needed, and more are added beyond the band.
 
-use faer::Mat;
+use faer::{Col, Mat};
 use nalgebra::DMatrix;
 use rayon::prelude::*;
 
@@ -89,6 +89,10 @@ impl<'a> Projection<'a> {
         self.problem.response(&self.fit.sections, &self.gains)
     }
 
+    fn unknowns(&self) -> usize {
+        self.fit.used.iter().map(Vec::len).sum()
+    }
+
     /// How far below 1 a cut at this frequency holds the singular value.
     fn margin(&self, omega: f64) -> f64 {
         // From a value that is held at DC, the response cannot fall faster than its slowest pole lets it.
@@ -102,7 +106,7 @@ impl<'a> Projection<'a> {
     }
 
     fn add_cuts(&mut self, response: &Rational, violations: &[Gain]) {
-        let (problem, fit, width) = (self.problem, self.fit, self.gains.nrows());
+        let (problem, fit) = (self.problem, self.fit);
         let parts = |&(omega, _): &Gain| {
             let near = singular_parts(&response.at(omega))
                 .into_iter()
@@ -121,8 +125,10 @@ impl<'a> Projection<'a> {
             let slope = |k: usize, cut: usize| {
                 shares[cut].re * basis[(2 * cut, k)] - shares[cut].im * basis[(2 * cut + 1, k)]
             };
-            let mut slopes = Mat::from_fn(width, all.len(), slope);
-            let moved = slopes.transpose() * (self.gains.col(index) - fit.gains.col(index));
+            let used = &fit.used[index];
+            let mut slopes = Mat::from_fn(used.len(), all.len(), |k, cut| slope(used[k], cut));
+            let moved = slopes.transpose()
+                * Col::from_fn(used.len(), |k| self.gains[(used[k], index)] - fit.gains[(used[k], index)]);
             factor.transpose().solve_lower_triangular_in_place(&mut slopes);
             (slopes, moved)
         };
@@ -143,9 +149,8 @@ impl<'a> Projection<'a> {
                 });
             }
         }
-        let new = Mat::from_fn(width * entries.len(), self.cuts.len() - known, |k, cut| {
-            self.cuts[known + cut].normal[k]
-        });
+        let new =
+            Mat::from_fn(self.unknowns(), self.cuts.len() - known, |k, cut| self.cuts[known + cut].normal[k]);
         let with_new = |cuts: &[Cut]| {
             let found = new.transpose() * Mat::from_fn(new.nrows(), cuts.len(), |k, cut| cuts[cut].normal[k]);
             (0..cuts.len()).map(|cut| found.col_as_slice(cut).to_vec()).collect::<Vec<_>>()
@@ -159,16 +164,20 @@ impl<'a> Projection<'a> {
     fn project(&mut self) -> Option<()> {
         let (excess, slack): (Vec<_>, Vec<_>) = self.cuts.iter().map(|cut| (cut.excess, cut.slack)).unzip();
         let reach = USELESS * self.problem.count().sqrt();
-        let (found, width) = (multipliers(&self.products, &excess, &slack, reach)?, self.gains.nrows());
-        let mut step = vec![0.0; width * self.gains.ncols()];
+        let (found, mut step) =
+            (multipliers(&self.products, &excess, &slack, reach)?, vec![0.0; self.unknowns()]);
         for (cut, &multiplier) in self.cuts.iter_mut().zip(&found) {
             cut.idle = if multiplier > 0.0 { 0 } else { cut.idle + 1 };
             step.iter_mut().zip(&cut.normal).for_each(|(sum, part)| *sum -= multiplier * part);
         }
-        for (index, factor) in self.fit.factors.iter().enumerate() {
-            let mut own = Mat::from_fn(width, 1, |k, _| step[index * width + k]);
-            factor.solve_upper_triangular_in_place(&mut own);
-            self.gains.col_mut(index).copy_from(self.fit.gains.col(index) + own.col(0));
+        let mut rest = &step[..];
+        for (index, (factor, used)) in self.fit.factors.iter().zip(&self.fit.used).enumerate() {
+            let mut own = Col::from_fn(used.len(), |k| rest[k]);
+            factor.solve_upper_triangular_in_place(own.as_mat_mut());
+            used.iter()
+                .zip(own.iter())
+                .for_each(|(&k, step)| self.gains[(k, index)] = self.fit.gains[(k, index)] + step);
+            rest = &rest[used.len()..];
         }
         let is_kept: Vec<bool> = self.cuts.iter().map(|cut| cut.idle < MOST_IDLE).collect();
         self.products.iter_mut().for_each(|row| keep(row, &is_kept));
@@ -185,8 +194,7 @@ impl<'a> Projection<'a> {
             let worst = largest(&violations.iter().map(|gain| gain.1).collect::<Vec<_>>());
             let is_faint =
                 [0.0, self.problem.band().1].iter().all(|&omega| worst - 1.0 < self.margin(omega).min(FAINT));
-            let is_spent = self.rounds >= MOST_ROUNDS
-                || self.cuts.len() * self.gains.nrows() * self.gains.ncols() > MOST_NUMBERS;
+            let is_spent = self.rounds >= MOST_ROUNDS || self.cuts.len() * self.unknowns() > MOST_NUMBERS;
             if is_faint || is_spent {
                 return ((1.0 - 2.0 * HEADROOM) / (worst + 0.1 * (worst - 1.0).max(0.0))).min(1.0);
             }
@@ -197,17 +205,8 @@ impl<'a> Projection<'a> {
 
     /// The weighted rms error of the present gains, times `factor`.
     fn error(&self, factor: f64) -> f64 {
-        let fit = Fit {
-            gains: self.gains.clone(),
-            factors: Vec::new(),
-            sections: Vec::new(),
-            squares: Vec::new(),
-            error: 0.0,
-        };
-        self.problem
-            .judged(fit, &self.problem.basis(&self.fit.sections, &self.problem.omegas))
-            .error
-            .hypot(1.0 - factor)
+        let found = self.problem.basis(&self.fit.sections, &self.problem.omegas) * &self.gains;
+        self.problem.errors(&found).1.hypot(1.0 - factor)
     }
 
     /// The error and the response, once the algebraic test finds that passive.

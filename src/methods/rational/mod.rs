@@ -9,6 +9,7 @@ mod network;
 mod order;
 mod passivity;
 mod problem;
+mod pruning;
 mod response;
 mod samples;
 #[cfg(test)]
@@ -136,6 +137,8 @@ pub fn fit(samples: &Samples, rows: &[usize], options: &Options, progress: &dyn 
         let mut problem = Problem::new(samples, rows, is_passive, options.goal);
         let grown = order::search(&mut problem, &options, progress);
         let fit = dc::settled(&mut problem, grown, samples, &options);
+        let price = order::price(&problem, &fit);
+        let fit = pruning::sparse(&problem, fit, price);
         let (free, order) = (fit.error, crate::solve::poles::order(&fit.sections));
         if !is_passive {
             return free.is_finite().then(|| Linear {

@@ -27,7 +27,11 @@ fn drive(section: Section) -> f64 {
 
 impl Linear {
     fn add_states(&self, network: &mut Network, input: usize, signal: &str) {
-        for (first, section) in placed(&self.response.sections) {
+        let entries = || self.response.gains.iter().skip(input).step_by(self.form.inputs());
+        let is_read = |&(first, section): &(usize, Section)| {
+            entries().any(|gains| gains[first..][..section.order()].iter().any(|&gain| gain != 0.0))
+        };
+        for (first, section) in placed(&self.response.sections).filter(is_read) {
             let (low_pass, band_pass) = (state(input, first), state(input, first + 1));
             let mut add = |name: &str, rate| {
                 network.add(name, Node::State { time_constant: 1.0 / section.omega, rate })

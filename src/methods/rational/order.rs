@@ -1,20 +1,19 @@
 //! How many poles: they are added where the error is, until that meets the goal or stops falling, and then thinned out.
 
-use faer::Mat;
-use nalgebra::{DMatrix, DVector};
-use rayon::prelude::*;
-
 use super::Options;
 use super::problem::{Fit, Problem};
+use super::pruning::needed;
 use crate::common::progress::Progress;
-use crate::solve::poles::{Section, order, placed};
+use crate::solve::poles::{Section, order};
 
 /// Each step adds this share of the poles that there are; twice as many while the error is above [`ROUGH`].
 const GROWTH: f64 = 0.25;
 /// With more than this share of the data's spread as its error, a model has not caught the response at all, as when a long delay needs many more poles.
 const ROUGH: f64 = 0.2;
-/// Fits are compared by their error times this power of their order, so twice the poles must take a fifth from the error.
-const PARSIMONY: f64 = 0.3;
+/// Fits are compared by their error times this power of their cost in a simulator. That cost is their states, and
+/// this many more for the deck around them, so a small model's poles are nearly free.
+const PARSIMONY: f64 = 0.9;
+const SURROUNDINGS: usize = 70;
 /// A step that leaves more than this share of the error has failed.
 const WORTHWHILE: f64 = 0.92;
 /// The search ends after this many failures in a row: with the error near the noise, and with it well above.
@@ -25,8 +24,8 @@ const LARGE: usize = 64;
 /// Rounds of vector fitting in each step, and Gauss-Newton steps on the result.
 const ROUNDS: usize = 2;
 pub const POLISH: usize = 6;
-/// The poles are thinned out again while that takes away this share of them.
-const THINNING: f64 = 0.1;
+/// Sections are first taken away at this multiple of their price, since the other poles then move to make up for them.
+const BOLD: f64 = 5.0;
 
 /// The share of the data's numbers that the unknowns of this order take up.
 fn spent(problem: &Problem, order: usize) -> f64 {
@@ -38,9 +37,20 @@ fn expected(problem: &Problem, fit: &Fit) -> f64 {
     fit.error / (1.0 - spent(problem, order(&fit.sections))).max(1e-3)
 }
 
+fn states(problem: &Problem, fit: &Fit) -> usize {
+    problem.form.inputs() * order(&fit.sections)
+}
+
 /// What fits are compared by. An error below the goal earns nothing.
 fn merit(problem: &Problem, fit: &Fit, goal: f64) -> f64 {
-    expected(problem, fit).max(goal) * (order(&fit.sections) as f64).powf(PARSIMONY)
+    expected(problem, fit).max(goal) * ((states(problem, fit) + SURROUNDINGS) as f64).powf(PARSIMONY)
+}
+
+/// The share of the squared error that all of a fit's states are worth. Each unknown takes its share even from pure noise.
+pub fn price(problem: &Problem, fit: &Fit) -> f64 {
+    let spent = spent(problem, order(&fit.sections));
+    2.0 * PARSIMONY * states(problem, fit) as f64 / (states(problem, fit) + SURROUNDINGS) as f64
+        + spent / (1.0 - spent).max(0.1)
 }
 
 /// `count` pairs of poles, each amid an equal share of the squared errors at the data's rows.
@@ -58,67 +68,6 @@ fn new_pairs(problem: &Problem, squares: &[f64], count: usize) -> Vec<Section> {
         problem.within(Section { omega, damping: Some((0.5 * width / omega).min(0.5)) })
     };
     (0..count).map(pair).collect()
-}
-
-/// An entry's gains, and their covariance, while sections are taken away.
-struct Estimate {
-    gains: DVector<f64>,
-    covariance: DMatrix<f64>,
-}
-
-impl Estimate {
-    fn new(factor: &Mat<f64>, gains: &[f64]) -> Self {
-        let mut inverse = Mat::identity(gains.len(), gains.len());
-        factor.solve_upper_triangular_in_place(&mut inverse);
-        let product = &inverse * inverse.transpose();
-        let covariance = DMatrix::from_fn(gains.len(), gains.len(), |i, j| product[(i, j)]);
-        Self { gains: DVector::from_column_slice(gains), covariance }
-    }
-
-    /// What the squared error gains without the section whose states start at `first`.
-    fn loss(&self, (first, section): (usize, Section)) -> f64 {
-        let (gain, variance) = (self.gains[first], self.covariance[(first, first)]);
-        let second = section.damping.map_or(0.0, |_| {
-            let shared = self.covariance[(first, first + 1)];
-            (self.gains[first + 1] - gain * shared / variance).powi(2)
-                / (self.covariance[(first + 1, first + 1)] - shared * shared / variance)
-        });
-        (gain * gain / variance).abs() + second.abs()
-    }
-
-    fn hold_at_zero(&mut self, state: usize) {
-        let column = self.covariance.column(state).into_owned();
-        self.gains.axpy(-self.gains[state] / column[state], &column, 1.0);
-        self.covariance.ger(-1.0 / column[state], &column, &column, 1.0);
-    }
-}
-
-/// The sections that are left once the cheapest have gone, one by one, while the error allows.
-fn needed(problem: &Problem, fit: &Fit, goal: f64) -> Vec<Section> {
-    let estimate = |(index, factor)| Estimate::new(factor, fit.gains.col_as_slice(index));
-    let mut estimates: Vec<_> = fit.factors.par_iter().enumerate().map(estimate).collect();
-    let (mut left, mut squares): (Vec<_>, _) = (placed(&fit.sections).collect(), fit.error.powi(2));
-    let (all, spent) = (order(&fit.sections) as f64, spent(problem, order(&fit.sections)));
-    while left.len() > 1 {
-        let loss = |at: usize| {
-            estimates.iter().map(|estimate| estimate.loss(left[at])).sum::<f64>() / problem.count()
-        };
-        let Some((at, loss)) = (0..left.len()).map(|at| (at, loss(at))).min_by(|a, b| a.1.total_cmp(&b.1))
-        else {
-            break;
-        };
-        // Each unknown takes its share even from pure noise.
-        let spare = (2.0 * PARSIMONY + spent / (1.0 - spent)) * left[at].1.order() as f64 / all;
-        if !(loss < spare * squares || squares + loss < goal * goal) {
-            break;
-        }
-        let (first, section) = left.remove(at);
-        squares += loss;
-        estimates
-            .par_iter_mut()
-            .for_each(|own| (first..first + section.order()).for_each(|state| own.hold_at_zero(state)));
-    }
-    left.into_iter().map(|(_, section)| section).collect()
 }
 
 fn grown(problem: &mut Problem, options: &Options, progress: &dyn Progress) -> Fit {
@@ -164,16 +113,32 @@ pub fn polished(problem: &mut Problem, sections: Vec<Section>, error: f64) -> Fi
 pub fn search(problem: &mut Problem, options: &Options, progress: &dyn Progress) -> Fit {
     let mut best = grown(problem, options, progress);
     progress.status("fitting: thinning out the poles");
+    let (mut boldness, mut is_polished) = (BOLD, false);
     loop {
         let known = order(&best.sections);
-        let sections = needed(problem, &best, options.goal * (1.0 - spent(problem, known)));
+
+        let sections = needed(
+            problem,
+            &best,
+            boldness * price(problem, &best),
+            options.goal * (1.0 - spent(problem, known)),
+        );
+        if order(&sections) == known {
+            break;
+        }
         let thinned = polished(problem, sections, best.error);
-        if merit(problem, &thinned, options.goal) > merit(problem, &best, options.goal) {
-            return polished(problem, best.sections, best.error);
+        if merit(problem, &thinned, options.goal) < merit(problem, &best, options.goal) {
+            (best, is_polished) = (thinned, true);
+        } else if boldness > 1.0 {
+            boldness = 1.0;
+        } else {
+            break;
         }
-        if (known - order(&thinned.sections)) as f64 <= THINNING * known as f64 {
-            return thinned;
-        }
-        best = thinned;
     }
+    if !is_polished {
+        return polished(problem, best.sections, best.error);
+    }
+    // The anchors may be those of a trial that was refused.
+    problem.anchor(&best.sections, best.error);
+    problem.solve(best.sections)
 }

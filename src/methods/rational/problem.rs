@@ -71,6 +71,8 @@ pub struct Fit {
     pub gains: Mat<f64>,
     /// For each entry, the upper triangular factor of its normal equations.
     pub factors: Vec<Mat<f64>>,
+    /// For each entry, the rows of `gains` that it uses. The others are zero, and not in its factor.
+    pub used: Vec<Vec<usize>>,
     /// The weighted squared error at each row and anchor.
     pub squares: Vec<f64>,
     /// The weighted rms error at the data's rows.
@@ -309,19 +311,19 @@ impl Problem {
     /// Eliminate an entry's gains from the problem whose further columns `fill_rest` writes, already weighted.
     fn eliminate(
         &self,
-        basis: &Mat<f64>,
+        basis: Vec<&[f64]>,
         entry: &Entry,
         weights: &[f64],
         more: usize,
         fill_rest: impl Fn(usize, &mut [f64]),
     ) -> Eliminated {
         let (first, ridge) =
-            (basis.ncols(), self.restraint * bounds(entry.weights[..self.rows].iter().copied()).0);
-        let mut matrix = Mat::zeros(basis.nrows(), first + more);
-        for k in 0..first {
+            (basis.len(), self.restraint * bounds(entry.weights[..self.rows].iter().copied()).0);
+        let mut matrix = Mat::zeros(2 * weights.len(), first + more);
+        for (k, column) in basis.into_iter().enumerate() {
             fill(
                 matrix.col_as_slice_mut(k),
-                phasors(basis.col_as_slice(k)).zip(weights).map(|(value, weight)| value * weight),
+                phasors(column).zip(weights).map(|(value, weight)| value * weight),
             );
         }
         (0..more).for_each(|k| fill_rest(k, matrix.col_as_slice_mut(first + k)));
@@ -333,30 +335,41 @@ impl Problem {
     pub fn solve(&self, mut sections: Vec<Section>) -> Fit {
         // Small eigenvalues keep their digits in a matrix whose large entries come first.
         sections.sort_by(|a, b| b.omega.total_cmp(&a.omega));
+        let all = (0..poles::order(&sections) + usize::from(!self.is_pinned)).collect();
+        self.solve_with(sections, vec![all; self.entries.len()])
+    }
+
+    /// The best gains when each entry has only those in its list.
+    pub fn solve_with(&self, sections: Vec<Section>, used: Vec<Vec<usize>>) -> Fit {
         let basis = self.basis(&sections, &self.omegas);
-        let of = |entry: &Entry| {
+        let of = |(entry, used): (&Entry, &Vec<usize>)| {
             let wanted =
                 || entry.values.iter().zip(&entry.weights).map(|(value, weight)| (value - entry.dc) * weight);
+            let columns = used.iter().map(|&k| basis.col_as_slice(k)).collect();
             let Eliminated { factor, mut right, .. } =
-                self.eliminate(&basis, entry, &entry.weights, 1, |_, column| fill(column, wanted()));
+                self.eliminate(columns, entry, &entry.weights, 1, |_, column| fill(column, wanted()));
             factor.solve_upper_triangular_in_place(&mut right);
             (factor, right)
         };
-        let (factors, columns): (Vec<_>, Vec<_>) = self.entries.par_iter().map(of).unzip();
-        let gains = Mat::from_fn(basis.ncols(), columns.len(), |k, entry| columns[entry][(k, 0)]);
-        self.judged(Fit { sections, gains, factors, squares: Vec::new(), error: 0.0 }, &basis)
+        let (factors, columns): (Vec<_>, Vec<_>) = self.entries.par_iter().zip(&used).map(of).unzip();
+        let mut gains = Mat::zeros(basis.ncols(), columns.len());
+        for (entry, used) in used.iter().enumerate() {
+            used.iter().zip(columns[entry].col_as_slice(0)).for_each(|(&k, &gain)| gains[(k, entry)] = gain);
+        }
+        let (squares, error) = self.errors(&(basis * &gains));
+        Fit { sections, gains, factors, used, squares, error }
     }
 
-    /// The fit with the errors that its gains leave. `basis` is at all of the problem's frequencies.
-    pub fn judged(&self, fit: Fit, basis: &Mat<f64>) -> Fit {
-        let (found, mut squares) = (basis * &fit.gains, vec![0.0; self.omegas.len()]);
+    /// As a [`Fit`]'s `squares` and `error`, for the product of its gains and the basis at all frequencies.
+    pub fn errors(&self, found: &Mat<f64>) -> (Vec<f64>, f64) {
+        let mut squares = vec![0.0; self.omegas.len()];
         for (index, entry) in self.entries.iter().enumerate() {
             for (row, value) in phasors(found.col_as_slice(index)).enumerate() {
                 squares[row] += ((value + entry.dc - entry.values[row]) * entry.weights[row]).norm_sqr();
             }
         }
         let error = (squares[..self.rows].iter().sum::<f64>() / self.count()).sqrt();
-        Fit { squares, error: if error.is_nan() { f64::INFINITY } else { error }, ..fit }
+        (squares, if error.is_nan() { f64::INFINITY } else { error })
     }
 
     /// The rows that poles are moved on, each with the root of the number of rows that it stands for.
@@ -401,7 +414,14 @@ impl Problem {
                     phasors(states.col_as_slice(k)).zip(factors).map(|(state, factor)| state * factor),
                 );
             };
-            self.eliminate(&basis, entry, &weights, width, fill_rest).rest
+            self.eliminate(
+                (0..basis.ncols()).map(|k| basis.col_as_slice(k)).collect(),
+                entry,
+                &weights,
+                width,
+                fill_rest,
+            )
+            .rest
         };
         // They are summed in order, so that the result does not depend on the number of threads.
         let parts: Vec<Mat<f64>> = self.entries.par_iter().enumerate().map(of).collect();

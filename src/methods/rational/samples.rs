@@ -23,8 +23,11 @@ const WEAKEST_ENTRY: f64 = 1e-3;
 const WIDEST_RANGE: f64 = 1e-8;
 /// A passive network's data may pass a gain of 1 by this many times their noise.
 const NOISE_MULTIPLE: f64 = 4.0;
-/// They may pass it by this much more, through errors of calibration or of a field solver.
-const CALIBRATION: f64 = 0.01;
+/// They may pass it by this much more, through errors of calibration or of a field solver: if they are reciprocal, as
+/// hardly anything with real gain is, and if not.
+const CALIBRATION: (f64, f64) = (0.03, 0.003);
+/// Noise excuses no more gain than this, because where the samples are far apart the response itself looks like noise.
+const MOST_NOISE: f64 = 0.1;
 
 pub struct Samples {
     pub form: Form,
@@ -135,11 +138,11 @@ impl Samples {
 
     /// Whether any gain can be put down to noise and calibration. A lone sample with gain is a glitch.
     pub fn is_passive(&self) -> bool {
+        let share = if self.asymmetry() < CALIBRATION.0 { CALIBRATION.0 } else { CALIBRATION.1 };
         let has_gain = |row: usize| {
-            let is_impedance = matches!(self.form, Form::Impedance { .. });
-            let calibration = CALIBRATION * if is_impedance { self.scales[0][row] } else { 1.0 };
-            // Where the samples are too far apart, the response itself looks like noise.
-            let noise = (NOISE_MULTIPLE * self.matrix_noise(row)).min(10.0 * CALIBRATION);
+            let calibration =
+                share * if matches!(self.form, Form::Impedance { .. }) { self.scales[0][row] } else { 1.0 };
+            let noise = (NOISE_MULTIPLE * self.matrix_noise(row)).min(MOST_NOISE);
             self.gains[row] > 1.0 + noise + calibration
         };
         let run = if self.gains.len() < NOISE_WINDOW { 1 } else { 2 };

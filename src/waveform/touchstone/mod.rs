@@ -227,6 +227,17 @@ impl Reader<'_> {
             .ok_or_else(|| self.error(line, message(), "check the rows before it"))
     }
 
+    /// Whether a last line that has no line end stops within a number, or within a frequency of several lines.
+    fn is_broken_off(&self, text: &str) -> bool {
+        let (mut values, ports) = (Vec::new(), self.plot.references.len());
+        let is_short =
+            |values: &[f64]| ports > 2 && self.record.0.len() + values.len() < self.header.numbers(ports);
+        self.count > 0
+            && !text.starts_with(['[', '#'])
+            && self.header.section != Section::Noise
+            && (numbers(text, &mut values).is_err() || is_short(&values) || ends_in_a_stump(text))
+    }
+
     fn line(&mut self, text: &str, line: usize, values: &mut Vec<f64>) -> Result<()> {
         values.clear();
         if text.starts_with(['#', '[']) || self.header.section == Section::Information {
@@ -266,16 +277,11 @@ pub fn read(mut lines: Lines, options: &Options, found: &mut Waveforms) -> Resul
             continue;
         }
         last = lines.number;
-        let is_unfinished =
-            !lines.ended && whole.ends_with(text) && reader.count > 0 && !text.starts_with('[');
-        if is_unfinished && (ends_in_a_stump(text) || numbers(text, &mut Vec::new()).is_err()) {
-            reader.record.0.truncate(
-                if reader.record.0.len() < reader.header.numbers(reader.plot.references.len()) {
-                    0
-                } else {
-                    usize::MAX
-                },
-            );
+        if !lines.ended && whole.ends_with(text) && reader.is_broken_off(text) {
+            // The frequency before this line counts only if it is whole.
+            if reader.record.0.len() < reader.header.numbers(reader.plot.references.len()) {
+                reader.record.0.clear();
+            }
             reader.close()?;
             reader.found.cut_short_after(reader.count, last, options)?;
             break;
