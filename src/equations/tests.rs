@@ -44,7 +44,7 @@ fn saved_networks() -> Vec<Network> {
     let network = |model: Model| match model.body {
         Body::Network(network) => Some(network),
         Body::System(system) => Some(system.network()),
-        Body::Periodic(_) => None,
+        Body::Periodic(_) | Body::Linear(_) => None,
     };
     files.filter_map(|file| network(Model::load(&file.unwrap().path()).unwrap())).collect()
 }

@@ -2,6 +2,7 @@
 
 use nalgebra::DMatrix;
 
+use super::clipping::clipped;
 use super::order::polished;
 use super::passivity::HEADROOM;
 use super::problem::{Fit, Problem, WIDE_BAND};
@@ -116,10 +117,9 @@ fn wanted(samples: &Samples, fitted: Vec<f64>, is_passive: bool) -> Option<Vec<f
 }
 
 /// The matrix with no singular value that the test of passivity would refuse.
-fn clipped(entries: &[f64], ports: usize) -> Vec<f64> {
-    let mut parts = DMatrix::from_column_slice(ports, ports, entries).svd(true, true);
-    parts.singular_values.apply(|value| *value = value.min(1.0 - 4.0 * HEADROOM));
-    parts.recompose().map_or_else(|_| entries.to_vec(), |matrix| matrix.as_slice().to_vec())
+fn passive(entries: &[f64], ports: usize) -> Vec<f64> {
+    let matrix = DMatrix::from_column_slice(ports, ports, entries).map(Phasor::from);
+    clipped(matrix, 1.0 - 4.0 * HEADROOM).iter().map(|entry| entry.re).collect()
 }
 
 /// The fit with its DC response held where the data point, unless the rest of the data contradict that.
@@ -131,7 +131,7 @@ pub fn settled(problem: &mut Problem, fit: Fit, samples: &Samples, options: &Opt
     else {
         return fit;
     };
-    let wanted = if problem.is_passive { clipped(&wanted, problem.form.inputs()) } else { wanted };
+    let wanted = if problem.is_passive { passive(&wanted, problem.form.inputs()) } else { wanted };
     for entry in &mut problem.entries {
         entry.dc = mean(&entry.places.iter().map(|&place| wanted[place]).collect::<Vec<_>>());
     }
@@ -146,11 +146,5 @@ pub fn settled(problem: &mut Problem, fit: Fit, samples: &Samples, options: &Opt
         let slow = Section { omega: problem.band().0 / WIDE_BAND, damping: None };
         held = polished(problem, [&fit.sections[..], &[slow]].concat(), fit.error);
     }
-    if is_within(&held, COST.1) {
-        return held;
-    }
-    problem.is_pinned = false;
-    problem.entries.iter_mut().for_each(|entry| entry.dc = 0.0);
-    problem.anchor(&fit.sections, fit.error);
-    problem.solve(fit.sections)
+    if is_within(&held, COST.1) { held } else { problem.released(fit) }
 }

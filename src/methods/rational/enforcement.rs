@@ -2,13 +2,17 @@
 //!
 //! With the poles fixed, the passive gains are a convex set: for all unit vectors `u` and `v` and every frequency,
 //! `Re(u* S v) <= 1`. Each violation gives one such cut, and the gains are projected onto all cuts so far. Where that
+//! would take very many, [`super::clipping`] goes first. Where it
 //! costs much, the poles are moved so that less is needed, and more are added beyond the band.
+
+use std::borrow::Cow;
 
 use faer::{Col, Mat};
 use nalgebra::DMatrix;
 use rayon::prelude::*;
 
 use super::Options;
+use super::clipping::nearly_passive;
 use super::order::POLISH;
 use super::passivity::{Gain, HEADROOM};
 use super::problem::{Fit, Problem};
@@ -18,16 +22,22 @@ use crate::common::trace::{bounds, largest};
 use crate::solve::poles::{Section, order};
 use crate::solve::projection::multipliers;
 
-/// A cut asks for this share of the fit's error as a margin, which grows by the second number in each round.
-const MARGIN: (f64, f64) = (0.1, 1.15);
+/// A cut asks for this share of the fit's error as a margin, which grows by the second number in each round, up to the third.
+const MARGIN: (f64, f64, f64) = (0.1, 1.15, 0.6);
 /// A violation may be mended by a loss at all frequencies if that is within the margin, and at most this.
 const FAINT: f64 = 1e-4;
+/// That loss would give a capacitor a leak. So where DC is held, it is allowed only from this round on, and then
+/// grows by the second number in each round.
+const LEAK: (i32, f64) = (10, 3.0);
 /// A projection that adds this weighted error is given up.
 const USELESS: f64 = 1.0;
-const MOST_ROUNDS: usize = 60;
+const MOST_ROUNDS: usize = 36;
 /// A round adds at most this many cuts, and a cut is dropped once it has been idle for this many rounds.
 const MOST_NEW_CUTS: usize = 300;
 const MOST_IDLE: usize = 3;
+/// The response is first clipped if its violations times its ports are more than this, with the margin of the second number's round.
+const MANY: usize = 200;
+const CLIPPING_ROUNDS: usize = 5;
 /// The rounds end once the cuts hold this many numbers.
 const MOST_NUMBERS: usize = 50_000_000;
 /// The algebraic test is made at most this often.
@@ -35,6 +45,8 @@ const MOST_TESTS: usize = 8;
 /// Passivity may raise the error by this factor before other poles are tried, which is done at most this often.
 const ACCEPTABLE: f64 = 1.15;
 const MOST_ATTEMPTS: usize = 6;
+/// A fit with more gains than this takes long to project, and gets two attempts.
+const LARGE: usize = 4000;
 
 /// The singular values of a response, each with its share of every entry: `value = Re(sum(share * entry))`.
 fn singular_parts(entries: &[Phasor]) -> Vec<(f64, Vec<Phasor>)> {
@@ -61,7 +73,7 @@ struct Cut {
 /// A fit on its way to passivity.
 struct Projection<'a> {
     problem: &'a Problem,
-    fit: &'a Fit,
+    fit: Cow<'a, Fit>,
     /// The weighted error that margins are a share of.
     error: f64,
     cuts: Vec<Cut>,
@@ -76,7 +88,7 @@ impl<'a> Projection<'a> {
         let (cuts, products, rounds) = Default::default();
         Self {
             problem,
-            fit,
+            fit: Cow::Borrowed(fit),
             error: fit.error.max(goal / 4.0),
             cuts,
             products,
@@ -102,11 +114,12 @@ impl<'a> Projection<'a> {
         let scale = if let [only] = &problem.entries[..] { 1.0 / only.weights[row] } else { 1.0 };
         let near_dc = if problem.is_pinned { (omega / low).powi(2).min(1.0) } else { 1.0 };
         3.0 * HEADROOM
-            + (near_dc * MARGIN.0 * MARGIN.1.powi(self.rounds as i32) * self.error * scale).min(0.02)
+            + (near_dc * (MARGIN.0 * MARGIN.1.powi(self.rounds as i32)).min(MARGIN.2) * self.error * scale)
+                .min(0.02)
     }
 
     fn add_cuts(&mut self, response: &Rational, violations: &[Gain]) {
-        let (problem, fit) = (self.problem, self.fit);
+        let (problem, fit) = (self.problem, &*self.fit);
         let parts = |&(omega, _): &Gain| {
             let near = singular_parts(&response.at(omega))
                 .into_iter()
@@ -186,17 +199,34 @@ impl<'a> Projection<'a> {
         Some(())
     }
 
+    /// Start from gains that are nearly passive. That counts as several rounds.
+    fn clip(&mut self, sweep: &[f64]) {
+        self.rounds = CLIPPING_ROUNDS;
+        let margins: Vec<f64> = sweep.iter().map(|&omega| self.margin(omega)).collect();
+        if let Some(fit) = nearly_passive(self.problem, &self.fit, sweep, &margins) {
+            (self.gains, self.fit) = (fit.gains.clone(), Cow::Owned(fit));
+        }
+    }
+
     /// Cut until a sweep finds no violation, or only such as a faint loss at all frequencies mends. Gives that loss's factor.
     fn settle(&mut self, sweep: &[f64]) -> f64 {
         loop {
             let response = self.response();
             let violations = response.violations(sweep);
             let worst = largest(&violations.iter().map(|gain| gain.1).collect::<Vec<_>>());
+            let leak = HEADROOM * LEAK.1.powi(self.rounds as i32 - LEAK.0);
             let is_faint =
-                [0.0, self.problem.band().1].iter().all(|&omega| worst - 1.0 < self.margin(omega).min(FAINT));
+                worst - 1.0 < self.margin(0.0).min(FAINT).max(leak).min(self.margin(self.problem.band().1));
             let is_spent = self.rounds >= MOST_ROUNDS || self.cuts.len() * self.unknowns() > MOST_NUMBERS;
             if is_faint || is_spent {
                 return ((1.0 - 2.0 * HEADROOM) / (worst + 0.1 * (worst - 1.0).max(0.0))).min(1.0);
+            }
+            if self.rounds == 0
+                && self.problem.form.inputs() > 2
+                && violations.len() * self.problem.form.inputs() > MANY
+            {
+                self.clip(sweep);
+                continue;
             }
             self.add_cuts(&response, &violations);
             self.rounds = if self.project().is_some() { self.rounds + 1 } else { MOST_ROUNDS };
@@ -261,26 +291,36 @@ pub fn passive(
 ) -> Option<(f64, Rational)> {
     progress.status("making it passive");
     let enough = (ACCEPTABLE * fit.error).max(1.5 * options.goal);
-    let mut best: Option<(f64, Fit)> = None;
-    for _ in 0..MOST_ATTEMPTS {
+    // The least error so far, the fit that has it, and the rounds that it took.
+    let mut best: Option<(f64, Fit, usize)> = None;
+    let attempts = if fit.gains.nrows() * fit.gains.ncols() > LARGE { 2 } else { MOST_ATTEMPTS };
+    for left in (0..attempts).rev() {
         let mut projection = Projection::new(problem, &fit, options.goal);
         let free = projection.response();
         let sweep = free.sweep();
         let factor = projection.settle(&sweep);
-        let error = projection.error(factor);
+        let (error, rounds) = (projection.error(factor), projection.rounds);
         if error <= enough {
             return projection.proven(sweep);
         }
-        if best.as_ref().is_some_and(|best| error * ACCEPTABLE > best.0) {
+        // A lossless network of many ports can hardly be passive just above a DC response that is held at a gain of 1.
+        if problem.is_pinned && best.is_none() && rounds >= MOST_ROUNDS {
+            fit = problem.released(fit);
+            continue;
+        }
+        let (passive, least) =
+            (projection.response().scaled(factor), best.as_ref().map_or(f64::INFINITY, |best| best.0));
+        if error < least {
+            best = Some((error, Fit { gains: projection.gains, ..projection.fit.into_owned() }, rounds));
+        }
+        if left == 0 || error * ACCEPTABLE > least || !error.is_finite() {
             break;
         }
         let worst =
             free.violations(&sweep).into_iter().max_by(|a, b| a.1.total_cmp(&b.1)).map_or(0.0, |gain| gain.0);
-        let (passive, may_grow) =
-            (projection.response().scaled(factor), order(&fit.sections) + 2 <= options.max_order);
-        best = Some((error, std::mem::replace(&mut fit, moved(problem, &passive, worst, error, may_grow))));
+        fit = moved(problem, &passive, worst, error, order(&fit.sections) + 2 <= options.max_order);
     }
-    let (_, fit) = best?;
-    let mut projection = Projection::new(problem, &fit, options.goal);
+    let (_, fit, rounds) = best?;
+    let mut projection = Projection { rounds, ..Projection::new(problem, &fit, options.goal) };
     projection.proven(projection.response().sweep())
 }

@@ -3,6 +3,7 @@
 //! [`samples`] weighs the data and finds their noise. [`order`] grows and prunes the poles of a [`problem::Problem`],
 //! [`dc`] settles the response below the data, [`enforcement`] makes it passive, and [`passivity`] proves that.
 
+mod clipping;
 mod dc;
 mod enforcement;
 mod network;

@@ -339,6 +339,14 @@ impl Problem {
         self.solve_with(sections, vec![all; self.entries.len()])
     }
 
+    /// The fit of the same poles once DC is no longer held.
+    pub fn released(&mut self, fit: Fit) -> Fit {
+        self.is_pinned = false;
+        self.entries.iter_mut().for_each(|entry| entry.dc = 0.0);
+        self.anchor(&fit.sections, fit.error);
+        self.solve(fit.sections)
+    }
+
     /// The best gains when each entry has only those in its list.
     pub fn solve_with(&self, sections: Vec<Section>, used: Vec<Vec<usize>>) -> Fit {
         let basis = self.basis(&sections, &self.omegas);

@@ -140,3 +140,25 @@ fn the_algebraic_test_finds_a_violation_that_no_sweep_would() {
         assert!(found.iter().all(|gain| (gain.0 / 3e9 - 1.0).abs() < 1e-6));
     }
 }
+
+/// Four ports on one node, each behind its own inductor: every singular value is 1, and noise lifts half of them above.
+#[test]
+fn a_noisy_lossless_junction_is_made_passive_within_its_noise() {
+    let junction = |s: Phasor| {
+        let arms = [1.0, 1.5, 2.0, 3.0].map(|henries| (1.0 + henries * s).inv());
+        let all = arms.iter().sum::<Phasor>() + s;
+        std::array::from_fn::<_, 16, _>(|at| {
+            2.0 * arms[at / 4] * (arms[at % 4] / all - f64::from(at % 5 == 0)) + f64::from(at % 5 == 0)
+        })
+    };
+    let hertz = sweep(0.001, 3.0, 60);
+    let found =
+        fitted(&Samples::new(Form::Network { ohms: vec![1.0; 4] }, &hertz, sampled(&hertz, 3e-3, junction)));
+    let errors = found
+        .response
+        .at(1.0)
+        .into_iter()
+        .zip(junction(Phasor::I))
+        .map(|(own, wanted)| (own - wanted).norm());
+    assert!(largest_gain(&found) < 1.0 && errors.fold(0.0, f64::max) < 4e-3);
+}
