@@ -28,9 +28,9 @@ pub fn is_symbol(name: &str) -> bool {
 
 /// The SHA-256 of a file's content, in hexadecimal.
 pub fn digest_file(path: &Path) -> Option<String> {
-    let mut hash = Sha256::new();
+    let mut hash = digest_io::IoWrapper(Sha256::new());
     std::io::copy(&mut std::fs::File::open(path).ok()?, &mut hash).ok()?;
-    Some(format!("{:x}", hash.finalize()))
+    Some(base16ct::lower::encode_string(&hash.0.finalize()))
 }
 
 /// A folder's [`LEDGER`]. It is locked while it is open, since two runs may write in one folder.

@@ -27,7 +27,7 @@ pub fn digest<'a>(parts: impl IntoIterator<Item = &'a str>) -> String {
     let hash = parts.into_iter().fold(Sha256::new(), |hash, part| {
         hash.chain_update((part.len() as u64).to_le_bytes()).chain_update(part)
     });
-    format!("{:x}", hash.finalize())
+    base16ct::lower::encode_string(&hash.finalize())
 }
 
 impl Store {

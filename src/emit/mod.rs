@@ -1,6 +1,5 @@
 //! Equations to text: one Tera template for each dialect, and none for any model family.
 
-mod decline;
 mod dialect;
 mod guards;
 mod header;
@@ -12,22 +11,19 @@ pub mod symbols;
 mod tests;
 mod view;
 
-use std::borrow::Cow;
 use std::collections::BTreeMap;
-use std::error::Error as _;
 use std::path::{Path, PathBuf};
 
-use strum::VariantArray;
-use tera::{Context, Tera};
+use tera::{Context, ErrorKind, Tera};
 
 pub use dialect::Dialect;
 pub use guards::{Guards, WAIVER};
 pub use header::{lines as description, parameters};
 pub use names::{guard, model as model_name, ports as port_names};
 
-use crate::common::error::{Error, Result};
-use crate::model::Model;
-use decline::Feature;
+use crate::common::error::{Error, Place, Result};
+use crate::model::{Body, Model};
+use crate::solve::{Node, ONE, mix};
 
 const MAX_TEMPLATE_BYTES: u64 = 4 << 20;
 
@@ -78,31 +74,19 @@ impl Templates {
             }
         }
         let mut tera = Tera::default();
-        tera.add_raw_templates(&texts).map_err(|cause| template_error(&cause))?;
+        tera.add_raw_templates(&texts).map_err(|cause| template_error(&cause, &texts))?;
         Ok(Self { tera, texts, files })
-    }
-
-    /// Whether a dialect's template, or one that it names, has this word.
-    fn mentions(&self, dialect: Dialect, word: &str) -> bool {
-        let (mut used, mut next) = (vec![&self.texts[&format!("{dialect}.tera")]], 0);
-        while let Some(&text) = used.get(next) {
-            let named = self.texts.iter().filter(|(name, own)| text.contains(*name) && !used.contains(own));
-            used.extend(named.map(|entry| entry.1).collect::<Vec<_>>());
-            next += 1;
-        }
-        used.iter().any(|text| text.contains(word))
-    }
-
-    /// Whether a dialect's template can stop the simulator outside a model's range.
-    pub fn writes_guards(&self, dialect: Dialect) -> bool {
-        self.mentions(dialect, "guards.supplies")
     }
 
     /// The cards that guard an ngspice subcircuit with these pins, which must declare the parameter [`WAIVER`].
     pub fn guard_cards(&self, guards: &Guards, ports: &[String]) -> Result<String> {
         let mut context = Context::new();
         context.insert("guards", &view::of_guards(guards, ports));
-        Ok(self.tera.render("guards-ngspice.tera", &context).map_err(|cause| template_error(&cause))? + "\n")
+        Ok(self
+            .tera
+            .render("guards-ngspice.tera", &context)
+            .map_err(|cause| template_error(&cause, &self.texts))?
+            + "\n")
     }
 
     pub fn render(&self, model: &Model, dialect: Dialect) -> Result<String> {
@@ -111,23 +95,40 @@ impl Templates {
 
     /// As [`Self::render`], with the guards off by default if `is_waived`.
     pub fn render_waived(&self, model: &Model, dialect: Dialect, is_waived: bool) -> Result<String> {
-        let guards = Guards::of(model, dialect, is_waived).filter(|_| self.writes_guards(dialect));
-        let is_declined = |&&feature: &&Feature| {
-            !self.mentions(dialect, feature.as_ref())
-                || feature == Feature::Parameters && !names::can_pass_parameters(model, dialect)
-        };
-        let model =
-            Feature::VARIANTS.iter().filter(is_declined).fold(Cow::Borrowed(model), |model, &feature| {
-                decline::without(&model, feature).map_or(model, Cow::Owned)
-            });
-        let view = view::View::new(&model, dialect, guards.as_ref())?;
+        let plain = (!names::can_pass_parameters(model, dialect)).then(|| without_parameters(model));
+        let guards = Guards::of(model, dialect, is_waived);
+        let view = view::View::new(plain.as_ref().unwrap_or(model), dialect, guards.as_ref())?;
         let render = || self.tera.render(&format!("{dialect}.tera"), &Context::from_serialize(&view)?);
-        Ok(dialect.fold(&render().map_err(|cause| template_error(&cause))?))
+        Ok(dialect.fold(&render().map_err(|cause| template_error(&cause, &self.texts))?))
     }
 }
 
-fn template_error(error: &tera::Error) -> Error {
-    let causes = std::iter::successors(error.source(), |&cause| cause.source());
-    let message = causes.fold(error.to_string(), |text, cause| format!("{text}: {cause}"));
-    Error::new(message).hint("correct the template; docs/templates.md lists what it can use")
+/// A model with its parameters at their defaults, for a file that cannot pass them.
+fn without_parameters(model: &Model) -> Model {
+    let mut model = model.clone();
+    let Body::Network(network) = &mut model.body else { return model };
+    if network.parameters().next().is_some() {
+        model.not_modelled.push("in this file, instance parameters".to_owned());
+    }
+    for (_, node) in &mut network.signals {
+        if let Node::Parameter { default, .. } = *node {
+            *node = Node::Mix(mix([(ONE, default)]));
+        }
+    }
+    model
+}
+
+fn template_error(error: &tera::Error, texts: &BTreeMap<String, String>) -> Error {
+    let error = match error.kind() {
+        ErrorKind::SyntaxError(report) | ErrorKind::RenderingError(report)
+            if texts.contains_key(report.filename()) =>
+        {
+            let (file, span) = (report.filename(), report.span().range.clone());
+            Error::new(report.message()).at(Place::within(Path::new(file), &texts[file], span))
+        }
+        other => Error::new(other.to_string()),
+    };
+    error.hint(
+        "correct the template; docs/templates.md lists what it can use, and CHANGELOG.md what has changed",
+    )
 }

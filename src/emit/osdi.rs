@@ -71,11 +71,9 @@ pub fn subcircuit(model: &Model, module: &str, is_waived: bool) -> String {
     let can_waive = Guards::of(model, Dialect::VerilogA, false).is_some_and(|guards| guards.has_waiver);
     let (waiver, device) = match (can_waive && is_waived, can_waive && names::takes_parameters(name)) {
         (true, false) => (String::new(), format!("{device} {WAIVER}=1")),
-        // A module from a user's template may lack the parameter, so it is passed only where it is set.
-        (_, true) => (
-            format!(" {WAIVER}={}", u8::from(is_waived)),
-            format!(".if ({WAIVER} == 0)\n{device}\n.else\n{device} {WAIVER}=1\n.endif"),
-        ),
+        (_, true) => {
+            (format!(" {WAIVER}={}", u8::from(is_waived)), format!("{device} {WAIVER}={{{WAIVER}}}"))
+        }
         (false, false) => (String::new(), device),
     };
     // One model card for all instances: ngspice would copy an inner one for each, and search the copies.

@@ -8,7 +8,6 @@ mod features;
 mod guards;
 mod linear;
 mod others;
-mod released;
 mod rules;
 mod sources;
 mod systems;

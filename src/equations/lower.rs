@@ -81,7 +81,7 @@ fn lower_scaled(network: &Network, state_scale: f64) -> Equations {
             Element::Current(terms) => Law::Current(mix(terms, 1.0)),
             Element::Farads(farads) => Law::Farads(*farads),
             Element::Ohms(ohms) => Law::Ohms(*ohms),
-            Element::Charge { of, coulombs, .. } => Law::Charge(*coulombs, index[of.as_str()]),
+            Element::Charge { of, coulombs } => Law::Charge(*coulombs, index[of.as_str()]),
         };
         equations.branches.push(Branch { name: branch.name.clone(), from: branch.from, to: branch.to, law });
     }

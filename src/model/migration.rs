@@ -15,7 +15,44 @@ const MAX_FILE_BYTES: u64 = 64 << 20;
 type Migration = fn(&mut Value) -> std::result::Result<(), String>;
 
 /// The first is from format 1. One more here raises the format that is written.
-pub const MIGRATIONS: [Migration; 0] = [];
+pub const MIGRATIONS: [Migration; 1] = [to_format_2];
+
+/// The entries of the list at a JSON pointer; none if there is no such list.
+fn entries<'a>(file: &'a mut Value, pointer: &str) -> impl Iterator<Item = &'a mut Value> {
+    file.pointer_mut(pointer).and_then(Value::as_array_mut).into_iter().flatten()
+}
+
+/// Renames a field, and makes it a list if it is a single output's entry. Such an entry is itself a list if it is a `row`.
+fn as_list(owner: &mut Value, [old, new]: [&str; 2], is_row: bool) {
+    let Some((entry, fields)) = owner.as_object_mut().and_then(|fields| Some((fields.remove(old)?, fields)))
+    else {
+        return;
+    };
+    let is_list = if is_row { entry[0].is_array() } else { entry.is_array() };
+    fields.insert(new.to_owned(), if is_list { entry } else { Value::Array(vec![entry]) });
+}
+
+/// Format 1 held a system's only output without a list around it, gave each charge a lag, and told a stuck block's model
+/// by the words of its method.
+fn to_format_2(file: &mut Value) -> std::result::Result<(), String> {
+    if let Some(system) = file.pointer_mut("/body/system") {
+        as_list(system, ["output", "outputs"], false);
+        as_list(system, ["offset"; 2], false);
+        as_list(system, ["c"; 2], true);
+        as_list(system, ["d"; 2], true);
+        entries(system, "/maps").for_each(|map| as_list(map, ["to_output", "to_outputs"], false));
+    }
+    for branch in entries(file, "/body/network/branches") {
+        if let Some(Value::Object(charge)) = branch.pointer_mut("/element/charge") {
+            charge.remove("lag");
+        }
+    }
+    if file["method"] == "the DC curves of its pins" {
+        let origin = file.get_mut("origin").and_then(Value::as_object_mut).ok_or("it has no origin")?;
+        origin.insert("is_stuck".to_owned(), true.into());
+    }
+    Ok(())
+}
 
 pub fn damaged(path: &Path, why: &str) -> Error {
     Error::new(format!("{} is damaged, or is no model file: {why}", path.display()))
@@ -44,7 +81,7 @@ pub fn read<T: DeserializeOwned>(path: &Path, migrations: &[Migration]) -> Resul
         // Straight from the text, so that an error has its place.
         format if format == newest => serde_json::from_str(&text).map_err(located),
         format if format < newest => {
-            let mut file: Value = serde_json::from_str(&text).map_err(located)?;
+            let mut file = Value::Object(serde_json::from_str(&text).map_err(located)?);
             migrations[format - 1..]
                 .iter()
                 .try_for_each(|step| step(&mut file))
@@ -64,39 +101,44 @@ pub fn read<T: DeserializeOwned>(path: &Path, migrations: &[Migration]) -> Resul
 mod tests {
     use super::*;
     use crate::common::testing::folder_with;
-    use crate::model::Model;
+    use crate::model::{Body, FORMAT, Model};
+    use crate::solve::Element;
 
-    /// The second needs the first.
-    const LATER: [Migration; 2] = [
-        |file| {
-            file["title"] = file["name"].take();
-            Ok(())
-        },
-        |file| {
-            let title =
-                file.as_object_mut().and_then(|fields| fields.remove("title")).ok_or("it has no title")?;
-            file["name"] = title;
-            Ok(())
-        },
-    ];
+    fn opened(name: &str, edit: impl Fn(String) -> String) -> Result<Model> {
+        let text = edit(std::fs::read_to_string(format!("fixtures/models/{name}.model.json")).unwrap());
+        Model::load(&folder_with(&[("model.json", &text)]).path().join("model.json"))
+    }
 
     #[test]
-    fn every_saved_file_opens_whole_after_two_more_formats() {
+    fn every_saved_file_opens_and_is_saved_again_in_the_newest_format() {
         for file in Path::new("fixtures/models").read_dir().unwrap() {
-            let path = file.unwrap().path();
-            assert_eq!(
-                read::<Model>(&path, &LATER).unwrap(),
-                Model { format: 3, ..Model::load(&path).unwrap() }
-            );
+            let model = Model::load(&file.unwrap().path()).unwrap();
+            assert_eq!(opened("opamp", |_| model.to_json()).unwrap(), model);
+            assert_eq!((model.format, model.origin.is_stuck), (FORMAT, model.method.contains("DC curves")));
         }
     }
 
     #[test]
-    fn a_file_takes_only_the_steps_after_its_own_format() {
-        let folder = folder_with(&[("two", r#"{"format": 2, "name": "a"}"#), ("four", r#"{"format": 4}"#)]);
-        let refusal = |name: &str| read::<Value>(&folder.path().join(name), &LATER).unwrap_err().to_string();
-        assert!(
-            refusal("two").contains("it has no title") && refusal("four").contains("reads up to format 3")
-        );
+    fn a_charge_of_format_1_loses_its_lag() {
+        let charge = r#""branches": [{"name": "gate", "from": 0, "to": null, "element": {"charge": {"of": "input", "coulombs": 2, "lag": 1}}},"#;
+        let model = opened("curve", |text| text.replace(r#""branches": ["#, charge)).unwrap();
+        let Body::Network(network) = model.body else { panic!("{model:?}") };
+        assert_eq!(network.branches[0].element, Element::Charge { of: "input".to_owned(), coulombs: 2.0 });
+    }
+
+    #[test]
+    fn a_damaged_file_of_format_1_is_refused() {
+        let damages = [
+            ("\"output\": {", "\"output\": 3, \"was\": {"),
+            ("\"maps\": [", "\"maps\": [7, "),
+            ("\"c\":", "\"sea\":"),
+        ];
+        for (old, new) in damages {
+            assert!(
+                opened("tank", |text| text.replace(old, new)).unwrap_err().to_string().contains("is damaged"),
+                "{new}"
+            );
+        }
+        assert!(opened("tank", |_| "[1]".to_owned()).is_err());
     }
 }

@@ -9,7 +9,6 @@ mod kind;
 mod migration;
 mod verdict;
 
-use std::fmt;
 use std::path::Path;
 
 use serde::{Deserialize, Serialize};
@@ -42,43 +41,14 @@ pub struct Model {
     pub tool: String,
     pub name: String,
     pub kind: Kind,
-    pub method: Method,
+    /// How it was fitted, in words.
+    pub method: String,
     pub origin: Origin,
     pub pins: Vec<Pin>,
     pub valid_range: Vec<Range>,
     pub not_modelled: Vec<String>,
     pub body: Body,
     pub evidence: Evidence,
-}
-
-/// How it was fitted. The file has it in words.
-#[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
-#[serde(from = "String", into = "String")]
-pub enum Method {
-    /// A faulty block that no longer does its job, as the sum of its pins' DC curves.
-    PinCurves,
-    Described(String),
-}
-
-/// Saved files are known by it, so it never changes.
-const PIN_CURVES: &str = "the DC curves of its pins";
-
-impl From<String> for Method {
-    fn from(words: String) -> Self {
-        if words == PIN_CURVES { Self::PinCurves } else { Self::Described(words) }
-    }
-}
-
-impl From<Method> for String {
-    fn from(method: Method) -> Self {
-        method.to_string()
-    }
-}
-
-impl fmt::Display for Method {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(if let Self::Described(words) = self { words } else { PIN_CURVES })
-    }
 }
 
 /// What the model was made from. It holds nothing of the circuit's insides.
@@ -93,6 +63,9 @@ pub struct Origin {
     /// From `--fault`.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub fault: Option<(String, Severity)>,
+    /// Whether the fault left the block unable to do its job, so that the model is only its pins' DC curves.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub is_stuck: bool,
     /// From `--section`.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub section: Option<String>,
@@ -231,7 +204,7 @@ pub fn file_stem(name: &str) -> String {
 
 impl Model {
     /// One with no origin, range or evidence yet.
-    pub fn new(name: &str, kind: Kind, method: Method, pins: Vec<Pin>, body: Body) -> Self {
+    pub fn new(name: &str, kind: Kind, method: String, pins: Vec<Pin>, body: Body) -> Self {
         Self {
             format: FORMAT,
             tool: TOOL.to_owned(),

@@ -19,6 +19,8 @@ const SETTLING: f64 = 2e-3;
 pub const EDGE: (f64, f64) = (0.2, 0.8);
 /// An edge's time can be trusted if the step that passes the middle is at most this share of the swing.
 const RESOLVED: f64 = 0.45;
+/// So can that of a source's ramp, on which the step before has the same slope to within this share.
+const STRAIGHT: f64 = 1e-3;
 /// The most edges that are kept of one net, and of all nets together.
 const MOST_EDGES: (usize, usize) = (1000, 200_000);
 
@@ -72,7 +74,9 @@ impl Edge {
                 + (trace.x[at] - trace.x[at - 1]) * (level - share(at - 1)) / (share(at) - share(at - 1))
         };
         let duration = || {
-            (share(after) - share(after - 1) <= RESOLVED).then_some(())?;
+            let slope = |at: usize| (share(at) - share(at - 1)) / (trace.x[at] - trace.x[at - 1]);
+            let is_straight = after > 1 && (slope(after - 1) / slope(after) - 1.0).abs() < STRAIGHT;
+            (is_straight || share(after) - share(after - 1) <= RESOLVED).then_some(())?;
             let is_onward = |&at: &usize| share(at) > share(at - 1);
             let first = (1..=after).rev().take_while(is_onward).find(|&at| share(at - 1) <= EDGE.0)?;
             let last = (after..trace.x.len()).take_while(is_onward).find(|&at| share(at) >= EDGE.1)?;

@@ -22,9 +22,9 @@ fn page(body: &str, context: Value) -> Result<String> {
     let render = || {
         let mut tera = tera::Tera::default();
         tera.add_raw_templates([("base.html", include_str!("base.html")), ("page.html", body)])?;
-        tera.render("page.html", &tera::Context::from_value(context)?)
+        tera.render("page.html", &tera::Context::from_serialize(&context)?)
     };
-    render().map_err(|cause| Error::new(format!("cannot make the report: {cause:?}")))
+    render().map_err(|cause| Error::new(format!("cannot make the report: {cause}")))
 }
 
 /// A file's name as part of a relative address.

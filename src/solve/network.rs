@@ -114,11 +114,10 @@ pub enum Element {
     Current(Mix),
     Farads(f64),
     Ohms(f64),
-    /// `coulombs` for a unit of the signal `of`. Where a charge cannot be written, it may follow by `lag` seconds.
+    /// `coulombs` for a unit of the signal `of`.
     Charge {
         of: String,
         coulombs: f64,
-        lag: f64,
     },
 }
 
@@ -382,7 +381,7 @@ impl Network {
             let sound = from != to
                 && [from, to].iter().all(|pin| pin.is_none_or(|pin| pin < pin_count))
                 && element.sources().iter().all(|source| every.contains(source))
-                && !matches!(element, Element::Farads(value) | Element::Ohms(value) | Element::Charge { lag: value, .. } if *value <= 0.0);
+                && !matches!(element, Element::Farads(value) | Element::Ohms(value) if *value <= 0.0);
             (!sound).then(|| format!("branch `{name}` has a wrong pin, signal or value"))
         })
     }

@@ -55,7 +55,7 @@ fn a_deck_with_block_models_is_right_after_an_edit_or_stops() {
     assert!(made["rms_error"].as_f64().unwrap() < 0.5, "{made}");
     assert!(!fast.contains("Cextra") && scratch.read("decks/low_pass.cir") == deck);
     assert!(
-        scratch.read("out/low_pass.html").contains("low_pass.models&#x2F;opamp.html")
+        scratch.read("out/low_pass.html").contains("low_pass.models/opamp.html")
             && scratch.path("out/low_pass.models/opamp.html").exists()
     );
     assert!(["ran", "decks/ran", "out/ran"].iter().all(|file| !scratch.path(file).exists()));

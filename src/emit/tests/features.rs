@@ -1,4 +1,4 @@
-//! Parameters, temperature, noise and charge, in every dialect and where they are declined.
+//! Parameters, temperature, noise and charge, in every dialect.
 
 use super::*;
 use crate::model::Body;
@@ -17,12 +17,7 @@ fn buffer() -> Model {
         Node::Mix(mix([("input", 1.0), ("vos", 1.0), ("celsius", 1e-3), (ONE, -0.027), ("hiss", 1.0)])),
     );
     network.map("stored", "input", Table::new([(0.0, 0.0), (1.0, 1.0), (2.0, 4.0)]));
-    network.connect(
-        "gate",
-        Some(0),
-        None,
-        Element::Charge { of: "stored".to_owned(), coulombs: 1e-9, lag: 1e-9 },
-    );
+    network.connect("gate", Some(0), None, Element::Charge { of: "stored".to_owned(), coulombs: 1e-9 });
     network.drive_last_pins(&["sum"], 1);
     let saved = Model { name: "buffer".to_owned(), body: Body::Network(network), ..fixture("curve") };
     Model::load(&folder_with(&[("model.json", &saved.to_json())]).path().join("model.json")).unwrap()
@@ -71,16 +66,8 @@ fn each_dialect_has_its_noise_and_its_corner() {
 }
 
 #[test]
-fn what_a_template_or_a_name_cannot_say_is_left_out_and_told() {
-    let model = buffer();
-    for dialect in SIMULATED {
-        let text = released::templates().render(&model, dialect).unwrap();
-        let charged =
-            simulate_text(&text, &model, dialect, &format!(".options temp=127\n{CHARGED}")).at(3.1e-3);
-        assert!((charged - 0.01 - 5.0 / 3.0).abs() < 0.01, "{dialect}: {charged}");
-        assert!(text.matches("file,").count() == 4 && !text.contains("Parameters:"), "{text}");
-    }
-    let odd = text(&Model { name: "buffer/NS".to_owned(), ..model }, Dialect::Ngspice);
+fn parameters_that_a_name_cannot_take_are_left_out_and_told() {
+    let odd = text(&Model { name: "buffer/NS".to_owned(), ..buffer() }, Dialect::Ngspice);
     assert!(odd.matches("file,").count() == 1 && !odd.contains("params:"), "{odd}");
 }
 

@@ -17,6 +17,7 @@ const FREEZING: f64 = 273.15;
 
 #[derive(Serialize)]
 pub struct Input {
+    kind: &'static str,
     /// That of its probe, and its own.
     name: String,
     word: String,
@@ -118,14 +119,14 @@ impl Builder<'_> {
         self.is_direct(index).then(|| self.noise(gain * density, corner))
     }
 
-    /// The parameters, the temperatures, the noises and the marks, of a model that was fitted at `celsius`.
-    pub(super) fn inputs(&self, celsius: Option<f64>) -> [Vec<Input>; 4] {
-        let mut lists: [Vec<Input>; 4] = Default::default();
+    /// The inputs of a model that was fitted at `celsius`.
+    pub(super) fn inputs(&self, celsius: Option<f64>) -> Vec<Input> {
+        let mut inputs = Vec::new();
         for (index, input) in self.equations.inputs.iter().enumerate() {
-            let (list, value, noise) = match input.given {
-                Given::Parameter { default } => (0, default, None),
-                Given::Temperature { nominal } => (1, nominal, None),
-                Given::Resting { seconds } => (3, seconds, None),
+            let (kind, value, noise) = match input.given {
+                Given::Parameter { default } => ("parameter", default, None),
+                Given::Temperature { nominal } => ("temperature", nominal, None),
+                Given::Resting { seconds } => ("resting", seconds, None),
                 Given::Noise { density, corner } => {
                     let kelvins = FREEZING + celsius.unwrap_or(USUAL_CELSIUS);
                     let of_diodes = 2.0 * BOLTZMANN * kelvins / (ELECTRON * DIODE_AMPERES).sqrt();
@@ -133,11 +134,12 @@ impl Builder<'_> {
                         [DIODE_AMPERES, 2.0 * ELECTRON * corner, density / of_diodes, kelvins]
                             .map(|value| self.number(value));
                     let diodes = Some(Diodes { amperes, kf, gain, kelvins });
-                    (2, density * density, Some(Noise { diodes, ..self.noise(density, corner) }))
+                    ("noise", density * density, Some(Noise { diodes, ..self.noise(density, corner) }))
                 }
             };
             let (name, word) = (self.input_probe(index).name, input.name.clone());
-            lists[list].push(Input {
+            inputs.push(Input {
+                kind,
                 name,
                 word,
                 value: self.number(value),
@@ -145,7 +147,7 @@ impl Builder<'_> {
                 is_direct: self.is_direct(index),
             });
         }
-        lists
+        inputs
     }
 
     pub(super) fn fixed(&self, model: &Model) -> Vec<Fixed> {

@@ -27,6 +27,8 @@ const LINEAR_DIGITS: usize = 15;
 #[derive(Serialize)]
 pub struct View {
     name: String,
+    /// Whether ngspice passes parameters to a subcircuit of that name.
+    takes_parameters: bool,
     header: Vec<String>,
     ports: Vec<Port>,
     signals: Vec<Signal>,
@@ -37,12 +39,8 @@ pub struct View {
     /// Every term that is a table.
     tables: Vec<Term>,
     has_gaussians: bool,
-    instance_parameters: Vec<Input>,
-    temperature_inputs: Vec<Input>,
-    noise_sources: Vec<Input>,
-    resting_inputs: Vec<Input>,
+    inputs: Vec<Input>,
     fixed_parameters: Vec<Fixed>,
-    charge_branches: Vec<Branch>,
     guards: Option<guards::Guards>,
 }
 
@@ -149,12 +147,8 @@ impl View {
             sum: builder.sum(&signal.name, &signal.sum),
         };
         let signals: Vec<_> = equations.signals.iter().map(signal).collect();
-        let (charges, branches): (Vec<_>, Vec<_>) =
-            equations.branches.iter().partition(|branch| matches!(branch.law, Law::Charge(..)));
-        let [charge_branches, branches] = [charges, branches]
-            .map(|all| all.into_iter().map(|branch| builder.branch(branch)).collect::<Vec<_>>());
-        let [instance_parameters, temperature_inputs, noise_sources, resting_inputs] =
-            builder.inputs(model.origin.celsius);
+        let branches: Vec<_> = equations.branches.iter().map(|branch| builder.branch(branch)).collect();
+        let inputs = builder.inputs(model.origin.celsius);
         let fixed_parameters = builder.fixed(model);
         let sources = equations.sources.iter().map(|source| builder.source(source)).collect();
         let limits = guards.map(|guards| builder.guards(guards));
@@ -166,6 +160,7 @@ impl View {
             signals.iter().map(|signal| &signal.sum).chain(branches.iter().flat_map(|branch| &branch.sum));
         Ok(Self {
             name: names::model(&model.name, dialect),
+            takes_parameters: names::takes_parameters(&model.name),
             header: header::of_form(model, &ports, "ngspice", guards),
             ports: ports
                 .iter()
@@ -178,12 +173,8 @@ impl View {
             signals,
             sources,
             branches,
-            instance_parameters,
-            temperature_inputs,
-            noise_sources,
-            resting_inputs,
+            inputs,
             fixed_parameters,
-            charge_branches,
             guards: limits,
         })
     }

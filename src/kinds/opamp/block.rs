@@ -13,7 +13,7 @@ use crate::common::error::{Error, Result};
 use crate::common::progress::Progress;
 use crate::common::units::engineering;
 use crate::methods::mmgsd::Estimator;
-use crate::model::{Facts, Kind, Method, Model, Origin, Range};
+use crate::model::{Facts, Kind, Model, Origin, Range};
 use crate::pipeline::surroundings::{Guess, Surroundings};
 use crate::pipeline::verify::{SpiceLab, Tools, Verification};
 use crate::pipeline::{
@@ -158,7 +158,7 @@ impl Block for Opamp {
 
     fn verify_faulty(model: &Model, healthy: &Harness, searcher: &Searcher) -> Option<Result<Verification>> {
         let verified = || faulty::verify(model, &probe::probe(healthy, None, &searcher.lab)?, searcher);
-        (model.method == Method::PinCurves).then(verified)
+        model.origin.is_stuck.then(verified)
     }
 }
 

@@ -8,7 +8,7 @@ use super::probe::probe;
 use super::stuck::measure_stuck;
 use crate::bench::{Harness, Measure};
 use crate::common::error::Result;
-use crate::model::{GOOD, Method, Model, Range};
+use crate::model::{GOOD, Model, Origin, Range};
 use crate::pipeline::verify::{Tools, Verification, compare};
 use crate::pipeline::{Fit, Job, Searcher};
 
@@ -33,10 +33,10 @@ pub fn compile(
     let not_modelled =
         ["noise", "temperature", "anything but DC", "how one input changes the other's effect"];
     let model = Model {
-        method: Method::PinCurves,
+        origin: Origin { is_stuck: true, ..job.origin.clone() },
         valid_range: vec![Range::new(SUPPLY, (harness.span(), harness.span()), "V")],
         not_modelled: not_modelled.map(String::from).into(),
-        ..job.model(&Fit::new("", stuck::network(&curves, harness, healthy.rails)))
+        ..job.model(&Fit::new("the DC curves of its pins", stuck::network(&curves, harness, healthy.rails)))
     };
     let verification = verify(&model, &healthy, &searcher)?;
     let stuck = (model, verification);

@@ -16,7 +16,6 @@ mod growth;
 mod integrator;
 mod linear;
 mod network;
-mod one_or_many;
 mod options;
 mod play;
 mod refine;
@@ -61,7 +60,6 @@ pub const MAX_BASES: usize = 60;
 #[serde(deny_unknown_fields)]
 pub struct System {
     pub inputs: Vec<Scale>,
-    #[serde(rename = "output", with = "one_or_many")]
     pub outputs: Vec<Scale>,
     /// One for each input, and then the outputs'.
     pub delays: Vec<delay::Delay>,
@@ -72,11 +70,8 @@ pub struct System {
     /// A row for each state.
     pub b: Vec<Vec<f64>>,
     /// These three have an entry for each output.
-    #[serde(with = "one_or_many")]
     pub c: Vec<Vec<f64>>,
-    #[serde(with = "one_or_many")]
     pub d: Vec<Vec<f64>>,
-    #[serde(with = "one_or_many")]
     pub offset: Vec<f64>,
     pub maps: Vec<Map>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
@@ -112,7 +107,6 @@ pub struct Map {
     /// Set so that the training data span -1 to 1.
     pub bias: f64,
     pub to_states: Vec<f64>,
-    #[serde(rename = "to_output", with = "one_or_many")]
     pub to_outputs: Vec<f64>,
     pub shape: Shape,
     #[serde(default, skip_serializing_if = "Option::is_none")]

@@ -28,14 +28,12 @@ pub struct Compiled {
     pub binary: Arc<[u8]>,
     /// Stands for its code.
     key: String,
-    /// A user's template may leave the guards out.
-    has_guards: bool,
 }
 
 impl Compiled {
     /// For a deck of ours. With `is_waived`, the model runs on outside its range.
     pub fn definition(&self, model: &Model, is_waived: bool) -> Lifted {
-        let subcircuit = osdi::subcircuit(model, &self.module, is_waived && self.has_guards);
+        let subcircuit = osdi::subcircuit(model, &self.module, is_waived);
         let mut lifted = Lifted::from_text(format!("* {}\n{subcircuit}", self.key));
         lifted.osdi = Some(self.binary.clone());
         lifted
@@ -62,7 +60,6 @@ impl Compiler {
             module: model_name(&name, Dialect::VerilogA),
             binary: self.openvaf.compile(&text(&name)?)?.into(),
             key: key.clone(),
-            has_guards: templates.writes_guards(Dialect::VerilogA),
         };
         self.load(&compiled, model)?;
         self.made.lock().map(|mut made| made.insert(key, compiled.clone())).ok();

@@ -111,15 +111,35 @@ fn speeds(
 }
 
 impl Gates {
-    /// The delays of each gate, for a simulator whose nets switch when the voltages would be halfway.
-    pub fn delays(&self, least: f64) -> Vec<Delays> {
-        self.delays_with(Leads::new(), least)
+    /// The delays of each gate, for a simulator whose `ports` switch when the voltages would be halfway.
+    pub fn delays(&self, ports: &[Net], least: f64) -> Vec<Delays> {
+        self.delays_with(ports.iter().map(|&net| (net, [0.0; 2])).collect(), least)
     }
 
-    /// No gate is faster than `least`. What that makes it late by is taken off the gates that read it.
+    /// The `fixed` leads, and those that other nets need so that no plain gate must be faster than `least`. After a slow
+    /// input, a gate's output can be halfway before that input is.
+    fn needed_leads(&self, order: &[usize], fixed: &Leads, least: f64) -> Leads {
+        let mut leads = fixed.clone();
+        for gate in order.iter().rev().map(|&index| &self.timed[index]).filter(|gate| !gate.holds()) {
+            let own = leads.get(&gate.output).copied().unwrap_or_default();
+            for sample in gate.samples.iter().filter(|sample| !fixed.contains_key(&gate.inputs[sample.input]))
+            {
+                let needed =
+                    least + own[usize::from(gate.levels[sample.combination] == Some(true))] - sample.seconds;
+                let lead = &mut leads.entry(gate.inputs[sample.input]).or_default()
+                    [usize::from(sample.input_rises())];
+                *lead = lead.max(needed);
+            }
+        }
+        leads
+    }
+
+    /// `leads` has the nets at the borders. No gate is faster than `least`; what that makes it late by is taken off the
+    /// gates that read it.
     pub(super) fn delays_with(&self, mut leads: Leads, least: f64) -> Vec<Delays> {
         let mut found: Vec<_> = self.timed.iter().map(|_| None).collect();
-        let (order, wanted) = (self.order().gates, leads.clone());
+        let order = self.order().gates;
+        let wanted = self.needed_leads(&order, &leads, least);
         // The second pass knows how late the nets are that close loops.
         for &index in order.iter().chain(&order) {
             let gate = &self.timed[index];
@@ -180,7 +200,8 @@ mod tests {
             edges: [1.0; 2],
             ohms: [1.0; 2],
         };
-        let delays = &Gates { timed: vec![gate], ..Gates::default() }.delays(1.0)[0];
+        let delays =
+            &Gates { timed: vec![gate], ..Gates::default() }.delays(&[Net(1), Net(2), Net(3)], 1.0)[0];
         for (input, combination, wanted) in arcs {
             let speed = delays.speeds.iter().find(|speed| speed.combinations[combination]).unwrap();
             let found = delays.inputs[input][combination >> input & 1] + speed.seconds;

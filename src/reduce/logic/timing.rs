@@ -9,11 +9,12 @@ use super::table::Drive;
 use crate::bench::Lab;
 use crate::circuit::{Flat, Net, Part};
 use crate::common::error::Result;
-use crate::common::trace::{mean, median};
+use crate::common::trace::{bounds, mean, median};
 use crate::reduce::mosfet::Loads;
 use crate::reduce::{Activities, switching};
 
-/// The input edges that are measured, in time constants of the deck's usual stage.
+/// The input edges that are measured: the first in time constants of the deck's fastest stage, and the others in those
+/// of its usual one.
 const EDGES: [f64; 3] = [2.5, 7.0, 24.0];
 /// The loads that are measured reach this far below and above the estimated ones.
 const LOAD_MARGINS: [f64; 2] = [0.7, 1.7];
@@ -114,8 +115,9 @@ pub fn measure(flat: &Flat, regions: &Regions, lab: &dyn Lab) -> Result<Timings>
             constants.extend(ohms.max().map(|ohms| ohms as f64 * (farads + own_farads(flat, stage))));
         }
     }
-    let usual = if constants.is_empty() { 1.0 } else { coarse(median(constants)) };
-    let edges = EDGES.map(|share| share * usual);
+    constants.extend(constants.is_empty().then_some(1.0));
+    let [fastest, usual] = [bounds(constants.iter().copied()).0, median(constants)].map(coarse);
+    let edges = [EDGES[0] * fastest, EDGES[1] * usual, EDGES[2] * usual];
     setups.iter_mut().for_each(|setup| setup.edges = edges);
     let planned: Vec<_> = setups
         .iter()
@@ -144,11 +146,6 @@ impl Timings {
         self.kinds[self.kind_of[&stage]].measured.as_ref().expect("only confirmed stages are kept")
     }
 
-    /// An edge's duration, no further from the measured ones than their results can be carried.
-    fn bounded(&self, edge: f64) -> f64 {
-        edge.clamp(0.3 * self.edges[0], 2.0 * self.edges[2])
-    }
-
     /// An arc's delay and its output's edge, with these farads on the output.
     pub fn times(&self, (index, stage): (usize, &Stage), arc: &Arc, farads: f64) -> [f64; 2] {
         let members = (0..stage.inputs.len()).filter(|input| arc.group.members >> input & 1 == 1);
@@ -157,7 +154,8 @@ impl Timings {
                 .get(&stage.inputs[input])
                 .map_or(self.edges[1], |own| own[arc.combinations[2] >> input & 1])
         };
-        let edge = self.bounded(mean(&members.map(edge_of).collect::<Vec<_>>()));
+        let edge =
+            mean(&members.map(edge_of).collect::<Vec<_>>()).clamp(0.3 * self.edges[0], 2.0 * self.edges[2]);
         let (at, [least, most]) =
             (usize::from(edge > self.edges[1]), self.kinds[self.kind_of[&index]].loads[&arc.node]);
         let between = |from: f64, to: f64, share: f64| from + (to - from) * share;
@@ -193,7 +191,8 @@ impl Timings {
                 // The time between the levels is that of half the swing.
                 let rough =
                     Some(2.0 * seen.dwelling * seen.span / seen.edges as f64).filter(|&own| own > 0.0);
-                let slope = |rises| self.bounded(seen.duration(rises).or(rough).unwrap_or(self.edges[1]));
+                let slope =
+                    |rises| seen.duration(rises).or(rough).unwrap_or(self.edges[1]).min(2.0 * self.edges[2]);
                 let slopes = [false, true].map(slope);
                 self.slopes.insert(net, slopes);
             }

@@ -84,6 +84,7 @@ pub fn module(
         .map(|pin| format!("{} {}", if pin.1.is_output() { "output" } else { "input" }, escaped(pin.0)))
         .collect();
     let mut text = format!("`timescale 1ps/100fs\nmodule {}({});\n", escaped(name), declared.join(", "));
+    let nets: Vec<_> = ports.iter().filter_map(|pin| pin.2).collect();
     let mut write = || {
         for &net in driven.iter().filter(|&&net| ports.iter().all(|pin| pin.2 != Some(net))) {
             writeln!(text, "  wire {}; // {}", signal(net), crate::common::text::plain(flat.name(net)))?;
@@ -94,7 +95,7 @@ pub fn module(
         for (&net, &(is_high, _)) in &gates.constants {
             writeln!(text, "  assign {} = {};", signal(net), u8::from(is_high))?;
         }
-        let mut timed = gates.timed.iter().zip(gates.delays(PRECISION));
+        let mut timed = gates.timed.iter().zip(gates.delays(&nets, PRECISION));
         timed.try_for_each(|(own, delays)| gate(&mut text, own, &delays, &signal))
     };
     write().map_err(|error| error.to_string())?;

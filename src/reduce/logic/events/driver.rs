@@ -37,8 +37,9 @@ fn lag(ramp: f64, [toward, away]: [f64; 2], farads: f64) -> f64 {
 }
 
 impl Driver {
-    /// `farads` is the analog load. A driver with the same resistor and ramp for both edges is the cheaper.
-    pub fn of(gate: &TimedGate, farads: f64, is_symmetric: bool) -> Self {
+    /// `farads` is the analog load. A driver with the same resistor and ramp for both edges is the cheaper. A gate
+    /// `has_slack` if the events at its inputs can be made to come early.
+    pub fn of(gate: &TimedGate, farads: f64, is_symmetric: bool, has_slack: bool) -> Self {
         let even = |values: [f64; 2]| if is_symmetric { [bounds(values).0; 2] } else { values };
         let lags = |ohms: [f64; 2], ramps: [f64; 2]| {
             [0, 1].map(|edge| {
@@ -55,6 +56,7 @@ impl Driver {
         let haste = [0, 1].map(|edge| {
             let is_in_time = |own: &&(f64, f64)| {
                 lags(full.map(|ohms| own.1 * ohms), ramps.map(|ramp| own.0 * ramp))[edge] <= spare[edge]
+                    || has_slack
             };
             *HASTE.iter().find(is_in_time).unwrap_or(&HASTE[HASTE.len() - 1])
         });

@@ -103,7 +103,9 @@ pub fn write(work: &mut Work, regions: &Regions, timings: &Timings, gates: &Gate
     let mut leads: Leads = inputs.iter().map(|(net, input)| (*net, input.leads(slopes(net)))).collect();
     for gate in gates.timed.iter().filter(|gate| regions.is_analog(gate.output)) {
         let ((all, of_gates), rails) = (timings.loads[&gate.output], rails(gate.output));
-        let driver = Driver::of(gate, all - of_gates, !is_subcircuit);
+        let has_slack =
+            !gate.holds() && gate.inputs.iter().all(|&net| regions.drives(net) && !regions.is_analog(net));
+        let driver = Driver::of(gate, all - of_gates, !is_subcircuit, has_slack);
         if is_subcircuit {
             writer.supplied_output(gate, &driver, rails.map(|rail| rail.0));
         } else {
