@@ -60,8 +60,8 @@ def transient(part: str, ohms: Array, period: float, folder: Path) -> float:
     """Return ngspice's seconds for 20,000 steps of pulses into mismatched loads; NaN if it gives up."""
     loads = "".join(f"r{k} p{k} 0 {1.2 * own}\n" for k, own in enumerate(ohms) if k)
     source = f"v1 s 0 pulse(0 1 0 {period} {period} {20 * period} {50 * period})\nrs s p0 {ohms[0]}"
-    deck = folder / "deck.cir"
-    deck.write_text(f"bench\n{part}\n{source}\n{loads}.save v(p0)\n.tran {period / 20} {1e3 * period}\n.end\n")
+    deck, analysis = folder / "deck.cir", f".tran {period / 20} {1e3 * period}"
+    deck.write_text(f"bench\n{part}\n{source}\n{loads}.save v(p0)\n{analysis}\n.end\n")
     try:
         return seconds_of("ngspice", "-n", "-b", "-r", folder / "raw", deck)
     except subprocess.CalledProcessError:

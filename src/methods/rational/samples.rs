@@ -14,11 +14,11 @@ const DIFFERENCED: usize = 7;
 /// The noise at a sample is the median of this many such differences.
 const NOISE_WINDOW: usize = 25;
 /// The error of a small S parameter counts against its root, but against at most this many times itself.
-const STOP_BAND_EASE: f64 = 30.0;
+const STOP_BAND_EASE: f64 = 10.0;
 /// A transmission that reaches 1 is followed down to this value. One with a lower peak is followed less far.
 const DEEPEST_STOP_BAND: f64 = 1e-6;
 /// A reflection, or a transmission that is weak everywhere, is followed down to this value.
-const WEAKEST_ENTRY: f64 = 1e-3;
+const WEAKEST_ENTRY: f64 = 3e-3;
 /// A transfer function is followed down to this share of its peak, and an impedance this far from its middle.
 const WIDEST_RANGE: f64 = 1e-8;
 /// A passive network's data may pass a gain of 1 by this many times their noise.

@@ -87,8 +87,8 @@ fn a_network_without_dynamics_is_fitted() {
 }
 
 /// Its impedance at `omega`, in ohms.
-fn impedance(hertz: &[f64], noise: f64, ohms: impl Fn(Phasor) -> Phasor) -> impl Fn(f64) -> Phasor {
-    let found = fitted(&Samples::of_impedance(hertz, &sampled(hertz, noise, |s| [ohms(s)])[0]));
+fn impedance(hertz: Vec<f64>, noise: f64, ohms: impl Fn(Phasor) -> Phasor) -> impl Fn(f64) -> Phasor {
+    let found = fitted(&Samples::of_impedance(&hertz, &sampled(&hertz, noise, |s| [ohms(s)])[0]));
     assert!(largest_gain(&found) < 1.0);
     move |omega| {
         let reflection = found.response.at(omega)[0];
@@ -99,7 +99,7 @@ fn impedance(hertz: &[f64], noise: f64, ohms: impl Fn(Phasor) -> Phasor) -> impl
 #[test]
 fn a_lossy_capacitor_is_followed_over_six_decades_and_is_open_at_dc() {
     let ohms = |s: Phasor| (1e-7 * s * (s / 1e4).powf(-0.01)).inv() + 0.01 + 5e-10 * s;
-    let found = impedance(&sweep(1e2, 7.0, 141), 2e-3, ohms);
+    let found = impedance(sweep(1e2, 7.0, 141), 2e-3, ohms);
     for omega in [1e3, 1e6, 1.5e8, 5e9] {
         assert!((found(omega) / ohms(Phasor::new(0.0, omega)) - 1.0).norm() < 0.01, "{omega}");
     }
@@ -108,8 +108,8 @@ fn a_lossy_capacitor_is_followed_over_six_decades_and_is_open_at_dc() {
 
 #[test]
 fn a_leak_and_a_winding_keep_the_resistance_that_their_data_show() {
-    let leaky = impedance(&sweep(1e2, 4.0, 41), 0.0, |s| (1e-9 * s + 1e-8).inv());
-    let coil = impedance(&sweep(1e3, 4.0, 41), 0.0, |s| 0.05 + 1e-5 * s);
+    let leaky = impedance(sweep(1e2, 4.0, 41), 0.0, |s| (1e-9 * s + 1e-8).inv());
+    let coil = impedance(sweep(1e3, 4.0, 41), 0.0, |s| 0.05 + 1e-5 * s);
     assert!((leaky(0.0).re / 1e8 - 1.0).abs() < 0.01 && (coil(0.0).re / 0.05 - 1.0).abs() < 0.01);
 }
 

@@ -77,6 +77,8 @@ struct Reader<'a> {
     layout: Option<Layout>,
     /// The numbers of the frequency that is being read, and the line that they start at.
     record: (Vec<f64>, usize),
+    /// The line at which the first frequency grew past the count that the file's name gives.
+    overrun: Option<usize>,
     impedances: PortImpedances,
     plot: Plot,
     /// How many frequencies were read, with any that were left out.
@@ -132,7 +134,17 @@ impl Reader<'_> {
             return Ok(());
         }
         let layout = self.layout.take().map_or_else(|| self.first_layout(), Ok)?;
-        let outcome = self.add(&layout);
+        // The ports are as named after all, so what followed the first frequency is a flawed second one.
+        let second = self
+            .overrun
+            .take()
+            .map(|line| (self.record.0.split_off(self.header.numbers(layout.ohms.len())), line));
+        let outcome = self.add(&layout).and_then(|()| {
+            second.map_or(Ok(()), |second| {
+                self.record = second;
+                self.add(&layout)
+            })
+        });
         self.layout = Some(layout);
         self.record.0.clear();
         outcome
@@ -210,6 +222,12 @@ impl Reader<'_> {
         if self.record.0.is_empty() {
             self.record.1 = line;
         }
+        if ports.is_none()
+            && named_ports(&self.found.path)
+                .is_some_and(|own| self.record.0.len() == self.header.numbers(own))
+        {
+            self.overrun = Some(line);
+        }
         self.record.0.extend(values);
         Ok(())
     }
@@ -263,10 +281,20 @@ impl Reader<'_> {
 
 pub fn read(mut lines: Lines, options: &Options, found: &mut Waveforms) -> Result<()> {
     found.format = "Touchstone";
-    let (header, layout, record, impedances) = Default::default();
+    let (header, layout, record, overrun, impedances) = Default::default();
     let plot = Plot { has_lines: true, ..Plot::default() };
-    let mut reader =
-        Reader { options, found, header, layout, record, impedances, plot, count: 0, is_at_the_end: false };
+    let mut reader = Reader {
+        options,
+        found,
+        header,
+        layout,
+        record,
+        overrun,
+        impedances,
+        plot,
+        count: 0,
+        is_at_the_end: false,
+    };
     let (mut values, mut last) = (Vec::new(), 1);
     while let Some(whole) = lines.next()?.map(decode).filter(|_| reader.header.section != Section::End) {
         let (text, comment) = whole.split_once('!').unwrap_or((&whole, ""));
