@@ -91,7 +91,7 @@ def compare(macromod: str, file: Path, folder: Path) -> None:
         error = np.sqrt(np.mean(abs(scattering(part, ohms, sweeps, folder)[1] - network.s[rows]) ** 2))
         wide = scattering(part, ohms, f".ac dec 500 {top / 1e5} {top * 1e3}", folder)[1]
         gain = np.linalg.svd(wide, compute_uv=False).max()
-        print(f"{file.name:24} {tool:10} {error:9.1e} {gain:12.7g} {order:6} {seconds:8.3f} {own:8.3f}")
+        print(f"{file.name:24} {tool:10} {error:9.1e} {gain:12.9g} {order:6} {seconds:8.3f} {own:8.3f}")
     fit = fits["scikit-rf"][0] / fits["macromod"][0]
     print(f"{'':24} {'ratio':10} {'':29} {fit:8.1f} {runs[1] / runs[0]:8.2f}", flush=True)
 

@@ -13,6 +13,9 @@ use crate::common::trace::{bounds, largest, median, rms};
 const DIFFERENCED: usize = 7;
 /// The noise at a sample is the median of this many such differences.
 const NOISE_WINDOW: usize = 25;
+/// At each end of the sweep, that window still reaches this far to each side. It moves by this many samples at a time.
+const LEAST_REACH: usize = 3;
+const NOISE_STEP: usize = 3;
 /// The error of a small S parameter counts against its root, but against at most this many times itself.
 const STOP_BAND_EASE: f64 = 10.0;
 /// A transmission that reaches 1 is followed down to this value. One with a lower peak is followed less far.
@@ -63,10 +66,15 @@ fn noise(differences: &[Vec<f64>], values: &[Phasor]) -> Vec<f64> {
     let squares: Vec<f64> = differences.iter().zip(values.windows(DIFFERENCED)).map(size).collect();
     // The median square of complex Gaussian noise is ln 2 times its mean square.
     let level = |near: &[f64]| (median(near.iter().copied()) / std::f64::consts::LN_2).sqrt();
-    let levels: Vec<f64> = squares.windows(NOISE_WINDOW).step_by(DIFFERENCED).map(level).collect();
-    (0..values.len())
-        .map(|row| levels[(row.saturating_sub(NOISE_WINDOW / 2) / DIFFERENCED).min(levels.len() - 1)])
-        .collect()
+    // The window narrows towards each end of the sweep, where a steep response would bring in the noise of larger values.
+    let around = |row: usize| {
+        let middle = row.saturating_sub(DIFFERENCED / 2).clamp(LEAST_REACH, squares.len() - 1 - LEAST_REACH);
+        let reach = middle.min(squares.len() - 1 - middle).min(NOISE_WINDOW / 2);
+        level(&squares[middle - reach..=middle + reach])
+    };
+    let levels: Vec<f64> =
+        (0..values.len()).step_by(NOISE_STEP).map(|row| around(row + NOISE_STEP / 2)).collect();
+    (0..values.len()).map(|row| levels[row / NOISE_STEP]).collect()
 }
 
 /// Each size as the largest of itself and its neighbours, so that the bottom of a notch does not outweigh all else.
