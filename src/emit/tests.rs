@@ -2,6 +2,7 @@
 //! `scripts/fetch-tools` provides the tools; without them these tests fail.
 
 mod blocks;
+mod costs;
 mod curves;
 mod drivers;
 mod features;
@@ -17,7 +18,7 @@ use std::process::Command;
 use super::*;
 use crate::bench::Role;
 use crate::common::testing::folder_with;
-use crate::common::trace::Trace;
+use crate::common::trace::{Trace, bounds};
 use crate::equations::{Connection, Repetition, integrate, lower};
 
 fn fixture(name: &str) -> Model {
