@@ -62,7 +62,7 @@ impl Job<'_> {
     /// The model before it is verified.
     pub fn model(&self, fit: &Fit) -> Model {
         let body = Body::Network(fit.network.clone());
-        let bare = Model::new(self.name, self.kind, fit.method.clone().into(), self.pins.clone(), body);
+        let bare = Model::new(self.name, self.kind, fit.method.clone(), self.pins.clone(), body);
         Model { origin: self.origin.clone(), ..bare }
     }
 }

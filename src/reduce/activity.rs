@@ -45,6 +45,8 @@ pub struct Switching {
     /// How many edges it made, and the first of them; none of them if the run's steps were too long to time any.
     pub edges: usize,
     pub first_edges: Vec<Edge>,
+    /// The shortest time between two of its edges, in seconds.
+    pub shortest_pulse: Option<f64>,
     /// The run's length, and the longest time that it stayed between its levels, in seconds.
     pub span: f64,
     pub longest_dwell: f64,
@@ -130,6 +132,7 @@ impl Activity {
                 starts_high: trace.at(trace.x[0] + if settles { SETTLING * span } else { 0.0 }) > middle,
                 is_high_at_first: trace.y[0] > middle,
                 edges: edges.len(),
+                shortest_pulse: edges.windows(2).map(|pair| pair[1].0 - pair[0].0).reduce(f64::min),
                 first_edges: if is_timed { first_edges } else { Vec::new() },
                 span,
                 longest_dwell: dwells.iter().copied().fold(0.0, f64::max),

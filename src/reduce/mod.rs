@@ -20,7 +20,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use serde::{Deserialize, Serialize};
 
 pub use activity::{Activities, Activity, switching};
-pub use logic::{Delays, Gates, TOO_FAST, TimedGate, exercise};
+pub use logic::{BETWEEN_LEVELS, Delays, Gates, TOO_FAST, TimedGate, exercise};
 
 use crate::bench::Lab;
 use crate::circuit::{Flat, Net};
@@ -107,11 +107,13 @@ pub enum Reliance {
     Transients,
     /// No source drives logic faster than its events can follow, which would raise the net [`TOO_FAST`].
     Pace,
+    /// No source holds logic between its levels, which would raise the net [`BETWEEN_LEVELS`].
+    Levels,
+    /// A rail of logic is at about these millivolts, where its rails are these millivolts apart.
+    Rail(Net, [i64; 2]),
     Temperature,
     /// No supply is much higher than it was.
     SupplyCeiling,
-    /// Each supply is what it was.
-    Supplies,
 }
 
 #[derive(Debug, Clone)]

@@ -21,6 +21,9 @@ const CLEAR_GAIN: f64 = 1.2;
 /// Logic that could gain this much is tried before the other passes, and kept if it does gain this much beside them.
 const MOSTLY_LOGIC: f64 = 2.0;
 
+/// Events that gain this much get a careful run of the original to be judged by, even beyond the budget.
+const WORTH_A_CAREFUL_RUN: f64 = 5.0;
+
 /// A plan that was tried.
 pub struct Tried {
     pub plan: Plan,
@@ -32,7 +35,8 @@ pub struct Tried {
 pub struct Choice<'a> {
     pub site: &'a Site<'a>,
     pub runs: &'a Runs<'a>,
-    careful: OnceCell<Trial>,
+    /// A more careful run of the original as it is, and of the original after the exact passes.
+    careful: [OnceCell<Trial>; 2],
     /// Why changes of a pass were taken back, and what each option of the solver did.
     pub blamed: BTreeMap<Pass, String>,
     pub options: BTreeMap<SolverOption, std::result::Result<f64, String>>,
@@ -40,7 +44,7 @@ pub struct Choice<'a> {
 
 impl<'a> Choice<'a> {
     pub fn new(site: &'a Site, runs: &'a Runs) -> Self {
-        Self { site, runs, careful: OnceCell::new(), blamed: BTreeMap::new(), options: BTreeMap::new() }
+        Self { site, runs, careful: Default::default(), blamed: BTreeMap::new(), options: BTreeMap::new() }
     }
 
     pub fn attempt(&self, label: &str, plan: Plan) -> Result<Tried> {
@@ -55,16 +59,37 @@ impl<'a> Choice<'a> {
         let mut trial = self.runs.trial(label, &plan.text(reduction, self.site.original), ngspice)?;
         if has_events {
             trial = trial.after_the_race(limit);
+            let pays = self.runs.seconds() >= WORTH_A_CAREFUL_RUN * trial.seconds;
+            if pays && !trial.holds(limit, false) && trial.is_near(limit) {
+                trial = trial.doubted(self.careful_with_exact_passes(&plan)?);
+                return Ok(Tried { holds: trial.holds(limit, false), has_events, plan, trial });
+            }
         }
         let could_hold =
             trial.failure.is_none() && (is_exact || trial.is_near(limit) && self.runs.affords_doubt());
-        if !trial.holds(limit, is_exact) && could_hold && self.careful.get().is_none() {
-            let _ = self.careful.set(self.runs.doubt()?);
+        if !trial.holds(limit, is_exact) && could_hold && self.careful[0].get().is_none() {
+            let _ = self.careful[0].set(self.runs.doubt(&self.site.original.whole())?);
         }
-        if let Some(careful) = self.careful.get() {
+        if let Some(careful) = self.careful[0].get() {
             trial = trial.doubted(careful);
         }
         Ok(Tried { holds: trial.holds(limit, is_exact), has_events, plan, trial })
+    }
+
+    /// At its usual tolerances, ngspice can take a whole chain of gates in one step, so that the original's own edges come
+    /// too early. The exact passes make the run that shows this affordable.
+    fn careful_with_exact_passes(&self, plan: &Plan) -> Result<&Trial> {
+        if let Some(known) = self.careful[1].get() {
+            return Ok(known);
+        }
+        let mut exact = Plan {
+            conditions: plan.conditions.clone(),
+            selection: plan.selection.clone(),
+            ..Plan::default()
+        };
+        exact.selection.retain(|pass, _| pass.assumption() == Assumption::Nothing);
+        let found = self.runs.doubt(&exact.text(exact.reduction(self.site)?, self.site.original))?;
+        Ok(self.careful[1].get_or_init(|| found))
     }
 
     /// The best plan without models of blocks. It does not hold only if the exact passes alone do not.

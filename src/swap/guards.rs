@@ -8,7 +8,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use crate::circuit::{Device, Flat, number_text};
 use crate::common::units::round_to;
-use crate::reduce::{Conditions, Reliance, TOO_FAST};
+use crate::reduce::{BETWEEN_LEVELS, Conditions, Reliance, TOO_FAST};
 
 /// The temperature may change by this many degrees.
 const KELVINS: f64 = 5.0;
@@ -92,19 +92,24 @@ pub fn cards(
     if reliances.contains(&Reliance::Pace) {
         tests.push(("so_fast_a_source_on_logic".to_owned(), format!("(v({TOO_FAST})>0.5)")));
     }
-    for (net, volts) in flat.supplies().into_iter().filter(|_| ranges.is_empty()) {
-        let (name, size) = (flat.name(net), volts.abs());
-        let test = match reliances.last() {
-            Some(Reliance::Supplies) => {
-                outside(&format!("v({name})"), (volts - SUPPLY_SHARE * size, volts + SUPPLY_SHARE * size))
-            }
-            Some(Reliance::SupplyCeiling) => {
-                format!("(abs(v({name}))>{})", number_text(round_to((1.0 + CEILING_SHARE) * size, 4)))
-            }
-            _ => continue,
-        };
-        tests.push((format!("this_level_of_the_supply_{name}"), test));
+    if reliances.contains(&Reliance::Levels) {
+        tests.push(("a_slow_or_mid_level_source_on_logic".to_owned(), format!("(v({BETWEEN_LEVELS})>0.6)")));
     }
+    let mut rails = BTreeMap::new();
+    for reliance in reliances {
+        let &Reliance::Rail(net, millivolts) = reliance else { continue };
+        let [volts, span] = millivolts.map(|own| own as f64 / 1e3);
+        let range = (volts - SUPPLY_SHARE * span, volts + SUPPLY_SHARE * span);
+        rails.entry(net).or_insert_with(|| outside(&format!("v({})", flat.name(net)), range));
+    }
+    let has_ceiling = ranges.is_empty() && reliances.contains(&Reliance::SupplyCeiling);
+    for (net, volts) in flat.supplies().into_iter().filter(|_| has_ceiling) {
+        let ceiling = number_text(round_to((1.0 + CEILING_SHARE) * volts.abs(), 4));
+        rails.entry(net).or_insert_with(|| format!("(abs(v({}))>{ceiling})", flat.name(net)));
+    }
+    tests.extend(
+        rails.into_iter().map(|(net, test)| (format!("this_level_of_the_supply_{}", flat.name(net)), test)),
+    );
     for device in &flat.devices {
         let Some(&range) = ranges.get(&*device.name) else { continue };
         let [plus, minus] = [0, 1].map(|at| flat.name(device.nets[at]));

@@ -305,17 +305,12 @@ impl<'a> Runs<'a> {
         self.compare((label, ngspice), deck, "", SLOWEST[0])
     }
 
-    /// The original beside a more careful run of itself.
-    pub fn doubt(&self) -> Result<Trial> {
+    /// The original beside a more careful run of `deck`, which has the same equations.
+    pub fn doubt(&self, deck: &str) -> Result<Trial> {
         let tree = &self.site.original.netlist.tree;
         let own = tree.option("reltol").and_then(|text| tree.evaluate(text).ok()).unwrap_or(USUAL_TOLERANCE);
         let cards = format!(".option reltol={} trtol={}\n", literal(CAREFUL.0 * own), CAREFUL.1);
-        self.compare(
-            ("running the original more carefully", self.site.ngspice()),
-            &self.site.original.whole(),
-            &cards,
-            SLOWEST[1],
-        )
+        self.compare(("running the original more carefully", self.site.ngspice()), deck, &cards, SLOWEST[1])
     }
 
     /// Remove the results of the deck's earlier forms.

@@ -276,6 +276,10 @@ fn a_deck_with_logic_stops_where_events_could_be_wrong() {
     let edited = |old, new| after_edit(&scratch, &fast, (old, new));
     assert!(edited("5n 10n)", "2.5n 5n)").is_ok_and(|seconds| (20e-9..23e-9).contains(&seconds)));
     assert!(edited("5n 10n)", "0.1n 0.3n)").is_err_and(|name| name.ends_with("so_fast_a_source_on_logic")));
+    assert!(
+        edited("pulse(0 1.8", "pulse(0 0.9").is_err_and(|name| name.ends_with("mid_level_source_on_logic"))
+    );
+    assert!(edited("vdd 0 1.8", "vdd 0 1.6").is_err_and(|name| name.ends_with("level_of_the_supply_vdd")));
     for analysis in [
         ".dc vc 0 1.8 0.9\n.print dc v(q2)",
         ".ac lin 1 1 1\n.print ac v(q2)",
@@ -337,6 +341,9 @@ fn a_flip_flop_as_logic_works_in_ngspice_and_in_icarus_verilog() {
     };
     let picoseconds = 1e12 * (clocked("vdd 0 1.8").unwrap() - 2.05e-9);
     assert!(clocked("vdd 0 3.3").is_err_and(|name| name.contains("supply_must_be")));
+
+    let swept = "use\n.include dff.ngspice.lib\nv1 vdd 0 1.8\nvc c 0 0\nx1 vdd c vdd q vdd 0 dff\n.dc vc 0 1.8 0.9\n.meas dc result max v(q)\n.end\n";
+    assert!(after_edit(&scratch, swept, ("", "")).is_err_and(|name| name.ends_with("logic_has_no_dc_sweep")));
 
     let bench = "module bench; reg d = 1, clk = 0, rn = 0; wire q; dff part(d, clk, rn, q);\n\
                  initial begin #1000 rn = 1; #1000 clk = 1; @(posedge q) $display(\"%0d\", $time - 2000); end\nendmodule\n";

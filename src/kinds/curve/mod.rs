@@ -112,7 +112,7 @@ pub fn from_data(
             Range::new("output", bounds(table.points().iter().map(|point| point.1)), "V"),
         ],
         not_modelled,
-        ..Model::new(name, KIND, expansion.method().into(), pins, Body::Network(network(table)))
+        ..Model::new(name, KIND, expansion.method(), pins, Body::Network(network(table)))
     };
     Ok(Fitted { model, expansion, held_back: part(true) })
 }

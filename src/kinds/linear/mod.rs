@@ -116,7 +116,7 @@ fn model(name: &str, origin: Origin, linear: &Linear, samples: &Samples) -> Mode
         origin,
         valid_range: vec![Range::new("frequency", band, "Hz")],
         not_modelled: not_modelled.into_iter().flatten().map(String::from).collect(),
-        ..Model::new(name, KIND, method.into(), pins, Body::Linear(linear.clone()))
+        ..Model::new(name, KIND, method, pins, Body::Linear(linear.clone()))
     }
 }
 

@@ -137,13 +137,7 @@ pub fn from_records(job: PortJob, progress: &dyn Progress) -> Result<FittedPort>
         origin: job.origin.clone(),
         valid_range: ranges(&records, rail),
         not_modelled: own.map(String::from).to_vec(),
-        ..Model::new(
-            job.name,
-            KIND,
-            found.method().into(),
-            pins.clone(),
-            Body::Network(found.network(&terminals)),
-        )
+        ..Model::new(job.name, KIND, found.method(), pins.clone(), Body::Network(found.network(&terminals)))
     };
     let siemens = port::strongest_load(&records.switchings);
     let (low, high) = bounds(records.switchings.iter().flat_map(|run| run.port.volts.iter().copied()));

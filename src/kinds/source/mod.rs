@@ -215,7 +215,7 @@ fn model(job: &WaveJob, body: Periodic, unit: &str, variation: f64) -> Model {
             Range::new("output", bounds(body.knots.iter().map(|knot| knot.1)), unit),
         ],
         not_modelled,
-        ..Model::new(job.name, KIND, method.into(), pins, Body::Periodic(body))
+        ..Model::new(job.name, KIND, method, pins, Body::Periodic(body))
     }
 }
 

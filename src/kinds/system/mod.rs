@@ -146,7 +146,7 @@ impl SystemJob<'_> {
             origin: self.origin.clone(),
             valid_range,
             not_modelled: not_modelled.map(String::from).to_vec(),
-            ..Model::new(self.name, KIND, method.into(), pins.collect(), body)
+            ..Model::new(self.name, KIND, method, pins.collect(), body)
         }
     }
 }

@@ -9,6 +9,7 @@ mod bench;
 mod delays;
 mod events;
 mod gates;
+mod loops;
 mod observed;
 mod regions;
 mod stages;
@@ -20,7 +21,7 @@ use super::Work;
 use crate::bench::Lab;
 use crate::common::error::Result;
 pub use delays::Delays;
-pub use events::TOO_FAST;
+pub use events::{BETWEEN_LEVELS, TOO_FAST};
 pub use gates::{Gates, TimedGate};
 use regions::Regions;
 use stages::Stages;
@@ -46,7 +47,7 @@ pub(super) fn run(work: &mut Work, lab: &dyn Lab) -> Result<()> {
     regions.log(work);
     timings.settle(work.flat, &regions, activity);
     let gates = Gates::of(work.flat, &regions, &timings, activity);
-    events::write(work, &regions, &timings, &gates);
+    events::write(work, &regions, &timings, &gates, activity);
     *work.gates = gates;
     Ok(())
 }

@@ -2,8 +2,9 @@
 
 use std::collections::{BTreeMap, BTreeSet, HashSet};
 
+use super::loops;
 use super::stages::{Stage, Stages, is_load};
-use super::table::{Group, steady_combinations};
+use super::table::{Drive, Group, steady_combinations};
 use crate::circuit::{Flat, Net, Part};
 use crate::reduce::{Activities, Work, switching};
 
@@ -138,7 +139,15 @@ impl<'a> Regions<'a> {
     /// Whether a stage has a node that is still a voltage, and that no bridge can drive as the transistors do.
     fn cannot_drive(&self, stage: &Stage) -> bool {
         (0..stage.nodes.len()).filter(|&node| self.is_analog(stage.nodes[node])).any(|node| {
-            self.floats(stage, node) && !(self.has_tri_states && stage.table.reaches_both_rails(node))
+            let (floats, is_read) = (self.floats(stage, node), self.readers.contains_key(&stage.nodes[node]));
+            // Another driver may overrule a weak or an undriven pin, and the events that read it would not see that.
+            let is_weak = |own| matches!(stage.table.drive(node, own), Drive::To { is_opposed: true, .. });
+            let is_sensed = self.has_tri_states
+                && is_read
+                && (floats
+                    || steady_combinations(&self.groups(stage))
+                        .any(|own| is_weak(own) && self.stages.can_last(stage, own)));
+            is_sensed || floats && !(self.has_tri_states && stage.table.reaches_both_rails(node))
         })
     }
 
@@ -179,53 +188,8 @@ impl<'a> Regions<'a> {
                 .all(is_logic)
         });
         let edges = |net: Net| switching(activity, flat.name(net)).map_or(0, |seen| seen.edges);
-        for ring in self.loops() {
-            let inputs: BTreeSet<Net> =
-                ring.iter().flat_map(|&stage| self.stages.all[stage].inputs.iter().copied()).collect();
-            let (own, outer): (Vec<Net>, Vec<Net>) = inputs
-                .into_iter()
-                .partition(|net| self.stages.owners.get(net).is_some_and(|owner| ring.contains(&owner.0)));
-            // A latch makes no more edges than it is given, but for one as it starts.
-            if own.into_iter().map(edges).max().unwrap_or(0) > 2 + outer.into_iter().map(edges).sum::<usize>()
-            {
-                self.drop_stages(&ring.into_iter().collect::<Vec<_>>());
-            }
-        }
-    }
-
-    /// The sets of stages that feed back into each other: the strongly connected components, by Kosaraju's method.
-    fn loops(&self) -> Vec<BTreeSet<usize>> {
-        let all = &self.stages.all;
-        let (mut order, mut is_seen) = (Vec::new(), vec![false; all.len()]);
-        let mut open: Vec<_> = self.kept().map(|found| (found.0, false)).collect();
-        while let Some((stage, is_done)) = open.pop() {
-            if is_done {
-                order.push(stage);
-            } else if !std::mem::replace(&mut is_seen[stage], true) {
-                open.push((stage, true));
-                open.extend(
-                    all[stage].nodes.iter().flat_map(|&net| self.readers(net)).map(|next| (next, false)),
-                );
-            }
-        }
-        let mut loops = Vec::new();
-        for first in order.into_iter().rev() {
-            let (mut members, mut open) = (BTreeSet::new(), vec![first]);
-            while let Some(stage) = open.pop() {
-                if std::mem::take(&mut is_seen[stage]) {
-                    members.insert(stage);
-                    open.extend(
-                        all[stage]
-                            .inputs
-                            .iter()
-                            .filter_map(|net| self.stages.owners.get(net))
-                            .map(|owner| owner.0),
-                    );
-                }
-            }
-            loops.extend((members.len() > 1).then_some(members));
-        }
-        loops
+        let oscillators = loops::oscillators(self, edges);
+        self.drop_stages(&oscillators);
     }
 
     /// The kept stages, in sets that signals join.

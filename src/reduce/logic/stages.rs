@@ -10,6 +10,9 @@ use crate::reduce::mosfet::Loads;
 /// A stage with more gate signals, or more transistors, is no standard gate.
 const MOST_INPUTS: usize = 12;
 const MOST_TRANSISTORS: usize = 96;
+/// Signals switch together if they are within this many inverters of one net; a clock tree is at most this many deep.
+const LONGEST_CHAIN: usize = 4;
+const LONGEST_TREE: usize = 32;
 /// Logic has at least these volts between its rails.
 const LEAST_SUPPLY: f64 = 0.5;
 
@@ -133,6 +136,11 @@ impl Stages {
             .find_map(|theirs| self.origins(other).find(|own| own.0 == theirs.0).map(|own| own.1 != theirs.1))
     }
 
+    /// The net that a chain of inverters makes this one from, and whether their number is odd.
+    pub fn origin(&self, net: Net) -> (Net, bool) {
+        self.chain(net).take(LONGEST_TREE).last().unwrap_or((net, false))
+    }
+
     /// False if an input's own stage reads only others of these inputs, and would give it the other level. An
     /// exclusive-or's second stage has such an input.
     pub fn can_last(&self, stage: &Stage, combination: usize) -> bool {
@@ -152,13 +160,16 @@ impl Stages {
 
     /// A net and those that a few inverters make it from, each with whether their number is odd.
     fn origins(&self, net: Net) -> impl Iterator<Item = (Net, bool)> {
-        const LONGEST_CHAIN: usize = 4;
+        self.chain(net).take(LONGEST_CHAIN)
+    }
+
+    fn chain(&self, net: Net) -> impl Iterator<Item = (Net, bool)> {
         let before = move |&(net, is_odd): &(Net, bool)| {
             let stage = &self.all[self.owners.get(&net)?.0];
             (stage.inputs.len() == 1 && stage.table.is_inverter(self.owners[&net].1))
                 .then(|| (stage.inputs[0], !is_odd))
         };
-        std::iter::successors(Some((net, false)), before).take(LONGEST_CHAIN)
+        std::iter::successors(Some((net, false)), before)
     }
 }
 

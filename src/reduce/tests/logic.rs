@@ -61,6 +61,16 @@ fn a_ring_an_amplifier_and_a_switch_are_left_alone() {
 }
 
 #[test]
+fn a_ring_that_is_not_enabled_in_the_run_is_left_alone() {
+    let ring: String = (0..8).map(|k| format!("xring{k} r{k} r{} vdd 0 inv\n", k + 1)).collect();
+    let cards = format!(
+        "{ring}xring8 r8 en r0 vdd 0 nand\nve en 0 0\nvc clk 0 pulse(0 1.8 1n 0.2n 0.2n 2n 4n)\nxflop clk clk vdd q vdd 0 dff"
+    );
+    let [_, events] = converted(&cards, "q r8", ".tran 0.1n 4n");
+    assert_eq!(["xring", "xflop"].map(|name| transistors(&events, name)), [20, 0]);
+}
+
+#[test]
 fn tied_logic_is_folded_and_a_source_stays_live() {
     let cards = "ve en 0 1.8\nx1 0 t1 vdd 0 inv\nx2 t1 t2 vdd 0 inv\nx3 t2 en tied vdd 0 nand\nx4 tied en e1 vdd 0 nand\nx5 e1 live vdd 0 inv";
     let [_, events] = converted(cards, "tied live", ".tran 1n 10n");

@@ -117,7 +117,7 @@ pub fn reduced(
                 tools.ngspice,
             )?;
             if is_exact && !trial.holds(limit, true) {
-                trial = trial.doubted(&runs.doubt()?);
+                trial = trial.doubted(&runs.doubt(&site.original.whole())?);
             }
             if trial.holds(limit, is_exact) {
                 return Ok(DropIn { library, trial, seconds: runs.seconds(), sizes, digital: None });

@@ -27,34 +27,34 @@ fn gate(
     signal: &impl Fn(Net) -> String,
 ) -> std::fmt::Result {
     let (id, output, count) = (gate.output.index(), signal(gate.output), gate.levels.len());
-    writeln!(text, "\n  wire [{}:0] in{id};", gate.inputs.len().max(1) - 1)?;
+    writeln!(text, "\n  wire [{}:0] mm_in{id};", gate.inputs.len().max(1) - 1)?;
     for (at, (&net, own)) in gate.inputs.iter().zip(&delays.inputs).enumerate() {
         let [fall, rise] = own.map(picoseconds);
-        writeln!(text, "  assign #({rise}, {fall}) in{id}[{at}] = {};", signal(net))?;
+        writeln!(text, "  assign #({rise}, {fall}) mm_in{id}[{at}] = {};", signal(net))?;
     }
     let mut asks = [Vec::new(), Vec::new()];
     for (at, speed) in delays.speeds.iter().enumerate() {
-        let name = format!("{}{id}_{at}", if speed.level { "set" } else { "reset" });
+        let name = format!("mm_{}{id}_{at}", if speed.level { "set" } else { "reset" });
         let bits: String =
             speed.combinations.iter().rev().map(|&is_own| if is_own { '1' } else { '0' }).collect();
         writeln!(text, "  wire [{}:0] {name}_at = {count}'b{bits};\n  wire {name};", count - 1)?;
-        writeln!(text, "  assign #({}, 0) {name} = {name}_at[in{id}];", picoseconds(speed.seconds))?;
+        writeln!(text, "  assign #({}, 0) {name} = {name}_at[mm_in{id}];", picoseconds(speed.seconds))?;
         asks[usize::from(speed.level)].push(name);
     }
     let [resets, sets] = asks.map(|names| names.join(" || "));
-    writeln!(text, "  always @* if ({sets}) level{id} = 1; else if ({resets}) level{id} = 0;")?;
+    writeln!(text, "  always @* if ({sets}) mm_level{id} = 1; else if ({resets}) mm_level{id} = 0;")?;
     if !gate.floats {
-        return writeln!(text, "  assign {output} = level{id};");
+        return writeln!(text, "  assign {output} = mm_level{id};");
     }
     // The output stays driven while it goes from one level to the other.
     let slowest = delays.speeds.iter().map(|speed| speed.seconds).fold(0.0, f64::max)
         + largest(&delays.inputs.concat());
     writeln!(
         text,
-        "  wire driven{id};\n  assign #(0, {}) driven{id} = {sets} || {resets};",
+        "  wire mm_driven{id};\n  assign #(0, {}) mm_driven{id} = {sets} || {resets};",
         picoseconds(slowest + PRECISION)
     )?;
-    writeln!(text, "  assign {output} = driven{id} ? level{id} : 1'bz;")
+    writeln!(text, "  assign {output} = mm_driven{id} ? mm_level{id} : 1'bz;")
 }
 
 /// `pins` has each pin's name, its role, and its net if anything is on it. The supplies are no ports.
@@ -69,7 +69,7 @@ pub fn module(
         ports
             .iter()
             .find(|pin| pin.2 == Some(net))
-            .map_or_else(|| format!("net{}", net.index()), |pin| escaped(pin.0))
+            .map_or_else(|| format!("mm_net{}", net.index()), |pin| escaped(pin.0))
     };
     let driven: Vec<_> =
         gates.timed.iter().map(|gate| gate.output).chain(gates.constants.keys().copied()).collect();
@@ -90,7 +90,12 @@ pub fn module(
             writeln!(text, "  wire {}; // {}", signal(net), crate::common::text::plain(flat.name(net)))?;
         }
         for own in &gates.timed {
-            writeln!(text, "  reg level{} = {};", own.output.index(), u8::from(gates.starts[&own.output]))?;
+            writeln!(
+                text,
+                "  reg mm_level{} = {};",
+                own.output.index(),
+                u8::from(gates.starts[&own.output])
+            )?;
         }
         for (&net, &(is_high, _)) in &gates.constants {
             writeln!(text, "  assign {} = {};", signal(net), u8::from(is_high))?;

@@ -10,6 +10,7 @@ use crate::common::trace::mean;
 use crate::common::units::round_to;
 use crate::reduce::logic::gates::TimedGate;
 use crate::reduce::logic::regions::Regions;
+use crate::reduce::logic::stages::Stages;
 use crate::reduce::logic::timing::Timings;
 
 /// The resistance to the low rail of an output that is not driven, which gives it an operating point.
@@ -22,7 +23,7 @@ const PATIENCE: f64 = 0.1;
 pub struct Input {
     /// Its threshold, in hundredths of the way from the first rail to the second.
     per_cent: u32,
-    rails: [Net; 2],
+    pub rails: [Net; 2],
 }
 
 impl Input {
@@ -133,7 +134,7 @@ impl Writer<'_, '_> {
     }
 
     /// Each bridge reads its net against its threshold, the way round that gives 0 until ngspice has its first solution.
-    pub(super) fn inputs(&mut self, inputs: &BTreeMap<Net, Input>, timings: &Timings) {
+    pub(super) fn inputs(&mut self, inputs: &BTreeMap<Net, Input>, stages: &Stages, timings: &Timings) {
         let mut thresholds = BTreeMap::new();
         for (&net, input) in inputs {
             let threshold =
@@ -148,8 +149,10 @@ impl Writer<'_, '_> {
             );
             let load = Part::Capacitor(round_to(timings.loads[&net].1, 3));
             self.added.push(Device::new(format!("cmm_in{id}"), vec![net, Net::GROUND], load));
+            let is_moving =
+                stages.source_of(self.work.flat, net).is_some_and(|source| source.level().is_none());
             // A bridge sees a crossing only at the next step. A switch shortens the steps as its control nears the threshold.
-            if self.work.conditions.is_subcircuit {
+            if self.work.conditions.is_subcircuit || is_moving {
                 self.add(
                     format!("smm_in{id}"),
                     vec![net, threshold],

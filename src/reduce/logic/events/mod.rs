@@ -4,14 +4,14 @@
 //! So each event net carries its signal inverted if that starts high, which makes all zeros the state that the transistors
 //! start in; and every loop is held in that state until the analog inputs have passed through the rest.
 
+mod alarms;
 mod bridges;
 mod driver;
-mod pace;
 mod tables;
 
 use std::collections::{BTreeSet, HashMap};
 
-pub use pace::TOO_FAST;
+pub use alarms::{BETWEEN_LEVELS, TOO_FAST};
 
 use super::delays::Leads;
 use super::gates::Gates;
@@ -20,7 +20,7 @@ use super::stages::is_load;
 use super::timing::Timings;
 use crate::circuit::{Device, Model, ModelId, Net, Opaque, Part, Rules, number_text};
 use crate::common::units::round_to;
-use crate::reduce::{Reliance, Work};
+use crate::reduce::{Activities, Reliance, Work};
 use bridges::Input;
 use driver::Driver;
 
@@ -94,7 +94,7 @@ impl Writer<'_, '_> {
     }
 }
 
-pub fn write(work: &mut Work, regions: &Regions, timings: &Timings, gates: &Gates) {
+pub fn write(work: &mut Work, regions: &Regions, timings: &Timings, gates: &Gates, activity: &Activities) {
     let (is_subcircuit, inputs, order) =
         (work.conditions.is_subcircuit, Input::all(regions, timings), gates.order());
     let rails = |net: Net| regions.stages.all[regions.stages.owners[&net].0].rails;
@@ -126,8 +126,14 @@ pub fn write(work: &mut Work, regions: &Regions, timings: &Timings, gates: &Gate
         let ends = vec![net, rails(net)[usize::from(is_high)].0];
         writer.added.push(Device::new(format!("rmm_tie{}", net.index()), ends, Part::Resistor(ohms)));
     }
-    writer.inputs(&inputs, timings);
-    writer.watch_pace(inputs.into_keys(), regions.stages, gates.longest_path(&order));
+    writer.inputs(&inputs, regions.stages, timings);
+    if is_subcircuit {
+        writer.refuse_sweeps();
+    } else {
+        let longest_path = gates.longest_path(&order);
+        writer.watch_pace(&inputs, (regions.stages, activity), longest_path);
+        writer.watch_levels(&inputs, regions.stages, longest_path);
+    }
 
     let (flat, feeds) = (&*writer.work.flat, writer.work.flat.feeds());
     let feeders: BTreeSet<usize> = regions.kept().flat_map(|found| found.1.feeders(flat, &feeds)).collect();
@@ -137,7 +143,12 @@ pub fn write(work: &mut Work, regions: &Regions, timings: &Timings, gates: &Gate
         let name = &mut work.flat.devices[source].name;
         *name = format!("{name}{WITHOUT_LOGIC}").into();
     }
-    let reliances = [Reliance::Transients, Reliance::Temperature, Reliance::Supplies];
+    let reliances = [Reliance::Transients, Reliance::Temperature];
+    for [low, high] in regions.kept().map(|found| found.1.rails) {
+        let millivolts = |volts: f64| [volts, high.1 - low.1].map(|own| (1e3 * own).round() as i64);
+        let rails = [low, high].into_iter().filter(|rail| rail.0 != Net::GROUND);
+        work.reliances.extend(rails.map(|(net, volts)| Reliance::Rail(net, millivolts(volts))));
+    }
     work.reliances.extend(reliances.into_iter().filter(|_| !gone.is_empty()));
     work.remove(gone);
     work.flat.devices.extend(added);
