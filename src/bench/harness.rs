@@ -159,10 +159,14 @@ impl Harness {
             (true, false) => 1.0,
             (false, _) => 0.0,
         };
-        match (volts - self.bottom) / self.span() {
-            place if (place - 0.5).abs() < MID_SUPPLY => (0.5 - down) * excess,
-            place if place > 0.5 => (1.0 - down) * excess,
-            _ => -down * excess,
+        (self.upper_share(volts - self.bottom) - down) * excess
+    }
+
+    /// The share of the far rail's moves that a pin follows, if it is held these volts from the near rail.
+    pub fn upper_share(&self, volts: f64) -> f64 {
+        match volts / self.span() {
+            place if (place - 0.5).abs() < MID_SUPPLY => 0.5,
+            place => f64::from(place > 0.5),
         }
     }
 
@@ -202,14 +206,9 @@ impl Harness {
         self.held(|volts| literal(volts + self.shift(volts, excess)), literal)
     }
 
-    /// The same with a small signal on the negative rail, which is side 0, or on the positive. Each held pin moves with the
-    /// nearer rail.
-    pub fn rippled_sources(&self, side: usize) -> String {
-        let share = |volts: f64| match (volts - self.bottom) / self.span() {
-            place if (place - 0.5).abs() < MID_SUPPLY => 0.5,
-            place => f64::from((place > 0.5) == (side == 1)),
-        };
-        self.held(|volts| format!("{} ac {}", literal(volts), share(volts)), literal)
+    /// The same with a small signal on each pin that is held at a voltage.
+    pub fn rippled_sources(&self) -> String {
+        self.held(|volts| format!("{} ac 1", literal(volts)), literal)
     }
 
     /// The same with every voltage and current multiplied by `share`, as at power-up.

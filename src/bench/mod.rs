@@ -56,10 +56,17 @@ impl Bench {
                 (words[0].parse::<f64>().ok()? / 3.0, words.last().filter(|word| **word == "uic"));
             Some(format!(".tran {0} {1} 0 {0} {2}", literal(step), words.get(1)?, start.unwrap_or(&"")))
         };
-        let lines = self.cards.lines().filter(|line| !line.starts_with(".options method="));
-        let cards: String = lines.map(|line| finer(line).unwrap_or_else(|| line.to_owned()) + "\n").collect();
-        let steps = self.steps.map(|steps| 3 * steps);
-        Self { steps, ..Self::new(&self.name, cards + ".options method=gear reltol=1e-4\n") }
+        let careful = |cards: &str| {
+            let lines = cards.lines().filter(|line| !line.starts_with(".options method="));
+            let cards: String =
+                lines.map(|line| finer(line).unwrap_or_else(|| line.to_owned()) + "\n").collect();
+            cards + ".options method=gear reltol=1e-4\n"
+        };
+        Self {
+            steps: self.steps.map(|steps| 3 * steps),
+            softer: self.softer.as_deref().map(careful),
+            ..Self::new(&self.name, careful(&self.cards))
+        }
     }
 }
 
@@ -90,6 +97,8 @@ pub struct Readings {
     pub seconds: f64,
     /// Of a bench that asks for it.
     pub account: Option<Account>,
+    /// Whether it ran only with aids to convergence, which take more time.
+    pub was_aided: bool,
     /// Whether only the bench's softer form could be run.
     pub was_softened: bool,
 }

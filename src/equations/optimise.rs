@@ -161,6 +161,14 @@ fn substituted(sum: &Sum, signal: Probe, value: &Sum, across: bool) -> Sum {
             {
                 result.terms.push(Term::Table(table.transform(|x, y| ((x - level) / gain, y)), inner));
             }
+            (Term::Table(table, probe), None) if *probe == signal => {
+                result.terms.push(match &value.terms[..] {
+                    [Term::Table(inner, of)] => {
+                        Term::Table(table.of(&inner.transform(|x, y| (x, y + level))), *of)
+                    }
+                    _ => term.clone(),
+                })
+            }
             (&Term::Product(weight, a, b), line) if (a == signal) != (b == signal) => {
                 let other = if a == signal { b } else { a };
                 // With a parameter, a product is a linear source, which may read pins.

@@ -157,7 +157,7 @@ pub trait Fitter<Case> {
     fn learn(&mut self, lessons: Vec<Lesson<Case>>) -> Result<bool>;
 
     /// The ways to make the one of its own that was `chosen` faster.
-    fn slimmer(&self, chosen: &Fit, _is_lean: bool) -> Box<dyn Slimmer + '_> {
+    fn slimmer(&self, chosen: &Fit) -> Box<dyn Slimmer + '_> {
         Box::new(Holds::new(chosen, &[]))
     }
 

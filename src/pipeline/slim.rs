@@ -1,12 +1,12 @@
 //! Leaves out of a fitted model what does not pay for its time.
 //!
-//! Each of a kind's savings is tried in turn, in the random circuits of the search. It is kept if the errors hold, and
+//! Each of a kind's reductions is tried in turn, in the random circuits of the search. It is kept if the errors hold, and
 //! if the work falls: the equations' cost, times the Newton iterations that ngspice took over those circuits.
 
 use super::search::{MISS, Reference};
 use super::speed::Race;
 use super::verify::{Candidate, Verification, compare};
-use super::{Block, Fit, Job, Saving, Searcher, Slimmer};
+use super::{Block, Fit, Job, Reduction, Searcher, Slimmer};
 use crate::bench::{Bench, Lab};
 use crate::common::error::Result;
 use crate::equations::{Repetition, lower};
@@ -16,7 +16,7 @@ use crate::model::{BROKEN, GOOD, Lean, Model, Score};
 const NO_WORSE: f64 = 1.1;
 /// A lean model is chosen within this share of its limit, since fresh draws will find somewhat worse.
 const MARGIN: f64 = 0.8;
-/// A saving must take this share off the work.
+/// A reduction must take this share off the work.
 const LEAST_GAIN: f64 = 0.004;
 
 /// The errors that a model must hold, in per cent.
@@ -95,14 +95,14 @@ pub struct Slimming<'a, B> {
 }
 
 impl<B: Block> Slimming<'_, B> {
-    fn model(&self, fit: &Fit, savings: &[Saving]) -> Model {
+    fn model(&self, fit: &Fit, reductions: &[Reduction]) -> Model {
         let mut model = self.job.model(fit);
         model.origin.lean = self.job.lean.map(|max_error| Lean {
             max_error,
-            left_out: savings.iter().map(|saving| saving.name.to_owned()).collect(),
-            excused: savings
+            left_out: reductions.iter().map(|reduction| reduction.name.to_owned()).collect(),
+            excused: reductions
                 .iter()
-                .flat_map(|saving| saving.excuses)
+                .flat_map(|reduction| reduction.excuses)
                 .flatten()
                 .map(|&name| name.into())
                 .collect(),
@@ -133,7 +133,7 @@ impl<B: Block> Slimming<'_, B> {
         Slimmed { fit: fit.clone(), model: self.model(fit, &[]), candidates: Vec::new(), is_whole: true }
     }
 
-    /// `refused` are the savings that an earlier pass found wanting, and gains those of this one.
+    /// `refused` are the reductions that an earlier pass found wanting, and gains those of this one.
     pub fn run(
         &self,
         fit: &Fit,
@@ -142,38 +142,42 @@ impl<B: Block> Slimming<'_, B> {
         refused: &mut Vec<Candidate>,
     ) -> Result<Slimmed> {
         let (limits, mut slimmed, mut kept) = (Limits::of(self.job), self.whole(fit), Vec::new());
-        let is_open = |(_, saving): &(usize, Saving)| {
-            (self.job.lean.is_some() || saving.excuses.is_none())
-                && !(saving.fixes_supply && self.job.origin.supplies.is_some())
-                && refused.iter().all(|other| other.without != saving.name)
+        let is_open = |(_, reduction): &(usize, Reduction)| {
+            (self.job.lean.is_some() || reduction.excuses.is_none())
+                && !(reduction.fixes_supply && self.job.origin.supplies.is_some())
+                && refused.iter().all(|other| other.without != reduction.name)
         };
-        let savings: Vec<_> = slimmer.savings().into_iter().enumerate().filter(is_open).collect();
-        if savings.is_empty() || references.is_empty() {
+        let reductions: Vec<_> = slimmer.reductions().into_iter().enumerate().filter(is_open).collect();
+        if reductions.is_empty() || references.is_empty() {
             return Ok(slimmed);
         }
-        let whole = self.try_model(&slimmed.model, references)?;
-        // Accuracy comes first: a model that is not good has nothing to spare.
-        if self.job.lean.is_none() && whole.scores.iter().any(|score| score.error() > GOOD) {
-            return Ok(slimmed);
-        }
-        let mut least = whole.work;
-        slimmed.candidates.push(whole.candidate(&slimmed.model, &whole, references, limits));
-        for (index, saving) in savings {
+        let (mut whole, mut least) = (None, 0.0);
+        for (index, reduction) in reductions {
+            self.searcher.tools.progress.status(&format!("trying it without {}", reduction.name));
             let Some(fit) = slimmer.with(index, limits.training) else { continue };
             if fit.network == slimmed.fit.network {
                 continue;
             }
-            let model = self.model(&fit, &[&kept[..], &[saving]].concat());
+            let whole = match &mut whole {
+                Some(known) => known,
+                None => {
+                    let tried = self.try_model(&slimmed.model, references)?;
+                    slimmed.candidates.push(tried.candidate(&slimmed.model, &tried, references, limits));
+                    least = tried.work;
+                    whole.insert(tried)
+                }
+            };
+            let model = self.model(&fit, &[&kept[..], &[reduction]].concat());
             let tried = self.try_model(&model, references)?;
             let mut candidate =
-                Candidate { without: saving.name, ..tried.candidate(&model, &whole, references, limits) };
+                Candidate { without: reduction.name, ..tried.candidate(&model, whole, references, limits) };
             candidate.is_kept &= tried.work < (1.0 - LEAST_GAIN) * least;
             if !candidate.is_kept {
                 refused.push(candidate);
                 continue;
             }
             slimmer.keep();
-            kept.push(saving);
+            kept.push(reduction);
             slimmed.candidates.push(candidate);
             (slimmed.fit, slimmed.model, slimmed.is_whole, least) = (fit, model, false, tried.work);
         }

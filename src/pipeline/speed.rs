@@ -23,9 +23,10 @@ pub struct Race {
     seconds: f64,
 }
 
-fn seconds(lab: &SpiceLab, bench: &Bench) -> Option<f64> {
+/// The time of a run, and whether it needed aids to converge.
+fn timed(lab: &SpiceLab, bench: &Bench) -> Option<(f64, bool)> {
     let readings = lab.run("timing", std::slice::from_ref(bench)).ok()?.pop()?.ok()?;
-    Some(readings.account?.seconds.max(LEAST_SECONDS))
+    Some((readings.account?.seconds.max(LEAST_SECONDS), readings.was_aided))
 }
 
 impl Race {
@@ -34,14 +35,19 @@ impl Race {
         let circuit = searcher.circuit;
         let size = circuit.size.max(1) * if circuit.lifted.has_bins() { OF_A_KIT } else { 1 };
         let instances = (TRANSISTORS / size).clamp(INSTANCES.0, INSTANCES.1);
-        let bench = block.everyday_use(searcher.effort)?.crowded(instances, STEPS)?;
-        Some(Self { seconds: seconds(&tools.circuit_lab(circuit), &bench)?, bench, instances })
+        let (everyday, lab) = (block.everyday_use(searcher.effort)?, tools.circuit_lab(circuit));
+        // Aids would slow the circuit alone, and flatter the model. A shorter run may end before the trouble.
+        [STEPS, STEPS / 3].into_iter().find_map(|steps| {
+            let bench = everyday.crowded(instances, steps)?;
+            let (seconds, was_aided) = timed(&lab, &bench)?;
+            (!was_aided).then_some(Self { bench, instances, seconds })
+        })
     }
 
     pub fn run(&self, model: &SpiceLab) -> Option<Speed> {
-        let mut times = vec![seconds(model, &self.bench)?];
+        let mut times = vec![timed(model, &self.bench)?.0];
         while times.len() < MOST_RUNS && times.iter().sum::<f64>() < self.seconds / 2.0 {
-            times.push(seconds(model, &self.bench)?);
+            times.push(timed(model, &self.bench)?.0);
         }
         Some(Speed { instances: self.instances, speed_up: self.seconds / mean(&times) })
     }

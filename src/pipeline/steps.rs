@@ -144,12 +144,7 @@ fn fastest<'a, B: Block>(
     let passes = if job.lean.is_some() { LEAN_PASSES } else { 1 };
     for pass in 0.. {
         let mut slimmed = match pass < passes {
-            true => slimming.run(
-                whole,
-                &mut *fitter.slimmer(whole, job.lean.is_some()),
-                &references,
-                &mut refused,
-            )?,
+            true => slimming.run(whole, &mut *fitter.slimmer(whole), &references, &mut refused)?,
             false => slimming.whole(whole),
         };
         finish(&mut slimmed.model)?;

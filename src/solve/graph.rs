@@ -246,6 +246,15 @@ impl Graph {
         self.units.iter().any(|unit| unit.0 == name)
     }
 
+    /// The tables and products, which take most of a simulator's time. A twin is not among them.
+    pub fn nonlinear(&self) -> Vec<&'static str> {
+        let is_dear = |unit: &Unit| {
+            matches!(unit, Unit::Product(..))
+                || matches!(unit, Unit::Map { shape, .. } if !shape.corners().is_empty())
+        };
+        self.units.iter().filter(|unit| is_dear(&unit.1)).map(|unit| unit.0).collect()
+    }
+
     pub fn state_count(&self) -> usize {
         self.untwinned().units.iter().filter(|unit| matches!(unit.1, Unit::State { .. })).count()
     }

@@ -145,7 +145,7 @@ impl Sense {
         for (pin, weight) in weights.iter().filter_map(|&(pin, weight)| Some((pin?, weight))) {
             *pins.entry(pin).or_default() += weight;
         }
-        Self { pins: pins.into_iter().collect(), constant }
+        Self { pins: pins.into_iter().filter(|pin| pin.1 != 0.0).collect(), constant }
     }
 }
 

@@ -170,6 +170,26 @@ impl<'a> Fit<'a> {
         })
     }
 
+    /// Without each [stair](super::shape::Shape::stairs) that takes less than `allowance` from the cost.
+    pub fn without_stairs(mut self, allowance: f64) -> Self {
+        for name in self.graph.nonlinear() {
+            let Unit::Map { shape, .. } = self.graph.unit(name) else { continue };
+            // From the outside in, so that the places of those that are left do not change.
+            for (side, piece) in shape.stairs().into_iter().rev() {
+                let mut trial = self.with(|graph| graph.shape(name).join_outward(side, piece));
+                if trial.cost > self.cost + allowance && trial.cost < 2.0 * self.cost {
+                    trial = trial.refined(4);
+                }
+                let allowance = std::env::var("MMS").map_or(allowance, |s| s.parse::<f64>().unwrap() * self.cost);
+                if std::env::var("MMS").is_ok() { let (a,b)=(self.errors(),trial.errors()); eprintln!("DBG {name} {side} {piece} {} -> {} {:?}", self.cost, trial.cost, a.iter().zip(&b).enumerate().filter(|(_,(a,b))| (*b-*a).abs()>0.001).collect::<Vec<_>>()); } // MMD
+                if trial.cost <= self.cost + allowance {
+                    self = trial;
+                }
+            }
+        }
+        self
+    }
+
     /// Drop optional terms, the least useful first, while each raises the cost by less than
     /// `allowance`. The others make up for it (Hassibi and Stork's optimal brain surgeon).
     pub fn pruned(mut self, allowance: f64) -> Self {

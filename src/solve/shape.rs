@@ -9,6 +9,11 @@ use super::parameter::{Freedom, Parameter};
 use super::table::Table;
 use crate::common::units::round_to;
 
+/// A stair's slope is this many times its neighbours', or theirs its own. A sharper feature is the circuit's.
+const STAIR: std::ops::Range<f64> = 1.08..2.5;
+/// It is at most this share as wide as it is far from the origin.
+const NARROW: f64 = 0.6;
+
 /// The width up to a threshold, and the slope beyond it.
 #[derive(Debug, Clone, Copy)]
 pub struct Piece {
@@ -90,6 +95,32 @@ impl Shape {
         side.insert(outward + 1, added);
     }
 
+    /// Each stair, as its side and its place there: a narrow piece that is somewhat steeper, or flatter, than both of its
+    /// neighbours. Runs that only cross it show its height and not its slope, which is then wrong for a signal that rests on it.
+    pub fn stairs(&self) -> Vec<(usize, usize)> {
+        let is_stair = |&(side, k): &(usize, usize)| {
+            let pieces = &self.sides[side];
+            let inner = k.checked_sub(1).map_or(self.centre, |before| pieces[before].slope);
+            let ratios = [inner, pieces[k + 1].slope].map(|other| pieces[k].slope.value / other.value);
+            let stands_out = |sign: f64| ratios.iter().all(|ratio| STAIR.contains(&ratio.powf(sign)));
+            let reach: f64 = pieces[..=k].iter().map(|piece| piece.width.value).sum();
+            pieces[k].slope.is_free()
+                && pieces[k + 1].width.value < NARROW * reach
+                && (stands_out(1.0) || stands_out(-1.0))
+        };
+        let inner_pieces =
+            |side: usize| (0..self.sides[side].len().saturating_sub(1)).map(move |k| (side, k));
+        (0..2).flat_map(inner_pieces).filter(is_stair).collect()
+    }
+
+    /// Give a piece the slope of the next one outward, and drop the threshold between them.
+    pub fn join_outward(&mut self, side: usize, piece: usize) {
+        let pieces = &mut self.sides[side];
+        let next = pieces.remove(piece + 1);
+        pieces[piece].slope = next.slope;
+        pieces.get_mut(piece + 1).into_iter().for_each(|later| later.width.value += next.width.value);
+    }
+
     /// The thresholds and the values there, from the lowest.
     pub fn corners(&self) -> Vec<(f64, f64)> {
         let outward = |side: usize, sign: f64| {
@@ -136,6 +167,17 @@ impl Shape {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn a_narrow_stair_is_found_and_taken_out_and_a_knee_is_not() {
+        let corners = [(-1.0, -1.0), (1.0, 1.0), (1.1, 1.14), (3.0, 3.04), (4.0, 3.05)];
+        let mut shape = Shape::of_table(&Table::new(corners), Parameter::log);
+        assert_eq!(shape.stairs(), [(1, 0)]);
+        shape.join_outward(1, 0);
+        assert_eq!(shape.stairs(), []);
+        let table = shape.table();
+        assert!([(1.05, 1.05), (3.0, 3.0), (4.0, 3.01)].iter().all(|&(x, y)| (table.at(x) - y).abs() < 1e-6));
+    }
 
     #[test]
     fn a_shape_keeps_a_tables_corners_wherever_zero_lies() {

@@ -55,16 +55,6 @@ impl Table {
         )
     }
 
-    /// The same, with `floor` wherever it is lower between its first and last point.
-    pub fn at_least(&self, floor: f64) -> Self {
-        let crossing = |pair: &[(f64, f64)]| {
-            let share = (floor - pair[0].1) / (pair[1].1 - pair[0].1);
-            (share > 0.0 && share < 1.0).then(|| (pair[0].0 + share * (pair[1].0 - pair[0].0), floor))
-        };
-        let later = self.points.windows(2).flat_map(|pair| crossing(pair).into_iter().chain([pair[1]]));
-        Self::new([self.points[0]].into_iter().chain(later).map(|(x, y)| (x, y.max(floor))))
-    }
-
     /// The sum of two.
     pub fn plus(&self, other: &Self) -> Self {
         let mut knots: Vec<f64> = self.points.iter().chain(&other.points).map(|point| point.0).collect();
@@ -72,6 +62,26 @@ impl Table {
         // Across a gap of a few roundings, a slope would be all noise.
         knots.dedup_by(|next, kept| *next - *kept <= SAME * next.abs());
         Self::new(knots.into_iter().map(|x| (x, self.at(x) + other.at(x))))
+    }
+
+    /// This table of what `inner` gives.
+    pub fn of(&self, inner: &Self) -> Self {
+        let (last, mut knots) =
+            (inner.points.len() - 2, inner.points.iter().map(|point| point.0).collect::<Vec<_>>());
+        for (segment, &(x, y)) in
+            inner.points[..=last].iter().enumerate().filter(|found| inner.slope(found.0) != 0.0)
+        {
+            let corners = self.points[1..self.points.len() - 1]
+                .iter()
+                .map(|corner| x + (corner.0 - y) / inner.slope(segment));
+            knots.extend(corners.filter(|&knot| inner.segment(knot) == segment));
+        }
+        knots.sort_by(f64::total_cmp);
+        knots.dedup_by(|next, kept| *next - *kept <= SAME * next.abs());
+        // The end segments must have the slopes that go on for ever.
+        let (low, high) = (knots[0], knots[knots.len() - 1]);
+        let all = [2.0 * low - high].into_iter().chain(knots).chain([2.0 * high - low]);
+        Self::new(all.map(|x| (x, self.at(inner.at(x)))))
     }
 
     /// Without the inner points at which it goes straight on.
@@ -113,5 +123,20 @@ impl TryFrom<Vec<(f64, f64)>> for Table {
 impl From<Table> for Vec<(f64, f64)> {
     fn from(table: Table) -> Self {
         table.points
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_table_of_a_table_is_one_table_within_and_beyond_their_points() {
+        let outer = Table::new([(-1.0, 0.0), (0.0, 0.0), (2.0, 1.0), (9.0, 8.0)]);
+        let inner = Table::new([(-3.0, 4.0), (-1.0, -2.0), (0.0, -2.0), (1.0, 1.0)]);
+        let both = outer.of(&inner);
+        for x in (-200..200).map(|k| 0.13 * f64::from(k)) {
+            assert!((both.at(x) - outer.at(inner.at(x))).abs() < 1e-9, "{x}");
+        }
     }
 }

@@ -101,13 +101,13 @@ pub fn end_of_race(trace: &Trace) -> f64 {
     trace.x[0] + SLACK * (trace.end() - trace.x[0])
 }
 
-/// When a signal first leaves the level that it rested at from the start, and a moment more; none if it did not rest,
-/// or rested for long.
+/// When a signal leaves the level that it rested at from the start, and a moment more; none if it did not rest, or rested
+/// for long. A floating net rests on through the brief kicks that its neighbours' edges give it.
 pub fn end_of_first_rest(trace: &Trace) -> Option<f64> {
-    let (start, span) = (trace.x[0], trace.end() - trace.x[0]);
-    let (level, band) = (trace.at(end_of_race(trace)), REST.0 * trace.swing());
-    let moves =
-        trace.points().find(|point| point.0 > end_of_race(trace) && (point.1 - level).abs() > band)?.0;
+    let (start, span, from) = (trace.x[0], trace.end() - trace.x[0], end_of_race(trace));
+    let is_away = |time: f64| (trace.at(time) - trace.at(from)).abs() > REST.0 * trace.swing();
+    let stays_away = |&time: &f64| time > from && is_away(time) && is_away(time + SLACK * span);
+    let moves = trace.x.iter().copied().find(stays_away)?;
     (2.0 * SLACK * span..=REST.1 * span).contains(&(moves - start)).then_some(moves + SLACK * span)
 }
 
@@ -138,6 +138,13 @@ pub fn judge(wanted: &Trace, found: &Trace, is_voltage: bool, is_in_time: bool) 
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn a_kick_does_not_end_a_floating_nets_rest() {
+        let corners =
+            [(0.0, 0.3), (4.0, 0.3), (4.1, 0.4), (4.2, 0.3), (12.0, 0.3), (12.1, 1.0), (100.0, 1.0)];
+        assert_eq!(end_of_first_rest(&corners.into_iter().collect()), Some(13.1));
+    }
 
     fn curve(level: impl Fn(f64) -> f64) -> Trace {
         (0..=10_000).map(|k| f64::from(k) / 1e4).map(|time| (time, level(time))).collect()

@@ -8,14 +8,14 @@ pub use probe::Comparator;
 
 use super::multiport::board::{Application, Board};
 
-use super::multiport::growth::{Effect, Path, Workshop};
+use super::multiport::growth::{Effect, Workshop};
 use super::multiport::ports::Ports;
 use super::multiport::record::Record;
 use super::multiport::{COMMON_MODE, LOAD, LOW_SUPPLY, Multiport};
 use crate::bench::{Family, Figure, Harness, Role, Stimulus};
 use crate::common::error::Result;
 use crate::model::{Facts, Kind, Origin};
-use crate::pipeline::Choices;
+use crate::pipeline::Effort;
 use crate::pipeline::surroundings::{Guess, Leniency, Surroundings};
 use crate::pipeline::verify::SpiceLab;
 use crate::solve::experiment::{Experiment, Usage};
@@ -48,16 +48,16 @@ impl Multiport for Comparator {
         deck.as_amplifier()
     }
 
-    fn check(_: &Choices, _: &Harness) -> Result<()> {
-        Ok(())
-    }
-
     fn probe(harness: &Harness, origin: &Origin, circuit: &SpiceLab) -> Result<Self> {
         probe::probe(harness, origin.cload, circuit)
     }
 
     fn ports(&self) -> &Ports {
         &self.ports
+    }
+
+    fn ports_mut(&mut self) -> &mut Ports {
+        &mut self.ports
     }
 
     fn designed(&self) -> Vec<Application> {
@@ -76,15 +76,7 @@ impl Multiport for Comparator {
         self.further_effects(graph, usage)
     }
 
-    fn paths(&self, _: &Graph) -> Vec<Path> {
-        Vec::new()
-    }
-
-    fn time_constants(&self) -> Vec<f64> {
-        Vec::new()
-    }
-
-    fn standard(&self) -> Vec<Application> {
+    fn standard(&self, _: Effort) -> Vec<Application> {
         self.standard_benches()
     }
 

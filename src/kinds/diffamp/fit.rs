@@ -8,6 +8,7 @@ use std::f64::consts::TAU;
 use super::probe::Diffamp;
 use crate::kinds::multiport::Multiport;
 use crate::kinds::multiport::growth::{Effect, Path, Workshop, best, lacking, twinned};
+use crate::kinds::multiport::output_stage;
 use crate::kinds::multiport::units::{
     Amplifier, add_rails, fixed, hinge, limit_pair, line, maybe, saturate, stop, sum, waking,
 };
@@ -131,7 +132,13 @@ impl Diffamp {
             graph.terms("mean_error").extend([("level_curve", fixed(1.0)), ("common", fixed(-0.02))]);
         };
 
-        lacking(
+        let swing = [self.mean - self.swing.0, self.swing.1 - self.mean];
+        let stretches = swing.map(|reach| [0.15, 0.45, 0.75].map(|share| share * reach).to_vec());
+        let of_outputs = [
+            output_stage::conductance_along_swing(graph, "_p", &stretches),
+            output_stage::anti_windup(graph, "_p", self.span),
+        ];
+        let own = lacking(
             graph,
             &[
                 ("common-mode loop's limits", is_straight("mean_pull"), &mean_limit),
@@ -140,7 +147,8 @@ impl Diffamp {
                 ("mean at each swing", !graph.has("swing_squared"), &mean_by_swing),
                 ("mean at each input level", !graph.has("level_curve"), &mean_by_level),
             ],
-        )
+        );
+        own.into_iter().chain(of_outputs.into_iter().flatten()).collect()
     }
 }
 

@@ -10,8 +10,8 @@ use std::f64::consts::TAU;
 pub use probe::Diffamp;
 
 use super::multiport::board::{Application, Board, voltage};
+use super::multiport::loop_gain::Loading;
 use super::multiport::sheet::SmallSignals;
-use super::opamp::small_signal::Loading;
 use crate::common::units::engineering;
 
 use super::multiport::growth::{Effect, Path, Workshop};
@@ -21,9 +21,9 @@ use super::multiport::{COMMON_MODE, LOAD, LOW_SUPPLY, Multiport};
 use crate::bench::{Family, Figure, Harness, Lab, Role};
 use crate::common::error::{Error, Result};
 use crate::model::{Facts, Kind, Origin, Range};
-use crate::pipeline::Choices;
 use crate::pipeline::surroundings::{Guess, Leniency, Surroundings};
 use crate::pipeline::verify::SpiceLab;
+use crate::pipeline::{Choices, Effort};
 use crate::solve::experiment::Usage;
 use crate::solve::graph::Graph;
 
@@ -75,6 +75,10 @@ impl Multiport for Diffamp {
         &self.ports
     }
 
+    fn ports_mut(&mut self) -> &mut Ports {
+        &mut self.ports
+    }
+
     fn designed(&self) -> Vec<Application> {
         self.sweeps_and_responses()
     }
@@ -95,7 +99,7 @@ impl Multiport for Diffamp {
         [0.1, 0.7, 6.0].map(|share| share / (TAU * self.unity)).to_vec()
     }
 
-    fn standard(&self) -> Vec<Application> {
+    fn standard(&self, _: Effort) -> Vec<Application> {
         self.standard_benches()
     }
 

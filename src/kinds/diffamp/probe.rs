@@ -8,9 +8,9 @@ use crate::common::trace::{Spectrum, bounds, median};
 use crate::common::units::{engineering as e, literal};
 use crate::kinds::multiport::board::{Board, voltage};
 use crate::kinds::multiport::figure;
+use crate::kinds::multiport::loop_gain::{Loading, SmallSignal, crossover};
 use crate::kinds::multiport::ports::{EXCESS, Port, Ports};
 use crate::kinds::multiport::probes::{run, settling, step, unlike};
-use crate::kinds::opamp::small_signal::{Loading, SmallSignal, crossover};
 
 const LEAST_GAIN: f64 = 10.0;
 const COMMON_MODE_STEPS: usize = 14;

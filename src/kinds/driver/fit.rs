@@ -6,25 +6,26 @@ use crate::common::error::Result;
 use crate::common::progress::Progress;
 use crate::kinds::port::{BASELINE, fit, plain_tables};
 use crate::methods::port::{self, PortModel, Records, Terminals};
-use crate::pipeline::{Fit, Fitter, Hold, Holds, Lesson, Saving, Slimmer};
+use crate::pipeline::{Fit, Fitter, Hold, Holds, Lesson, Reduction, Slimmer};
 use crate::solve::Network;
 
 /// What a driver's model can do without.
 const HOLDS: [Hold; 8] = [
-    (Saving::lean("the current from rail to rail", &["supply current"]), |name| {
+    (Reduction::lean("the current from rail to rail", &["supply current"]), |name| {
         ["early", "through"].contains(&name).then_some(0.0)
     }),
-    (Saving::lean("power-up, and the effect of the supply on strength and speed", &["power-up"]), |name| {
-        name.ends_with("_strength").then_some(1.0)
-    }),
-    (Saving::lean("the input's current", &[]), |name| (name == "drawn").then_some(0.0)),
-    (Saving::lean("the clamps to the rails", &[]), |name| {
+    (
+        Reduction::lean("power-up, and the effect of the supply on strength and speed", &["power-up"]),
+        |name| name.ends_with("_strength").then_some(1.0),
+    ),
+    (Reduction::lean("the input's current", &[]), |name| (name == "drawn").then_some(0.0)),
+    (Reduction::lean("the clamps to the rails", &[]), |name| {
         ["low_clamp", "high_clamp"].contains(&name).then_some(0.0)
     }),
-    (Saving::lean("its submodels' Gaussians", &[]), |name| name.contains("_dynamic").then_some(0.0)),
-    (Saving::lean("the gates' feedthrough", &[]), |name| (name == "feed").then_some(0.0)),
-    (Saving::lean("the Miller capacitance", &[]), |name| (name == "miller").then_some(0.0)),
-    (Saving::lean("storage time", &[]), |name| (name == "storage_rate").then_some(0.0)),
+    (Reduction::lean("its submodels' Gaussians", &[]), |name| name.contains("_dynamic").then_some(0.0)),
+    (Reduction::lean("the gates' feedthrough", &[]), |name| (name == "feed").then_some(0.0)),
+    (Reduction::lean("the Miller capacitance", &[]), |name| (name == "miller").then_some(0.0)),
+    (Reduction::lean("storage time", &[]), |name| (name == "storage_rate").then_some(0.0)),
 ];
 
 pub struct Refits<'a> {
@@ -90,7 +91,7 @@ impl Fitter<Application> for Refits<'_> {
         Ok(true)
     }
 
-    fn slimmer(&self, chosen: &Fit, _: bool) -> Box<dyn Slimmer + '_> {
+    fn slimmer(&self, chosen: &Fit) -> Box<dyn Slimmer + '_> {
         Box::new(Holds::new(chosen, &HOLDS))
     }
 

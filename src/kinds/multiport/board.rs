@@ -10,11 +10,28 @@ use crate::bench::stimulus::sweep_card;
 use crate::bench::{Bench, Check, Harness, Measure, Role, Stimulus};
 use crate::common::trace::bounds;
 use crate::common::units::{literal as n, round_to};
+use crate::pipeline::Lesson;
 
 /// In cards, this stands for the start of a name that no circuit has.
 const MARK: char = '@';
 const PREFIX: &str = "mm_b_";
-const POINTS_A_DECADE: usize = 6;
+
+/// How a board's sweeps, responses and operating points are run.
+#[derive(Debug, Clone, Copy)]
+pub struct Precision {
+    reltol: f64,
+    points_a_decade: usize,
+    /// As [`Bench::steps`].
+    steps: Option<usize>,
+}
+
+impl Precision {
+    const USUAL: Self = Self { reltol: 1e-5, points_a_decade: 6, steps: None };
+    /// For an amplifier with little feedback, which converges less readily and whose phase margin is read off its response.
+    pub const OPEN_LOOP: Self = Self { reltol: 1e-4, points_a_decade: 10, steps: Some(0) };
+    /// For such an amplifier's noise and rejection.
+    pub const FAINT_SIGNALS: Self = Self { reltol: 1e-5, points_a_decade: 4, steps: Some(0) };
+}
 
 /// A drawn or a designed circuit.
 #[derive(Debug, Clone)]
@@ -22,6 +39,26 @@ pub struct Application {
     pub check: Check,
     /// None if it cannot be learnt from.
     pub replay: Option<Replay>,
+    /// Runs of the circuit to learn from in this one's place, if a model misses it.
+    pub stand_ins: Vec<Lesson<Self>>,
+}
+
+/// What a run is for, beyond or beside the fit of the graph.
+#[derive(Debug, Clone, Copy, Default, PartialEq)]
+pub enum Purpose {
+    #[default]
+    Ordinary,
+    /// It also shows the currents into the inputs for a small signal at the input of this index.
+    Admittance(usize),
+    /// It also shows the inputs' bias currents as both cross their range.
+    CommonMode,
+    /// The input of this index goes far beyond its range.
+    Overdriven(usize),
+    /// An excursion of this index, as far as the output inverts. This and the next two are fitted apart from the rest.
+    Inversion(usize),
+    /// Both inputs leave their range, toward the rail on this side.
+    PastRange(usize),
+    PowerUp,
 }
 
 /// What closes a graph's loops when it replays a run. The run's own pin voltages and currents make up the rest, so
@@ -37,11 +74,26 @@ pub struct Replay {
     pub importance: f64,
     /// Errors are shares of the outputs' swing, or of this if that is less.
     pub least: f64,
-    /// What comes before this time does not count.
+    /// What comes before the first of these times does not count, and what comes after the second is not replayed.
     pub from: f64,
+    pub until: Option<f64>,
+    /// The share of its weight that goes by time. The rest goes by sample, and samples crowd where an output moves.
+    pub by_time: f64,
+    /// Samples that a straight line predicts within this share of the swing are left out.
+    pub straightness: f64,
+    pub purpose: Purpose,
+    /// Whether the first graph is chosen without it.
+    pub is_later: bool,
     pub is_sweep: bool,
     /// Of a sweep along which the circuit is stable: its loop's time constant.
     pub stable_within: Option<f64>,
+}
+
+impl Replay {
+    /// Make it that of a run that was designed to be fitted closely wherever its output moves.
+    pub fn designed(&mut self, purpose: Purpose, importance: f64) {
+        (self.purpose, self.importance, self.by_time, self.straightness) = (purpose, importance, 0.0, 2e-4);
+    }
 }
 
 impl AsRef<Check> for Application {
@@ -60,6 +112,11 @@ impl Application {
     pub fn of_supply_currents(self, ports: &Ports) -> Self {
         let supply = ports.inputs[ports.place(EXCESS)].pin;
         Self { check: self.check.of_supply_currents(&ports.harness, supply), ..self }
+    }
+
+    pub fn with_replay(mut self, change: impl FnOnce(&mut Replay)) -> Self {
+        self.replay.as_mut().map(change);
+        self
     }
 
     /// For judging only.
@@ -87,6 +144,9 @@ pub struct Board<'a> {
     pub replay: Replay,
     /// The signal that it is judged on: the first output, unless this is changed.
     pub probe: String,
+    pub precision: Precision,
+    /// Whether its transient starts with every node at zero.
+    pub is_cold: bool,
     cards: String,
     sources: Vec<Source>,
     wired: Vec<String>,
@@ -94,6 +154,8 @@ pub struct Board<'a> {
     power: Option<Stimulus>,
     covers: Vec<(&'static str, (f64, f64))>,
     has_ammeters: bool,
+    /// Whether the reference pin has a small signal.
+    is_reference_rippled: bool,
 }
 
 impl<'a> Board<'a> {
@@ -107,15 +169,20 @@ impl<'a> Board<'a> {
                 farads: zeros,
                 importance: 1.0,
                 least,
+                by_time: 0.85,
+                straightness: 6e-4,
                 ..Replay::default()
             },
             probe: voltage(ports.outputs[0].name),
+            precision: Precision::USUAL,
+            is_cold: false,
             cards: String::new(),
             sources: Vec::new(),
             wired: Vec::new(),
             power: None,
             covers: Vec::new(),
             has_ammeters: true,
+            is_reference_rippled: false,
         }
     }
 
@@ -143,6 +210,22 @@ impl<'a> Board<'a> {
 
     pub fn hold(&mut self, node: &str, volts: f64) {
         self.drive(node, Stimulus::at(volts));
+    }
+
+    /// A sine about `level` over the node `base`, which starts at these degrees. It does not follow a power-up.
+    pub fn sine(&mut self, [node, base]: [&str; 2], [level, amplitude]: [f64; 2], period: f64, degrees: f64) {
+        let [level, amplitude] = [level, amplitude].map(|volts| n(self.ports.sign * volts));
+        self.card(&format!(
+            "v@{node} @{node} @{base} sin({level} {amplitude} {} 0 0 {degrees})",
+            n(1.0 / period)
+        ));
+    }
+
+    /// Make the supply wider by these volts. Each held pin moves with the nearer rail.
+    pub fn widen_supply(&mut self, volts: f64) {
+        for (port, share) in self.ports.following_rail(1) {
+            self.hold(port.name, port.rest + share * volts);
+        }
     }
 
     /// Take a current from an output.
@@ -224,7 +307,12 @@ impl<'a> Board<'a> {
     /// All but the analysis. `written` gives a source's card from its letter, its nodes and its wave.
     fn cards(&self, written: impl Fn(char, &str, &str, &Stimulus) -> String) -> String {
         let (ports, harness) = (self.ports, self.harness());
-        let mut cards = harness.ramped_sources(self.power.as_ref().unwrap_or(&Stimulus::at(1.0)));
+        let share = self.power.clone().unwrap_or(Stimulus::at(1.0));
+        let mut cards = if self.is_reference_rippled {
+            harness.rippled_sources()
+        } else {
+            harness.ramped_sources(&share)
+        };
         let mut moved = Vec::new();
         for (place, port) in ports.all().enumerate() {
             let (pin, inner, outer) = (port.pin, self.inner(place), format!("@{}", port.name));
@@ -252,10 +340,13 @@ impl<'a> Board<'a> {
             let _ =
                 writeln!(cards, "{}", written(letter, &node, &format!("@{letter}_{node} @{node} @0"), &wave));
         }
-        let reference = ports.reference.map_or("0".to_owned(), |pin| harness.node(pin));
-        let saved = if ports.reference.is_some() { format!(" v({reference})") } else { String::new() };
-        let cards = format!("{cards}{}.save {}{saved}\n", self.cards, self.probe);
-        cards.replace("@0", &reference).replace(MARK, PREFIX)
+        // The board stands on a source of its own, so that the reference pin's source carries only that pin's current.
+        if let Some(pin) = ports.reference {
+            let level = Stimulus(share.0.map(|share| share * ports.base)).source();
+            let _ = writeln!(cards, "v@floor @floor 0 {level}\n.save v({})", harness.node(pin));
+        }
+        let cards = format!("{cards}{}.save {}\n", self.cards, self.probe);
+        cards.replace("@0", if ports.reference.is_some() { "@floor" } else { "0" }).replace(MARK, PREFIX)
     }
 
     fn plain(letter: char, _: &str, head: &str, wave: &Stimulus) -> String {
@@ -267,17 +358,28 @@ impl<'a> Board<'a> {
         Application {
             check: Check { covers: self.covers.clone(), ..check },
             replay: Some(self.replay.clone()),
+            stand_ins: Vec::new(),
         }
     }
 
+    /// A bench with no transient.
+    fn steady(&self, name: &str, cards: &str) -> Bench {
+        let Precision { reltol, steps, .. } = self.precision;
+        Bench { steps, ..Bench::new(name, format!("{cards}.options reltol={}\n", n(reltol))) }
+    }
+
     pub fn operating_point(&self, name: &str) -> Bench {
-        Bench::new(name, self.cards(Self::plain) + ".op\n")
+        Bench { steps: self.precision.steps, ..Bench::new(name, self.cards(Self::plain) + ".op\n") }
     }
 
     /// Until `stop`, in at least `steps` steps.
     pub fn transient(&self, name: &str, what: &str, stop: f64, steps: f64) -> Application {
         let [step, stop] = [stop / steps, stop].map(|seconds| round_to(seconds, 5));
-        self.application(Bench::transient(name, &self.cards(Self::plain), step, stop), what, "s")
+        let mut bench = Bench::transient(name, &self.cards(Self::plain), step, stop);
+        if self.is_cold {
+            bench.cards.insert_str(bench.cards.len() - 1, " uic");
+        }
+        self.application(bench, what, "s")
     }
 
     /// A DC solution at each of `steps` points along its sources' waves.
@@ -293,10 +395,9 @@ impl<'a> Board<'a> {
         };
         let end = self.sources.iter().map(|source| source.wave.0.end()).fold(0.0, f64::max);
         let analysis = sweep_card("vmm_along", (0.0, end), steps as f64);
-        let cards =
-            format!("{}vmm_along mm_along 0 0\n{analysis}\n.options reltol=1e-5\n", self.cards(along));
+        let cards = format!("{}vmm_along mm_along 0 0\n{analysis}\n", self.cards(along));
         let mut found = self.application(
-            Bench::new(name, cards),
+            self.steady(name, &cards),
             &format!("{what}; the axis counts the legs of the sweep"),
             "",
         );
@@ -318,7 +419,14 @@ impl<'a> Board<'a> {
                 + &size.map_or(String::new(), |size| format!(" ac {}", n(size)))
         };
         let [low, high] = [band.0, band.1].map(|hertz| n(round_to(hertz, 3)));
-        let analysis = format!(".op\n.ac dec {POINTS_A_DECADE} {low} {high}\n.options reltol=1e-5\n");
-        self.application(Bench::new(name, board.cards(with_signal) + &analysis), what, "Hz")
+        let analysis = format!(".op\n.ac dec {} {low} {high}\n", self.precision.points_a_decade);
+        self.application(self.steady(name, &(board.cards(with_signal) + &analysis)), what, "Hz")
+    }
+
+    /// The answer to a small signal on a rail: the reference, which is side 0, or the supply.
+    pub fn rail_response(&self, name: &str, what: &str, side: usize, band: (f64, f64)) -> Application {
+        let excited: Vec<_> =
+            self.ports.following_rail(side).map(|(port, share)| (port.name, share)).collect();
+        Self { is_reference_rippled: side == 0, ..self.clone() }.response(name, what, &excited, band)
     }
 }

@@ -12,11 +12,8 @@ use crate::solve::graph::{Graph, Unit, name};
 use crate::solve::parameter::Parameter;
 use crate::solve::refine::Fit;
 
-/// The cost of one run that is within about 0.25 %: more terms would only cost time.
-const GOOD_ENOUGH: f64 = 6e-6;
-/// An addition is kept if it removes this share of the cost, and as much as one run's error falling from 1 % to 0.2 %.
-const WORTHWHILE: f64 = 0.06;
-const PRICE: f64 = 5e-5;
+/// An addition must remove as much of the cost as one run's error falling from 1 % to 0.2 % does.
+pub const PRICE: f64 = 5e-5;
 /// Poles are added until each response is within this, and each must leave no more than this share of their cost.
 const RESPONDS_WELL: f64 = 0.0035;
 const POLE_LEAVES: f64 = 0.8;
@@ -25,6 +22,55 @@ const SLOWER: f64 = 20.0;
 /// The engine is slow with more, and each costs a simulator a node.
 const MOST_STATES: usize = 12;
 const EARLY: usize = 24;
+
+/// What a kind's search for structure spends, and what it asks of each addition.
+pub struct Tuning {
+    /// The work of a whole fit, in the unit of [`Experiment::work`]: for a circuit that simulates quickly, for a small one
+    /// of a process kit, and for any other.
+    pub budgets: [u64; 3],
+    /// The shares of the budget at which the search for effects ends, in the first fit and in later ones.
+    pub for_effects: [f64; 2],
+    /// The same for thresholds.
+    pub for_thresholds: [f64; 2],
+    /// The share of the budget after which no more circuits are learnt from.
+    pub for_lessons: f64,
+    /// The cost of one run below which no effect is added, and below which no threshold is.
+    pub good_enough: [f64; 2],
+    /// An effect must remove this share of the cost, for each of its tables and products up to this many.
+    pub effect_price: (f64, usize),
+    /// A round of thresholds must remove this share of the cost, and at least this much.
+    pub threshold_price: (f64, f64),
+    pub threshold_rounds: usize,
+    /// A term is dropped if that adds no more than this share to the cost.
+    pub idle: f64,
+    /// The maps that become lines where their bends do not pay.
+    pub optional_bends: &'static [&'static str],
+}
+
+impl Tuning {
+    pub const USUAL: Self = Self {
+        budgets: [22_000_000_000; 3],
+        for_effects: [0.6, 0.8],
+        for_thresholds: [0.7, 0.85],
+        for_lessons: 0.85,
+        // That is a run within 0.25 %.
+        good_enough: [6e-6; 2],
+        effect_price: (0.06, 3),
+        threshold_price: (0.06, PRICE),
+        threshold_rounds: usize::MAX,
+        idle: 0.004,
+        optional_bends: &[],
+    };
+}
+
+/// The effects that have been tried.
+#[derive(Default)]
+pub struct Trials {
+    /// For each that did not pay, the fit's cost at the time.
+    refused: HashMap<String, f64>,
+    /// Each that was kept, with the tables and products that it brought.
+    pub kept: Vec<(String, Vec<&'static str>)>,
+}
 
 /// A graph with one more effect, and that effect's name.
 pub type Effect = (String, Graph);
@@ -46,7 +92,10 @@ pub struct Workshop<'a> {
     pub responses: &'a [Experiment],
     /// Both of those.
     pub brief: &'a [Experiment],
+    /// All but those that the first graph is chosen without.
+    pub early: &'a [Experiment],
     pub all: &'a [Experiment],
+    pub tuning: &'a Tuning,
     /// In the unit of [`Experiment::work`].
     pub budget: u64,
     pub progress: &'a dyn Progress,
@@ -60,6 +109,12 @@ pub fn lacking(graph: &Graph, changes: &[Change]) -> Vec<Effect> {
         ((*name).to_owned(), twinned(graph))
     };
     changes.iter().filter(|change| change.1).map(made).collect()
+}
+
+/// An effect of this name, if `add` finds that it applies to the graph.
+pub fn effect(name: &str, graph: &Graph, add: impl FnOnce(&mut Graph) -> bool) -> Option<Effect> {
+    let mut graph = graph.clone();
+    add(&mut graph).then(|| (name.to_owned(), twinned(graph)))
 }
 
 /// The same in the order of evaluation, with a twin for each unit of the first half that has none.
@@ -131,21 +186,8 @@ pub fn best<'a>(
     fits
 }
 
-fn price(fit: &Fit) -> f64 {
-    PRICE.max(WORTHWHILE * fit.cost)
-}
-
-/// The tables and products, which take most of a simulator's time.
-fn nonlinear_count(graph: &Graph) -> usize {
-    let is_dear = |unit: &Unit| {
-        matches!(unit, Unit::Product(..))
-            || matches!(unit, Unit::Map { shape, .. } if !shape.corners().is_empty())
-    };
-    graph.untwinned().units.iter().filter(|unit| is_dear(&unit.1)).count()
-}
-
-fn is_good_enough(fit: &Fit) -> bool {
-    fit.cost < GOOD_ENOUGH * fit.experiments.len() as f64
+fn is_good_enough(fit: &Fit, cost_a_run: f64) -> bool {
+    fit.cost < cost_a_run * fit.experiments.len() as f64
 }
 
 impl<'a> Workshop<'a> {
@@ -209,31 +251,57 @@ impl<'a> Workshop<'a> {
         fit
     }
 
-    /// Add each effect that pays. `refused` has the cost at which an effect was last found not to.
+    /// Add each effect that pays, until this share of the budget is spent.
     pub fn with_effects(
         &self,
         mut fit: Fit<'a>,
         effects: Effects,
-        refused: &mut HashMap<String, f64>,
+        trials: &mut Trials,
         until: f64,
     ) -> Fit<'a> {
-        let mut usage = fit.usage();
-        while !is_good_enough(&fit) && self.spent() < until {
+        let (mut usage, (share, dearest)) = (fit.usage(), self.tuning.effect_price);
+        while !is_good_enough(&fit, self.tuning.good_enough[0]) && self.spent() < until {
             // One that was lost among greater errors may pay now, and so may one that new runs call for.
             let is_open = |effect: &Effect| {
-                refused.get(&effect.0).is_none_or(|then| (fit.cost / then).ln().abs() > 0.7)
+                trials.kept.iter().all(|kept| kept.0 != effect.0)
+                    && trials.refused.get(&effect.0).is_none_or(|then| (fit.cost / then).ln().abs() > 0.7)
             };
-            let Some((effect, graph)) = effects(&fit.graph, &usage).into_iter().find(is_open) else { break };
+            let open = effects(&fit.graph, &usage).into_iter().filter(is_open);
+            let Some((effect, graph)) = open.min_by_key(|effect| trials.refused.contains_key(&effect.0))
+            else {
+                break;
+            };
             self.progress.status(&format!("fitting the {effect}"));
-            let mut trial = Fit::new(graph, fit.experiments).refined(10);
-            if fit.cost - trial.cost > price(&fit) / 3.0 {
+            let (mut trial, price) =
+                (Fit::new(graph, fit.experiments).refined(10), PRICE.max(share * fit.cost));
+            if fit.cost - trial.cost > price / 3.0 {
                 trial = trial.refined(25);
             }
-            let added = nonlinear_count(&trial.graph).saturating_sub(nonlinear_count(&fit.graph));
-            if fit.cost - trial.cost > price(&fit) * added.clamp(1, 3) as f64 {
+            let [before, after] = [&fit, &trial].map(|own| own.graph.untwinned().nonlinear().len());
+            if fit.cost - trial.cost > price * after.saturating_sub(before).clamp(1, dearest) as f64 {
+                let (known, mut added) = (fit.graph.nonlinear(), trial.graph.nonlinear());
+                added.retain(|unit| !known.contains(unit));
+                trials.kept.push((effect, added));
                 (usage, fit) = (trial.usage(), trial);
             } else {
-                refused.insert(effect, fit.cost);
+                trials.refused.insert(effect, fit.cost);
+            }
+        }
+        fit
+    }
+
+    /// With a line in place of each optional bend that does not earn the time that a table takes.
+    pub fn straightened(&self, mut fit: Fit<'a>) -> Fit<'a> {
+        for name in self.tuning.optional_bends {
+            if !fit.graph.nonlinear().contains(name) {
+                continue;
+            }
+            let mut trial = fit.with(|graph| graph.shape(name).sides = Default::default());
+            if trial.cost < 6.0 * fit.cost {
+                trial = trial.refined(10);
+            }
+            if trial.cost < fit.cost + 0.6 * PRICE {
+                fit = trial;
             }
         }
         fit
@@ -242,17 +310,22 @@ impl<'a> Workshop<'a> {
     /// With more thresholds while they pay, and without the terms that do not.
     pub fn finished(&self, mut fit: Fit<'a>, until: f64) -> Fit<'a> {
         self.progress.status("dropping idle terms");
-        let allowance = 0.004 * fit.cost.max(4.0 * PRICE);
+        let Tuning { idle, threshold_rounds, threshold_price: (share, least), good_enough, .. } =
+            *self.tuning;
+        let allowance = idle * fit.cost.max(4.0 * PRICE);
         // Later effects may read a sum that nothing reads now.
         fit = Fit::new(fit.clone().pruned(allowance).graph.with_sums_of(&fit.graph), fit.experiments);
-        while !is_good_enough(&fit) && self.spent() < until {
+        for _ in 0..threshold_rounds {
+            if is_good_enough(&fit, good_enough[1]) || self.spent() >= until {
+                break;
+            }
             self.progress.status("adding thresholds");
             let finer = fit.with_more_thresholds().refined(20);
-            if fit.cost - finer.cost < price(&fit) {
+            if fit.cost - finer.cost < least.max(share * fit.cost) {
                 break;
             }
             fit = finer;
         }
-        fit.refined(15)
+        fit.refined(15).without_stairs(2.0 * allowance)
     }
 }

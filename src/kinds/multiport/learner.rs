@@ -1,167 +1,228 @@
-//! Records a block's training runs, fits it, and learns from the random circuits that it misses.
+//! Fits a block to its training runs, and learns from the random circuits that it misses.
 
-use std::collections::HashMap;
-
-use super::Multiport;
-use super::board::Application;
-use super::growth::Workshop;
+use super::amplifier::{Extremes, Fringes, Inputs};
+use super::board::{Application, Purpose};
+use super::growth::{Trials, Workshop};
+use super::kind::Multiport;
 use super::network::network;
-use super::ports::Ports;
-use super::record::{Record, response};
-use crate::bench::{Bench, Lab, Readings};
-use crate::common::error::{Error, Result};
+use super::record::Record;
+use super::slim::{Design, Slimming};
+use super::training::Training;
+use crate::bench::Readings;
+use crate::common::error::Result;
 use crate::common::progress::Progress;
-use crate::pipeline::{Fit, Fitter, Hold, Holds, Lesson, Saving, Searcher, Slimmer};
+use crate::pipeline::{Effort, Fit, Fitter, Lesson, Searcher, Slimmer};
+use crate::solve::Network;
 use crate::solve::experiment::Experiment;
 use crate::solve::graph::Graph;
 use crate::solve::refine;
 
-/// The work of a whole fit, and the shares of it by which the first fit's effects and thresholds end.
-const BUDGET: u64 = 22_000_000_000;
-const FOR_EFFECTS: f64 = 0.6;
-const FOR_THRESHOLDS: f64 = 0.7;
-/// No fit is made unless this share of the training runs converged.
-const LEAST_RUN: f64 = 0.6;
-
-/// Each signal is saved as its change from rest, so zero holds it there.
-const HOLDS: [Hold; 2] = [
-    (Saving::lean("the finer points of its pins' currents", &["supply current"]), |name| {
-        name.ends_with("_drawn").then_some(0.0)
-    }),
-    (Saving::lean("that it needs its supply", &[]), |name| (name == "awake_ramp").then_some(0.0)),
-];
-
-/// The draws of each family at each further supply and temperature.
-pub const DRAWS_ELSEWHERE: usize = 1;
-
-/// A run of the block whose ports are `there`, as an experiment on the nominal one.
-pub fn elsewhere<K: Multiport>(
-    block: &K,
-    there: &Ports,
-    (case, readings): &Lesson<Application>,
-) -> Result<Option<Experiment>> {
-    let Some(replay) = case.replay.as_ref().filter(|replay| replay.importance > 0.0) else { return Ok(None) };
-    let ports = Ports { base: there.base, ..block.ports().clone() };
-    match readings.spectra.is_empty() {
-        true => Ok(block.experiment(&Record::new(&ports, replay, readings)?)),
-        false => response(&ports, replay, readings).map(Some),
-    }
-}
-
-/// The designed sweeps and responses, and `count` draws of each family that teaches.
-pub fn training<K: Multiport>(
-    block: &K,
-    searcher: &Searcher,
-    count: usize,
-) -> Result<Vec<Lesson<Application>>> {
-    let drawn = (0..count).flat_map(|k| searcher.draws(&format!("training {k}")).of(block, K::FAMILIES));
-    let cases: Vec<_> =
-        block.designed().into_iter().chain(drawn).filter(|case| case.replay.is_some()).collect();
-    let careful = |bench: &Bench| if bench.steps.is_some() { bench.careful() } else { bench.clone() };
-    let benches: Vec<_> = cases.iter().map(|case| careful(&case.check.bench)).collect();
-    let (runs, wanted) = (searcher.lab.run("training", &benches)?, LEAST_RUN * benches.len() as f64);
-    if (runs.iter().flatten().count() as f64) < wanted {
-        return Err(runs
-            .into_iter()
-            .find_map(Result::err)
-            .unwrap_or_else(|| Error::new("no training run converged")));
-    }
-    Ok(cases.into_iter().zip(runs).filter_map(|(case, run)| Some((case, run.ok()?))).collect())
+/// The groups in which the experiments are kept, in their order.
+#[derive(Clone, Copy)]
+enum Group {
+    Sweeps,
+    Responses,
+    Transients,
+    Later,
 }
 
 pub struct Learner<'a, K> {
     block: &'a K,
     progress: &'a dyn Progress,
+    budget: u64,
     records: Vec<Record>,
-    /// Sweeps, responses, and then the rest.
     experiments: Vec<Experiment>,
-    /// Where the first two end.
-    ends: [usize; 2],
-    graph: Graph,
-    refused: HashMap<String, f64>,
+    /// Where each group of the experiments ends.
+    ends: [usize; 4],
+    /// Each joins the experiments once the graph fails it.
+    stabilities: Vec<Experiment>,
+    extremes: Option<Extremes<'a>>,
+    design: Design,
+    trials: Trials,
+    /// Each fit so far.
+    versions: Vec<(Fit, Design)>,
 }
 
 impl<'a, K: Multiport> Learner<'a, K> {
-    pub fn new(block: &'a K, training: &[Lesson<Application>], progress: &'a dyn Progress) -> Result<Self> {
-        let (records, experiments, refused) = Default::default();
-        let graph = Graph::new(Vec::new(), Vec::new());
-        let mut learner = Self { block, progress, records, experiments, ends: [0, 0], graph, refused };
-        training.iter().try_for_each(|(case, readings)| learner.take(case, readings))?;
-        progress.status("fitting a first model");
-        learner.graph = block.first_graph(&learner.workshop(), &learner.records);
-        learner.grow(FOR_EFFECTS, FOR_THRESHOLDS);
+    /// One that holds the training, and has no graph yet.
+    pub fn unfitted(block: &'a K, training: &'a Training, searcher: &'a Searcher) -> Result<Self> {
+        let [quick, kit, large] = K::TUNING.budgets;
+        let mut learner = Self {
+            block,
+            progress: searcher.tools.progress,
+            budget: match searcher.effort {
+                Effort::Quick => quick,
+                Effort::Kit => kit,
+                Effort::Large | Effort::Huge => large,
+            },
+            records: Vec::new(),
+            experiments: Vec::new(),
+            ends: [0; 4],
+            stabilities: block.stabilities(),
+            extremes: training.survey.as_ref().map(Extremes::new),
+            design: Design {
+                graph: Graph::new(Vec::new(), Vec::new()),
+                fringes: Fringes::default(),
+                couples: true,
+            },
+            trials: Trials::default(),
+            versions: Vec::new(),
+        };
+        training.lessons.iter().try_for_each(|(case, readings)| learner.take(case, readings))?;
         Ok(learner)
+    }
+
+    pub fn fitted(mut self) -> Self {
+        self.progress.status("fitting a first model");
+        self.design.graph = self.block.first_graph(&self.workshop(), &self.records);
+        self.grow(0);
+        if let Some(extremes) = &self.extremes {
+            self.progress.status("fitting the start-up");
+            self.design.fringes = extremes.fitted(&self.design.graph);
+        }
+        self.keep_version();
+        self
+    }
+
+    fn add(&mut self, group: Group, experiment: Experiment) {
+        self.experiments.insert(self.ends[group as usize], experiment);
+        self.ends[group as usize..].iter_mut().for_each(|end| *end += 1);
     }
 
     fn take(&mut self, case: &Application, readings: &Readings) -> Result<()> {
         let (Some(replay), ports) = (&case.replay, self.block.ports()) else { return Ok(()) };
+        let group = |usual| if replay.is_later { Group::Later } else { usual };
         if !readings.spectra.is_empty() {
-            self.experiments.insert(self.ends[1], response(ports, replay, readings)?);
-            self.ends[1] += 1;
+            self.add(group(Group::Responses), self.block.response(ports, replay, readings)?);
             return Ok(());
         }
         let record = Record::new(ports, replay, readings)?;
-        match self.block.experiment(&record).filter(|_| replay.importance > 0.0) {
-            Some(sweep) if replay.is_sweep => {
-                self.experiments.insert(self.ends[0], sweep);
-                self.ends = self.ends.map(|end| end + 1);
+        if let Some(extremes) = &mut self.extremes {
+            if matches!(replay.purpose, Purpose::Inversion(_) | Purpose::PastRange(_) | Purpose::PowerUp) {
+                extremes.take(ports, &record);
+                return Ok(());
             }
-            run => self.experiments.extend(run),
+            if replay.is_later && extremes.survey.is_clamped(&record) {
+                return Ok(());
+            }
         }
-        self.experiments.extend(record.stability(ports));
+        if let Some(run) = self.block.experiment(&record).filter(|_| replay.importance > 0.0) {
+            self.add(group(if replay.is_sweep { Group::Sweeps } else { Group::Transients }), run);
+        }
+        record.stability(ports).into_iter().for_each(|test| self.add(Group::Transients, test));
         self.records.push(record);
         Ok(())
     }
 
     fn workshop(&self) -> Workshop<'_> {
-        let (all, [sweeps, brief]) = (&self.experiments[..], self.ends);
+        let (all, [sweeps, brief, early, _]) = (&self.experiments[..], self.ends);
         Workshop {
             sweeps: &all[..sweeps],
             responses: &all[sweeps..brief],
             brief: &all[..brief],
+            early: &all[..early],
             all,
-            budget: BUDGET,
+            tuning: K::TUNING,
+            budget: self.budget,
             progress: self.progress,
         }
     }
 
-    fn grow(&mut self, for_effects: f64, for_thresholds: f64) {
+    /// Refine, and add the effects, poles and thresholds that pay. The first fit is round 0, and any later one round 1.
+    fn grow(&mut self, round: usize) {
         self.progress.status("refining the fit");
-        let mut refused = std::mem::take(&mut self.refused);
-        let workshop = self.workshop();
-        let fit = refine::Fit::new(self.graph.clone(), workshop.all).refined(40);
-        let fit = workshop.with_effects(
-            fit,
-            &|graph, usage| self.block.effects(graph, usage),
-            &mut refused,
-            for_effects,
-        );
-        let fit = workshop.with_poles(
-            fit,
-            &|graph| self.block.paths(graph),
-            &self.block.time_constants(),
-            for_effects,
-        );
-        let fit = workshop.finished(fit, for_thresholds);
-        (self.graph, self.refused) = (fit.graph, refused);
+        let (mut trials, block) = (std::mem::take(&mut self.trials), self.block);
+        let (workshop, known, until) = (self.workshop(), trials.kept.len(), K::TUNING.for_effects[round]);
+        let mut fit = refine::Fit::new(self.design.graph.clone(), workshop.all).refined(40);
+        fit = workshop.with_effects(fit, &|graph, usage| block.effects(graph, usage), &mut trials, until);
+        if !block.time_constants().is_empty() {
+            fit = workshop.with_poles(fit, &|graph| block.paths(graph), &block.time_constants(), until);
+        }
+        if round == 0 || trials.kept.len() > known {
+            fit = workshop.straightened(fit);
+        }
+        let graph = workshop.finished(fit, K::TUNING.for_thresholds[round]).graph;
+        (self.design.graph, self.trials) = (graph, trials);
+        self.stabilise();
+    }
+
+    fn stabilise(&mut self) {
+        loop {
+            let graph = &self.design.graph;
+            let fails = |test: &mut Experiment| {
+                refine::Fit::new(graph.clone(), std::slice::from_ref(test)).cost > 0.0
+            };
+            let failed: Vec<_> = self.stabilities.extract_if(.., fails).collect();
+            if failed.is_empty() {
+                return;
+            }
+            self.progress.status("stabilising the model");
+            failed.into_iter().for_each(|test| self.add(Group::Later, test));
+            self.design.graph =
+                refine::Fit::new(self.design.graph.clone(), &self.experiments).refined(30).graph;
+        }
+    }
+
+    pub fn network(&self, design: &Design) -> Network {
+        let ports = self.block.ports();
+        let graph = self.extremes.as_ref().map(|extremes| extremes.added_to(&design.graph, &design.fringes));
+        let inputs = self.extremes.as_ref().map(|extremes| Inputs {
+            ports,
+            survey: extremes.survey,
+            responses: design.couples.then(|| self.workshop().responses),
+        });
+        network(
+            ports,
+            graph.as_ref().unwrap_or(&design.graph),
+            &self.records,
+            K::STARTS_AS_SWEPT,
+            inputs.as_ref(),
+        )
+    }
+
+    fn keep_version(&mut self) {
+        self.versions.push((Fit::new(K::METHOD, self.network(&self.design)), self.design.clone()));
     }
 }
 
 impl<K: Multiport> Fitter<Application> for Learner<'_, K> {
     fn latest(&self) -> Fit {
-        Fit::new("MMGSD", network(self.block.ports(), &self.graph, &self.records, K::STARTS_AS_SWEPT))
+        self.versions[self.versions.len() - 1].0.clone()
     }
 
-    fn slimmer(&self, chosen: &Fit, _: bool) -> Box<dyn Slimmer + '_> {
-        Box::new(Holds::new(chosen, &HOLDS))
+    fn slimmer(&self, chosen: &Fit) -> Box<dyn Slimmer + '_> {
+        let version = self.versions.iter().find(|version| version.0.network == chosen.network);
+        let design = version.map_or(&self.design, |version| &version.1);
+        let wire = Box::new(|design: &Design| Fit::new(K::METHOD, self.network(design)));
+        let experiments = self.experiments.iter().chain(&self.stabilities);
+        Box::new(Slimming::new(
+            self.block.ports(),
+            (design, wire),
+            experiments,
+            self.block.reductions(),
+            &self.trials,
+        ))
     }
 
     fn learn(&mut self, lessons: Vec<Lesson<Application>>) -> Result<bool> {
-        let before = self.experiments.len();
-        lessons.iter().try_for_each(|(case, readings)| self.take(case, readings))?;
-        if self.experiments.len() > before {
-            self.grow(0.8, 0.85);
+        let power_ups = |own: &Self| own.extremes.as_ref().map_or(0, Extremes::power_up_count);
+        let before = (self.experiments.len(), power_ups(self));
+        for lesson in &lessons {
+            let taught = if lesson.0.stand_ins.is_empty() {
+                std::slice::from_ref(lesson)
+            } else {
+                &lesson.0.stand_ins
+            };
+            taught.iter().try_for_each(|(case, readings)| self.take(case, readings))?;
         }
-        Ok(self.workshop().spent() < 0.85)
+        if self.experiments.len() > before.0 {
+            self.grow(1);
+        }
+        if let Some(extremes) = self.extremes.as_ref().filter(|own| own.power_up_count() > before.1) {
+            self.progress.status("fitting the start-up");
+            self.design.fringes = extremes.with_startup(&self.design.graph, self.design.fringes.clone());
+        }
+        self.keep_version();
+        Ok(self.workshop().spent() < K::TUNING.for_lessons)
     }
 }

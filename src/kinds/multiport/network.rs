@@ -5,8 +5,9 @@
 
 use std::collections::HashMap;
 
-use super::currents::{Currents, Term};
-use super::ports::{EXCESS, Port, Ports};
+use super::amplifier::Inputs;
+use super::currents::{Currents, Term, beyond};
+use super::ports::{EXCESS, LEAK_OHMS, Port, Ports};
 use super::record::Record;
 use crate::bench::Role;
 use crate::common::units::round_to;
@@ -15,8 +16,7 @@ use crate::solve::program::Program;
 use crate::solve::table::Table;
 use crate::solve::{Element, Mix, Network, Node, ONE, SAVED_DIGITS, mix};
 
-/// Every pin has a DC path, and every signal pin some capacitance.
-const LEAK_OHMS: f64 = 1e12;
+/// Every signal pin has some capacitance.
 const LEAST_FARADS: f64 = 1e-15;
 /// A fed pin is taken to drop at least this many volts.
 const LEAST_DROP: f64 = 1e-3;
@@ -29,20 +29,45 @@ struct Wiring<'a> {
     rests: HashMap<&'a str, f64>,
 }
 
-/// With `starts_as_swept`, rest is where the first sweep starts, and not the graph's origin.
-pub fn network(ports: &Ports, graph: &Graph, records: &[Record], starts_as_swept: bool) -> Network {
+/// With `starts_as_swept`, rest is where the first sweep starts, and not the graph's origin. An amplifier's `inputs` wire
+/// its input pair.
+pub fn network(
+    ports: &Ports,
+    graph: &Graph,
+    records: &[Record],
+    starts_as_swept: bool,
+    inputs: Option<&Inputs>,
+) -> Network {
     let graph = &graph.untwinned();
-    let (program, currents) = (Program::new(graph), Currents::new(ports, graph, records));
+    let (program, currents) =
+        (Program::new(graph), Currents::new(ports, graph, inputs.map(|own| &own.survey.scales), records));
     let values = currents.first_values().filter(|_| starts_as_swept);
     let values = values.unwrap_or_else(|| program.origin(program.state_count()).values.split_off(1));
     let rests = graph.units.iter().map(|unit| unit.0).zip(values).chain([(ONE, 1.0)]).collect();
     let mut wiring =
         Wiring { ports, graph, network: Network { duties: graph.duties(), ..Network::default() }, rests };
     ports.all().for_each(|port| wiring.sense(port.name, port, -port.rest - wiring.rest(port.name)));
-    wiring.add_graph();
+    let (drawn, feeds_outputs) = ports.supply().map(|_| currents.of_supply()).unwrap_or_default();
+    wiring.add_graph(if feeds_outputs { ports.supply() } else { ports.reference });
     for (place, port) in ports.inputs.iter().enumerate() {
-        wiring.connect_input(port, &currents.of(place));
+        let (name, terminals) = (port.name, [Some(port.pin), ports.reference]);
+        match ports.harness.pins[port.pin].role {
+            _ if name == EXCESS => {
+                wiring.connect_terms([name, "supply"], terminals, &drawn);
+                wiring.connect_terms(
+                    ["ground", "ground_return"],
+                    [ports.reference, None],
+                    &currents.to_ground(),
+                );
+            }
+            Role::InPlus | Role::InMinus if inputs.is_some() => {}
+            Role::InPlus | Role::InMinus => {
+                wiring.connect_terms([name, &format!("{name}_bias")], terminals, &currents.of(place))
+            }
+            _ => wiring.connect_terms([name, &format!("{name}_pin")], terminals, &currents.of(place)),
+        }
     }
+    inputs.inspect(|inputs| inputs.connect(&mut wiring.network, graph, &currents.runs));
     wiring.connect_idle_pins();
     wiring.network.trim();
     wiring.network
@@ -56,6 +81,14 @@ impl Wiring<'_> {
 
     fn has(&self, name: &str) -> bool {
         self.network.signals.iter().any(|signal| signal.0 == name)
+    }
+
+    /// Whether a sum does no more than combine the voltages of signal inputs.
+    fn is_sense(&self, name: &str, sum: &Mix) -> bool {
+        let is_signal = |source: &String| {
+            self.ports.input(source).is_some() && self.ports.held().all(|port| port.name != source)
+        };
+        sum.len() > 1 && sum.keys().all(is_signal) && !self.network.duties.contains_key(name)
     }
 
     fn rest(&self, signal: &str) -> f64 {
@@ -82,7 +115,8 @@ impl Wiring<'_> {
         self.network.add(name, Node::Mix(sum));
     }
 
-    fn add_graph(&mut self) {
+    /// The outputs take their currents from the pin `feeder`.
+    fn add_graph(&mut self, feeder: Option<usize>) {
         let ports = self.ports;
         for (name, unit) in &self.graph.units {
             let level = self.rest(name);
@@ -90,7 +124,8 @@ impl Wiring<'_> {
                 // An output's state is the pin's own voltage.
                 (Some(port), Some(Node::State { time_constant, .. })) => {
                     let (pin, suffix) = (Some(port.pin), port.suffix());
-                    let farads = round_to(time_constant * ports.amperes, SAVED_DIGITS).max(LEAST_FARADS);
+                    let farads = round_to(time_constant * ports.amperes + ports.least_farads, SAVED_DIGITS)
+                        .max(LEAST_FARADS);
                     let current = self.restored(
                         mix([(format!("current{suffix}").as_str(), ports.sign * ports.amperes)]),
                         0.0,
@@ -101,15 +136,20 @@ impl Wiring<'_> {
                         ports.reference,
                         Element::Farads(farads),
                     );
-                    self.network.connect(
-                        &format!("output{suffix}"),
-                        ports.reference,
-                        pin,
-                        Element::Current(current),
-                    );
+                    self.network.connect(&format!("output{suffix}"), feeder, pin, Element::Current(current));
                 }
                 (_, Some(Node::State { time_constant, rate })) => {
                     self.network.add(name, Node::State { time_constant, rate: self.restored(rate, 0.0) });
+                }
+                // Noise and rejection enter at sums, and an instance's offset at what is sensed.
+                (_, Some(Node::Mix(sum))) if self.is_sense(name, &sum) => {
+                    let own =
+                        sum.iter().filter_map(|(port, gain)| Some((ports.input(port)?, ports.sign * gain)));
+                    let pins = own
+                        .clone()
+                        .flat_map(|(port, gain)| [(Some(port.pin), gain), (ports.reference, -gain)]);
+                    let rest: f64 = own.map(|(port, gain)| ports.sign * gain * port.rest).sum();
+                    self.network.sense(name, &pins.collect::<Vec<_>>(), round_to(-rest - level, 12));
                 }
                 (_, Some(Node::Mix(mut sum))) => {
                     sum.remove(ONE);
@@ -125,6 +165,14 @@ impl Wiring<'_> {
         }
     }
 
+    /// Adds the signal that is how far another is beyond a knot, and gives its name.
+    fn hinge(&mut self, of: &str, knot: f64) -> String {
+        let (name, level) = (format!("{of}_bend{}", self.network.signals.len()), self.rest(of));
+        let corners = [knot - 1.0, knot, knot + 1.0].map(|x| (x - level, beyond(knot, x)));
+        self.network.map(&name, of, Table::new(corners));
+        name
+    }
+
     /// The signal of a term that is no charge and no inner signal.
     fn signal(&mut self, term: Term) -> Option<String> {
         let ports = self.ports;
@@ -137,21 +185,22 @@ impl Wiring<'_> {
                 Some(name)
             }
             Term::Current(output) => Some(format!("current{}", ports.outputs[output].suffix())),
-            Term::Sourced(output) => {
-                let [name, of] =
-                    ["sourced", "current"].map(|stem| format!("{stem}{}", ports.outputs[output].suffix()));
-                let level = self.rest(&of);
-                let rectifier =
-                    Table::new([(-1.0, 0.0), (0.0, 0.0), (1.0, 1.0)].map(|(x, y)| (x - level, y)));
-                (!self.has(&name)).then(|| self.network.map(&name, &of, rectifier));
-                Some(name)
+            Term::Load(output, knot) => {
+                Some(self.hinge(&format!("current{}", ports.outputs[output].suffix()), knot))
             }
+            Term::Level(knot) => Some(self.hinge("common", knot)),
             Term::Inner(_) | Term::Capacitor(_) | Term::Rate(_) => None,
         }
     }
 
-    fn connect_input(&mut self, port: &Port, terms: &[(Term, f64)]) {
-        let (ports, name, pin) = (self.ports, port.name, Some(port.pin));
+    /// The current of these terms from `pin` to `to`. Its signals are named after `name`, and its branch is `steady`.
+    fn connect_terms(
+        &mut self,
+        [name, steady]: [&str; 2],
+        [pin, to]: [Option<usize>; 2],
+        terms: &[(Term, f64)],
+    ) {
+        let ports = self.ports;
         let (mut current, mut inner, mut of_charge) = (Mix::new(), Mix::new(), Mix::new());
         let add = |sum: &mut Mix, signal: &str, gain: f64| *sum.entry(signal.to_owned()).or_default() += gain;
         for &(term, gain) in terms {
@@ -182,6 +231,12 @@ impl Wiring<'_> {
                 }
                 _ => self.signal(term).iter().for_each(|signal| add(&mut current, signal, gain)),
             }
+            // With no supply, and the inputs at the rails, the current is none.
+            if let (Term::Level(knot), true) = (term, self.graph.has("awake")) {
+                let unpowered = gain * beyond(knot, -ports.inputs[0].rest);
+                add(&mut current, "awake", unpowered);
+                add(&mut current, ONE, -unpowered);
+            }
         }
         if let Some(size) = inner.values().map(|gain| gain.abs()).reduce(f64::max).filter(|&size| size > 0.0)
         {
@@ -197,16 +252,11 @@ impl Wiring<'_> {
             add(&mut current, &signal, size);
             self.signal(Term::Steady).iter().for_each(|steady| add(&mut current, steady, size * level));
         }
-        let steady = match ports.harness.pins[port.pin].role {
-            _ if name == EXCESS => "supply".to_owned(),
-            Role::InPlus | Role::InMinus => format!("{name}_bias"),
-            _ => format!("{name}_pin"),
-        };
-        for (branch, terms) in [(steady, current), (format!("{name}_coupling"), of_charge)] {
+        for (branch, terms) in [(steady.to_owned(), current), (format!("{name}_coupling"), of_charge)] {
             let current =
                 self.restored(mix(terms.iter().map(|(name, gain)| (name.as_str(), ports.sign * gain))), 0.0);
             if !current.is_empty() {
-                self.network.connect(&branch, pin, ports.reference, Element::Current(current));
+                self.network.connect(&branch, pin, to, Element::Current(current));
             }
         }
     }
@@ -222,6 +272,7 @@ impl Wiring<'_> {
                     let (rail, level) = supply.filter(|_| amperes * ports.sign < 0.0).unwrap_or(below);
                     (rail, round_to((volts - level).abs().max(LEAST_DROP) / amperes.abs(), 4))
                 }
+                (role, _) if role.is_output() => (ports.reference, ports.leak_ohms),
                 _ => (ports.reference, LEAK_OHMS),
             };
             self.network.connect(&format!("leak{}", pin + 1), Some(pin), rail, Element::Ohms(ohms));

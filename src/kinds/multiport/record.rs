@@ -4,20 +4,16 @@ use nalgebra::Complex;
 
 use super::board::{Replay, voltage};
 use super::ports::{Port, Ports};
-use crate::bench::{Harness, Readings};
+use crate::bench::{Harness, Readings, Role};
 use crate::common::error::Result;
 use crate::common::trace::{Spectrum, Trace, swing};
 use crate::solve::experiment::{Data, Experiment, Target, thin};
 use crate::solve::program::{Loop, Phasor};
 use crate::solve::tones::Tone;
 
-/// Samples that a straight line predicts within this share of the swing are left out.
-const STRAIGHTNESS: f64 = 6e-4;
 const FEWEST_STEPS: f64 = 120.0;
-/// How much of a run's weight goes by time, and not by sample.
-const BY_TIME: f64 = 0.85;
 /// A response that is off by its whole size, against an error of a whole swing in a run.
-const RESPONSE_WEIGHT: f64 = 0.16;
+pub const RESPONSE_WEIGHT: f64 = 0.16;
 /// A response's errors are shares of its size, down to this share of its peak.
 const DEEPEST: f64 = 2e-3;
 /// The conductance that keeps an output with nothing on it solvable, in the equations' units.
@@ -33,6 +29,8 @@ pub struct Record {
     /// Out of the block, and the integral of that.
     pub amperes: Vec<Vec<f64>>,
     pub coulombs: Vec<Vec<f64>>,
+    /// What the block passes to ground other than through a pin.
+    pub grounded: Vec<f64>,
 }
 
 impl Ports {
@@ -68,6 +66,20 @@ impl Ports {
         Ok(self.sign * readings.value(&self.ammeter(port))?)
     }
 
+    /// The capacitance at a frequency of the input that has a response's signal.
+    pub fn farads(&self, readings: &Readings, port: &str, hertz: f64) -> Result<f64> {
+        let siemens = readings.spectrum(&self.ammeter(port))?.map(|given| -self.sign * given.im);
+        Ok(siemens.at(hertz) / (std::f64::consts::TAU * hertz))
+    }
+
+    /// The current into each pin that is fed one.
+    pub fn fed_amperes(&self) -> impl Iterator<Item = f64> {
+        self.harness.pins.iter().filter_map(|pin| match pin.role {
+            Role::Amperes(amperes) => Some(self.sign * amperes),
+            _ => None,
+        })
+    }
+
     pub fn currents(&self, readings: &Readings, port: &str) -> Result<Trace> {
         Ok(readings.trace(&self.ammeter(port))?.map(|amperes| self.sign * amperes))
     }
@@ -82,7 +94,7 @@ impl Replay {
                 feedback[input] += gain;
             }
             feedback[inputs + output] = self.siemens[output] / ports.amperes + LEAK;
-            Loop { feedback, inertia: self.farads[output] / ports.amperes }
+            Loop { feedback, inertia: (self.farads[output] + ports.least_farads) / ports.amperes }
         };
         (0..outputs).map(closed).collect()
     }
@@ -115,16 +127,26 @@ impl Record {
             true => (0..axis.len()).collect(),
             false => {
                 let least = volts[count..].iter().map(Trace::swing).fold(replay.least, f64::max);
-                let curves =
-                    volts.iter().map(|trace| (&trace.y[..], STRAIGHTNESS * trace.swing().max(0.1 * least)));
+                let curves = (volts.iter())
+                    .map(|trace| (&trace.y[..], replay.straightness * trace.swing().max(0.1 * least)));
                 let loads = (amperes[count..].iter()).map(|trace| {
-                    (&trace.y[..], 10.0 * STRAIGHTNESS * trace.swing().max(0.01 * ports.amperes))
+                    (&trace.y[..], 10.0 * replay.straightness * trace.swing().max(0.01 * ports.amperes))
                 });
-                thin(axis, &curves.chain(loads).collect::<Vec<_>>(), volts[0].end() / FEWEST_STEPS)
+                let stop = replay.until.unwrap_or(volts[0].end());
+                let axis = &axis[..axis.partition_point(|&seconds| seconds <= stop)];
+                thin(axis, &curves.chain(loads).collect::<Vec<_>>(), stop / FEWEST_STEPS)
             }
         };
         let picked = |values: &[f64]| kept.iter().map(|&k| values[k]).collect::<Vec<_>>();
+        let reference =
+            ports.reference.map(|pin| readings.trace(&Harness::source_current(pin))).transpose()?;
+        let fed: f64 = ports.fed_amperes().sum();
+        let grounded = |&k: &usize| {
+            let given = amperes.iter().map(|trace| trace.y[k]).sum::<f64>();
+            reference.map_or(0.0, |trace| fed - given - ports.sign * trace.y[k])
+        };
         Ok(Self {
+            grounded: kept.iter().map(grounded).collect(),
             replay: replay.clone(),
             time: if replay.is_sweep { Vec::new() } else { picked(axis) },
             volts: volts.iter().map(|trace| picked(&trace.y)).collect(),
@@ -154,7 +176,7 @@ impl Record {
         let weight = |k: usize| {
             let share = time.last().map_or(1.0 / count, |stop| {
                 let seconds = (time[(k + 1).min(time.len() - 1)] - time[k.saturating_sub(1)]) / 2.0;
-                BY_TIME * seconds / (stop - replay.from) + (1.0 - BY_TIME) / count
+                replay.by_time * seconds / (stop - replay.from) + (1.0 - replay.by_time) / count
             });
             if k < first { 0.0 } else { replay.importance / scale * (share / outputs.len() as f64).sqrt() }
         };
@@ -173,13 +195,18 @@ impl Record {
     }
 }
 
-/// The experiment of an AC analysis.
-pub fn response(ports: &Ports, replay: &Replay, readings: &Readings) -> Result<Experiment> {
-    let (closure, count) = (replay.closure(ports), ports.inputs.len());
+/// A graph's inputs at a run's operating point.
+pub fn bias(ports: &Ports, closure: &[Loop], readings: &Readings) -> Result<Vec<f64>> {
     let at_rest = |port: &Port| {
         Ok((ports.level(readings, port.name)? - port.rest, ports.current(readings, port.name)?))
     };
     let rests: Vec<(f64, f64)> = ports.all().map(at_rest).collect::<Result<_>>()?;
+    Ok(inputs(ports, closure, |port| rests[port].0, |port| rests[port].1))
+}
+
+/// The experiment of an AC analysis.
+pub fn response(ports: &Ports, replay: &Replay, readings: &Readings) -> Result<Experiment> {
+    let (closure, count) = (replay.closure(ports), ports.inputs.len());
     let small = |port: &Port| {
         let amperes = readings.spectrum(&ports.ammeter(port.name))?.map(|value| value * ports.sign);
         Ok((ports.phasors(readings, port.name)?, amperes))
@@ -203,7 +230,7 @@ pub fn response(ports: &Ports, replay: &Replay, readings: &Readings) -> Result<E
             weight,
         }
     };
-    let bias = inputs(ports, &closure, |port| rests[port].0, |port| rests[port].1);
+    let bias = bias(ports, &closure, readings)?;
     let tones = picked.iter().map(tone).collect();
     Ok(Experiment::new(closure, Data::Tones { bias, tones }))
 }

@@ -1,6 +1,5 @@
 //! The benches of a block's noise, rejection and junctions, and how its experiments see its pins.
 
-use super::Multiport;
 use super::board::{Board, voltage};
 use super::ports::{EXCESS, Ports};
 use crate::bench::{Check, Floor, Lab, Role};
@@ -37,7 +36,7 @@ fn frame(ports: &Ports) -> Frame {
         volts,
         rails: [ports.reference, ports.input(EXCESS).map(|port| port.pin)],
         amperes: ports.sign * ports.amperes,
-        given_farads: 0.0,
+        given_farads: ports.least_farads,
     }
 }
 
@@ -92,8 +91,9 @@ fn curves(
     checks.into_iter().map(curve).collect()
 }
 
-pub fn datasheet<K: Multiport>(block: &K) -> Datasheet {
-    let (ports, board) = (block.ports(), block.resting());
+/// A datasheet with no small signals, for a block that rests on this board.
+pub fn bare(board: &Board) -> Datasheet {
+    let ports = board.ports;
     // A regulator has its own diode, back to the line.
     let has_rails = ports.input(EXCESS).is_some() && ports.harness.pin(Role::Line(0.0)).is_none();
     let outputs = ports
@@ -101,7 +101,7 @@ pub fn datasheet<K: Multiport>(block: &K) -> Datasheet {
         .iter()
         .filter(|_| has_rails)
         .map(|port| (board.inner(ports.place(port.name)), format!("driven{}", port.suffix())));
-    let mut sheet = Datasheet {
+    Datasheet {
         frame: frame(ports),
         rest: board.operating_point("at rest"),
         outputs: outputs.collect(),
@@ -110,8 +110,12 @@ pub fn datasheet<K: Multiport>(block: &K) -> Datasheet {
         common_mode: None,
         checks: Vec::new(),
         beyond: Vec::new(),
-    };
-    if let Some(own) = block.small_signals() {
+    }
+}
+
+pub fn datasheet(resting: &Board, small_signals: Option<SmallSignals>) -> Datasheet {
+    let mut sheet = bare(resting);
+    if let Some(own) = small_signals {
         let figures = NOISE_FIGURES.into_iter().filter(|figure| figure.1 <= own.band.1).collect();
         sheet.noise = curves(
             SmallSignal::Noise,
@@ -133,11 +137,9 @@ pub fn datasheet<K: Multiport>(block: &K) -> Datasheet {
 }
 
 /// The first output's level at rest.
-pub fn output_level(block: &impl Multiport, lab: &impl Lab) -> Result<Option<(&'static str, f64)>> {
-    let (ports, run) = (
-        block.ports(),
-        lab.run("measuring the spread", &[block.resting().operating_point("at rest")])?.remove(0),
-    );
+pub fn output_level(resting: &Board, lab: &impl Lab) -> Result<Option<(&'static str, f64)>> {
+    let (ports, run) =
+        (resting.ports, lab.run("measuring the spread", &[resting.operating_point("at rest")])?.remove(0));
     let level = run.and_then(|run| ports.level(&run, ports.outputs[0].name));
     Ok(level.ok().map(|volts| ("output", ports.absolute(volts))))
 }

@@ -1,51 +1,52 @@
-//! An op amp's datasheet curves, measured by the same benches on circuit and model.
+//! An op amp's datasheet curves, measured by the same benches on circuit and model, and the valid range that they show.
 
 use std::f64::consts::TAU;
 
-use super::OUT;
-use super::fixture::{Analysis, Bias, Drive, Fixture, Source};
-use super::part::{Part, follow};
+use super::fixture::{Bias, Drive, Fixture, SOURCES, inverted, level};
+use super::part::Opamp;
+use super::sheet::past_its_range;
 use crate::bench::{Lab, Readings, Stimulus};
 use crate::common::error::Result;
 use crate::common::trace::{Spectrum, Trace, bounds};
 use crate::common::units::engineering;
+use crate::kinds::multiport::board::voltage;
+use crate::kinds::multiport::{COMMON_MODE, OUTPUT_CURRENT};
+use crate::model::{FAIR, Range};
 use crate::pipeline::verify::characteristics::{Characteristic, Pairs};
+use crate::pipeline::verify::{SpiceLab, compare};
+use crate::pipeline::{Claims, Judged, covered};
 
 /// An output current is within the valid range while the model is this near, as a share of the swing.
 const AGREEMENT: f64 = 0.02;
 /// The shares of the way through the usable levels at which the output is loaded. A current limit
 /// often falls as the inputs near a rail.
 const LEVELS: [f64; 3] = [0.15, 0.5, 0.85];
-const STEPS: u32 = 300;
+const STEPS: usize = 300;
 /// The load's source goes this far past the limit. Its own conductance takes up the excess.
 const PAST_LIMIT: f64 = 1.4;
 
-impl Part {
+impl Opamp {
     /// With the lightest load, from well below its first pole to a few times its bandwidth.
     fn open_loop_gain(&self, lab: &impl Lab) -> Result<Option<Spectrum>> {
         let bench = Bias { capacitance: self.loading.light, ..Bias::at(self.centre()) }
-            .open_loop(&self.harness, Source::Minus);
+            .open_loop(&self.ports, SOURCES[1])
+            .check
+            .bench;
         let Ok(readings) = lab.run("measuring figures", &[bench])?.remove(0) else { return Ok(None) };
         let top = 1.0 / (TAU * self.time_constant);
         let band = 0.02 * top / self.small_signal.gain.y[0].norm()..8.0 * top;
-        let inside = readings.spectrum(OUT)?.points().filter(|point| band.contains(&point.0));
-        Ok(Some(inside.map(|(hertz, value)| (hertz, -value)).collect()))
-    }
-
-    /// The lowest and the highest of the levels of [`Self::load_curves`].
-    pub fn loaded_levels(&self) -> (f64, f64) {
-        (self.level(LEVELS[0]), self.level(LEVELS[LEVELS.len() - 1]))
+        Ok(Some(inverted(&self.ports, &readings)?.points().filter(|point| band.contains(&point.0)).collect()))
     }
 
     /// As much of the part's swing as the unloaded output reaches in `lab`.
-    pub fn swing_in(&self, lab: &impl Lab) -> Result<(f64, f64)> {
-        let bench = |side: f64| {
-            let half = side * self.overdrive / 2.0;
-            let drive = Drive::still(self.centre() + half, self.centre() - half);
-            Fixture::default().bench("swing", &self.harness, &drive, Analysis::OperatingPoint)
+    fn swing_in(&self, lab: &impl Lab) -> Result<(f64, f64)> {
+        let bench = |sign: f64| {
+            Fixture::default()
+                .board(&self.ports, &Drive::apart(self.centre(), sign * self.overdrive))
+                .operating_point("swing")
         };
         let runs = lab.run("measuring figures", &[-1.0, 1.0].map(bench))?;
-        let reached = |side: usize| Some(runs[side].as_ref().ok()?.value(OUT).ok()? - self.harness.middle());
+        let reached = |side: usize| level(&self.ports, runs[side].as_ref().ok()?, "out").ok();
         let (low, high) = (reached(0).unwrap_or(self.levels.0), reached(1).unwrap_or(self.levels.1));
         Ok((low.clamp(self.swing.0, self.centre()), high.clamp(self.centre(), self.swing.1)))
     }
@@ -59,15 +60,13 @@ impl Part {
         let fixture = Fixture { conductance, ..self.fixture() };
         let bench = |share: f64| {
             let from = -conductance * self.level(share);
-            let to = from + sign * PAST_LIMIT * limit;
-            let sweep = Analysis::Sweep { source: Source::Current, from, to, steps: STEPS };
-            fixture.bench("load sweep", &self.harness, &follow(self, &Stimulus::at(self.level(share))), sweep)
+            let current = Stimulus::through([from, from + sign * PAST_LIMIT * limit]);
+            let drive = Drive { current, ..self.follow(&Stimulus::at(self.level(share))) };
+            fixture.board(&self.ports, &drive).sweep("load sweep", "", STEPS).check.bench
         };
-        let curve = |readings: &Readings| {
-            let point = |(amperes, volts): (f64, f64)| {
-                (sign * (amperes + conductance * (volts - self.harness.middle())), volts)
-            };
-            Ok(readings.trace(OUT)?.points().map(point).collect())
+        let curve = |run: &Readings| {
+            let amperes = self.ports.currents(run, "out")?.map(|amperes| sign * amperes);
+            Ok(Trace { x: amperes.y, y: run.trace(&voltage("out"))?.y.clone() })
         };
         let runs = lab.run("measuring figures", &LEVELS.map(bench))?;
         runs.iter().map(|run| run.as_ref().ok().map(curve).transpose()).collect()
@@ -82,8 +81,8 @@ fn agreed([circuit, model]: &[Trace; 2], volts: f64) -> f64 {
 }
 
 /// Also gives the currents that the model sinks and sources as the circuit does, at every level.
-pub fn characteristics(
-    part: &Part,
+fn characteristics(
+    part: &Opamp,
     circuit: &impl Lab,
     lab: &impl Lab,
 ) -> Result<(Vec<Characteristic>, [f64; 2])> {
@@ -93,7 +92,9 @@ pub fn characteristics(
         curves: Pairs::Response(pair.into()),
     });
     let (mut found, mut limits) = (Vec::from_iter(gain), <[f64; 2]>::from(part.current_limits));
-    for (title, sources) in [("Output as it sources", true), ("Output as it sinks", false)] {
+    for (title, sources) in
+        ["Output as it sources", "Output as it sinks"].into_iter().zip(part.ports.sides([true, false]))
+    {
         let both = part.load_curves(sources, circuit)?.into_iter().zip(part.load_curves(sources, lab)?);
         let pairs: Vec<[Trace; 2]> = both.filter_map(|(circuit, model)| Some([circuit?, model?])).collect();
         let limit = &mut limits[usize::from(sources)];
@@ -115,6 +116,37 @@ pub fn characteristics(
         }));
     }
     Ok((found, limits))
+}
+
+/// The `usual` claims, with the levels and the currents at which the model does as its circuit.
+pub fn claims(
+    part: &Opamp,
+    mut usual: Claims,
+    judged: &[Judged],
+    [circuit, model]: [&SpiceLab; 2],
+) -> Result<Claims> {
+    let (characteristics, currents) = characteristics(part, circuit, model)?;
+    let rounded = |(low, high): (f64, f64)| [low, high].map(|volts| (volts * 1e3).round() / 1e3 + 0.0).into();
+    let from_ground =
+        |(low, high): (f64, f64)| rounded(bounds([low, high].map(|level| part.absolute(level))));
+    let (loaded, [sunk, sourced]) =
+        (from_ground((part.level(LEVELS[0]), part.level(LEVELS[2]))), part.ports.sides(currents));
+    let own = [
+        Range::new(COMMON_MODE, covered(judged, COMMON_MODE).map_or(loaded, rounded), "V"),
+        Range::new("output", from_ground(part.swing_in(model)?), "V"),
+        Range::new(OUTPUT_CURRENT, (-sunk, sourced), "A"),
+        Range::new("output at that current", loaded, "V"),
+    ];
+    usual.valid_range.splice(1..1, own);
+    let past: Vec<_> = past_its_range(part).into_iter().map(|shown| shown.1).collect();
+    if compare::run(&past, circuit, model)?.iter().any(|outcome| outcome.result.score.error() > FAIR) {
+        usual.not_modelled.push("what it does with both inputs outside the common-mode range".to_owned());
+    }
+    if part.passive_above > 0.0 {
+        let volts = engineering(part.passive_above * part.span, "V");
+        usual.not_modelled.push(format!("the circuit's output beyond its rails on a supply below {volts}"));
+    }
+    Ok(Claims { characteristics, ..usual })
 }
 
 #[cfg(test)]

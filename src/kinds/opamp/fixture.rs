@@ -1,6 +1,4 @@
-//! The ideal feedback loop in which an op amp is probed and trained.
-//!
-//! With voltages taken from the middle of the supply:
+//! The ideal feedback loop in which an op amp is probed and trained. With voltages taken from the middle of the supply:
 //!
 //! ```text
 //! in+  = plus
@@ -8,27 +6,30 @@
 //! load = current + conductance * out + capacitance * d(out)/dt
 //! ```
 
-use crate::bench::stimulus::Stimulus;
-use crate::bench::{Bench, Harness, Lab, Readings};
+use crate::bench::{Bench, Readings, Stimulus};
 use crate::common::error::Result;
-use crate::common::trace::Spectrum;
+use crate::common::trace::{Spectrum, Trace};
 use crate::common::units::literal;
+use crate::kinds::multiport::board::{Application, Board, Precision};
+use crate::kinds::multiport::ports::Ports;
 
+/// The nodes of the fixture's three sources: at in+, behind in-, and of the load's current.
+pub const SOURCES: [&str; 3] = ["plus", "source", "out"];
+/// The feedback that holds an operating point whose open loop is measured. It is slight, so that a part outside its range
+/// does not drag its input further out.
+pub const BIAS_FEEDBACK: f64 = 0.2;
 /// In time steps: the shortest edge of a bench that is tried again more gently.
-pub(super) const SOFT_EDGE: f64 = 24.0;
+const SOFT_EDGE: f64 = 24.0;
 
-#[derive(Debug, Clone, Copy, Default, PartialEq)]
+#[derive(Debug, Clone, Copy, Default)]
 pub struct Fixture {
     pub feedback: f64,
     pub conductance: f64,
     pub capacitance: f64,
     /// How much wider than nominal the supply is, in volts.
     pub excess: f64,
-    /// In series with each input, to limit what its clamps take.
-    pub source_ohms: f64,
 }
 
-/// The fixture's three sources.
 #[derive(Debug, Clone)]
 pub struct Drive {
     pub plus: Stimulus,
@@ -41,132 +42,67 @@ impl Drive {
         Self { plus: Stimulus::at(plus), minus: Stimulus::at(minus), current: Stimulus::at(0.0) }
     }
 
-    /// The same with no edge shorter than `edge`, where the hold after it allows.
-    pub fn softened(&self, edge: f64) -> Self {
-        let [plus, minus, current] =
-            [&self.plus, &self.minus, &self.current].map(|source| source.softened(edge));
-        Self { plus, minus, current }
+    /// The inputs `volts` apart about a level.
+    pub fn apart(level: f64, volts: f64) -> Self {
+        Self::still(level + volts / 2.0, level - volts / 2.0)
     }
 }
 
-#[derive(Debug, Clone, Copy, PartialEq)]
-pub enum Source {
-    Plus,
-    Minus,
-    /// Both inputs together.
-    Common,
-    Current,
+/// A node's voltage from the middle of the supply, at an operating point.
+pub fn level(ports: &Ports, run: &Readings, node: &str) -> Result<f64> {
+    Ok(ports.level(run, node)? - ports.harness.span() / 2.0)
 }
 
-#[derive(Debug, Clone, Copy)]
-pub enum Analysis {
-    OperatingPoint,
-    /// The loop is closed for the operating point, and open at every frequency.
-    OpenLoop {
-        source: Source,
-        from: f64,
-        to: f64,
-        per_decade: u32,
-    },
-    Sweep {
-        source: Source,
-        from: f64,
-        to: f64,
-        steps: u32,
-    },
-    Transient {
-        step: f64,
-        stop: f64,
-    },
+/// The output's voltage from the middle of the supply, in time.
+pub fn output(ports: &Ports, run: &Readings) -> Result<Trace> {
+    Ok(ports.volts(run, "out")?.map(|volts| volts - ports.harness.span() / 2.0))
 }
 
-impl Source {
-    fn card(self) -> &'static str {
-        match self {
-            Self::Plus => "vmm_plus",
-            Self::Minus => "vmm_minus",
-            Self::Common => "vmm_common",
-            Self::Current => "imm_load",
-        }
-    }
+/// The output's response to in- or to the load, with its sign removed.
+pub fn inverted(ports: &Ports, run: &Readings) -> Result<Spectrum> {
+    Ok(ports.phasors(run, "out")?.map(|value| -value))
 }
 
 impl Fixture {
-    pub fn bench(&self, name: &str, harness: &Harness, drive: &Drive, analysis: Analysis) -> Bench {
-        let bench = Bench::new(name, self.cards(harness, drive, analysis));
-        match analysis {
-            Analysis::Transient { step, stop } => {
-                let softer = self.cards(harness, &drive.softened(SOFT_EDGE * step), analysis);
-                Bench { steps: Some((stop / step) as usize), softer: Some(softer), ..bench }
-            }
-            _ => Bench { steps: Some(0), ..bench },
-        }
+    /// The node `sensed` is fed back.
+    fn sensing<'a>(&self, ports: &'a Ports, drive: &Drive, sensed: &str) -> Board<'a> {
+        let (mut board, span) = (Board::new(ports, 0.05 * ports.harness.span()), ports.harness.span());
+        let middle = Stimulus::at((span + self.excess) / 2.0);
+        board.precision = Precision::OPEN_LOOP;
+        board.widen_supply(self.excess);
+        board.drive("plus", middle.plus(1.0, &drive.plus));
+        board.drive("source", middle.plus(1.0, &drive.minus));
+        board.card(&format!("e@back @minus @source @{sensed} @middle {}", literal(self.feedback)));
+        board.feedback(0, "minus", self.feedback);
+        board.draw(0, drive.current.clone());
+        board.load(0, 1.0 / self.conductance.max(1e-12), middle.clone());
+        board.capacitor(0, self.capacitance);
+        board.drive("middle", middle);
+        board
     }
 
-    fn cards(&self, harness: &Harness, drive: &Drive, analysis: Analysis) -> String {
-        let excited = |wanted| match analysis {
-            Analysis::OpenLoop { source, .. } if source == wanted => " ac 1",
-            _ => "",
+    pub fn board<'a>(&self, ports: &'a Ports, drive: &Drive) -> Board<'a> {
+        self.sensing(ports, drive, "out")
+    }
+
+    /// In steps of at most `step`, to the end of its drive. Gear's rule is the fit's too, so their errors largely cancel.
+    pub fn transient(&self, name: &str, ports: &Ports, drive: &Drive, step: f64) -> Application {
+        let stop = drive.plus.0.end().max(drive.minus.0.end()).max(drive.current.0.end());
+        let with = |drive: &Drive| {
+            let mut board = self.board(ports, drive);
+            board.card(".options method=gear reltol=1e-4");
+            board.transient(name, "", stop, stop / step)
         };
-        let (sensed, analysis_cards) = match analysis {
-            Analysis::OperatingPoint => ("mm_out", ".op".to_owned()),
-            Analysis::OpenLoop { from, to, per_decade, .. } => (
-                "mm_slow",
-                // A divider that passes DC whole, and nothing in the AC analysis.
-                format!(
-                    "emm_slow mm_copy 0 mm_out 0 1\nrmm_pass mm_copy mm_slow 1 ac=1e12\nrmm_stop mm_slow 0 1e12 ac=1e-3\n.op\n.ac dec {per_decade} {} {}",
-                    literal(from),
-                    literal(to)
-                ),
-            ),
-            Analysis::Sweep { source, from, to, steps } => {
-                let step = (to - from) / f64::from(steps);
-                (
-                    "mm_out",
-                    format!(".dc {} {} {} {}", source.card(), literal(from), literal(to), literal(step)),
-                )
-            }
-            // Gear's rule is the fitter's too, so that their step errors largely cancel.
-            Analysis::Transient { step, stop } => {
-                ("mm_out", format!(".options method=gear\n.tran {0} {1} 0 {0}", literal(step), literal(stop)))
-            }
-        };
-        let behind = if self.source_ohms > 0.0 { "_source" } else { "" };
-        let sources = ["plus", "minus"].map(|pin| match behind {
-            "" => String::new(),
-            _ => format!("rmm_{pin} mm_{pin}_source mm_{pin} {}\n", literal(self.source_ohms)),
-        });
-        format!(
-            "{harness}{sources}\
-             vmm_middle mm_middle 0 {middle}\n\
-             vmm_common mm_common mm_middle 0\n\
-             vmm_plus mm_plus{behind} mm_common {plus}{plus_ac}\n\
-             vmm_minus mm_minus{behind} mm_back {minus}{minus_ac}\n\
-             emm_back mm_back mm_common {sensed} mm_middle {feedback}\n\
-             imm_load mm_out mm_middle {current}{current_ac}\n\
-             rmm_load mm_out mm_middle {resistance}\n\
-             cmm_load mm_out mm_middle {capacitance}\n\
-             .options reltol=1e-4\n\
-             .save v(mm_out) v(mm_plus) v(mm_minus) i(vmm_plus) i(vmm_minus)\n\
-             {analysis_cards}\n",
-            middle = literal(harness.middle()),
-            sources = sources.concat(),
-            harness = harness.cards(self.excess),
-            plus = drive.plus.source(),
-            plus_ac = excited(Source::Plus),
-            minus = drive.minus.source(),
-            minus_ac = excited(Source::Minus),
-            feedback = literal(self.feedback),
-            current = drive.current.source(),
-            current_ac = excited(Source::Current),
-            resistance = literal(1.0 / self.conductance.max(1e-12)),
-            capacitance = literal(self.capacitance),
-        )
+        let [plus, minus, current] =
+            [&drive.plus, &drive.minus, &drive.current].map(|own| own.softened(SOFT_EDGE * step));
+        let mut run = with(drive);
+        run.check.bench.softer = Some(with(&Drive { plus, minus, current }).check.bench.cards);
+        run
     }
 }
 
 /// An operating point, from the middle of the supply.
-#[derive(Debug, Clone, Copy, PartialEq)]
+#[derive(Debug, Clone, Copy)]
 pub struct Bias {
     pub common: f64,
     pub output: f64,
@@ -181,33 +117,30 @@ impl Bias {
         Self { common: level, output: level, amperes: 0.0, capacitance: 0.0 }
     }
 
-    /// At each of `all`, the output for a volt at in- and for an ampere of load, where those can be run.
-    pub fn responses(all: &[Self], harness: &Harness, lab: &impl Lab) -> Result<Vec<Option<[Spectrum; 2]>>> {
-        let benches = all
-            .iter()
-            .flat_map(|bias| [Source::Minus, Source::Current].map(|source| bias.open_loop(harness, source)));
-        let runs = lab.run("measuring responses", &benches.collect::<Vec<_>>())?;
-        let response = |run: &Result<Readings>| run.as_ref().ok()?.spectrum(super::OUT).ok().cloned();
-        Ok(runs.chunks(2).map(|pair| Some([response(&pair[0])?, response(&pair[1])?])).collect())
-    }
-
-    pub fn open_loop(&self, harness: &Harness, source: Source) -> Bench {
-        // Little feedback, so that a part outside its range does not drag its input further out.
+    /// The response to one of the [`SOURCES`]. The loop is closed for the operating point, and open at every frequency.
+    pub fn open_loop(&self, ports: &Ports, source: &str) -> Application {
         let fixture =
             Fixture { feedback: BIAS_FEEDBACK, capacitance: self.capacitance, ..Fixture::default() };
         let inputs = Drive::still(self.common, self.common - BIAS_FEEDBACK * self.output);
-        let drive = Drive { current: Stimulus::at(self.amperes), ..inputs };
-        let analysis = Analysis::OpenLoop { source, from: 1e-3, to: 1e11, per_decade: 10 };
-        fixture.bench("open-loop response", harness, &drive, analysis)
+        let mut board =
+            fixture.sensing(ports, &Drive { current: Stimulus::at(self.amperes), ..inputs }, "slow");
+        // A divider that passes DC whole, and nothing in the AC analysis.
+        board.card("e@copy @copy @0 @out @0 1\nr@pass @copy @slow 1 ac=1e12\nr@stop @slow @0 1e12 ac=1e-3");
+        board.response("open-loop response", "", &[(source, 1.0)], (1e-3, 1e11))
+    }
+
+    /// The responses to in- and to the load, to be fitted with this importance once the first graph is chosen.
+    pub fn later_responses(&self, ports: &Ports, importance: f64) -> [Application; 2] {
+        [SOURCES[1], SOURCES[2]].map(|source| {
+            self.open_loop(ports, source)
+                .with_replay(|replay| (replay.importance, replay.is_later) = (importance, true))
+        })
     }
 }
 
-pub(super) const BIAS_FEEDBACK: f64 = 0.2;
-pub(super) const SHORT_CURRENT: &str = "i(vmm_short)";
-
-pub(super) fn short_circuit(harness: &Harness, level: f64, difference: f64) -> Bench {
-    let drive = Drive::still(level + difference / 2.0, level - difference / 2.0);
-    let mut bench = Fixture::default().bench("short circuit", harness, &drive, Analysis::OperatingPoint);
-    bench.cards += &format!("vmm_short mm_out mm_middle {}\n.save {SHORT_CURRENT}\n", literal(level));
-    bench
+/// The output held at a level, while the inputs are `volts` apart about it.
+pub fn short_circuit(ports: &Ports, level: f64, volts: f64) -> Bench {
+    let mut board = Fixture::default().board(ports, &Drive::apart(level, volts));
+    board.hold("out", ports.harness.span() / 2.0 + level);
+    board.operating_point("short circuit")
 }

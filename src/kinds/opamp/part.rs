@@ -1,21 +1,33 @@
 //! An op amp's scales, to which every stimulus is sized.
 
-use super::fixture::{Drive, Fixture};
-use super::small_signal::{Loading, SmallSignal};
-use crate::bench::{Harness, Rails, Stimulus};
+use std::f64::consts::TAU;
+
+use super::fixture::{Bias, Drive, Fixture};
+use crate::bench::Stimulus;
+use crate::common::trace::Spectrum;
+use crate::kinds::multiport::amplifier::Scales;
+use crate::kinds::multiport::board::Application;
+use crate::kinds::multiport::loop_gain::{Loading, SmallSignal};
+use crate::kinds::multiport::ports::Ports;
+use crate::pipeline::Lesson;
 
 /// Quantities of the valid range that checks are evidence for.
-pub const SUPPLY: &str = crate::pipeline::SUPPLY;
-pub const COMMON_MODE: &str = "input common mode";
-pub const LOAD: &str = "load capacitance";
 pub const EDGE_RATE: &str = "input edge rate";
 pub const FREQUENCY: &str = "frequency";
+/// How far the supply is moved each way, as a share of itself.
+pub const SUPPLY_CHANGE: f64 = 0.1;
 
-/// An op amp's scales. Voltages are from the middle of the supply.
-#[derive(Debug, Clone)]
-pub struct Part {
-    pub harness: Harness,
-    pub rails: Rails,
+/// The open loop at an operating point, and the runs that showed it.
+pub struct Loop {
+    pub bias: Bias,
+    pub small_signal: SmallSignal,
+    pub lessons: Vec<Lesson<Application>>,
+}
+
+/// Voltages are from the middle of the supply.
+pub struct Opamp {
+    pub ports: Ports,
+    pub span: f64,
     /// The unloaded output's limits.
     pub swing: (f64, f64),
     pub common_mode: (f64, f64),
@@ -40,9 +52,11 @@ pub struct Part {
     /// The share of the supply below which the circuit drives its output beyond its rails, as a
     /// macromodel's ideal sources do. The model never does.
     pub passive_above: f64,
+    /// At a grid of levels and currents; none where it could not be run.
+    pub loops: Vec<Option<Loop>>,
 }
 
-impl Part {
+impl Opamp {
     /// The level about which small signals are applied: mid-supply, if the part allows.
     pub fn centre(&self) -> f64 {
         centre(self.levels)
@@ -51,6 +65,11 @@ impl Part {
     /// The level at a `share` of the way through the usable levels.
     pub fn level(&self, share: f64) -> f64 {
         self.levels.0 + share * (self.levels.1 - self.levels.0)
+    }
+
+    /// A level as a deck has it, over ground.
+    pub fn absolute(&self, level: f64) -> f64 {
+        self.ports.absolute(self.span / 2.0 + level)
     }
 
     pub fn slew_time(&self, volts: f64) -> f64 {
@@ -78,31 +97,21 @@ impl Part {
         1.0 / self.working_conductance(0.6)
     }
 
-    pub fn output_span(&self) -> f64 {
+    pub fn swing_span(&self) -> f64 {
         self.swing.1 - self.swing.0
     }
 
-    /// The output's swing in stretches that are short over the usable levels, and longer beyond. One is about the centre.
-    pub fn output_stretches(&self) -> Vec<(f64, f64)> {
-        let width = (self.levels.1 - self.levels.0) / 9.0;
-        let outward = |sign: f64, limit: f64| {
-            let next = move |&edge: &f64| {
-                Some(
-                    edge + sign
-                        * if (self.levels.0..self.levels.1).contains(&edge) {
-                            width
-                        } else {
-                            width.max(self.output_span() / 9.0)
-                        },
-                )
-            };
-            std::iter::successors(Some(self.centre() + sign * width / 2.0), next)
-                .take_while(move |edge| sign * (limit - edge) > 0.0)
-                .chain([limit])
+    /// The levels that cut the swing on one side into stretches, outward from the one about the centre. Stretches are short
+    /// over the usable levels, and longer beyond.
+    pub fn output_edges(&self, side: usize) -> impl Iterator<Item = f64> {
+        let (width, (sign, limit)) =
+            ((self.levels.1 - self.levels.0) / 9.0, [(-1.0, self.swing.0), (1.0, self.swing.1)][side]);
+        let next = move |&edge: &f64| {
+            let is_usable = (self.levels.0..self.levels.1).contains(&edge);
+            Some(edge + sign * if is_usable { width } else { width.max(self.swing_span() / 9.0) })
         };
-        let mut edges: Vec<f64> = outward(-1.0, self.swing.0).chain(outward(1.0, self.swing.1)).collect();
-        edges.sort_by(f64::total_cmp);
-        edges.windows(2).map(|pair| (pair[0], pair[1])).collect()
+        std::iter::successors(Some(self.centre() + sign * width / 2.0), next)
+            .take_while(move |edge| sign * (limit - edge) > 0.0)
     }
 
     /// Whether the loop is stable with no load at all.
@@ -123,7 +132,7 @@ impl Part {
     /// The closed loop's time constant.
     pub fn time_constant_at(&self, feedback: f64, capacitance: f64) -> f64 {
         let found = self.small_signal.crossover(feedback, capacitance);
-        found.map_or(self.time_constant, |found| 1.0 / (std::f64::consts::TAU * found.hertz))
+        found.map_or(self.time_constant, |found| 1.0 / (TAU * found.hertz))
     }
 
     /// The time to move the output by `volts`, whether the input stage or the load limits it.
@@ -136,18 +145,53 @@ impl Part {
     pub fn fixture(&self) -> Fixture {
         Fixture { feedback: self.loading.feedback, capacitance: self.loading.light, ..Fixture::default() }
     }
+
+    /// The drive that makes the output follow `wanted` in that fixture.
+    pub fn follow(&self, wanted: &Stimulus) -> Drive {
+        let rest = (1.0 - self.loading.feedback) * self.centre();
+        Drive { plus: Stimulus::at(rest).plus(self.loading.feedback, wanted), ..Drive::still(0.0, rest) }
+    }
+
+    /// The output's admittance at an angular frequency, in siemens.
+    pub fn admittance(&self, omega: f64) -> nalgebra::Complex<f64> {
+        let Spectrum { x, y } = &self.small_signal.output_impedance;
+        1.0 / y[x.partition_point(|&hertz| TAU * hertz < omega).min(x.len() - 1)]
+    }
+
+    pub fn scales(&self) -> Scales {
+        let (centre, unit, omega) = (self.centre(), self.ports.amperes, 1.0 / self.time_constant);
+        let (slew_rate, bandwidth) =
+            ((self.slew_rates.0 + self.slew_rates.1) / 2.0, omega / self.loading.feedback);
+        let distances = |(low, high): (f64, f64)| [centre - low, high - centre];
+        Scales {
+            current_limits: [self.current_limits.0 / unit, self.current_limits.1 / unit],
+            slew_rate,
+            slew_shares: [self.slew_rates.0 / slew_rate, self.slew_rates.1 / slew_rate],
+            bandwidth,
+            gain: self.small_signal.gain.y[0].norm(),
+            linear_input: slew_rate / bandwidth,
+            overdrive: self.overdrive,
+            time_constant: self.time_constant,
+            crossing: self.travel(self.swing_span(), self.loading.light)
+                + 15.0 * self.time_constant
+                + self.recovery,
+            span: self.span,
+            lowest: self.ports.harness.lowest,
+            rest: centre + self.span / 2.0,
+            swing: distances(self.swing),
+            common_mode: distances(self.common_mode),
+            stretches: [0, 1].map(|side| self.output_edges(side).map(|edge| (edge - centre).abs()).collect()),
+            conductances: (self.admittance(0.0).norm() / unit, self.admittance(omega / 3.0).norm() / unit),
+            capacitance: (self.admittance(8.0 * omega).im.abs() / (8.0 * omega) + 0.02 * self.loading.light)
+                / unit,
+            heaviest_ohms: self.heaviest_ohms(),
+            light_farads: self.loading.light,
+            input_farads: self.input_farads,
+        }
+    }
 }
 
 pub(super) fn centre(levels: (f64, f64)) -> f64 {
     let margin = 0.3 * (levels.1 - levels.0);
     0f64.clamp(levels.0 + margin, levels.1 - margin)
-}
-
-/// The drive that makes the output follow `wanted`, with the most feedback that the part takes.
-pub(super) fn follow(part: &Part, wanted: &Stimulus) -> Drive {
-    let rest = (1.0 - part.loading.feedback) * part.centre();
-    Drive {
-        plus: Stimulus(wanted.0.map(|level| rest + part.loading.feedback * level)),
-        ..Drive::still(0.0, rest)
-    }
 }

@@ -2,15 +2,15 @@
 
 use std::f64::consts::TAU;
 
-use super::fixture::{Analysis, BIAS_FEEDBACK, Bias, Drive, Fixture, SHORT_CURRENT, Source, short_circuit};
-use super::part::{Part, centre};
-use super::small_signal::{SmallSignal, crossover};
+use super::fixture::{BIAS_FEEDBACK, Bias, Drive, Fixture, SOURCES, inverted, level, short_circuit};
+use super::part::{Opamp, centre};
 use super::step::{passive_above, recovery, settled_slew_rates};
-use super::{MINUS, OUT, PLUS};
-use crate::bench::{Harness, Lab, Rails, Readings};
+use crate::bench::{Harness, Lab, Readings, Role};
 use crate::common::error::{Cause, Error, Result};
 use crate::common::trace::median;
-use crate::common::units::{engineering, literal};
+use crate::common::units::{engineering, literal, round_to};
+use crate::kinds::multiport::loop_gain::{SmallSignal, crossover};
+use crate::kinds::multiport::ports::{EXCESS, LEAK_OHMS, Port, Ports};
 use crate::kinds::multiport::probes::unlike;
 
 /// The input difference that drives any op amp to its limits, as a share of the supply; and a
@@ -26,10 +26,24 @@ const LEAST_BANDWIDTH: f64 = 0.42;
 /// Or where the offset has moved by this many volts.
 const MOST_OFFSET_CHANGE: f64 = 0.015;
 
+/// With less output capacitance than makes this share of the loop's time constant, a shorter time step does not help Newton's
+/// method through a jump in positive feedback, and the simulator gives up.
+const LEAST_LAG: f64 = 0.002;
+/// The output's DC path takes this share of the gain, and has at least these ohms.
+const LEAK: (f64, f64) = (1e-3, 1e9);
+
+/// A part whose positive rail is ground, and no pin, is mirrored.
+fn ports(harness: &Harness) -> Ports {
+    let port = |role, name| Port::of(harness, role, name, harness.span() / 2.0);
+    let inputs = [port(Role::InPlus, "plus"), port(Role::InMinus, "minus")].into_iter().flatten().collect();
+    let sign = if harness.rails(|_| 0.0).positive.is_some() { 1.0 } else { -1.0 };
+    Ports::new(harness, inputs, Vec::from_iter(port(Role::Out, "out")), sign)
+}
+
 /// `loads` are the user's own, from `--cload`.
-pub fn probe(harness: &Harness, loads: Option<(f64, f64)>, lab: &impl Lab) -> Result<Part> {
-    let (overdrive, swing, rails) = polarity(harness, lab)?;
-    let common_mode = common_mode_range(harness, lab, swing)?;
+pub fn probe(harness: &Harness, loads: Option<(f64, f64)>, lab: &impl Lab) -> Result<Opamp> {
+    let (overdrive, swing, ports) = polarity(harness, lab)?;
+    let common_mode = common_mode_range(&ports, lab, swing)?;
     let margin = 0.06 * (swing.1 - swing.0);
     let levels = (common_mode.0.max(swing.0 + margin), common_mode.1.min(swing.1 - margin));
     if levels.1 - levels.0 < 0.02 * harness.span() {
@@ -43,18 +57,16 @@ pub fn probe(harness: &Harness, loads: Option<(f64, f64)>, lab: &impl Lab) -> Re
 
     let [gain, impedance] = lab.run_all(
         "probing",
-        [Source::Minus, Source::Current].map(|source| Bias::at(centre).open_loop(harness, source)),
+        [SOURCES[1], SOURCES[2]].map(|source| Bias::at(centre).open_loop(&ports, source).check.bench),
     )?;
-    let small_signal = SmallSignal {
-        gain: gain.spectrum(OUT)?.map(|value| -value),
-        output_impedance: impedance.spectrum(OUT)?.map(|value| -value),
-    };
+    let small_signal =
+        SmallSignal { gain: inverted(&ports, &gain)?, output_impedance: inverted(&ports, &impedance)? };
     let shorts = lab.run(
         "probing",
-        &[-overdrive, overdrive].map(|difference| short_circuit(harness, centre, difference)),
+        &[-overdrive, overdrive].map(|difference| short_circuit(&ports, centre, difference)),
     )?;
     let shorted =
-        |side: usize| Some(shorts[side].as_ref().ok()?.value(SHORT_CURRENT).ok()? * [-1.0, 1.0][side]);
+        |side: usize| Some(ports.current(shorts[side].as_ref().ok()?, "out").ok()? * [-1.0, 1.0][side]);
     // Where a short cannot be run, the other side's current serves, or what the output's resistance would pass.
     let unlimited = (swing.1 - swing.0) / small_signal.output_impedance.y[0].norm();
     let limit = |side: usize| shorted(side).or(shorted(1 - side)).unwrap_or(unlimited);
@@ -67,28 +79,30 @@ pub fn probe(harness: &Harness, loads: Option<(f64, f64)>, lab: &impl Lab) -> Re
     let found = small_signal
         .crossover(loading.feedback, loading.light)
         .ok_or_else(|| unstable(harness, &small_signal))?;
-    let mut part = Part {
-        harness: harness.clone(),
-        rails,
+    let mut part = Opamp {
+        span: harness.span(),
         swing,
         common_mode,
         levels,
         current_limits,
-        quiescent_current: gain
-            .value(&Harness::source_current(rails.positive.or(rails.negative).unwrap_or_default()))?
-            .abs()
-            .max(1e-12),
+        quiescent_current: ports.current(&gain, EXCESS)?.abs().max(1e-12),
         small_signal,
         loading,
         time_constant: 1.0 / (TAU * found.hertz),
         slew_rates: (0.0, 0.0),
         recovery: 0.0,
         overdrive,
-        input_farads: gain.spectrum("i(vmm_minus)")?.map(|value| -value.im).at(found.hertz / 10.0) * 10.0
-            / (TAU * found.hertz),
-        bias_current: gain.value("i(vmm_minus)")?.abs().max(1e-15),
+        input_farads: ports.farads(&gain, "minus", found.hertz / 10.0)?,
+        bias_current: ports.current(&gain, "minus")?.abs().max(1e-15),
         passive_above: 0.0,
+        loops: Vec::new(),
+        ports: ports.with_feeds(&gain)?,
     };
+    ["plus", "minus", "out"].into_iter().for_each(|port| part.ports.set_rest(port, part.span / 2.0 + centre));
+    let omega = 1.0 / part.time_constant;
+    part.ports.amperes = part.working_current();
+    part.ports.least_farads = LEAST_LAG * (part.admittance(omega).norm() / omega).min(10.0 * loading.light);
+    part.ports.leak_ohms = round_to(1.0 / (LEAK.0 * part.admittance(0.0).norm()), 1).clamp(LEAK.1, LEAK_OHMS);
     part.slew_rates = settled_slew_rates(&part, lab)?;
     part.recovery = recovery(&part, lab)?;
     part.passive_above = passive_above(&part, lab)?;
@@ -98,19 +112,17 @@ pub fn probe(harness: &Harness, loads: Option<(f64, f64)>, lab: &impl Lab) -> Re
 /// The output levels under overdrive, negative then positive, at the input level where they
 /// differ most; and the readings at the second.
 fn overdriven(harness: &Harness, overdrive: f64, lab: &impl Lab) -> Result<(f64, f64, Readings)> {
-    let half = overdrive / 2.0;
+    let ports = ports(harness);
     let mut best: Option<(f64, f64, Readings)> = None;
     let mut failure = None;
     for share in [0.0, 0.25, -0.25] {
-        let level = share * harness.span();
         let bench = |sign: f64| {
-            let drive = Drive::still(level + sign * half, level - sign * half);
-            Fixture::default().bench("overdrive", harness, &drive, Analysis::OperatingPoint)
+            let drive = Drive::apart(share * harness.span(), sign * overdrive);
+            Fixture::default().board(&ports, &drive).operating_point("overdrive")
         };
         match lab.run("probing", &[bench(-1.0), bench(1.0)])?.into_iter().collect::<Result<Vec<_>>>() {
             Ok(mut pair) => {
-                let (low, high) =
-                    (pair[0].value(OUT)? - harness.middle(), pair[1].value(OUT)? - harness.middle());
+                let (low, high) = (level(&ports, &pair[0], "out")?, level(&ports, &pair[1], "out")?);
                 if best.as_ref().is_none_or(|best| (high - low).abs() > 1.1 * (best.1 - best.0).abs()) {
                     best = Some((low, high, pair.remove(1)));
                 }
@@ -121,16 +133,15 @@ fn overdriven(harness: &Harness, overdrive: f64, lab: &impl Lab) -> Result<(f64,
     best.ok_or_else(|| failure.expect("a level gave either readings or a failure"))
 }
 
-/// The overdrive, the output's limits and the supply pins, if the part amplifies the right way round.
-fn polarity(harness: &Harness, lab: &impl Lab) -> Result<(f64, (f64, f64), Rails)> {
+/// The overdrive, the output's limits and the ports, if the part amplifies the right way round.
+fn polarity(harness: &Harness, lab: &impl Lab) -> Result<(f64, (f64, f64), Ports)> {
     let (least, name) = (LEAST_SWING * harness.span(), &harness.name);
     let overdrives = OVERDRIVES.map(|share| share * harness.span());
     let mut results = Vec::new();
     for overdrive in overdrives {
         match overdriven(harness, overdrive, lab) {
             Ok((low, high, readings)) if high - low > least => {
-                let rails = harness.rails(|pin| readings.value(&Harness::source_current(pin)).unwrap_or(0.0));
-                return Ok((overdrive, (low, high), rails));
+                return Ok((overdrive, (low, high), ports(harness).settled(&readings)?));
             }
             // A fatal failure would only repeat itself, after as long a wait.
             Err(error) if !matches!(error.typed(), Some(Cause::NoConvergence { .. })) => return Err(error),
@@ -179,11 +190,12 @@ fn unstable(harness: &Harness, small_signal: &SmallSignal) -> Error {
 }
 
 /// The widest run of input levels over which the part keeps its gain and its bandwidth.
-fn common_mode_range(harness: &Harness, lab: &impl Lab, swing: (f64, f64)) -> Result<(f64, f64)> {
+fn common_mode_range(ports: &Ports, lab: &impl Lab, swing: (f64, f64)) -> Result<(f64, f64)> {
+    let harness = &ports.harness;
     let level = |step: usize| harness.span() * (step as f64 / COMMON_MODE_STEPS as f64 - 0.5);
     let output = (swing.0 + swing.1) / 2.0;
     let benches: Vec<_> = (0..=COMMON_MODE_STEPS)
-        .map(|step| Bias { output, ..Bias::at(level(step)) }.open_loop(harness, Source::Minus))
+        .map(|step| Bias { output, ..Bias::at(level(step)) }.open_loop(ports, SOURCES[1]).check.bench)
         .collect();
     let mut best_gain: f64 = 0.0;
     let mut alive = Vec::new();
@@ -192,8 +204,8 @@ fn common_mode_range(harness: &Harness, lab: &impl Lab, swing: (f64, f64)) -> Re
             alive.push(None);
             continue;
         };
-        let gain = readings.spectrum(OUT)?.map(|value| -value);
-        let offset = readings.value(PLUS)? - readings.value(MINUS)?;
+        let gain = inverted(ports, &readings)?;
+        let offset = ports.level(&readings, "plus")? - ports.level(&readings, "minus")?;
         let balanced = offset.abs() < 0.3 * BIAS_FEEDBACK * (swing.1 - swing.0);
         best_gain = best_gain.max(gain.y[0].re);
         // Taken where the gain is 5, below the poles that move with the load.

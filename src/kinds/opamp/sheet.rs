@@ -2,15 +2,14 @@
 
 use std::f64::consts::TAU;
 
-use super::fixture::{Analysis, Drive, Fixture};
-use super::part::{Part, follow};
+use super::fixture::{Drive, Fixture};
+use super::part::Opamp;
 use super::stimuli::past_the_range;
-use super::{OUT, fit};
-use crate::bench::{Bench, Check, Floor, Harness, Lab, Role, Stimulus};
-use crate::common::error::Result;
+use crate::bench::{Check, Floor, Stimulus};
 use crate::common::units::{engineering as e, literal as n, round_to};
-use crate::model::{FAIR, SmallSignal};
-use crate::pipeline::verify::compare;
+use crate::kinds::multiport::board::{Board, Precision};
+use crate::kinds::multiport::sheet;
+use crate::model::SmallSignal;
 use crate::pipeline::{Curve, Datasheet};
 use crate::solve::Sense;
 
@@ -22,26 +21,25 @@ const MOST_DROP: f64 = 0.05;
 /// The feedback at which the input stage's noise is all that shows.
 const FAINT: f64 = 0.03;
 
-/// What has the small signal.
-#[derive(Clone, Copy, PartialEq)]
-enum Excited {
-    Nothing,
-    /// Side 0 is the negative one.
-    Rail(usize),
-    Common,
-}
+/// For the negative rail and the positive, and then for the common mode: a bench's name, its curve's title, and its figures.
+const REJECTED: [[&str; 4]; 3] = [
+    [
+        "negative rail",
+        "Response to the negative rail",
+        "negative PSRR, at DC",
+        "negative PSRR, at a tenth of the bandwidth",
+    ],
+    [
+        "positive rail",
+        "Response to the positive rail",
+        "positive PSRR, at DC",
+        "positive PSRR, at a tenth of the bandwidth",
+    ],
+    ["common mode", "Response to the common mode", "CMRR, at DC", "CMRR, at a tenth of the bandwidth"],
+];
+const COMMON: usize = 2;
 
-impl Excited {
-    fn of(self) -> SmallSignal {
-        match self {
-            Self::Nothing => SmallSignal::Noise,
-            Self::Rail(_) => SmallSignal::Rejection,
-            Self::Common => SmallSignal::CommonMode,
-        }
-    }
-}
-
-/// A loop about the centre level. Both inputs ride on `mm_in`.
+/// A loop about the centre level. Both inputs ride on the node `in`.
 #[derive(Clone, Copy)]
 struct Loop {
     feedback: f64,
@@ -53,61 +51,59 @@ struct Loop {
 }
 
 impl Loop {
-    fn cards(&self, part: &Part, excited: Excited) -> String {
-        let harness = &part.harness;
-        let mut cards = match excited {
-            Excited::Rail(side) => harness.rippled_sources(side),
-            _ => harness.sources(0.0),
-        };
-        for ((role, node), ohms) in
-            [(Role::InPlus, "plus"), (Role::InMinus, "minus")].into_iter().zip(self.ohms)
-        {
-            let (pin, far) =
-                (harness.pin(role).unwrap_or_default(), if node == "plus" { "mm_in" } else { "mm_back" });
-            let behind = if ohms > 0.0 { format!("mm_{node}_source") } else { far.to_owned() };
-            cards += &format!("vmm_pin{pin} mm_{node} {behind} 0\n.save {}\n", Harness::source_current(pin));
-            cards.extend((ohms > 0.0).then(|| format!("rmm_{node} {behind} {far} {} noisy=0\n", n(ohms))));
-        }
-        let back = match self.resistor {
-            Some(ohms) => format!(
-                "rmm_f mm_out mm_back {}\nrmm_g mm_back mm_in {}",
-                n(ohms),
-                n(ohms / (1.0 / self.feedback - 1.0))
-            ),
-            None => format!("emm_back mm_back mm_in mm_out mm_centre {}", n(self.feedback)),
-        };
-        format!(
-            "{cards}{}vmm_centre mm_centre 0 {}\nvmm_in mm_in mm_centre 0 ac {}\n{back}\ncmm_load mm_out 0 {}\n\
-             .options reltol=1e-5\n.save {OUT}\n",
-            harness.instance("xmm", &[]),
-            n(harness.middle() + part.centre()),
-            u8::from(excited == Excited::Common),
-            n(self.farads),
-        )
+    fn tight(part: &Opamp) -> Self {
+        Self { feedback: part.loading.feedback, ohms: [0.0; 2], farads: part.loading.light, resistor: None }
     }
 
-    fn response(&self, part: &Part, name: &str, excited: Excited, (low, high): (f64, f64)) -> Check {
-        let cards = format!(
-            "{}.ac dec 4 {} {}\n",
-            self.cards(part, excited),
-            n(round_to(low, 2)),
-            n(round_to(high, 2))
-        );
-        let source = self.ohms[0].max(self.ohms[1]);
-        let behind = if source > 0.0 { format!(", behind {}", e(source, "ohm")) } else { String::new() };
-        let what = format!("at a gain of {:.0}{behind}, into {}", 1.0 / self.feedback, e(self.farads, "F"));
-        let check = Check::new(Bench { steps: Some(0), ..Bench::new(name, cards) }, what, OUT, "Hz");
-        match excited {
-            Excited::Nothing => check.noise(),
-            _ => {
-                let hertz = LEAST_RESPONSE.0 / LEAST_RESPONSE.1 / (TAU * part.time_constant);
-                check.rejection(Floor { size: LEAST_RESPONSE.0 / self.feedback, hertz })
+    /// The board, and the words for it.
+    fn board<'a>(&self, part: &'a Opamp) -> (Board<'a>, String) {
+        let mut board = Board::new(&part.ports, 0.5 * part.small_step());
+        board.precision = Precision::FAINT_SIGNALS;
+        ["in", "centre"].into_iter().for_each(|node| board.hold(node, part.ports.outputs[0].rest));
+        for ((input, far), ohms) in [("plus", "in"), ("minus", "back")].into_iter().zip(self.ohms) {
+            match ohms > 0.0 {
+                true => board.card(&format!("r@{input} @{input} @{far} {} noisy=0", n(ohms))),
+                false => board.part('v', [input, far], 0.0),
             }
         }
+        match self.resistor {
+            Some(ohms) => [("out", ohms), ("in", ohms / (1.0 / self.feedback - 1.0))]
+                .into_iter()
+                .for_each(|(node, ohms)| board.part('r', [node, "back"], ohms)),
+            None => board.card(&format!("e@back @back @in @out @centre {}", n(self.feedback))),
+        }
+        board.feedback(0, "minus", self.feedback);
+        board.capacitor(0, self.farads);
+        let source = self.ohms[0].max(self.ohms[1]);
+        let behind = if source > 0.0 { format!(", behind {}", e(source, "ohm")) } else { String::new() };
+        (board, format!("at a gain of {:.0}{behind}, into {}", 1.0 / self.feedback, e(self.farads, "F")))
+    }
+
+    fn noise(&self, part: &Opamp, band: (f64, f64)) -> Check {
+        let (board, what) = self.board(part);
+        board.response("noise", &what, &[], band).check.noise()
+    }
+
+    /// To what has this place in [`REJECTED`].
+    fn rejection(&self, part: &Opamp, place: usize, band: (f64, f64)) -> (SmallSignal, Check) {
+        let ((board, what), name) = (self.board(part), REJECTED[place][0]);
+        let (of, run) = match place {
+            COMMON => (SmallSignal::CommonMode, board.response(name, &what, &[("in", 1.0)], band)),
+            _ => (
+                SmallSignal::Rejection,
+                board.rail_response(name, &what, part.ports.sides([0, 1])[place], band),
+            ),
+        };
+        let hertz = LEAST_RESPONSE.0 / LEAST_RESPONSE.1 / (TAU * part.time_constant);
+        (of, run.check.rejection(Floor { size: LEAST_RESPONSE.0 / self.feedback, hertz }))
     }
 }
 
-fn noise(part: &Part, tight: Loop, top: f64) -> Vec<Curve> {
+pub fn resting(part: &Opamp) -> Board<'_> {
+    Loop { feedback: part.loading.feedback.min(0.1), ..Loop::tight(part) }.board(part).0
+}
+
+fn noise(part: &Opamp, tight: Loop, top: f64) -> Vec<Curve> {
     let low = (top / 1e3).min(1.0);
     let ohms = round_to(
         SOURCE_OHMS.min(MOST_DROP * tight.feedback * (part.levels.1 - part.levels.0) / part.bias_current),
@@ -120,7 +116,7 @@ fn noise(part: &Part, tight: Loop, top: f64) -> Vec<Curve> {
         Curve {
             of: SmallSignal::Noise,
             title,
-            check: found.response(part, "noise", Excited::Nothing, (low, high)),
+            check: found.noise(part, (low, high)),
             per: if is_current { ohms } else { 1.0 } / found.feedback,
             is_current,
             figures: figures.iter().copied().filter(|figure| figure.1 <= high).collect(),
@@ -141,131 +137,69 @@ fn noise(part: &Part, tight: Loop, top: f64) -> Vec<Curve> {
     ]
 }
 
-/// For each thing that it rejects: its bench's name, its curve's title, and its figures' names.
-const REJECTED: [(Excited, [&str; 4]); 3] = [
-    (
-        Excited::Rail(1),
-        [
-            "positive rail",
-            "Response to the positive rail",
-            "positive PSRR, at DC",
-            "positive PSRR, at a tenth of the bandwidth",
-        ],
-    ),
-    (
-        Excited::Rail(0),
-        [
-            "negative rail",
-            "Response to the negative rail",
-            "negative PSRR, at DC",
-            "negative PSRR, at a tenth of the bandwidth",
-        ],
-    ),
-    (
-        Excited::Common,
-        ["common mode", "Response to the common mode", "CMRR, at DC", "CMRR, at a tenth of the bandwidth"],
-    ),
-];
-
-fn past_its_range(part: &Part) -> Vec<(&'static str, Check)> {
-    let shown = |(side, plan): (usize, super::stimuli::Plan)| {
-        let check = Check::in_time(
-            plan.bench(&part.harness),
-            "as a follower whose input goes to the rail".to_owned(),
-            OUT,
-        );
-        (["Input below its range", "Input above its range"][side], check)
+pub fn past_its_range(part: &Opamp) -> Vec<(&'static str, Check)> {
+    let shown = |(side, title)| {
+        let description = "as a follower whose input goes to the rail".to_owned();
+        let check = past_the_range(part, side)?.check;
+        Some((title, Check { bench: check.bench.careful(), description, ..check }))
     };
-    (0..2).filter_map(|side| Some((side, past_the_range(part, side)?))).map(shown).collect()
+    part.ports
+        .sides([0, 1])
+        .into_iter()
+        .zip(["Input below its range", "Input above its range"])
+        .filter_map(shown)
+        .collect()
 }
 
-fn back_driven(part: &Part) -> Check {
-    let period = 400.0 * (part.slew_time(part.output_span()) + part.recovery + 10.0 * part.time_constant);
+fn back_driven(part: &Opamp) -> Check {
+    let period = 400.0 * (part.slew_time(part.swing_span()) + part.recovery + 10.0 * part.time_constant);
     let amperes = [-part.current_limits.0, part.current_limits.1]
         .map(|limit| round_to(limit + limit.signum() * 5e-3, 2));
     let mut current = Stimulus::at(0.0);
-    current
-        .ramp(amperes[0], period / 4.0)
-        .ramp(0.0, period / 4.0)
-        .ramp(amperes[1], period / 4.0)
-        .ramp(0.0, period / 4.0);
-    let drive = Drive { current, ..follow(part, &Stimulus::at(part.centre())) };
+    [amperes[0], 0.0, amperes[1], 0.0].into_iter().for_each(|level| _ = current.ramp(level, period / 4.0));
+    let drive = Drive { current, ..part.follow(&Stimulus::at(part.centre())) };
     // Where no junction holds it, this does.
-    let fixture = Fixture { conductance: 5e-3 / part.harness.span(), ..part.fixture() };
-    let bench = fixture.bench(
-        "back-driven",
-        &part.harness,
-        &drive,
-        Analysis::Transient { step: period / 800.0, stop: period },
-    );
-    Check::in_time(
-        bench,
-        format!("with {} into the output, and then {} out of it", e(-amperes[0], "A"), e(amperes[1], "A")),
-        OUT,
-    )
+    let fixture = Fixture { conductance: 5e-3 / part.span, ..part.fixture() };
+    let [into, out] = part.ports.sides(amperes).map(|own| e(own.abs(), "A"));
+    let description = format!("with {into} into the output, and {out} out of it");
+    Check { description, ..fixture.transient("back-driven", &part.ports, &drive, period / 800.0).check }
 }
 
-/// Whether a model is at least fair where the inputs leave their range together.
-pub fn holds_past_its_range(part: &Part, circuit: &impl Lab, model: &impl Lab) -> Result<bool> {
-    let checks: Vec<_> = past_its_range(part).into_iter().map(|found| found.1).collect();
-    Ok(compare::run(&checks, circuit, model)?.iter().all(|outcome| outcome.result.score.error() <= FAIR))
-}
-
-pub fn datasheet(part: &Part) -> Datasheet {
-    let top = 1.0 / (TAU * part.time_constant);
-    let tight =
-        Loop { feedback: part.loading.feedback, ohms: [0.0; 2], farads: part.loading.light, resistor: None };
+pub fn datasheet(part: &Opamp) -> Datasheet {
+    let (ports, top, tight) = (&part.ports, 1.0 / (TAU * part.time_constant), Loop::tight(part));
     let ohms = 1.0 / part.working_conductance(0.1);
-    let real = Loop {
-        feedback: tight.feedback.min(0.2),
-        ohms: [0.0; 2],
-        farads: 2.0 * tight.farads,
-        resistor: Some(ohms),
-    };
+    let real =
+        Loop { feedback: tight.feedback.min(0.2), farads: 2.0 * tight.farads, resistor: Some(ohms), ..tight };
     // From below the first pole, or as near as makes no difference.
     let band = (0.2 * top / (tight.feedback * part.small_signal.gain.y[0].norm()).clamp(10.0, 1e7), top);
-    let is_there = |found: &(Excited, _)| !matches!(found.0, Excited::Rail(side) if [part.rails.negative, part.rails.positive][side].is_none());
-    let rejected = || REJECTED.into_iter().filter(is_there);
-    let rejection = rejected().map(|(excited, [name, title, at_dc, at_speed])| Curve {
-        of: excited.of(),
-        title,
-        check: tight.response(part, name, excited, band),
-        per: 1.0 / tight.feedback,
-        is_current: false,
-        figures: vec![(at_dc, band.0), (at_speed, top / 10.0)],
-    });
-    let judged = |name, excited| {
-        // A real network would carry the common mode to the output itself.
-        let found = Loop { resistor: real.resistor.filter(|_| excited != Excited::Common), ..real };
-        found.response(part, name, excited, (1.7 * band.0, 0.7 * top))
+    let rails = ports.sides([ports.reference, ports.supply()]);
+    let rejected = || [1, 0, COMMON].into_iter().filter(|&place| place == COMMON || rails[place].is_some());
+    let curve = |place: usize| {
+        let ((of, check), [_, title, at_dc, at_speed]) =
+            (tight.rejection(part, place, band), REJECTED[place]);
+        let figures = vec![(at_dc, band.0), (at_speed, top / 10.0)];
+        Curve { of, title, check, per: 1.0 / tight.feedback, is_current: false, figures }
     };
-    let sourced = Loop { ohms: [round_to(0.3 * ohms, 2), 0.0], ..real }.response(
-        part,
-        "noise",
-        Excited::Nothing,
-        ((top / 1e3).min(3.0), 0.7 * top),
-    );
-    let inputs = [Role::InPlus, Role::InMinus].map(|role| (part.harness.pin(role), 0.5));
+    // A real network would carry the common mode to the output itself.
+    let judged = |place: usize| {
+        Loop { resistor: real.resistor.filter(|_| place != COMMON), ..real }.rejection(
+            part,
+            place,
+            (1.7 * band.0, 0.7 * top),
+        )
+    };
+    let sourced =
+        Loop { ohms: [round_to(0.3 * ohms, 2), 0.0], ..real }.noise(part, ((top / 1e3).min(3.0), 0.7 * top));
+    let [plus, minus] = [0, 1].map(|input| (Some(ports.inputs[input].pin), 0.5 * ports.sign));
     Datasheet {
-        frame: fit::frame(part),
-        rest: Bench::new(
-            "at rest",
-            Loop { feedback: tight.feedback.min(0.1), ..tight }.cards(part, Excited::Nothing) + ".op\n",
-        ),
-        outputs: vec![("mm_out".to_owned(), "driven".to_owned())],
         noise: noise(part, tight, top),
-        rejection: rejection.collect(),
-        common_mode: Some(Sense::new(
-            &[inputs[0], inputs[1], (part.rails.negative, -1.0)],
-            -part.centre() - part.harness.span() / 2.0,
-        )),
-        checks: rejected()
-            .map(|(excited, names)| (excited.of(), judged(names[0], excited)))
-            .chain([(SmallSignal::Noise, sourced)])
-            .collect(),
+        rejection: rejected().map(curve).collect(),
+        common_mode: Some(Sense::new(&[plus, minus, (ports.reference, -ports.sign)], -ports.inputs[0].rest)),
+        checks: rejected().map(judged).chain([(SmallSignal::Noise, sourced)]).collect(),
         beyond: past_its_range(part)
             .into_iter()
             .chain([("Output driven past its limits", back_driven(part))])
             .collect(),
+        ..sheet::bare(&resting(part))
     }
 }

@@ -1,12 +1,12 @@
 //! The probes in time: an op amp's slew rates, its recovery from overdrive, and how it powers up.
 
-use super::OUT;
-use super::fixture::{Analysis, Drive, Fixture};
-use super::part::{Part, follow};
-use crate::bench::{Bench, Harness, Lab, Stimulus};
+use super::fixture::{Drive, Fixture, output};
+use super::part::Opamp;
+use crate::bench::{Lab, Stimulus};
 use crate::common::error::{Error, Result};
 use crate::common::trace::{Trace, bounds};
-use crate::common::units::{engineering, literal};
+use crate::common::units::engineering;
+use crate::kinds::multiport::board::{Application, Board};
 
 /// No transistor pair is linear over less than this, which bounds the time that a slew takes.
 const LEAST_LINEAR_INPUT: f64 = 0.025;
@@ -19,19 +19,19 @@ const USUAL_LINEAR_INPUT: f64 = 0.1;
 const BEYOND_RAIL: f64 = 0.003;
 
 /// A large step up and back, with the time to settle after each.
-pub(super) struct Step {
-    pub bench: Bench,
+pub struct Step {
+    pub run: Application,
     levels: (f64, f64),
     half_period: f64,
 }
 
 impl Step {
-    pub fn new(part: &Part) -> Self {
+    pub fn new(part: &Opamp) -> Self {
         Self::over(part, STEP_SHARES[0])
     }
 
     /// Over a `share` of the usable levels.
-    fn over(part: &Part, share: f64) -> Self {
+    fn over(part: &Opamp, share: f64) -> Self {
         let (fixture, tau) = (part.fixture(), part.time_constant);
         let levels = (part.level(0.5 - share / 2.0), part.level(0.5 + share / 2.0));
         let size = levels.1 - levels.0;
@@ -43,18 +43,15 @@ impl Step {
             .hold(half_period)
             .ramp(levels.0, tau / 2.0)
             .hold(half_period);
-        let stop = plus.0.end();
-        let bench = fixture.bench(
-            "slew",
-            &part.harness,
-            &follow(part, &plus),
-            Analysis::Transient { step: tau / 2.0, stop },
-        );
-        Self { bench, levels, half_period }
+        Self {
+            run: fixture.transient("slew", &part.ports, &part.follow(&plus), tau / 2.0),
+            levels,
+            half_period,
+        }
     }
 
     /// How far the output still swings long after a step, if it does.
-    fn ripple(&self, part: &Part, output: &Trace) -> Option<f64> {
+    fn ripple(&self, part: &Opamp, output: &Trace) -> Option<f64> {
         [self.half_period, 2.0 * self.half_period].into_iter().find_map(|end| {
             let late = output.between(end - 25.0 * part.time_constant, end).y;
             let (low, high) = bounds(late.iter().copied());
@@ -68,11 +65,10 @@ impl Step {
 
     /// Falling and rising, between 30 % and 70 % of the step. Each of those times is the mean over
     /// a band of levels, since a single crossing leaps where the edge has a kink.
-    pub fn slew_rates(&self, harness: &Harness, output: &Trace) -> Option<(f64, f64)> {
+    pub fn slew_rates(&self, output: &Trace) -> Option<(f64, f64)> {
         let size = self.levels.1 - self.levels.0;
         let rate = |from: f64| {
-            let crossing =
-                |share: f64| output.crossing(harness.middle() + self.levels.0 + share * size, from);
+            let crossing = |share: f64| output.crossing(self.levels.0 + share * size, from);
             let time = |share: f64| {
                 let times = (-10..=10).map(|hundredths| crossing(share + 0.01 * f64::from(hundredths)));
                 Some(times.sum::<Option<f64>>()? / 21.0)
@@ -84,66 +80,64 @@ impl Step {
 }
 
 /// Refuses a part that oscillates after even the smallest step.
-pub(super) fn settled_slew_rates(part: &Part, lab: &impl Lab) -> Result<(f64, f64)> {
+pub fn settled_slew_rates(part: &Opamp, lab: &impl Lab) -> Result<(f64, f64)> {
     let mut ripple = None;
     for share in STEP_SHARES {
         let step = Step::over(part, share);
-        let Ok(readings) = lab.run("probing", std::slice::from_ref(&step.bench))?.remove(0) else { continue };
-        let output = readings.trace(OUT)?;
+        let Ok(readings) = lab.run("probing", std::slice::from_ref(&step.run.check.bench))?.remove(0) else {
+            continue;
+        };
+        let output = &output(&part.ports, &readings)?;
         ripple = step.ripple(part, output);
-        if let Some(rates) = step.slew_rates(&part.harness, output).filter(|_| ripple.is_none()) {
+        if let Some(rates) = step.slew_rates(output).filter(|_| ripple.is_none()) {
             return Ok(rates);
         }
     }
     let guess = USUAL_LINEAR_INPUT * part.least_gain() / part.time_constant;
     ripple.map_or(Ok((guess, guess)), |volts| {
-        let (name, volts) = (&part.harness.name, engineering(volts, "V"));
+        let (name, volts) = (&part.ports.harness.name, engineering(volts, "V"));
         Err(Error::new(format!("`{name}` oscillates: long after a step its output still swings by {volts}"))
             .hint("check its compensation and its bias; only a part that settles can be modelled"))
     })
 }
 
-/// See [`Part::passive_above`].
-pub(super) fn passive_above(part: &Part, lab: &impl Lab) -> Result<f64> {
-    let harness = &part.harness;
-    let rise = 100.0 * (part.slew_time(part.output_span()) + part.recovery + 150.0 * part.time_constant);
-    let mut power = Stimulus::at(0.0);
-    power.hold(0.1 * rise).ramp(1.0, rise);
-    let cards = format!(
-        "{}{}vmm_ref mm_plus 0 {}\nrmm_f mm_out mm_minus {3}\nrmm_g mm_minus mm_plus {3}\n.options method=gear\n.save {OUT}\n",
-        harness.ramped_sources(&power),
-        harness.instance("xmm", &[]),
-        Stimulus(power.0.map(|share| share * (harness.middle() + part.centre()))).source(),
-        literal(10.0 * part.heaviest_ohms()),
-    );
-    let bench = Bench::transient("power-up", &cards, rise / 150.0, 0.6 * rise);
+/// See [`Opamp::passive_above`].
+pub fn passive_above(part: &Opamp, lab: &impl Lab) -> Result<f64> {
+    let rise = 100.0 * (part.slew_time(part.swing_span()) + part.recovery + 150.0 * part.time_constant);
+    let (mut board, mut power) = (Board::new(&part.ports, 0.0), Stimulus::at(0.0));
+    board.power_up(power.hold(0.1 * rise).ramp(1.0, rise).clone());
+    ["out", "plus"]
+        .into_iter()
+        .for_each(|node| board.part('r', [node, "minus"], 10.0 * part.heaviest_ohms()));
+    board.hold("plus", part.span / 2.0 + part.centre());
+    board.card(".options method=gear");
+    let bench = board.transient("power-up", "", 0.6 * rise, 90.0).check.bench;
     let Ok(readings) = lab.run("probing", &[bench])?.remove(0) else { return Ok(0.0) };
-    let shares = readings.trace(OUT)?.points().map(|(time, volts)| (power.0.at(time), volts));
-    let beyond = |&(share, volts): &(f64, f64)| {
-        (share * harness.bottom - volts).max(volts - share * harness.top) > BEYOND_RAIL * harness.span()
-    };
-    Ok(shares.filter(beyond).map(|point| point.0 + 0.02).fold(0.0, f64::max))
+    let out = part.ports.volts(&readings, "out")?;
+    let shares = out.points().map(|(time, volts)| (power.0.at(time), volts / part.span));
+    Ok(shares
+        .filter(|(supply, out)| (-out).max(out - supply) > BEYOND_RAIL)
+        .map(|point| point.0 + 0.02)
+        .fold(0.0, f64::max))
 }
 
 /// Inner nodes wind up under overdrive, and some take far longer to return than any slew.
-pub(super) fn recovery(part: &Part, lab: &impl Lab) -> Result<f64> {
+pub fn recovery(part: &Opamp, lab: &impl Lab) -> Result<f64> {
     let (centre, edge) = (part.centre(), part.time_constant);
-    let stop = 40.0 * (part.slew_time(part.output_span()) + 20.0 * edge);
+    let stop = 40.0 * (part.slew_time(part.swing_span()) + 20.0 * edge);
     let bench = |side: f64| {
         let mut minus = Stimulus::at(centre + side * part.overdrive);
         minus.ramp(centre - side * part.overdrive, edge).hold(stop);
         let fixture = Fixture { feedback: 0.0, conductance: part.working_conductance(0.1), ..part.fixture() };
-        fixture.bench(
-            "recovery",
-            &part.harness,
-            &Drive { minus, ..Drive::still(centre, 0.0) },
-            Analysis::Transient { step: stop / 2000.0, stop },
-        )
+        fixture
+            .transient("recovery", &part.ports, &Drive { minus, ..Drive::still(centre, 0.0) }, stop / 2000.0)
+            .check
+            .bench
     };
     let mut longest: f64 = 0.0;
     for readings in lab.run("probing", &[bench(-1.0), bench(1.0)])?.iter().flatten() {
-        let output = readings.trace(OUT)?;
-        let level = output.y[0] + 0.2 * (part.harness.middle() + centre - output.y[0]);
+        let output = output(&part.ports, readings)?;
+        let level = output.y[0] + 0.2 * (centre - output.y[0]);
         longest = longest.max(output.crossing(level, 0.0).unwrap_or(0.0));
     }
     Ok(longest)

@@ -20,9 +20,9 @@ use crate::bench::{Family, Figure, Harness, Role};
 use crate::common::error::{Error, Result};
 use crate::common::units::{engineering, literal, round_to};
 use crate::model::{Facts, Kind, Origin};
-use crate::pipeline::Choices;
 use crate::pipeline::surroundings::{Guess, Leniency, Surroundings};
 use crate::pipeline::verify::SpiceLab;
+use crate::pipeline::{Choices, Effort};
 use crate::solve::experiment::Usage;
 use crate::solve::graph::Graph;
 
@@ -86,6 +86,10 @@ impl Multiport for Regulator {
         &self.ports
     }
 
+    fn ports_mut(&mut self) -> &mut Ports {
+        &mut self.ports
+    }
+
     fn assumptions(&self, origin: &Origin) -> Option<String> {
         let (low, high) = self.loads;
         let load = origin.load.is_none().then(|| format!(" --load={}:{}", literal(low), literal(high)));
@@ -119,7 +123,7 @@ impl Multiport for Regulator {
             .to_vec()
     }
 
-    fn standard(&self) -> Vec<Application> {
+    fn standard(&self, _: Effort) -> Vec<Application> {
         self.standard_benches()
     }
 
@@ -145,7 +149,7 @@ impl Multiport for Regulator {
     }
 
     fn spread(&self, lab: &SpiceLab) -> Result<Option<(&'static str, f64)>> {
-        sheet::output_level(self, lab)
+        sheet::output_level(&Multiport::resting(self), lab)
     }
 
     fn own_figures(&self, lab: &SpiceLab) -> Result<Vec<Figure>> {

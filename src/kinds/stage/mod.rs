@@ -21,9 +21,9 @@ use crate::bench::{Family, Figure, Harness, Role};
 use crate::common::error::{Error, Result};
 use crate::common::units::literal;
 use crate::model::{Facts, Kind, Origin, Range};
-use crate::pipeline::Choices;
 use crate::pipeline::surroundings::{Guess, Leniency, Surroundings};
 use crate::pipeline::verify::SpiceLab;
+use crate::pipeline::{Choices, Effort};
 use crate::solve::experiment::Usage;
 use crate::solve::graph::Graph;
 
@@ -91,6 +91,10 @@ impl Multiport for Stage {
         &self.ports
     }
 
+    fn ports_mut(&mut self) -> &mut Ports {
+        &mut self.ports
+    }
+
     fn assumptions(&self, origin: &Origin) -> Option<String> {
         origin.band.is_none().then(|| format!("from its bandwidth: --band {}", literal(self.band.1)))
     }
@@ -119,7 +123,7 @@ impl Multiport for Stage {
         hertz.take_while(|&hertz| hertz > 3.0 * low).map(|hertz| 1.0 / (TAU * hertz)).collect()
     }
 
-    fn standard(&self) -> Vec<Application> {
+    fn standard(&self, _: Effort) -> Vec<Application> {
         self.standard_benches()
     }
 
@@ -136,7 +140,7 @@ impl Multiport for Stage {
     }
 
     fn spread(&self, lab: &SpiceLab) -> Result<Option<(&'static str, f64)>> {
-        sheet::output_level(self, lab)
+        sheet::output_level(&Multiport::resting(self), lab)
     }
 
     fn own_figures(&self, lab: &SpiceLab) -> Result<Vec<Figure>> {

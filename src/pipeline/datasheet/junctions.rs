@@ -108,7 +108,8 @@ pub fn added(trial: &Trial, plain: &Network) -> Result<[Network; 2]> {
             .filter(|&limit| limit > 0.0 && model.is_stiffer_than(&circuit));
         let [beyond, junction, branch] = ["beyond", "junction", "rail"]
             .map(|part| format!("out{}_{}_{part}", k + 1, ["low", "high"][side]));
-        let [anode, cathode] = if side == 0 { [frame.rails[0], pin] } else { [pin, frame.rails[1]] };
+        let own_rail = frame.rails[side ^ usize::from(frame.amperes < 0.0)];
+        let [anode, cathode] = if side == 0 { [own_rail, pin] } else { [pin, own_rail] };
         // The constant keeps it a node of its own, which is quicker than a table of two pins, and near zero at rest.
         let margin = harness.span() / 2.0;
         network.add_first(&beyond, Node::Sense(Sense::new(&[(anode, 1.0), (cathode, -1.0)], margin)));

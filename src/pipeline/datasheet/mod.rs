@@ -16,6 +16,7 @@ use super::ranges::Ranges;
 use super::search::Reference;
 use super::verify::compare;
 use super::{Block, Datasheet, Job, Searcher};
+use crate::bench::Measure;
 use crate::common::error::{Error, Result};
 use crate::common::parallel;
 use crate::common::trace::{mean, rms};
@@ -25,7 +26,7 @@ use crate::solve::Network;
 use crate::solve::drift::Drift;
 use trial::Trial;
 
-/// At most this many random circuits show whether an effect does harm.
+/// This many random circuits, and every start-up, show whether an effect does harm.
 const WITNESSES: usize = 20;
 /// It does if one of their errors grows by more than this factor and these per cent.
 const HARM: (f64, f64) = (1.25, 0.4);
@@ -50,8 +51,13 @@ impl<B: Block> Finisher<'_, B> {
         let (is_whole, mut fitted) = (model.origin.lean.is_none(), Vec::new());
         let mut reach = None;
         if is_whole {
+            // Paths from the supply act most in a power-up.
+            let stride = references.len().div_ceil(WITNESSES).max(1);
+            let is_witness = |(k, found): &(usize, &Reference)| {
+                k % stride == 0 || matches!(found.0.measure, Measure::Waking { .. } | Measure::Settled { .. })
+            };
             let witnesses: Vec<_> =
-                references.iter().step_by(references.len().div_ceil(WITNESSES).max(1)).collect();
+                references.iter().enumerate().filter(is_witness).map(|found| found.1).collect();
             (network, fitted, reach) = harmless(&trial, network, &witnesses)?;
         }
         if !ranges.grid.is_empty() {

@@ -39,13 +39,19 @@ const MOST_PATHS: usize = 7;
 /// Which paths may be added. Those that are left out of the later ones can also change what large signals do.
 #[derive(Debug, Clone, Copy, PartialEq)]
 pub enum Reach {
+    /// All, and with linear elements alone. In the other three, a strong conductance from the supply is [`bounded`].
+    Linear,
     All,
     Supply,
     Capacitive,
 }
 
 impl Reach {
-    pub const ALL: [Self; 3] = [Self::All, Self::Supply, Self::Capacitive];
+    fn has_common_mode(self) -> bool {
+        matches!(self, Self::Linear | Self::All)
+    }
+
+    pub const ALL: [Self; 4] = [Self::Linear, Self::All, Self::Supply, Self::Capacitive];
 }
 
 #[derive(Debug)]
@@ -59,12 +65,15 @@ enum Path {
 }
 
 impl Path {
-    fn add(&self, network: &mut Network, trial: &Trial, weight: f64) {
+    fn add(&self, network: &mut Network, trial: &Trial, reach: Reach, weight: f64) {
         let frame = &trial.sheet.frame;
         match self {
             Self::Conductance(source, sums) => {
                 let harness = trial.job.harness();
-                let source = bounded(network, source, weight, harness.span(), harness.lowest);
+                let source = match reach {
+                    Reach::Linear => source,
+                    _ => bounded(network, source, weight, harness.span(), harness.lowest),
+                };
                 sums.iter().for_each(|sum| network.add_terms(sum, mix([(source, weight)])))
             }
             Self::Capacitance(source, states) => {
@@ -120,7 +129,7 @@ fn bounded<'a>(network: &mut Network, source: &'a str, weight: f64, span: f64, l
 }
 
 fn paths(network: &Network, trial: &Trial, reach: Reach) -> Vec<Path> {
-    let has_common = trial.sheet.common_mode.is_some() && reach == Reach::All;
+    let has_common = trial.sheet.common_mode.is_some() && reach.has_common_mode();
     let (mut all, mut is_first) = (vec![Path::Output], true);
     for source in [EXCESS].into_iter().chain(has_common.then_some(COMMON)) {
         for (name, node) in network.signals.iter().filter(|signal| !network.twins(&signal.0).is_empty()) {
@@ -161,7 +170,7 @@ pub fn fitted(trial: &Trial, plain: &Network, reach: Reach) -> Result<Option<(Ne
     let Some((wanted, here)) = measure(&trial.searcher.lab)?.zip(measure(&trial.lab(plain)?)?) else {
         return Ok(None);
     };
-    let is_aimed_at = |c: &usize| reach == Reach::All || curves[*c].of == SmallSignal::Rejection;
+    let is_aimed_at = |c: &usize| reach.has_common_mode() || curves[*c].of == SmallSignal::Rejection;
     let error_of =
         |found: &[Spectrum], c: usize| rejection_score(&wanted[c], &found[c], floor(&curves[c])).error();
     let error = |found: &[Spectrum]| {
@@ -193,7 +202,9 @@ pub fn fitted(trial: &Trial, plain: &Network, reach: Reach) -> Result<Option<(Ne
     let paths = paths(&network, trial, reach);
     let with = |weights: &mut dyn Iterator<Item = (&Path, f64)>| {
         let mut changed = network.clone();
-        weights.filter(|pair| pair.1 != 0.0).for_each(|(path, weight)| path.add(&mut changed, trial, weight));
+        weights
+            .filter(|pair| pair.1 != 0.0)
+            .for_each(|(path, weight)| path.add(&mut changed, trial, reach, weight));
         changed
     };
     let stepped: Vec<_> = paths.iter().map(|path| with(&mut [(path, STEP)].into_iter())).collect();

@@ -110,7 +110,8 @@ impl<'a> SpiceLab<'a> {
                     self.pass_on_warnings(&run);
                     self.first_run.get_or_init(|| Duration::from_secs_f64(run.seconds));
                     let was_softened = attempt > 1 && bench.softer.is_some();
-                    return readings(run).map(|found| Ok(Readings { was_softened, ..found }));
+                    return readings(run)
+                        .map(|found| Ok(Readings { was_aided: attempt > 0, was_softened, ..found }));
                 }
                 Err(Failure::Diverged(error) | Failure::Stalled(error)) => drop(failure.get_or_insert(error)),
                 Err(Failure::OutOfTime(error)) if is_sound => return Ok(Err(failure.unwrap_or(error))),

@@ -2,18 +2,17 @@
 
 mod amplifiers;
 mod networks;
-mod replay;
 mod rig;
 mod switching;
 
 pub use amplifiers::ringing;
-pub use replay::replay;
-pub use rig::{Application, RESISTOR_RANGE};
+pub use rig::Rig;
 
-use super::Part;
+use super::part::Opamp;
 use crate::bench::Family;
+use crate::kinds::multiport::board::Application;
 
-pub const FAMILIES: [Family<Part, Application>; 20] = [
+pub const FAMILIES: [Family<Opamp, Application>; 20] = [
     ("follower", amplifiers::follower),
     ("unloaded", amplifiers::unloaded),
     ("small step", amplifiers::small_step),
@@ -37,10 +36,10 @@ pub const FAMILIES: [Family<Part, Application>; 20] = [
 ];
 
 /// What the fixture cannot show, and so is drawn for the first fit too.
-pub const FIRST_LESSONS: [Family<Part, Application>; 6] = [
+pub const BEYOND_THE_FIXTURE: [Family<Opamp, Application>; 6] = [
     ("comparator", switching::comparator),
-    ("another comparator", switching::comparator),
     ("power-up", switching::power_up),
+    ("another comparator", switching::comparator),
     ("another power-up", switching::power_up),
     ("a third power-up", switching::power_up),
     ("a fourth power-up", switching::power_up),

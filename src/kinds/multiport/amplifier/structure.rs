@@ -1,115 +1,14 @@
-//! The op amp's equations and their first guess. The core is
-//!
-//! ```text
-//! pair    = S(difference + offset)            the input stage; 1 is the slew current
-//! net     = pair - W(gate) - leak * out       W ends the wind-up
-//! d(charge)/dt ~ net                          the compensation capacitor
-//! gate    = charge - out                      what drives the output stage
-//! demand  = H(gate) + k * net - g * out       H holds the current limits
-//! driven  = demand, clipped by each rail
-//! current = driven, once the supply is up
-//! d(out)/dt ~ current - load
-//! ```
+//! The first guesses at an op amp's [equations](crate::kinds::multiport::amplifier).
 //!
 //! Every map is monotone. That gives the model one DC solution, and keeps Newton's method safe.
 
-use std::f64::consts::TAU;
-
-use crate::common::trace::Spectrum;
-use crate::common::units::round_to;
-use crate::kinds::multiport::units::{add_rails, line};
-pub use crate::kinds::multiport::units::{fixed, maybe, saturate, stop};
-use crate::kinds::opamp::Part;
+use super::Scales;
+use super::effects::add_shunt;
+use crate::kinds::multiport::ports::Ports;
+use crate::kinds::multiport::units::{Units, add_rails, fixed, line, maybe, saturate, state, stop, sum};
 use crate::solve::graph::{Graph, Unit};
 use crate::solve::parameter::Parameter;
 use crate::solve::{Duty, ONE};
-
-/// The part's figures in the units of the equations. Pairs are (negative side, positive side).
-#[derive(Debug, Clone)]
-pub struct Scales {
-    /// The unit of current, in amperes.
-    pub current: f64,
-    pub current_limits: [f64; 2],
-    /// Volts a second.
-    pub slew_rate: f64,
-    pub slew_shares: [f64; 2],
-    /// Gain times angular frequency.
-    pub bandwidth: f64,
-    pub gain: f64,
-    /// The input at which an input stage that stayed linear would slew.
-    pub linear_input: f64,
-    pub time_constant: f64,
-    pub span: f64,
-    /// The share of that which it must work down to.
-    pub lowest: f64,
-    /// The centre level over the negative rail.
-    pub rest: f64,
-    /// Distances from the centre level.
-    pub swing: [f64; 2],
-    pub common_mode: [f64; 2],
-    /// The same of the edges between the output's stretches, outward.
-    pub stretches: [Vec<f64>; 2],
-    /// The output's conductance at DC and near the crossover, and its capacitance with the
-    /// light load.
-    pub conductances: (f64, f64),
-    pub capacitance: f64,
-    /// What the output has besides, whatever the fit finds: a capacitance, and siemens to the negative rail.
-    pub least_capacitance: f64,
-    pub leak: f64,
-}
-
-/// Each costs a simulator a node.
-pub const MOST_STATES: usize = 8;
-/// With less output capacitance than makes this share of the loop's time constant, a shorter time step does not
-/// help Newton's method through a jump in positive feedback, and the simulator gives up.
-const LEAST_LAG: f64 = 0.002;
-/// The output's DC path takes this share of the gain, and is within these siemens.
-const LEAK: (f64, f64, f64) = (1e-3, 1e-12, 1e-9);
-
-impl Scales {
-    pub fn of(part: &Part) -> Self {
-        let current = part.working_current();
-        let slew_rate = (part.slew_rates.0 + part.slew_rates.1) / 2.0;
-        let omega = 1.0 / part.time_constant;
-        let bandwidth = omega / part.loading.feedback;
-        let admittance: Spectrum =
-            part.small_signal.output_impedance.map(|impedance| 1.0 / (impedance * current));
-        let at = |omega: f64| {
-            admittance.y
-                [admittance.x.partition_point(|&hertz| TAU * hertz < omega).min(admittance.x.len() - 1)]
-        };
-        Self {
-            current,
-            current_limits: [part.current_limits.0 / current, part.current_limits.1 / current],
-            slew_rate,
-            slew_shares: [part.slew_rates.0 / slew_rate, part.slew_rates.1 / slew_rate],
-            bandwidth,
-            gain: part.small_signal.gain.y[0].norm(),
-            linear_input: slew_rate / bandwidth,
-            time_constant: part.time_constant,
-            span: part.harness.span(),
-            lowest: part.harness.lowest,
-            stretches: [-1.0, 1.0].map(|sign: f64| {
-                let inner = part
-                    .output_stretches()
-                    .into_iter()
-                    .skip(1)
-                    .map(|stretch| sign * (stretch.0 - part.centre()));
-                let mut edges: Vec<f64> = inner.filter(|&edge| edge > 0.0).collect();
-                edges.sort_by(f64::total_cmp);
-                edges
-            }),
-            rest: part.centre() + part.harness.span() / 2.0,
-            swing: [part.centre() - part.swing.0, part.swing.1 - part.centre()],
-            common_mode: [part.centre() - part.common_mode.0, part.common_mode.1 - part.centre()],
-            conductances: (admittance.y[0].norm(), at(omega / 3.0).norm()),
-            capacitance: at(8.0 * omega).im.abs() / (8.0 * omega) + 0.02 * part.loading.light / current,
-            least_capacitance: LEAST_LAG * at(omega).norm().min(10.0 * omega * part.loading.light / current)
-                / omega,
-            leak: round_to((LEAK.0 * admittance.y[0].norm() * current).clamp(LEAK.1, LEAK.2), 1),
-        }
-    }
-}
 
 /// Where the dominant pole is. The equations are the same; the first guess differs.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -131,7 +30,14 @@ impl Compensation {
     }
 }
 
-pub fn linear(compensation: Compensation, scales: &Scales) -> Graph {
+/// A graph's inputs, and the difference and the common mode of the first two.
+pub fn input_sums(ports: &Ports) -> Units {
+    let sums = [("difference", [1.0, -1.0]), ("common", [0.5, 0.5])];
+    [ports.units(), sums.map(|(name, [plus, minus])| (name, sum(&[("plus", plus), ("minus", minus)]))).into()]
+        .concat()
+}
+
+pub fn linear(compensation: Compensation, ports: &Ports, scales: &Scales) -> Graph {
     let &Scales {
         slew_rate, gain, linear_input, span, time_constant, conductances: (resting, driven), ..
     } = scales;
@@ -148,11 +54,7 @@ pub fn linear(compensation: Compensation, scales: &Scales) -> Graph {
         }
     };
     let units = vec![
-        ("difference", Unit::Input),
-        ("common", Unit::Input),
-        ("excess", Unit::Input),
-        ("load", Unit::Input),
-        ("input", Unit::Mix(vec![("difference", fixed(1.0))])),
+        ("input", sum(&[("difference", 1.0)])),
         ("pair", line("input", 1.0 / linear_input)),
         (
             "gate",
@@ -181,19 +83,13 @@ pub fn linear(compensation: Compensation, scales: &Scales) -> Graph {
                 ("out", Parameter::log(-conductance).optional()),
             ]),
         ),
-        ("driven", Unit::Mix(vec![("demand", fixed(1.0))])),
-        ("current", Unit::Mix(vec![("driven", fixed(1.0))])),
-        ("charge", Unit::State { time_constant: Parameter::log(inertia), rate: vec![("net", fixed(1.0))] }),
-        (
-            "out",
-            Unit::State {
-                time_constant: Parameter::log(scales.capacitance),
-                rate: vec![("current", fixed(1.0)), ("load", fixed(-1.0))],
-            },
-        ),
+        ("driven", sum(&[("demand", 1.0)])),
+        ("current", sum(&[("driven", 1.0)])),
+        ("charge", state(inertia, &[("net", 1.0)])),
+        ("out", state(scales.capacitance, &[("current", 1.0), ("load", -1.0)])),
     ];
-    let mut graph =
-        Graph::new(units, vec!["out"]).with_duties([("input", Duty::Input), ("demand", Duty::Demand)]);
+    let mut graph = Graph::new([input_sums(ports), units].concat(), vec!["out"])
+        .with_duties([("input", Duty::Input), ("demand", Duty::Demand)]);
     // The slew rate sets the scale of `pair`; the rest adapts to it.
     graph.shape("pair").centre = fixed(1.0 / linear_input);
     graph
@@ -208,11 +104,7 @@ pub fn with_another_pole(graph: &Graph, scales: &Scales) -> Vec<Graph> {
     for ((source, name), speed) in lags.into_iter().flat_map(|lag| [0.15, 0.7, 4.0].map(|speed| (lag, speed)))
     {
         let mut graph = graph.clone();
-        let rate = vec![(source, fixed(1.0)), (name, fixed(-1.0))];
-        graph.insert_before(
-            "input",
-            [(name, Unit::State { time_constant: Parameter::log(speed * tau), rate })],
-        );
+        graph.insert_before("input", [(name, state(speed * tau, &[(source, 1.0), (name, -1.0)]))]);
         let terms = graph.terms("net");
         let at = terms.iter().position(|term| term.0 == source).expect("the last of the chain is in `net`");
         let gain = terms[at].1.value;
@@ -231,11 +123,7 @@ pub fn with_another_pole(graph: &Graph, scales: &Scales) -> Vec<Graph> {
     {
         let mut graph = graph.clone();
         let drive = graph.shape("drive").centre.value;
-        let rate = vec![("inner_net", fixed(1.0))];
-        graph.insert_before(
-            "input",
-            [("inner", Unit::State { time_constant: Parameter::log(speed * tau), rate })],
-        );
+        graph.insert_before("input", [("inner", state(speed * tau, &[("inner_net", 1.0)]))]);
         graph.terms("gate").push(("inner", maybe(0.1)));
         graph.insert_before(
             "demand",
@@ -251,7 +139,7 @@ pub fn with_another_pole(graph: &Graph, scales: &Scales) -> Vec<Graph> {
                 ),
                 ("inner_drive", line("gate", 1.0)),
                 ("inner_leak", line("inner_gate", 1.0)),
-                ("inner_net", Unit::Mix(vec![("inner_drive", fixed(1.0)), ("inner_leak", fixed(-1.0))])),
+                ("inner_net", sum(&[("inner_drive", 1.0), ("inner_leak", -1.0)])),
                 ("inner_output", line("inner_gate", 0.3 * drive)),
             ],
         );
@@ -261,17 +149,6 @@ pub fn with_another_pole(graph: &Graph, scales: &Scales) -> Vec<Graph> {
         guesses.push(graph);
     }
     guesses
-}
-
-/// A conductance and a capacitor in series across the output.
-pub fn add_shunt(graph: &mut Graph, time_constant: f64, conductance: f64) {
-    let state =
-        Unit::State { time_constant: Parameter::log(time_constant), rate: vec![("shunted", fixed(1.0))] };
-    graph.insert_before(
-        "current",
-        [("shunted", Unit::Mix(vec![("out", fixed(1.0)), ("shunt", fixed(-1.0))])), ("shunt", state)],
-    );
-    graph.terms("current").push(("shunted", Parameter::log(-conductance)));
 }
 
 /// Bend the linear model's maps to the probed slew rates, current limits and swing.

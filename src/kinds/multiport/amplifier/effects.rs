@@ -1,33 +1,39 @@
-//! Effects that only some op amps show. Each is added so that it changes little at first, and
-//! is kept if refining it pays.
+//! Effects that only some amplifiers show. Each changes little at first, and is kept if refining it pays.
 
-use super::structure::{MOST_STATES, Scales, add_shunt, fixed, maybe};
-use crate::kinds::opamp::FASTEST_EDGE;
+use super::scales::{FASTEST_EDGE, MOST_STATES, Scales};
+use crate::kinds::multiport::growth::{Effect, effect};
+use crate::kinds::multiport::output_stage::{
+    along_the_swing, anti_windup, conductance_along_swing, headroom,
+};
+use crate::kinds::multiport::units::{fixed, maybe};
 use crate::solve::experiment::Usage;
 use crate::solve::graph::{Graph, Unit};
 use crate::solve::parameter::Parameter;
 use crate::solve::shape::{Piece, Shape};
 
-/// Adds an effect, and says whether it applies.
-type Effect = fn(&mut Graph, &Scales, &[Usage]) -> bool;
-
-pub const EFFECTS: [(&str, Effect); 13] = [
-    ("output's capacitance along its swing", bend_output_capacitance),
-    ("output's conductance along its swing", bend_output_conductance),
-    ("inner stage's limits", bend_inner_stage),
-    ("gain along the input range", add_level_gain),
-    ("clamps' feedback", add_anti_windup),
-    ("sourcing along the input range", |graph, scales, _| add_level_stop(graph, scales, 1)),
-    ("sinking along the input range", |graph, scales, _| add_level_stop(graph, scales, 0)),
-    ("sinking near the rail", |graph, scales, _| add_headroom(graph, scales, 0)),
-    ("sourcing near the rail", |graph, scales, _| add_headroom(graph, scales, 1)),
-    ("leading input", add_leading_input),
-    ("tail current", add_tail),
-    ("tail current's curve", bend_tail),
-    ("offset along the input range", add_level_offset),
-];
 /// Outside the input range the gain keeps this share, so that the model still has one DC solution.
 const LEAST_LEVEL_GAIN: f64 = 0.02;
+
+/// The graph with each effect that applies to it, the likeliest first.
+pub fn effects(graph: &Graph, scales: &Scales, usage: &[Usage]) -> Vec<Effect> {
+    let own = |name, add: fn(&mut Graph, &Scales) -> bool| effect(name, graph, |graph| add(graph, scales));
+    let all = [
+        own("output's capacitance along its swing", bend_output_capacitance),
+        conductance_along_swing(graph, "", &scales.stretches),
+        effect("inner stage's limits", graph, |graph| bend_inner_stage(graph, usage)),
+        own("gain along the input range", add_level_gain),
+        anti_windup(graph, "", scales.span),
+        own("sourcing along the input range", |graph, scales| add_level_stop(graph, scales, 1)),
+        own("sinking along the input range", |graph, scales| add_level_stop(graph, scales, 0)),
+        headroom(graph, "", 0, scales.swing[0]),
+        headroom(graph, "", 1, scales.swing[1]),
+        own("leading input", add_leading_input),
+        own("tail current", add_tail),
+        own("tail current's curve", bend_tail),
+        own("offset along the input range", add_level_offset),
+    ];
+    all.into_iter().flatten().collect()
+}
 
 /// Where a clamped inner node limits the swing through a buffer, the fit moves the output's own limit
 /// beyond the rail. It is then that clamp which must follow the supply.
@@ -48,7 +54,7 @@ pub fn add_moving_clamp(graph: &mut Graph, scales: &Scales) -> bool {
     true
 }
 
-fn bend_inner_stage(graph: &mut Graph, _: &Scales, usage: &[Usage]) -> bool {
+fn bend_inner_stage(graph: &mut Graph, usage: &[Usage]) -> bool {
     if !graph.has("inner_output") || !graph.shape("inner_leak").sides[0].is_empty() {
         return false;
     }
@@ -71,8 +77,8 @@ fn bend_inner_stage(graph: &mut Graph, _: &Scales, usage: &[Usage]) -> bool {
 
 /// The tail node follows the leading input, and the charge of its capacitance passes through
 /// whichever side conducts: an input step makes the output jump, one way more than the other.
-fn add_tail(graph: &mut Graph, scales: &Scales, _: &[Usage]) -> bool {
-    if graph.state_count() == MOST_STATES {
+fn add_tail(graph: &mut Graph, scales: &Scales) -> bool {
+    if graph.state_count() == MOST_STATES || graph.has("steered") {
         return false;
     }
     let tau = 0.05 * scales.time_constant;
@@ -113,8 +119,8 @@ fn add_tail(graph: &mut Graph, scales: &Scales, _: &[Usage]) -> bool {
 
 /// On a fast edge a bipolar input stage multiplies the surge by its current gain, and takes a
 /// while to deliver it. So the edge's rate is sensed at once, bent, and only then delayed.
-fn bend_tail(graph: &mut Graph, scales: &Scales, _: &[Usage]) -> bool {
-    if !graph.has("tail_node") || graph.state_count() == MOST_STATES {
+fn bend_tail(graph: &mut Graph, scales: &Scales) -> bool {
+    if !graph.has("tail_node") || graph.has("tail_late") || graph.state_count() == MOST_STATES {
         return false;
     }
     let quick = 0.03 * scales.time_constant;
@@ -133,20 +139,6 @@ fn bend_tail(graph: &mut Graph, scales: &Scales, _: &[Usage]) -> bool {
     graph.insert_before("surge", [("tail_late", Unit::State { time_constant: delay, rate })]);
     if let Unit::Product(_, tail) = graph.unit("surge") {
         *tail = "tail_late";
-    }
-    true
-}
-
-/// A saturating bipolar stage takes its own base current, which cuts the wind-up short.
-fn add_anti_windup(graph: &mut Graph, scales: &Scales, _: &[Usage]) -> bool {
-    for (name, wanted, clipped) in
-        [("high_lost", "high_wanted", "high_clipped"), ("low_lost", "low_wanted", "low_clipped")]
-    {
-        graph.insert_before(
-            "current",
-            [(name, Unit::Mix(vec![(wanted, fixed(1.0)), (clipped, fixed(-1.0))]))],
-        );
-        graph.terms("charge").push((name, Parameter::log(-1.0 / scales.span).optional()));
     }
     true
 }
@@ -177,8 +169,8 @@ fn add_level(graph: &mut Graph) {
 }
 
 /// A tail node follows the higher input, or the lower one, and not their mean.
-fn add_leading_input(graph: &mut Graph, scales: &Scales, _: &[Usage]) -> bool {
-    if !graph.has("level") {
+fn add_leading_input(graph: &mut Graph, scales: &Scales) -> bool {
+    if !graph.has("level") || graph.has("lead") {
         return false;
     }
     let mut lead = Shape::line(fixed(0.0));
@@ -204,7 +196,10 @@ fn along_the_range(graph: &mut Graph, scales: &Scales, step: f64) -> Unit {
 }
 
 /// A transconductance that changes with the level: where two input pairs hand over, or a tail source runs out of room.
-fn add_level_gain(graph: &mut Graph, scales: &Scales, _: &[Usage]) -> bool {
+fn add_level_gain(graph: &mut Graph, scales: &Scales) -> bool {
+    if graph.has("levelled") {
+        return false;
+    }
     let curve = along_the_range(graph, scales, 1.0);
     let mut floor = Shape::line(fixed(1.0));
     floor.sides[0] = vec![Piece { width: fixed(1.0 - LEAST_LEVEL_GAIN), slope: fixed(0.0) }];
@@ -216,7 +211,10 @@ fn add_level_gain(graph: &mut Graph, scales: &Scales, _: &[Usage]) -> bool {
     true
 }
 
-fn add_level_offset(graph: &mut Graph, scales: &Scales, _: &[Usage]) -> bool {
+fn add_level_offset(graph: &mut Graph, scales: &Scales) -> bool {
+    if graph.has("level_offset") {
+        return false;
+    }
     let curve = along_the_range(graph, scales, 0.03 * scales.linear_input);
     graph.insert_before("input", [("level_offset", curve)]);
     graph.terms("input").push(("level_offset", fixed(1.0)));
@@ -245,44 +243,19 @@ fn add_level_stop(graph: &mut Graph, scales: &Scales, side: usize) -> bool {
     true
 }
 
-/// The most current that a side gives is any rising curve of the output's distance from its rail,
-/// as where only a weak sink takes the output the last of the way.
-fn add_headroom(graph: &mut Graph, scales: &Scales, side: usize) -> bool {
-    let (level, name, readers) = [
-        ("out", "low_room", ["low_wanted", "low_drop"]),
-        ("high_level", "high_room", ["high_wanted", "high_drop"]),
-    ][side];
-    if graph.has(name) {
-        return false;
-    }
-    let (mut room, swing) = (Shape::line(fixed(1.0)), scales.swing[side]);
-    // An emitter follower gives out a junction's drop short of the rail, whatever the supply.
-    let last = (0.8 / swing).min(0.4);
-    room.bend(
-        side,
-        &[0.3, 1.0 - 1.4 * last, 1.0 - last, 1.0 - 0.7 * last, 1.0 - 0.3 * last].map(|share| share * swing),
-        |x| x,
-        1.0,
+/// A conductance and a capacitor in series across the output.
+pub fn add_shunt(graph: &mut Graph, time_constant: f64, conductance: f64) {
+    let state =
+        Unit::State { time_constant: Parameter::log(time_constant), rate: vec![("shunted", fixed(1.0))] };
+    graph.insert_before(
+        "current",
+        [("shunted", Unit::Mix(vec![("out", fixed(1.0)), ("shunt", fixed(-1.0))])), ("shunt", state)],
     );
-    graph.insert_before(readers[0], [(name, Unit::Map { of: level, shape: room })]);
-    for reader in readers {
-        graph.terms(reader).iter_mut().filter(|term| term.0 == level).for_each(|term| term.0 = name);
-    }
-    true
-}
-
-/// A map of the output's voltage that starts as a line, with a slope of its own in each stretch.
-fn along_the_swing(scales: &Scales, slope: f64) -> Unit {
-    let mut shape = Shape::line(Parameter::log(slope));
-    for (side, edges) in scales.stretches.iter().enumerate() {
-        shape.bend(side, edges, |x| slope * x, slope);
-        shape.sides[side].iter_mut().for_each(|piece| piece.width = fixed(piece.width.value));
-    }
-    Unit::Map { of: "out", shape }
+    graph.terms("current").push(("shunted", Parameter::log(-conductance)));
 }
 
 /// A cascode that leaves saturation puts its channel's capacitance on the output.
-pub fn bend_output_capacitance(graph: &mut Graph, scales: &Scales, _: &[Usage]) -> bool {
+pub fn bend_output_capacitance(graph: &mut Graph, scales: &Scales) -> bool {
     /// The share of the output's own capacitance that is handed to the branch that can vary.
     const HANDED: f64 = 0.7;
     let has_room = graph.state_count() < MOST_STATES;
@@ -304,18 +277,11 @@ pub fn bend_output_capacitance(graph: &mut Graph, scales: &Scales, _: &[Usage]) 
     } else {
         return false;
     }
-    let mut stored = along_the_swing(scales, 1.0);
+    let mut stored = along_the_swing("out", &scales.stretches, 1.0);
     if let Unit::Map { shape, .. } = &mut stored {
         shape.centre = fixed(1.0);
     }
     graph.insert_before("shunted", [("stored", stored)]);
     graph.terms("shunted")[0].0 = "stored";
-    true
-}
-
-pub fn bend_output_conductance(graph: &mut Graph, scales: &Scales, _: &[Usage]) -> bool {
-    let Some(term) = graph.terms("demand").iter_mut().find(|term| term.0 == "out") else { return false };
-    let siemens = -std::mem::replace(term, ("drained", fixed(-1.0))).1.value;
-    graph.insert_before("demand", [("drained", along_the_swing(scales, siemens))]);
     true
 }

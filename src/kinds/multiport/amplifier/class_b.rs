@@ -2,7 +2,8 @@
 //! weak current source, and the other starts only once the drive has crossed a gap. Refinement
 //! does not find such a gap by itself.
 
-use super::structure::{Scales, fixed, saturate, stop};
+use super::Scales;
+use crate::kinds::multiport::units::{fixed, saturate, stop};
 use crate::solve::ONE;
 use crate::solve::graph::{Graph, Unit};
 use crate::solve::parameter::Parameter;

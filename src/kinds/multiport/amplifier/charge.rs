@@ -1,5 +1,5 @@
-//! The charge that an op amp's inputs take. With large resistors around it, this decides whether a
-//! loop rings, and how late it leaves a limit.
+//! The charge that an amplifier's inputs take. With large resistors around it, this decides whether a loop rings, and how
+//! late it leaves a limit.
 //!
 //! Each input has a capacitor to the rail and one to the other input. Large input transistors also
 //! couple to inner nodes and turn off, which is no plain capacitor: that charge follows the model's
@@ -9,14 +9,14 @@ use std::f64::consts::TAU;
 
 use nalgebra::DVector;
 
-use super::data;
-use super::structure::Scales;
-use crate::bench::Role;
-use crate::common::trace::{Trace, bounds, swing};
+use super::scales::Scales;
+use super::survey::Survey;
+use crate::common::trace::bounds;
 use crate::common::units::round_to;
-use crate::kinds::opamp::applications::RESISTOR_RANGE;
-use crate::kinds::opamp::{Part, Purpose, Recording, Training};
-use crate::solve::experiment::{Data, Gather};
+use crate::kinds::multiport::board::Purpose;
+use crate::kinds::multiport::currents::{Replayed, beyond};
+use crate::kinds::multiport::ports::Ports;
+use crate::solve::experiment::Experiment;
 use crate::solve::graph::Graph;
 use crate::solve::least_squares::{Gram, NormalEquations};
 use crate::solve::program::{Phasor, Program};
@@ -52,36 +52,30 @@ const WINDOW: usize = 16;
 /// How much the runs count beside the admittances: enough to settle what those cannot tell, and no more.
 const RUNS: f64 = 0.05;
 
-/// A run that overdrives the part, as the model sees it.
-struct Replay {
-    time: Vec<f64>,
-    /// At each time, those of the graph's units.
-    values: Vec<Vec<f64>>,
-    charges: [Trace; 2],
+/// A run that overdrives the block, as the model sees it.
+struct Replay<'a> {
+    /// At each sample, those of the graph's units.
+    values: &'a [Vec<f64>],
+    /// What each input has taken by then, beside its DC current.
+    charges: [Vec<f64>; 2],
     /// The input that is driven past its range, if one is. It moves the other's charge in ways that no sum follows.
     far: Option<usize>,
 }
 
-fn replays(graph: &Graph, part: &Part, training: &Training, scales: &Scales) -> Vec<Replay> {
-    let program = Program::new(graph);
-    let is_overdriven = |run: &&Recording| {
-        let is_held = matches!(run.purpose, Purpose::Inversion(_));
-        !run.time.is_empty() && run.fixture.feedback < 0.45 && run.fixture.capacitance > 0.0 && !is_held
+fn replays<'a>(runs: &'a [Replayed], survey: &Survey) -> Vec<Replay<'a>> {
+    let is_overdriven = |Replayed { record, .. }: &&Replayed| {
+        let (replay, is_transient) = (&record.replay, !record.time.is_empty());
+        is_transient
+            && !replay.is_later
+            && replay.farads[0] > 0.0
+            && replay.feedback.iter().all(|path| path.2 < 0.45)
     };
-    let replay = |run: &Recording| {
-        let (experiment, mut gather) =
-            (data::record(part, run, scales), Gather { values: Some(Vec::new()), ..Gather::default() });
-        experiment.cost(&program, &mut gather);
-        let Data::Record { time, .. } = experiment.data else { return None };
-        let far = (run.fixture.source_ohms > 0.0).then(|| usize::from(swing(&run.minus) > swing(&run.plus)));
-        Some(Replay {
-            time,
-            far,
-            values: gather.values?,
-            charges: [0, 1].map(|pin| run.input_charge(pin, training)),
-        })
+    let replay = |Replayed { record, values }: &'a Replayed| Replay {
+        values,
+        charges: [0, 1].map(|input| survey.charge(record, input)),
+        far: if let Purpose::Overdriven(input) = record.replay.purpose { Some(input) } else { None },
     };
-    training.recordings.iter().filter(is_overdriven).filter_map(replay).collect()
+    runs.iter().filter(is_overdriven).map(replay).collect()
 }
 
 /// Those of each of [`BENT`], rising, and half of them on each side of zero.
@@ -89,7 +83,7 @@ type Knots = [Vec<f64>; BENT.len()];
 
 fn knots(graph: &Graph, replays: &[Replay], scales: &Scales) -> Knots {
     let [difference, gate, out] = ["difference", "gate", "out"].map(|name| graph.position(name));
-    let samples = || replays.iter().flat_map(|run| &run.values);
+    let samples = || replays.iter().flat_map(|run| run.values);
     // While it amplifies, a bend would change the loop's damping, which only the admittances tell well enough.
     let amplifies = |values: &&Vec<f64>| {
         values[difference].abs() < 0.3 * scales.linear_input
@@ -109,22 +103,13 @@ fn knots(graph: &Graph, replays: &[Replay], scales: &Scales) -> Knots {
     ]
 }
 
-fn beyond(knot: f64, value: f64) -> f64 {
-    if knot > 0.0 { (value - knot).max(0.0) } else { (value - knot).min(0.0) }
-}
-
 /// The admittances as a problem whose misfit is their mean square relative error. `inner` gives the
 /// small signals of [`INNER`] for a volt at an input (0 is in+) and a frequency.
-fn of_admittances(
-    part: &Part,
-    training: &Training,
-    inner: impl Fn(usize, f64) -> [Phasor; INNER.len()],
-) -> Gram {
+fn of_admittances(survey: &Survey, inner: impl Fn(usize, f64) -> [Phasor; INNER.len()]) -> Gram {
     let (top, mut equations, mut count) =
-        (1.0 / (TAU * part.time_constant), NormalEquations::new(UNKNOWNS), 0.0);
+        (1.0 / (TAU * survey.scales.time_constant), NormalEquations::new(UNKNOWNS), 0.0);
     for (pin, driven) in [(0, 0), (0, 1), (1, 0), (1, 1)] {
-        let (admittance, own) =
-            (&training.input_admittance[pin][driven], &training.input_admittance[pin][pin]);
+        let (admittance, own) = (&survey.admittances[pin][driven], &survey.admittances[pin][pin]);
         for (k, (hertz, value)) in
             admittance.points().enumerate().filter(|point| (BAND.0..BAND.1).contains(&(point.1.0 / top)))
         {
@@ -147,9 +132,9 @@ fn of_admittances(
 }
 
 /// The same for the charge in the runs that overdrive the part.
-fn of_runs(graph: &Graph, part: &Part, replays: &[Replay], knots: &Knots, scales: &Scales) -> Gram {
+fn of_runs(graph: &Graph, replays: &[Replay], knots: &Knots, scales: &Scales) -> Gram {
     let (mut equations, mut count) = (NormalEquations::new(UNKNOWNS), 0.0);
-    for Replay { time, values, charges, far } in replays {
+    for Replay { values, charges, far } in replays {
         let at = |k: usize, pin: usize| {
             let signal = |name: &str| values[k][graph.position(name)];
             let (sign, difference) = ([1.0, -1.0][pin], signal("difference"));
@@ -160,7 +145,7 @@ fn of_runs(graph: &Graph, part: &Part, replays: &[Replay], knots: &Knots, scales
                 knots.iter().zip(arguments).flat_map(|(all, x)| all.iter().map(move |&knot| beyond(knot, x)));
             let inner = INNER.map(signal).into_iter().chain(bends);
             row[PLAIN + SIGNALS * pin..].iter_mut().zip(inner).for_each(|(entry, value)| *entry = value);
-            (row, charges[pin].at(time[k]))
+            (row, charges[pin][k])
         };
         for (k, pin) in (WINDOW..values.len())
             .flat_map(|k| [(k, 0), (k, 1)])
@@ -170,13 +155,13 @@ fn of_runs(graph: &Graph, part: &Part, replays: &[Replay], knots: &Knots, scales
             let row: [f64; UNKNOWNS] = std::array::from_fn(|column| now[column] - before[column]);
             // Far from balance a rough fit is enough.
             let volts = 0.03 * scales.span + row[pin].abs() + 2.0 * now[2].abs().max(before[2].abs());
-            equations.add(1.0 / (part.input_farads.max(LEAST_FARADS) * volts), &row, charge - earlier);
+            equations.add(1.0 / (scales.input_farads.max(LEAST_FARADS) * volts), &row, charge - earlier);
             count += 1.0;
         }
     }
     let mut gram = equations.gram().times(1.0 / f64::max(count, 1.0));
     // Inner signals move with the inputs too, and would stand in for them with wild slopes.
-    let farads = part.input_farads.max(LEAST_FARADS);
+    let farads = scales.input_farads.max(LEAST_FARADS);
     for pin in 0..2 {
         let ridges = [0.0, RIDGE, RIDGE].into_iter().zip(knots);
         let each = ridges.flat_map(|(ridge, knots)| knots.iter().map(move |_| ridge));
@@ -187,21 +172,27 @@ fn of_runs(graph: &Graph, part: &Part, replays: &[Replay], knots: &Knots, scales
     gram.times(RUNS)
 }
 
+/// What the inner charge is fitted with.
+pub struct Coupling<'a> {
+    pub graph: &'a Graph,
+    /// To in+ and to in-, about the origin.
+    pub responses: &'a [Experiment],
+    pub runs: &'a [Replayed<'a>],
+}
+
 /// The unknowns, their lag and their knots, if the inner charge is worth its elements.
 fn with_inner(
-    graph: &Graph,
-    part: &Part,
-    training: &Training,
-    scales: &Scales,
+    Coupling { graph, responses, runs }: Coupling,
+    survey: &Survey,
     plain: &DVector<f64>,
 ) -> Option<(DVector<f64>, f64, Knots)> {
-    if part.input_farads * RESISTOR_RANGE * part.heaviest_ohms() < INNER_NEEDS.0 * part.time_constant {
+    let scales = &survey.scales;
+    if scales.input_farads * scales.largest_ohms() < INNER_NEEDS.0 * scales.time_constant {
         return None;
     }
-    let (program, responses) = (Program::new(graph), data::responses(part, training, scales));
-    let replays = replays(graph, part, training, scales);
+    let (program, replays) = (Program::new(graph), replays(runs, survey));
     let knots = knots(graph, &replays, scales);
-    let runs = of_runs(graph, part, &replays, &knots, scales);
+    let runs = of_runs(graph, &replays, &knots, scales);
     let fitted = |lag: f64| {
         let inner = |driven: usize, hertz: f64| {
             let (signals, late) =
@@ -210,12 +201,12 @@ fn with_inner(
                 signals.as_ref().map_or(Phasor::ZERO, |signals| signals[graph.position(name)] / late)
             })
         };
-        let both = of_admittances(part, training, inner).plus(&runs);
+        let both = of_admittances(survey, inner).plus(&runs);
         let found = both.solve_non_negative(|column| column < PLAIN);
         (both.misfit(&found).sqrt(), both.misfit(plain).sqrt(), found, lag)
     };
     let (error, plain, found, lag) =
-        LAGS.map(|lag| fitted(lag * part.time_constant)).into_iter().min_by(|a, b| a.0.total_cmp(&b.0))?;
+        LAGS.map(|lag| fitted(lag * scales.time_constant)).into_iter().min_by(|a, b| a.0.total_cmp(&b.0))?;
     (plain > INNER_NEEDS.1 && error < (1.0 - INNER_NEEDS.2) * plain).then_some((found, lag, knots))
 }
 
@@ -240,7 +231,7 @@ fn bent(knots: &[f64], bends: &[f64], limit: impl Fn(f64) -> f64) -> Table {
 fn connect_inner(
     network: &mut Network,
     name: &str,
-    terminals: [Option<usize>; 2],
+    [from, to]: [Option<usize>; 2],
     (coulombs, farads): (&[f64], f64),
     (lag, knots): (f64, &Knots),
     scales: &Scales,
@@ -266,36 +257,29 @@ fn connect_inner(
     }
     network.add(&flow, Node::Mix(sum));
     network.add(&held, Node::State { time_constant: round_to(lag, 4), rate: mix([(flow.as_str(), 1.0)]) });
-    network.connect(
-        &branch,
-        terminals[0],
-        terminals[1],
-        Element::Current(mix([(flow.as_str(), farads / lag)])),
-    );
+    network.connect(&branch, from, to, Element::Current(mix([(flow.as_str(), farads / lag)])));
 }
 
-/// Without a `graph`, there are only the capacitors.
-pub fn connect(
-    network: &mut Network,
-    graph: Option<&Graph>,
-    part: &Part,
-    training: &Training,
-    scales: &Scales,
-) {
+/// Without a `coupling`, there are only the capacitors.
+pub fn connect(network: &mut Network, ports: &Ports, survey: &Survey, coupling: Option<Coupling>) {
     let mut found =
-        of_admittances(part, training, |_, _| Default::default()).solve_non_negative(|column| column < PLAIN);
-    let (pins, rail) =
-        ([Role::InPlus, Role::InMinus].map(|role| part.harness.pin(role)), part.rails.negative);
-    if let Some((richer, lag, knots)) =
-        graph.and_then(|graph| with_inner(graph, part, training, scales, &found))
-    {
+        of_admittances(survey, |_, _| Default::default()).solve_non_negative(|column| column < PLAIN);
+    let (pins, rail) = ([0, 1].map(|input| Some(ports.inputs[input].pin)), ports.reference);
+    if let Some((richer, lag, knots)) = coupling.and_then(|coupling| with_inner(coupling, survey, &found)) {
         found = richer;
         for (k, name) in ["plus", "minus"].into_iter().enumerate() {
             let (coulombs, farads) = (
                 &found.as_slice()[PLAIN + SIGNALS * k..][..SIGNALS],
                 (found[k] + found[2]).max(LEAST_FARADS),
             );
-            connect_inner(network, name, [pins[k], rail], (coulombs, farads), (lag, &knots), scales);
+            connect_inner(
+                network,
+                name,
+                ports.sides([pins[k], rail]),
+                (coulombs, farads),
+                (lag, &knots),
+                &survey.scales,
+            );
         }
     }
     let farads = |value: f64| Element::Farads(round_to(value.max(LEAST_FARADS), 4));

@@ -1,16 +1,72 @@
-//! A faulty op amp that no longer amplifies, as the sum of its pins' DC curves.
+//! A faulty block that no longer does its job, as the sum of the DC curves of its two inputs and its output.
 
-use crate::bench::{Harness, Rails, Role};
+use super::board::{Board, voltage};
+use super::ports::Ports;
+use crate::bench::{Harness, Lab, Rails, Readings, Role, Stimulus};
+use crate::common::error::Result;
 use crate::common::trace::{Trace, largest};
-use crate::kinds::opamp::Stuck;
 use crate::solve::polyline::thinned;
 use crate::solve::{Element, Network, ONE, mix};
 
 /// Keeps every pin from floating, and gives every curve a slope.
 const LEAST_SIEMENS: f64 = 1e-9;
 const TOLERANCE: f64 = 0.003;
+/// Sweeps go beyond each rail by this many volts, which is short of a diode's drop.
+const BEYOND: f64 = 0.3;
+const PORTS: [&str; 3] = ["plus", "minus", "out"];
 
-pub fn network(stuck: &Stuck, harness: &Harness, rails: Rails) -> Network {
+/// Each curve is against its own pin's voltage from ground, with the inputs at the centre and the output where it rests.
+struct Stuck {
+    /// Out of the output, against each input and against the output itself.
+    output: [Trace; 3],
+    /// Into each input.
+    inputs: [Trace; 2],
+    centre: f64,
+    rest: f64,
+    /// Out of each pin that is held at a voltage, at rest.
+    supplies: Vec<(usize, f64)>,
+}
+
+fn measure(ports: &Ports, lab: &impl Lab) -> Result<Stuck> {
+    let (harness, centre) = (&ports.harness, ports.absolute(ports.inputs[0].rest));
+    let own = |volts: f64| ports.sign * (volts - ports.base);
+    let sweep = |swept: usize, rest: f64| {
+        let mut board = Board::new(ports, 0.0);
+        for (k, (port, volts)) in PORTS.into_iter().zip([centre, centre, rest]).enumerate() {
+            let path =
+                if k == swept { &[harness.bottom - BEYOND, harness.top + BEYOND][..] } else { &[volts] };
+            board.drive(port, Stimulus::through(path.iter().copied().map(own)));
+        }
+        board.sweep("pin sweep", "", 400).check.bench
+    };
+    let against = |run: &Readings, swept: usize, current: &str| {
+        Ok(Trace { x: run.trace(&voltage(PORTS[swept]))?.y.clone(), y: run.trace(current)?.y.clone() })
+    };
+    let current = |run: &Readings, swept: usize, port: usize| -> Result<Trace> {
+        against(run, swept, &ports.ammeter(PORTS[port]))
+    };
+    let [out] = lab.run_all("probing", [sweep(2, centre)])?;
+    let curve = current(&out, 2, 2)?;
+    let rail = if curve.y[0] > 0.0 { harness.top } else { harness.bottom };
+    let rest = curve.crossing(0.0, f64::NEG_INFINITY).unwrap_or(rail);
+    let [plus, minus] = lab.run_all("probing", [sweep(0, rest), sweep(1, rest)])?;
+    let held = (0..harness.pins.len()).filter(|&pin| matches!(harness.pins[pin].role, Role::Volts(_)));
+    let supply = |pin: usize| Ok((pin, against(&out, 2, &Harness::source_current(pin))?.at(rest)));
+    Ok(Stuck {
+        output: [current(&plus, 0, 2)?, current(&minus, 1, 2)?, curve],
+        inputs: [current(&plus, 0, 0)?, current(&minus, 1, 1)?].map(|given| given.map(|amperes| -amperes)),
+        centre,
+        rest,
+        supplies: held.map(supply).collect::<Result<_>>()?,
+    })
+}
+
+pub fn network(ports: &Ports, lab: &impl Lab) -> Result<Network> {
+    let [negative, positive] = ports.sides([ports.reference, ports.supply()]);
+    Ok(wired(&measure(ports, lab)?, &ports.harness, Rails { positive, negative }))
+}
+
+fn wired(stuck: &Stuck, harness: &Harness, rails: Rails) -> Network {
     let (mut network, mut parts) = (Network::default(), Vec::new());
     let (rail, rail_level) =
         if stuck.rest > harness.middle() { (rails.positive, harness.span()) } else { (rails.negative, 0.0) };

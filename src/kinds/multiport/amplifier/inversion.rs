@@ -4,8 +4,10 @@
 //! The model never inverts inside its rails, though some parts do. Its own output cannot take an
 //! input beyond them, so no loop can latch.
 
-use super::structure::{Scales, fixed};
-use crate::kinds::opamp::excursion::Excursion;
+use super::excursion::Excursion;
+use super::scales::Scales;
+use crate::kinds::multiport::growth::best;
+use crate::kinds::multiport::units::fixed;
 use crate::solve::ONE;
 use crate::solve::experiment::Experiment;
 use crate::solve::graph::{Graph, Unit};
@@ -25,14 +27,9 @@ const LEAST_WAY: f64 = 0.01;
 /// It is kept if it leaves no more than this share of its run's cost.
 const MUST: f64 = 0.7;
 
-/// The name of the signal that says how far beyond its rail an excursion is.
-pub fn beyond(excursion: &Excursion) -> &'static str {
-    NAMES[excursion.pin][excursion.side].0
-}
-
 fn add(graph: &mut Graph, scales: &Scales, excursion: &Excursion, shape: Shape) {
     let (of, name) = NAMES[excursion.pin][excursion.side];
-    let room = [scales.rest, scales.span - scales.rest][excursion.side];
+    let room = scales.room(excursion.side);
     let mut distance = vec![
         (ONE, fixed(-room)),
         ("common", fixed(excursion.direction())),
@@ -55,9 +52,10 @@ pub fn added_to(graph: &Graph, scales: &Scales, runs: &[(&Excursion, Experiment)
                 Piece { width: Parameter::log(3.0 * rise), slope: fixed(0.0) },
             ];
             add(&mut graph, scales, excursion, shape);
-            Fit::new(graph, run).refined(25)
+            graph
         };
-        let (found, most) = (super::best(ONSETS.map(guess)), MUST * Fit::new(graph.clone(), run).cost);
+        let (found, most) =
+            (best(ONSETS.map(guess).into(), run, 25, 1).remove(0), MUST * Fit::new(graph.clone(), run).cost);
         if found.cost < most { found.graph } else { graph }
     })
 }

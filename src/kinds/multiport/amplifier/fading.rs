@@ -1,4 +1,4 @@
-//! What an op amp does once both its inputs have left their range. It is fitted by itself, since it changes nothing within.
+//! What an amplifier does once both its inputs have left their range. It is fitted by itself, since it changes nothing within.
 //!
 //! ```text
 //! pair *= F(room of the input that is farther from the rail)    the tail dies, and the output stops
@@ -8,8 +8,8 @@
 //! `F` never reaches zero, and `P` is outside any negative feedback. So neither gives a loop a second DC solution.
 
 use super::effects::modulate_stage;
-use super::structure::{Scales, fixed};
-use crate::kinds::opamp::Recording;
+use super::scales::Scales;
+use crate::kinds::multiport::units::fixed;
 use crate::solve::ONE;
 use crate::solve::experiment::Experiment;
 use crate::solve::graph::{Graph, Unit, name};
@@ -21,8 +21,8 @@ use crate::solve::shape::{Piece, Shape};
 const ONSETS: [f64; 5] = [1.0, 0.85, 0.7, 0.5, 0.3];
 /// The share of the input stage's current that goes in each step of depth: an exponential, down to two parts in ten thousand.
 const DYING: [f64; 6] = [0.75, 0.1875, 0.0469, 0.0117, 0.0029, 0.0008];
-/// The current that inverts the output, where 1 is the input stage's.
-const OVERRULING: f64 = 3.0;
+/// A current that overrules the input stage's, which is 1.
+pub const OVERRULING: f64 = 3.0;
 /// It is kept if it leaves no more than this share of its run's cost, and if that run was off by this share of its swing.
 const MUST: (f64, f64) = (0.5, 0.004);
 
@@ -41,7 +41,7 @@ impl Fading {
         let (mut graph, sign) = (graph.frozen(), [-1.0, 1.0][self.side]);
         let n = |stem: &str| name(&[["low_", "high_"][self.side], stem]);
         let piece = |width: f64, slope: f64| Piece { width: fixed(width), slope: fixed(slope) };
-        let distance = [scales.rest, scales.span - scales.rest][self.side];
+        let distance = scales.room(self.side);
         let mut past = vec![(ONE, fixed(self.onset - distance)), ("common", fixed(sign))];
         past.extend((self.side == 1).then_some(("excess", fixed(-1.0))));
         past.push(if self.inverts { ("difference", fixed(sign / 2.0)) } else { ("apart", fixed(-1.0)) });
@@ -79,10 +79,7 @@ impl Fading {
         (side, inverts): (usize, bool),
         run: &Experiment,
     ) -> Option<Self> {
-        let (run, room) = (
-            std::slice::from_ref(run),
-            [scales.rest, scales.span - scales.rest][side] - scales.common_mode[side],
-        );
+        let (run, room) = (std::slice::from_ref(run), scales.room(side) - scales.common_mode[side]);
         let plain = Some(Fit::new(graph.clone(), run)).filter(|fit| fit.errors()[0] > MUST.1)?;
         let refined = |guess: Self| {
             let mut fit = Fit::new(guess.added_to(graph, scales), run).refined(8);
@@ -92,12 +89,6 @@ impl Fading {
         let (cost, best) = ONSETS.map(guess).into_iter().map(refined).min_by(|a, b| a.0.total_cmp(&b.0))?;
         (cost < MUST.0 * plain.cost).then_some(best)
     }
-}
-
-/// Whether a run past the range on this side takes the output over to the other.
-pub fn inverts(run: &Recording, side: usize, scales: &Scales) -> bool {
-    let sign = [-1.0, 1.0][side];
-    run.plus.iter().zip(&run.output).any(|(plus, out)| sign * (plus - out) > 0.6 * scales.span)
 }
 
 pub fn faded(graph: &Graph, scales: &Scales, all: &[Fading]) -> Graph {

@@ -1,4 +1,4 @@
-//! An op amp's loop at any load, worked out from its unloaded gain and output impedance.
+//! An amplifier's loop at any load, worked out from its unloaded gain and output impedance.
 
 use std::f64::consts::TAU;
 
@@ -6,6 +6,7 @@ use nalgebra::Complex;
 
 use crate::bench::Draw;
 use crate::common::trace::{Spectrum, Trace};
+use crate::common::units::engineering;
 
 /// Phase margins in degrees: a loop that hardly rings, a usable one, and one that rings hard.
 const EASY_MARGIN: f64 = 60.0;
@@ -66,6 +67,24 @@ impl Loading {
     pub fn draw(&self, draw: &mut Draw) -> f64 {
         let (is_bare, top) = (draw.chance(0.3), (0.5 * self.heavy).max(self.light));
         if is_bare { self.least } else { draw.ratio((0.3 * self.light).max(self.least), top) }
+    }
+
+    /// What the user should know of the loop of the block `name`. `wanted` is their own range of loads.
+    pub fn warnings(&self, name: &str, wanted: Option<(f64, f64)>) -> Vec<String> {
+        let (gain, [least, heavy]) =
+            (1.0 / self.feedback, [self.least, self.heavy].map(|load| engineering(load, "F")));
+        let all = [
+            (
+                gain > 1.0,
+                format!("rings or oscillates as a follower; it is modelled at gains of {gain:.0} and more"),
+            ),
+            (self.least > 0.0, format!("rings or oscillates with less than {least} of load")),
+            (
+                wanted.is_some_and(|(_, high)| high > self.heavy),
+                format!("rings hard or hardly works with more than {heavy}, so --cload is cut there"),
+            ),
+        ];
+        all.into_iter().filter(|warning| warning.0).map(|warning| format!("`{name}` {}", warning.1)).collect()
     }
 
     pub fn middling(&self) -> f64 {

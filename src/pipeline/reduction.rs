@@ -9,7 +9,7 @@ const SLIGHT_BEND: f64 = 0.3;
 
 /// Something that a model can do without.
 #[derive(Debug, Clone, Copy)]
-pub struct Saving {
+pub struct Reduction {
     /// What is left out, in the header's words.
     pub name: &'static str,
     /// For one that narrows what the model stands for, and so needs `--lean`: the benches and
@@ -19,7 +19,7 @@ pub struct Saving {
     pub fixes_supply: bool,
 }
 
-impl Saving {
+impl Reduction {
     pub const fn unnoticed(name: &'static str) -> Self {
         Self { name, excuses: None, fixes_supply: false }
     }
@@ -33,23 +33,23 @@ impl Saving {
     }
 }
 
-/// A model that is made faster, one saving at a time.
+/// A model that is made faster, one reduction at a time.
 pub trait Slimmer {
     /// In the order in which they are tried.
-    fn savings(&self) -> Vec<Saving>;
+    fn reductions(&self) -> Vec<Reduction>;
 
     /// The model so far with this one too. None if it cannot be made, or if it takes a training
     /// run's error beyond `allowed` per cent.
-    fn with(&mut self, saving: usize, allowed: f64) -> Option<Fit>;
+    fn with(&mut self, reduction: usize, allowed: f64) -> Option<Fit>;
 
     /// Go on from the last that was tried.
     fn keep(&mut self);
 }
 
-/// A saving, and the constant that it makes of a signal of each name.
-pub type Hold = (Saving, fn(&str) -> Option<f64>);
+/// A reduction, and the constant that it makes of a signal of each name.
+pub type Hold = (Reduction, fn(&str) -> Option<f64>);
 
-/// Savings that need no new fit: signals that are held still, and then coarser tables.
+/// Reductions that need no new fit: signals that are held still, and then coarser tables.
 pub struct Holds {
     holds: &'static [Hold],
     kept: Fit,
@@ -63,13 +63,13 @@ impl Holds {
 }
 
 impl Slimmer for Holds {
-    fn savings(&self) -> Vec<Saving> {
+    fn reductions(&self) -> Vec<Reduction> {
         self.holds.iter().map(|hold| hold.0).chain([FINE_TABLES]).collect()
     }
 
-    fn with(&mut self, saving: usize, _: f64) -> Option<Fit> {
+    fn with(&mut self, reduction: usize, _: f64) -> Option<Fit> {
         self.tried = self.kept.clone();
-        match self.holds.get(saving) {
+        match self.holds.get(reduction) {
             Some(hold) => self.tried.network.hold(hold.1),
             None => coarsen(&mut self.tried),
         }
@@ -81,7 +81,7 @@ impl Slimmer for Holds {
     }
 }
 
-pub const FINE_TABLES: Saving = Saving::lean("the finer points of its curves", &[]);
+pub const FINE_TABLES: Reduction = Reduction::lean("the finer points of its curves", &[]);
 
 /// Each table keeps its end segments, which go on for ever, and the one about its resting point.
 pub fn coarsen(fit: &mut Fit) {

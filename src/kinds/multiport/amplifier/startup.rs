@@ -1,4 +1,4 @@
-//! How an op amp comes up with its supply. This is fitted last and by itself, since it changes
+//! How an amplifier comes up with its supply. This is fitted last and by itself, since it changes
 //! nothing at the nominal supply.
 //!
 //! ```text
@@ -11,15 +11,15 @@
 
 use rayon::prelude::*;
 
-use super::structure::{MOST_STATES, Scales, fixed};
-use crate::common::units::round_to;
+use super::fading::OVERRULING;
+use super::scales::{MOST_STATES, Scales};
+use crate::kinds::multiport::units::fixed;
+use crate::solve::ONE;
 use crate::solve::experiment::Experiment;
 use crate::solve::graph::{Graph, Unit};
 use crate::solve::parameter::Parameter;
 use crate::solve::refine::Fit;
 use crate::solve::shape::{Piece, Shape};
-use crate::solve::table::Table;
-use crate::solve::{ONE, SAVED_DIGITS};
 
 /// The supplies that the output and the input stage are guessed to need, as shares of the nominal one.
 const ONSETS: [f64; 9] = [0.004, 0.015, 0.03, 0.06, 0.1, 0.16, 0.24, 0.34, 0.48];
@@ -99,8 +99,8 @@ impl Startup {
             "current",
             [
                 ("onset", Unit::Mix(onset)),
-                ("power", Unit::Map { of: "onset", shape }),
-                ("starved", Unit::Mix(vec![("power", fixed(1.0)), (ONE, fixed(-1.0))])),
+                ("awake", Unit::Map { of: "onset", shape }),
+                ("starved", Unit::Mix(vec![("awake", fixed(1.0)), (ONE, fixed(-1.0))])),
                 ("withheld", Unit::Product("driven", "starved")),
             ],
         );
@@ -110,12 +110,14 @@ impl Startup {
     /// Whether it is wholly up on a low supply, and does not stall inside its input range.
     fn is_up(&self, graph: &Graph, scales: &Scales) -> bool {
         let mut graph = self.added_to(graph, scales);
-        starvation(&mut graph, scales).at((up(scales) - 1.0) * scales.span) == 0.0
+        let [gain, constant] = [0, 1].map(|term| graph.terms("onset")[term].1.value);
+        graph
+            .shape("awake")
+            .corners()
+            .iter()
+            .all(|corner| corner.0 <= gain * up(scales) * scales.span + constant)
             && self.stall.is_none_or(|Stall { side, .. }| {
-                let (room, terms) = (
-                    [scales.rest, scales.span - scales.rest][side] - scales.common_mode[side],
-                    graph.terms("lack"),
-                );
+                let (room, terms) = (scales.room(side) - scales.common_mode[side], graph.terms("lack"));
                 let lack = |supply: f64, room: f64| {
                     terms
                         .iter()
@@ -198,9 +200,14 @@ impl Stall {
     fn add(&self, graph: &mut Graph, scales: &Scales) {
         let (mut hinge, sign) = (Shape::line(fixed(0.0)), [-1.0, 1.0][self.side]);
         let piece = |width: f64, slope: f64| Piece { width: fixed(width), slope: fixed(slope) };
-        hinge.sides[1] =
-            if self.is_midway { vec![piece(1e-6, 1.0), piece(1.0, 0.0)] } else { vec![piece(1e-6, sign)] };
-        let distance = [scales.rest, scales.span - scales.rest][self.side];
+        // An input stage that has faded passes nothing on, so the stall then acts behind it.
+        let is_behind = graph.has("low_faded") || graph.has("high_faded");
+        hinge.sides[1] = match (self.is_midway, is_behind) {
+            (true, _) => vec![piece(1e-6, 1.0), piece(1.0, 0.0)],
+            (false, true) => vec![piece(1e-6, sign), piece(OVERRULING * scales.linear_input, 0.0)],
+            (false, false) => vec![piece(1e-6, sign)],
+        };
+        let distance = scales.room(self.side);
         let mut room =
             vec![(ONE, fixed(distance)), ("common", fixed(-sign)), ("difference", fixed(-sign / 2.0))];
         room.extend((self.side == 1).then_some(("excess", fixed(1.0))));
@@ -224,7 +231,8 @@ impl Stall {
             [("headroom", Unit::Mix(room)), ("lack", Unit::Mix(lack)), ("stall", stall)],
         );
         if !self.is_midway {
-            return graph.terms("input").push(("stall", fixed(1.0)));
+            let (unit, gain) = if is_behind { ("net", 1.0 / scales.linear_input) } else { ("input", 1.0) };
+            return graph.terms(unit).push(("stall", fixed(gain)));
         }
         // The inputs' difference gives way to the output's distance from the middle, in a loop that is stable.
         let gain = 0.5 / (scales.time_constant * scales.bandwidth);
@@ -238,13 +246,4 @@ impl Stall {
         graph.insert_before("input", [("pull", pull), ("held", Unit::Product("stall", "pull"))]);
         graph.terms("input").push(("held", fixed(1.0)));
     }
-}
-
-/// How much of the output's current is withheld, from -1 to 0, against the excess supply.
-pub fn starvation(graph: &mut Graph, scales: &Scales) -> Table {
-    let [gain, constant] = [0, 1].map(|term| graph.terms("onset")[term].1.value);
-    let corners = graph.shape("power").corners();
-    let excess = |onset: f64| round_to((onset - constant) / gain - scales.span, SAVED_DIGITS);
-    Table::new(corners.into_iter().map(|(onset, power)| (excess(onset), (1e7 * (power - 1.0)).round() / 1e7)))
-        .held()
 }

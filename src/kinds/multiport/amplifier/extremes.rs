@@ -1,0 +1,93 @@
+//! What an amplifier does beyond ordinary use: as its supply comes up, and as its inputs leave their range.
+//!
+//! None of these effects changes ordinary use, so each is fitted by itself, with the rest of the graph held still.
+
+use super::excursion::Excursion;
+use super::fading::{Fading, faded};
+use super::inversion;
+use super::startup::Startup;
+use super::survey::Survey;
+use crate::kinds::multiport::board::Purpose;
+use crate::kinds::multiport::ports::Ports;
+use crate::kinds::multiport::record::Record;
+use crate::solve::experiment::Experiment;
+use crate::solve::graph::Graph;
+use crate::solve::refine::Fit;
+
+/// A power-up is spoilt if it is off by this share of its swing, and by this many times what it could be.
+const SPOILT: (f64, f64) = (0.015, 1.3);
+/// An output has inverted if it is this share of the supply from where a follower's should be.
+const INVERTED: f64 = 0.6;
+
+/// Those of these effects that a model has.
+#[derive(Clone, Default)]
+pub struct Fringes {
+    pub startup: Option<Startup>,
+    pub fadings: Vec<Fading>,
+    /// Whether it may have phase inversion.
+    pub inverts: bool,
+}
+
+/// The runs that show these effects.
+pub struct Extremes<'a> {
+    pub survey: &'a Survey,
+    power_ups: Vec<Experiment>,
+    inversions: Vec<(&'a Excursion, Experiment)>,
+    /// Each with its side, and whether the output inverts.
+    past_range: Vec<((usize, bool), Experiment)>,
+}
+
+impl<'a> Extremes<'a> {
+    pub fn new(survey: &'a Survey) -> Self {
+        Self { survey, power_ups: Vec::new(), inversions: Vec::new(), past_range: Vec::new() }
+    }
+
+    pub fn power_up_count(&self) -> usize {
+        self.power_ups.len()
+    }
+
+    pub fn take(&mut self, ports: &Ports, record: &Record) {
+        let run = record.experiment(ports);
+        match record.replay.purpose {
+            Purpose::Inversion(k) => self.inversions.push((&self.survey.excursions[k], run)),
+            Purpose::PastRange(side) => {
+                let mut gaps = record.volts[0]
+                    .iter()
+                    .zip(&record.volts[ports.inputs.len()])
+                    .map(|(plus, out)| plus - out);
+                let inverts = gaps.any(|gap| [-gap, gap][side] > INVERTED * self.survey.scales.span);
+                self.past_range.push(((side, inverts), run));
+            }
+            _ => self.power_ups.push(run),
+        }
+    }
+
+    pub fn fitted(&self, graph: &Graph) -> Fringes {
+        let fadings = self
+            .past_range
+            .iter()
+            .filter_map(|(way, run)| Fading::fit(graph, &self.survey.scales, *way, run));
+        self.with_startup(graph, Fringes { startup: None, fadings: fadings.collect(), inverts: true })
+    }
+
+    /// A supply that rises from nothing takes the inputs past their range too. Fading is given up if it spoils that.
+    pub fn with_startup(&self, graph: &Graph, fringes: Fringes) -> Fringes {
+        let scales = &self.survey.scales;
+        let fitted = |fadings: Vec<Fading>| {
+            let graph = faded(graph, scales, &fadings);
+            let startup = Startup::fit(&graph, scales, &self.power_ups);
+            let errors = Fit::new(startup.added_to(&graph, scales), &self.power_ups).errors();
+            (errors.into_iter().fold(0.0, f64::max), Fringes { startup: Some(startup), fadings, ..fringes })
+        };
+        let (error, own) = fitted(fringes.fadings.clone());
+        let plain = (error > SPOILT.0 && !own.fadings.is_empty()).then(|| fitted(Vec::new()));
+        plain.filter(|plain| error > SPOILT.1 * plain.0).map_or(own, |plain| plain.1)
+    }
+
+    pub fn added_to(&self, graph: &Graph, fringes: &Fringes) -> Graph {
+        let (scales, inversions) =
+            (&self.survey.scales, if fringes.inverts { &self.inversions[..] } else { &[] });
+        let graph = faded(&inversion::added_to(graph, scales, inversions), scales, &fringes.fadings);
+        fringes.startup.as_ref().map_or_else(|| graph.clone(), |startup| startup.added_to(&graph, scales))
+    }
+}
