@@ -1,5 +1,6 @@
 //! Equations to text: one Tera template for each dialect, and none for any model family.
 
+mod bundle;
 mod dialect;
 mod guards;
 mod header;
@@ -14,6 +15,7 @@ mod view;
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
+use serde::Serialize;
 use tera::{Context, ErrorKind, Tera};
 
 pub use dialect::Dialect;
@@ -31,7 +33,7 @@ macro_rules! embedded {
     ($($name:literal),*) => { [$(($name, include_str!(concat!("../../templates/", $name)))),*] };
 }
 
-const BUILT_IN: [(&str, &str); 8] = embedded!(
+const BUILT_IN: [(&str, &str); 11] = embedded!(
     "spice.tera",
     "guards-ngspice.tera",
     "guards-spice.tera",
@@ -39,6 +41,9 @@ const BUILT_IN: [(&str, &str); 8] = embedded!(
     "ltspice.tera",
     "pspice.tera",
     "veriloga.tera",
+    "veriloga-tables.tera",
+    "veriloga-statements.tera",
+    "veriloga-bundle.tera",
     "vhdl-ams.tera"
 );
 
@@ -98,8 +103,12 @@ impl Templates {
         let plain = (!names::can_pass_parameters(model, dialect)).then(|| without_parameters(model));
         let guards = Guards::of(model, dialect, is_waived);
         let view = view::View::new(plain.as_ref().unwrap_or(model), dialect, guards.as_ref())?;
-        let render = || self.tera.render(&format!("{dialect}.tera"), &Context::from_serialize(&view)?);
-        Ok(dialect.fold(&render().map_err(|cause| template_error(&cause, &self.texts))?))
+        Ok(dialect.fold(&self.filled(&format!("{dialect}.tera"), &view)?))
+    }
+
+    fn filled(&self, template: &str, variables: &impl Serialize) -> Result<String> {
+        let render = || self.tera.render(template, &Context::from_serialize(variables)?);
+        render().map_err(|cause| template_error(&cause, &self.texts))
     }
 }
 

@@ -50,6 +50,25 @@ pre_osdi $mm_module"
 
 /// `module` is the name that it was compiled under. With `is_waived`, its guards are off by default.
 pub fn subcircuit(model: &Model, module: &str, is_waived: bool) -> String {
+    around(model, (&format!("mm_{module}"), module), model.pins.len(), is_waived)
+}
+
+/// The subcircuit of each of the models that were compiled as one [bundle](super::Templates::bundle).
+pub fn members(models: &[&Model], module: &str) -> Vec<String> {
+    let terminals = models.iter().map(|model| model.pins.len()).max().unwrap_or_default();
+    let member = |(count, model): (usize, &&Model)| {
+        around(
+            model,
+            (&format!("mm_{module}_{count}"), &format!("{module} member={count}")),
+            terminals,
+            false,
+        )
+    };
+    (1..).zip(models).map(member).collect()
+}
+
+/// The model card has a name and a body. Of its device's `terminals`, those beyond the model's pins are grounded.
+fn around(model: &Model, (card, body): (&str, &str), terminals: usize, is_waived: bool) -> String {
     let (name, ports) = (&model.name, names::ports(&model.pins, &model.name, Dialect::Ngspice));
     let those = |global: bool| {
         let chosen = ports.iter().zip(&model.pins).filter(move |pair| pair.1.global == global);
@@ -67,7 +86,7 @@ pub fn subcircuit(model: &Model, module: &str, is_waived: bool) -> String {
     let declared: String =
         parameters.iter().chain(&fixed).map(|&(word, value)| format!(" {word}={}", literal(value))).collect();
     let passed: String = parameters.iter().map(|(word, _)| format!(" {word}={{{word}}}")).collect();
-    let device = format!("Nmodel {} mm_{module}{passed}", ports.join(" "));
+    let device = format!("Nmodel {}{} {card}{passed}", ports.join(" "), " 0".repeat(terminals - ports.len()));
     let can_waive = Guards::of(model, Dialect::VerilogA, false).is_some_and(|guards| guards.has_waiver);
     let (waiver, device) = match (can_waive && is_waived, can_waive && names::takes_parameters(name)) {
         (true, false) => (String::new(), format!("{device} {WAIVER}=1")),
@@ -78,7 +97,7 @@ pub fn subcircuit(model: &Model, module: &str, is_waived: bool) -> String {
     };
     // One model card for all instances: ngspice would copy an inner one for each, and search the copies.
     Dialect::Ngspice.fold(&format!(
-        "{}.model mm_{module} {module}\n.subckt {name}{}{mark}{declared}{waiver}\n{checks}{device}\n.ends {name}",
+        "{}.model {card} {body}\n.subckt {name}{}{mark}{declared}{waiver}\n{checks}{device}\n.ends {name}",
         those(true).map(|port| format!(".global {port}\n")).collect::<String>(),
         those(false).map(|port| format!(" {port}")).collect::<String>(),
     ))

@@ -50,12 +50,7 @@ fn simulate(model: &Model, dialect: Dialect, cards: &str) -> Trace {
 }
 
 fn simulate_text(text: &str, model: &Model, dialect: Dialect, cards: &str) -> Trace {
-    let deck = Deck::new(text, model, dialect);
-    let (has_run, said) = deck.try_run(cards);
-    assert!(has_run, "{} failed:\n{said}", deck.tool);
-    let raw = std::fs::read(deck.folder.path().join("raw")).unwrap();
-    let plot = crate::waveform::from_simulator(raw).unwrap().remove(0);
-    Trace { x: plot.signals[0].real.clone(), y: plot.signals[1].real.clone() }
+    Deck::new(text, model, dialect).output(cards)
 }
 
 /// A model's text in a folder, with the ngspice, the mode and the cards that load it.
@@ -99,6 +94,15 @@ impl Deck {
             _ => ("ngspice", "", ".include model".to_owned()),
         };
         Self { folder, tool, mode, definition }
+    }
+
+    /// The voltage of the node `out`.
+    fn output(&self, cards: &str) -> Trace {
+        let (has_run, said) = self.try_run(cards);
+        assert!(has_run, "{} failed:\n{said}", self.tool);
+        let raw = std::fs::read(self.folder.path().join("raw")).unwrap();
+        let plot = crate::waveform::from_simulator(raw).unwrap().remove(0);
+        Trace { x: plot.signals[0].real.clone(), y: plot.signals[1].real.clone() }
     }
 
     /// As [`try_run`]. The voltage of the node `out` is left in the file `raw`.
@@ -177,6 +181,42 @@ fn the_simulated_dialects_agree_with_the_integrator() {
                 wanted.points().map(|(time, volts)| (found.at(time) - volts).abs()).fold(0.0, f64::max);
             assert!(worst < 1e-3 * top, "{name} in {dialect} is off by {worst} V");
         }
+    }
+}
+
+#[test]
+fn models_in_one_module_run_as_they_do_alone() {
+    let models = ["drifting", "inverter"].map(fixture);
+    let (members, templates) = (models.each_ref(), Templates::new(None).unwrap());
+    assert!(models.iter().all(|model| templates.can_bundle(model)));
+    let folder = folder_with(&[("model", &templates.bundle("both", &members).unwrap())]);
+    run("openvaf-r", &["model", "-o", "model.osdi"], folder.path());
+    let definition =
+        format!(".control\npre_osdi model.osdi\n.endc\n{}", osdi::members(&members, "both").concat());
+    let deck = Deck { folder, tool: "ngspice-osdi", mode: "", definition };
+    for model in &models {
+        let nodes = model.pins.iter().map(|pin| match pin.role {
+            Role::InPlus | Role::In => "in".to_owned(),
+            Role::Volts(_) => format!("held_{}", pin.name),
+            _ => "out".to_owned(),
+        });
+        let held = model.pins.iter().filter_map(|pin| match pin.role {
+            Role::Volts(volts) => Some(format!("v{0} held_{0} 0 {volts}\n", pin.name)),
+            _ => None,
+        });
+        let cards = format!(
+            "{}vi in 0 sin(0.8 1.5 1meg)\nrl out 0 10k\nx1 {} {}\n.tran 2n 2u",
+            held.collect::<String>(),
+            nodes.collect::<Vec<_>>().join(" "),
+            model.name
+        );
+        let (alone, together) = (simulate(model, Dialect::VerilogA, &cards), deck.output(&cards));
+        assert!(alone.swing() > 0.1, "{}", model.name);
+        assert!(
+            alone.points().all(|(time, volts)| (together.at(time) - volts).abs() < 2e-3),
+            "{}",
+            model.name
+        );
     }
 }
 

@@ -180,8 +180,6 @@ impl<'a> Fit<'a> {
                 if trial.cost > self.cost + allowance && trial.cost < 2.0 * self.cost {
                     trial = trial.refined(4);
                 }
-                let allowance = std::env::var("MMS").map_or(allowance, |s| s.parse::<f64>().unwrap() * self.cost);
-                if std::env::var("MMS").is_ok() { let (a,b)=(self.errors(),trial.errors()); eprintln!("DBG {name} {side} {piece} {} -> {} {:?}", self.cost, trial.cost, a.iter().zip(&b).enumerate().filter(|(_,(a,b))| (*b-*a).abs()>0.001).collect::<Vec<_>>()); } // MMD
                 if trial.cost <= self.cost + allowance {
                     self = trial;
                 }

@@ -26,6 +26,11 @@ const LEAST_SHARE: f64 = 0.6;
 /// Half of some instances is to blame alone if its error is this many times the other half's.
 const CLEARLY: f64 = 2.0;
 
+/// A compiled model with up to this many instances shares a module with others. With more, the other members' empty places
+/// in the matrix cost more than a module of its own does.
+const FEW_INSTANCES: usize = 4;
+const BUNDLE: &str = "all-models.osdi";
+
 /// Gives a reason to each family whose model would not pay within `runs` of a deck that takes `seconds`.
 pub fn weigh(families: &mut [Family], seconds: f64, runs: f64) {
     let compile = |family: &Family| COMPILE.0 * (family.cost / COMPILE.1).max(1.0);
@@ -80,6 +85,25 @@ pub struct Written {
     pub files: Vec<File>,
     /// The name that each group's model has in the deck.
     pub names: BTreeMap<usize, String>,
+}
+
+impl Written {
+    /// If models are compiled, have one module stand in for these, each of which comes with its stand-in's place.
+    fn bundle(&mut self, members: &[(usize, Model)], site: &Site) -> Result<()> {
+        let (tools, models) = (site.tools, members.iter().map(|member| &member.1).collect::<Vec<_>>());
+        let Some(compiler) = tools.compiled().and(tools.compiler).filter(|_| models.len() > 1) else {
+            return Ok(());
+        };
+        let compiled = compiler.bundle(&models, tools.templates)?;
+        let loading = osdi::loading(&site.request.models_folder().join(BUNDLE))?;
+        let mut before = format!("* The compiled models, in one module.\n.control\n{loading}\n.endc\n");
+        for ((at, _), subcircuit) in members.iter().zip(osdi::members(&models, &compiled.module)) {
+            self.stand_ins[*at].definition =
+                format!("{}{}\n", std::mem::take(&mut before), subcircuit.trim_end());
+        }
+        self.files.push((BUNDLE.to_owned(), compiled.binary.to_vec()));
+        Ok(())
+    }
 }
 
 impl Blocks {
@@ -169,6 +193,7 @@ impl Blocks {
         let groups: BTreeSet<usize> = instances.iter().map(|index| self.placed[index]).collect();
         // An instance that is not expanded needs its definition under its own name.
         let has_definitions = site.original.flat.devices.iter().any(|device| device.definition().is_some());
+        let mut rare = Vec::new();
         for at in groups {
             let (own, Made { model, page, .. }) = (&self.survey.groups[at].circuit.name, &self.models[&at]);
             let mut names = [own.clone()]
@@ -206,13 +231,15 @@ impl Blocks {
                 .iter()
                 .filter(|index| self.placed[index] == at)
                 .map(|&index| self.deck.instances[index].path.clone());
-            written.stand_ins.push(StandIn {
-                name: name.clone(),
-                definition: format!("{}\n", definition.trim_end()),
-                paths: paths.collect(),
-            });
+            let paths: Vec<_> = paths.collect();
+            if paths.len() <= FEW_INSTANCES && tools.templates.can_bundle(&model) {
+                rare.push((written.stand_ins.len(), model));
+            }
+            let definition = format!("{}\n", definition.trim_end());
+            written.stand_ins.push(StandIn { name: name.clone(), definition, paths });
             written.names.insert(at, name);
         }
+        written.bundle(&rare, site)?;
         Ok(written)
     }
 

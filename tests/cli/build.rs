@@ -97,13 +97,14 @@ fn a_killed_build_leaves_whole_files_and_two_at_once_finish_it() {
     });
     killed.kill().unwrap();
     killed.wait().unwrap();
-    let names: Vec<String> = scratch
-        .path("lib/models")
-        .read_dir()
-        .unwrap()
-        .map(|entry| entry.unwrap().file_name().into_string().unwrap())
-        .collect();
-    let left: Vec<_> = names
+    // Whether a reduced circuit is written depends on a timing.
+    let names = || -> Vec<String> {
+        let all = scratch.path("lib/models").read_dir().unwrap();
+        let all = all.map(|entry| entry.unwrap().file_name().into_string().unwrap());
+        all.filter(|name| !name.contains("_reduced.")).collect()
+    };
+    let early = names();
+    let left: Vec<_> = early
         .iter()
         .filter(|name| !name.starts_with('.'))
         .map(|name| (name, scratch.read(&format!("lib/models/{name}"))))
@@ -122,7 +123,7 @@ fn a_killed_build_leaves_whole_files_and_two_at_once_finish_it() {
         };
         assert!(is_whole, "{name}");
     }
-    assert_eq!(scratch.path("lib/models").read_dir().unwrap().count(), 5 * 10 + 1);
+    assert_eq!(names().len(), 5 * 10 + 1);
 }
 
 #[test]

@@ -148,7 +148,7 @@ fn a_fast_folded_cascode_on_two_volts_is_close_until_it_is_spoilt() {
     let made = compile_and_try(&scratch, "folded", "in+,in-,out,-100uA,2,0", 2.5, bench);
 
     let without_capacitor = error_when_spoilt(&scratch, "folded", |network| {
-        network["branches"].as_array_mut().unwrap().retain(|branch| branch["name"] != "output_capacitance");
+        network["branches"].as_array_mut().unwrap().retain(|branch| branch["name"] != "out_capacitance");
     });
     let with_pole_moved = error_when_spoilt(&scratch, "folded", |network| {
         let charge =

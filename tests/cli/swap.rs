@@ -107,9 +107,11 @@ fn run_checks_a_circuit_once_and_gives_ngspices_own_output() {
 
     // The user's own statements stay, and nothing is included.
     let fast = scratch.read("kit/adc.fast/adc.fast.cir");
+    let restored = fast.replace("vdd_without_logic", "vdd");
     assert!(
         fast.contains(commands)
-            && deck.lines().filter(|line| line.starts_with('v')).all(|line| fast.contains(line))
+            && deck.lines().filter(|line| line.starts_with('v')).all(|line| restored.contains(line)),
+        "{fast}"
     );
     assert!(
         !fast.contains("\n.lib")

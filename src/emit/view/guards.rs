@@ -14,7 +14,7 @@ const OFF_STEPS: f64 = 25.0;
 pub struct Guards {
     waiver: Option<Waiver>,
     temperature: Option<Limits>,
-    supplies: Vec<Supply>,
+    pub(super) supplies: Vec<Supply>,
 }
 
 #[derive(Serialize)]
@@ -33,7 +33,7 @@ struct Limits {
 }
 
 #[derive(Serialize)]
-struct Supply {
+pub(super) struct Supply {
     #[serde(flatten)]
     limits: Limits,
     of: Probe,

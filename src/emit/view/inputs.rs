@@ -17,15 +17,15 @@ const FREEZING: f64 = 273.15;
 
 #[derive(Serialize)]
 pub struct Input {
-    kind: &'static str,
+    pub(super) kind: &'static str,
     /// That of its probe, and its own.
-    name: String,
-    word: String,
+    pub(super) name: String,
+    pub(super) word: String,
     /// A default, a nominal temperature, a white noise's power for a hertz, or the seconds in which the mark falls.
     value: String,
     noise: Option<Noise>,
     /// Whether all its readers can do without a node for it.
-    is_direct: bool,
+    pub(super) is_direct: bool,
 }
 
 /// Powers for a hertz, the 1/f part's at 1 Hz.

@@ -115,6 +115,8 @@ struct Builder<'a> {
     ports: &'a [String],
     dialect: Dialect,
     digits: usize,
+    /// Its place in a bundle, where states are numbered and tables bear that place.
+    member: Option<usize>,
     voltages: RefCell<BTreeSet<Probe>>,
     overflowed: Cell<bool>,
 }
@@ -122,31 +124,74 @@ struct Builder<'a> {
 /// Guards alone, for a subcircuit that is no fitted model.
 pub fn of_guards(guards: &Guards, ports: &[String]) -> impl Serialize {
     let (equations, voltages, overflowed) = Default::default();
-    Builder { equations: &equations, ports, dialect: Dialect::Ngspice, digits: DIGITS, voltages, overflowed }
+    let (dialect, digits) = (Dialect::Ngspice, DIGITS);
+    Builder { equations: &equations, ports, dialect, digits, member: None, voltages, overflowed }
         .guards(guards)
+}
+
+/// A pin's name in a bundle.
+pub fn member_port(pin: usize) -> String {
+    format!("mm_p{}", pin + 1)
 }
 
 impl View {
     pub fn new(model: &Model, dialect: Dialect, guards: Option<&Guards>) -> Result<Self> {
+        Self::build(model, dialect, guards, None)
+    }
+
+    /// For the model at this place in a bundle.
+    pub fn of_member(model: &Model, index: usize, guards: Option<&Guards>) -> Result<Self> {
+        Self::build(model, Dialect::VerilogA, guards, Some(index))
+    }
+
+    /// The inner nodes, the variables and the instance parameters that its Verilog-A needs.
+    pub fn declarations(&self) -> [Vec<String>; 3] {
+        let [mut nodes, mut variables, mut parameters] = [const { Vec::new() }; 3];
+        for signal in &self.signals {
+            if signal.time_constant.is_some() { &mut nodes } else { &mut variables }
+                .push(signal.name.clone());
+        }
+        for input in &self.inputs {
+            match input.kind {
+                "noise" => nodes.extend((!input.is_direct).then(|| input.name.clone())),
+                _ => variables.push(input.name.clone()),
+            }
+            parameters.extend((input.kind == "parameter").then(|| input.word.clone()));
+        }
+        let supplies = self.guards.as_ref().map_or(0, |guards| guards.supplies.len());
+        nodes.extend((1..=supplies).map(|count| format!("mm_held{count}")));
+        [nodes, variables, parameters]
+    }
+
+    fn build(
+        model: &Model,
+        dialect: Dialect,
+        guards: Option<&Guards>,
+        member: Option<usize>,
+    ) -> Result<Self> {
         let mut equations = lower(model, dialect.repetition());
         if dialect.is_spice() {
             paths::add_leaks(&mut equations, model.pins.len());
         }
-        let ports = names::ports(&model.pins, &model.name, dialect);
+        let ports = match member {
+            Some(_) => (0..model.pins.len()).map(member_port).collect(),
+            None => names::ports(&model.pins, &model.name, dialect),
+        };
         let builder = Builder {
             equations: &equations,
             ports: &ports,
             dialect,
             digits: if matches!(model.body, Body::Linear(_)) { LINEAR_DIGITS } else { DIGITS },
+            member,
             voltages: RefCell::default(),
             overflowed: Cell::new(false),
         };
-        let signal = |signal: &equations::Signal| Signal {
-            name: format!("s_{}", signal.name),
+        let signal = |(index, signal): (usize, &equations::Signal)| Signal {
+            name: builder.signal_name(index),
             time_constant: signal.time_constant.map(|seconds| builder.number(seconds)),
             sum: builder.sum(&signal.name, &signal.sum),
         };
-        let signals: Vec<_> = equations.signals.iter().map(signal).collect();
+        let signals: Vec<_> = equations.signals.iter().enumerate().map(signal).collect();
         let branches: Vec<_> = equations.branches.iter().map(|branch| builder.branch(branch)).collect();
         let inputs = builder.inputs(model.origin.celsius);
         let fixed_parameters = builder.fixed(model);
@@ -189,11 +234,21 @@ impl Builder<'_> {
         format!("{mantissa}{}{exponent}", if mantissa.contains('.') { "" } else { ".0" })
     }
 
+    fn signal_name(&self, index: usize) -> String {
+        let signals = &self.equations.signals[..=index];
+        match (self.member, signals[index].time_constant) {
+            (Some(_), Some(_)) => {
+                format!("mm_x{}", signals.iter().filter(|signal| signal.time_constant.is_some()).count())
+            }
+            _ => format!("s_{}", signals[index].name),
+        }
+    }
+
     fn probe(&self, probe: equations::Probe) -> Probe {
         match probe {
             equations::Probe::Signal(index) => {
                 let signal = &self.equations.signals[index];
-                let name = format!("s_{}", signal.name);
+                let name = self.signal_name(index);
                 Probe {
                     kind: if signal.time_constant.is_some() { "state" } else { "signal" },
                     plus: name.clone(),
@@ -275,6 +330,7 @@ impl Builder<'_> {
     }
 
     fn sum(&self, owner: &str, sum: &equations::Sum) -> Sum {
+        let place = self.member.map_or(String::new(), |index| format!("m{}_", index + 1));
         let term = |(index, term): (usize, &equations::Term)| {
             let (kind, gain, of, times, table) = match term {
                 equations::Term::Linear(gain, of) => ("linear", Some(*gain), of, None, None),
@@ -288,7 +344,7 @@ impl Builder<'_> {
             };
             let axes = if let equations::Term::Gaussian(_, axes) = term { &axes[..] } else { &[] };
             Term {
-                name: format!("{owner}_t{}", index + 1),
+                name: format!("{place}{owner}_t{}", index + 1),
                 kind,
                 gain: gain.map(|gain| self.number(gain)),
                 of: self.probe(*of),

@@ -307,7 +307,7 @@ impl<'a> Workshop<'a> {
         fit
     }
 
-    /// With more thresholds while they pay, and without the terms that do not.
+    /// With more thresholds while they pay, and without the terms that do not. A stair must pay as an effect does.
     pub fn finished(&self, mut fit: Fit<'a>, until: f64) -> Fit<'a> {
         self.progress.status("dropping idle terms");
         let Tuning { idle, threshold_rounds, threshold_price: (share, least), good_enough, .. } =
@@ -326,6 +326,8 @@ impl<'a> Workshop<'a> {
             }
             fit = finer;
         }
-        fit.refined(15).without_stairs(2.0 * allowance)
+        let fit = fit.refined(15);
+        let price = PRICE.max(self.tuning.effect_price.0 * fit.cost);
+        fit.without_stairs(price)
     }
 }

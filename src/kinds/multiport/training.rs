@@ -10,8 +10,10 @@ use crate::common::error::{Error, Result};
 use crate::pipeline::{Effort, Lesson, Searcher};
 use crate::solve::experiment::Experiment;
 
-/// No fit is made unless this share of the training runs converged.
+/// No fit is made unless this share of the training runs converged. An amplifier needs fewer, since its responses and sweeps
+/// settle most of its graph.
 const LEAST_RUN: f64 = 0.6;
+const LEAST_RUN_OF_AMPLIFIER: f64 = 0.25;
 
 pub struct Training {
     pub lessons: Vec<Lesson<Application>>,
@@ -43,7 +45,8 @@ fn run<K: Multiport>(
             (Err(error), _) => failures.push((error, k < needed)),
         }
     }
-    if (lessons.len() as f64) < LEAST_RUN * benches.len() as f64 {
+    let least = if scales.is_some() { LEAST_RUN_OF_AMPLIFIER } else { LEAST_RUN };
+    if (lessons.len() as f64) < least * benches.len() as f64 {
         return Err(failures
             .into_iter()
             .next()

@@ -112,7 +112,7 @@ fn noise(part: &Opamp, tight: Loop, top: f64) -> Vec<Curve> {
     // Above this, the input's capacitance takes the current.
     let corner = (0.1 / (TAU * ohms * part.input_farads.max(1e-15))).clamp(10.0 * low, 0.1 * top);
     let curve = |title, found: Loop, high: f64, figures: &[(&'static str, f64)]| {
-        let is_current = found.ohms != [0.0; 2];
+        let is_current = found.ohms[0] != found.ohms[1];
         Curve {
             of: SmallSignal::Noise,
             title,
@@ -123,6 +123,8 @@ fn noise(part: &Opamp, tight: Loop, top: f64) -> Vec<Curve> {
         }
     };
     let amplifier = Loop { feedback: tight.feedback.min(FAINT), ..tight };
+    // Near the crossover, the input stage's own noise reaches such sources through its capacitance.
+    let felt = round_to(ohms.min(1.0 / (TAU * top * part.input_farads.max(1e-15))), 1);
     let of_current = [("current noise, at 10 Hz", 10.0), ("current noise, at 1 kHz", 1e3)];
     vec![
         curve(
@@ -132,6 +134,7 @@ fn noise(part: &Opamp, tight: Loop, top: f64) -> Vec<Curve> {
             &[("voltage noise, at 10 Hz", 10.0), ("voltage noise, at 10 kHz", 1e4)],
         ),
         curve("Noise of an amplifier, at its input", amplifier, top, &[]),
+        curve("The same behind resistors", Loop { ohms: [felt; 2], ..amplifier }, top, &[]),
         curve("Current noise of in+", Loop { ohms: [ohms, 0.0], ..tight }, corner, &of_current),
         curve("Current noise of in-", Loop { ohms: [0.0, ohms], ..tight }, corner, &[]),
     ]

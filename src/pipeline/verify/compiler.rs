@@ -49,19 +49,34 @@ impl Compiler {
         let text = |name: &str| {
             templates.render(&Model { name: name.to_owned(), ..model.clone() }, Dialect::VerilogA)
         };
-        let key = digest(text(&model.name)?.lines().filter(|line| !line.starts_with("//")));
+        self.module(&model.name, text, |compiled| self.load(compiled, model))
+    }
+
+    /// One module for all these models.
+    pub fn bundle(&self, models: &[&Model], templates: &Templates) -> Result<Compiled> {
+        self.module("models", |name| templates.bundle(name, models), |_| Ok(()))
+    }
+
+    /// `text` gives its code under a name. A new one must pass `check`.
+    fn module(
+        &self,
+        stem: &str,
+        text: impl Fn(&str) -> Result<String>,
+        check: impl FnOnce(&Compiled) -> Result<()>,
+    ) -> Result<Compiled> {
+        let key = digest(text(stem)?.lines().filter(|line| !line.starts_with("//")));
         if let Some(known) = self.made.lock().ok().and_then(|made| made.get(&key).cloned()) {
             return Ok(known);
         }
         // With the digest in its name, no library can bind to the module of another compile, and ngspice cannot take a
         // module called `gain` or `diode` for a device of its own.
-        let name = format!("{}_{}", model.name, &key[..DIGITS_IN_NAME]);
+        let name = format!("{stem}_{}", &key[..DIGITS_IN_NAME]);
         let compiled = Compiled {
             module: model_name(&name, Dialect::VerilogA),
             binary: self.openvaf.compile(&text(&name)?)?.into(),
             key: key.clone(),
         };
-        self.load(&compiled, model)?;
+        check(&compiled)?;
         self.made.lock().map(|mut made| made.insert(key, compiled.clone())).ok();
         Ok(compiled)
     }

@@ -39,6 +39,8 @@ pub(super) fn run(work: &mut Work, lab: &dyn Lab) -> Result<()> {
         return Ok(());
     };
     regions.drop_analog(work.flat, activity);
+    let edges = |net| super::switching(activity, work.flat.name(net)).map_or(0, |seen| seen.edges);
+    regions.drop_stages(&loops::oscillators(&regions, edges));
     regions.drop_small(work);
     let mut timings = timing::measure(work.flat, &regions, lab)?;
     regions.drop_stages(&timings.unconfirmed());

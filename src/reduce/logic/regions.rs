@@ -2,7 +2,6 @@
 
 use std::collections::{BTreeMap, BTreeSet, HashSet};
 
-use super::loops;
 use super::stages::{Stage, Stages, is_load};
 use super::table::{Drive, Group, steady_combinations};
 use crate::circuit::{Flat, Net, Part};
@@ -177,7 +176,7 @@ impl<'a> Regions<'a> {
         }
     }
 
-    /// Drops the stages on slow or mid-level signals, and the rings that oscillate.
+    /// Drops the stages on slow or mid-level signals.
     pub fn drop_analog(&mut self, flat: &Flat, activity: &Activities) {
         let is_logic = |net: &Net| switching(activity, flat.name(*net)).is_some_and(|seen| seen.is_logic());
         self.drop_where(|regions, stage| {
@@ -187,9 +186,6 @@ impl<'a> Regions<'a> {
                 .chain(stage.nodes.iter().filter(|net| regions.readers.contains_key(net)))
                 .all(is_logic)
         });
-        let edges = |net: Net| switching(activity, flat.name(net)).map_or(0, |seen| seen.edges);
-        let oscillators = loops::oscillators(self, edges);
-        self.drop_stages(&oscillators);
     }
 
     /// The kept stages, in sets that signals join.

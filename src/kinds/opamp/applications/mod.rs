@@ -36,11 +36,13 @@ pub const FAMILIES: [Family<Opamp, Application>; 20] = [
 ];
 
 /// What the fixture cannot show, and so is drawn for the first fit too.
-pub const BEYOND_THE_FIXTURE: [Family<Opamp, Application>; 6] = [
+pub const BEYOND_THE_FIXTURE: [Family<Opamp, Application>; 8] = [
     ("comparator", switching::comparator),
     ("power-up", switching::power_up),
     ("another comparator", switching::comparator),
     ("another power-up", switching::power_up),
     ("a third power-up", switching::power_up),
     ("a fourth power-up", switching::power_up),
+    ("a fifth power-up", switching::power_up),
+    ("a sixth power-up", switching::power_up),
 ];

@@ -25,20 +25,25 @@ const TIMER_FARADS: f64 = 1e-18;
 impl Writer<'_, '_> {
     /// Stops a DC sweep, in which events give a step for a transfer curve, and in ngspice 46 do not even follow their
     /// inputs. Only a sweep has both a source's `dc` value and a `time`, which is then the swept value (`dctrcurv.c`).
+    ///
+    /// ngspice answers a failure by stepping the sources up from zero, and then by a transient, which hides those signs.
+    /// So `mm_swept` remembers them from the first steps on, and the alarm waits until the sources are half way up.
     pub(super) fn refuse_sweeps(&mut self) {
-        let [mark, swept] = ["mm_static", "mm_swept"].map(|name| self.work.flat.add_net(name.to_owned()));
+        let [mark, swept, up] =
+            ["mm_static", "mm_swept", "mm_up"].map(|name| self.work.flat.add_net(name.to_owned()));
         self.add_card("imm_static".to_owned(), vec![mark], "0 {0} dc 1 pwl(0 0 1 0)");
+        self.add_card("imm_up".to_owned(), vec![up], "0 {0} 1");
         self.add_card(
             "bmm_swept".to_owned(),
             vec![swept, mark],
-            "0 {0} i=(v({0})>0.5 || v({1})>0.01 && abs(time)>0)",
+            "0 {0} i=(v({0})>0.01 || v({1})>0.01 && abs(time)>0)",
         );
         self.add_card(
             "bmacromod_logic_has_no_dc_sweep".to_owned(),
-            vec![swept],
-            "0 0 i=sqrt(1-2*(v({0})>0.5))",
+            vec![swept, up],
+            "0 0 i=sqrt(1-2*(v({0})>0.01 && v({1})>0.5))",
         );
-        for (name, net) in [("rmm_static", mark), ("rmm_swept", swept)] {
+        for (name, net) in [("rmm_static", mark), ("rmm_swept", swept), ("rmm_up", up)] {
             self.added.push(Device::new(name.to_owned(), vec![net, Net::GROUND], Part::Resistor(1.0)));
         }
     }
