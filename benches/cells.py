@@ -72,8 +72,8 @@ def main(macromod: str, cells: str, models: str, volts: str, every: str = "1") -
     for place, which in enumerate(("mean", "worst") if errors else ()):
         own = [pair[place] for pair in errors]
         close = sum(error <= MOST_DELAY_ERROR for error in own)
-        print(f"a cell's {which} delay error: {mean(own):.1f} % on average and {max(own)} % at most;", end=" ")
-        print(f"within {MOST_DELAY_ERROR} % in {close} cells")
+        spread = f"{mean(own):.1f} % on average and {max(own)} % at most"
+        print(f"a cell's {which} delay error: {spread}; within {MOST_DELAY_ERROR} % in {close} cells")
 
 
 if __name__ == "__main__":

@@ -144,8 +144,7 @@ fn a_fast_folded_cascode_on_two_volts_is_close_until_it_is_spoilt() {
     let bench = "vp p 0 2\nib b 0 100u\nvc c 0 0.8\nvi i 0 pulse(0.6 1 2n 0.5n 0.5n 40n 80n)\nr1 i n 40k\nr2 n o 80k\n\
                  cf n o 0.1p\nx1 c n o b p 0 folded\ncl o 0 3p\n.tran 50p 160n";
     let scratch = Scratch::new();
-    // Its noise is 1.7 dB off, which counts as a little over 2 %.
-    let made = compile_and_try(&scratch, "folded", "in+,in-,out,-100uA,2,0", 2.5, bench);
+    let made = compile_and_try(&scratch, "folded", "in+,in-,out,-100uA,2,0", 2.0, bench);
 
     let without_capacitor = error_when_spoilt(&scratch, "folded", |network| {
         network["branches"].as_array_mut().unwrap().retain(|branch| branch["name"] != "out_capacitance");

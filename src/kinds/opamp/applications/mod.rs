@@ -43,6 +43,6 @@ pub const BEYOND_THE_FIXTURE: [Family<Opamp, Application>; 8] = [
     ("another power-up", switching::power_up),
     ("a third power-up", switching::power_up),
     ("a fourth power-up", switching::power_up),
-    ("a fifth power-up", switching::power_up),
-    ("a sixth power-up", switching::power_up),
+    ("loaded power-up", switching::loaded_power_up),
+    ("another loaded power-up", switching::loaded_power_up),
 ];

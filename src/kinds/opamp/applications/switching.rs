@@ -74,7 +74,18 @@ pub fn oscillator(part: &Opamp, draw: &mut Draw) -> Option<Application> {
 
 /// An amplifier whose supplies, biases, signal ground and signal all rise from zero together.
 pub fn power_up(part: &Opamp, draw: &mut Draw) -> Option<Application> {
+    powering(Rig::new(part, draw), draw)
+}
+
+/// Only a load shows how much current a part has while it wakes.
+pub fn loaded_power_up(part: &Opamp, draw: &mut Draw) -> Option<Application> {
     let mut rig = Rig::new(part, draw);
+    rig.load.conductance = 1.0 / (part.heaviest_ohms() * draw.ratio(1.0, 3.0));
+    powering(rig, draw)
+}
+
+fn powering(mut rig: Rig, draw: &mut Draw) -> Option<Application> {
+    let part = rig.part;
     let (rise, gain) = (rig.slow_period(draw), draw.ratio(1.0, 3.0) + part.least_gain() - 1.0);
     let (amplitude, period, stop) =
         (rig.room * draw.between(0.4, 0.8) / gain, rise * draw.ratio(0.7, 1.5), 4.0 * rise);
