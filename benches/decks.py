@@ -18,11 +18,11 @@ DECKS = {"front_end": ("v(f3)", "v(o)"), "filter_bank": ("v(o1)", "v(o7)", "v(su
 TRANSISTORS_A_BIT = 30
 
 
-def extraction(elements: int) -> str:
+def extraction(size: int) -> str:
     """Return a flat deck of about so many elements: two-fingered inverters, and wires of ten sections."""
     lines = ["extraction", f'.lib "{FIXTURES}/kit/process.lib" typical']
     lines += ["vdd vdd 0 1.8", "vi n0_0 0 pulse(0 1.8 1n)"]
-    for k in range(elements // 25):
+    for k in range(size // 25):
         for finger in "ab":
             lines.append(f"xn{k}{finger} n{k + 1}_0 n{k}_10 0 0 nfet w=0.5")
             lines.append(f"xp{k}{finger} n{k + 1}_0 n{k}_10 vdd vdd pfet")
@@ -33,11 +33,11 @@ def extraction(elements: int) -> str:
     return "\n".join([*lines, ".tran 0.1n 10n\n.end\n"])
 
 
-def register(transistors: int) -> str:
+def register(size: int) -> str:
     """Return a shift register of about so many transistors, with a gate between its flip-flops."""
     lines = ["register", f'.lib "{FIXTURES}/kit/process.lib" typical', f'.include "{FIXTURES}/kit/cells.cir"']
     lines += ["vdd vdd 0 1.8", "vr rn 0 1.8", "vi n0_0 0 0", "vc clk 0 pulse(0 1.8 1n 0.1n 0.1n 2n 4n)"]
-    for k in range(transistors // TRANSISTORS_A_BIT):
+    for k in range(size // TRANSISTORS_A_BIT):
         lines += [f"xg{k} n{k}_0 n{k // 2}_0 d{k} vdd 0 nand", f"xf{k} d{k} clk rn n{k + 1}_0 vdd 0 dff"]
     return "\n".join([*lines, ".tran 0.1n 10n\n.end\n"])
 
