@@ -30,11 +30,11 @@ mod simulator;
 
 mod bench;
 
-mod reduce;
-
 mod solve;
 
 mod methods;
+
+mod reduce;
 
 mod model;
 

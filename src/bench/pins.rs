@@ -53,6 +53,9 @@ pub enum Role {
     Port,
     #[strum(serialize = "reference", message = "return of every port")]
     Reference,
+    /// Any pin of a measured device.
+    #[strum(serialize = "terminal", message = "terminal")]
+    Terminal,
     /// Held at this voltage.
     Volts(f64),
     /// This current flows into it.

@@ -318,7 +318,8 @@ pub fn run(args: &Args, terminal: &Terminal) -> Result<Finished> {
             (args.block.pins.as_deref(), &args.output.out, args.output.limit.max_error);
         return drop_in::run(
             &Order {
-                is_logic: form == Form::Logic,
+                form: if form == Form::Logic { drop_in::Form::Logic } else { drop_in::Form::Fitted },
+                openvaf: args.output.compiled.openvaf.as_deref(),
                 circuit,
                 roles,
                 inputs: &netlist.files,
@@ -357,7 +358,8 @@ pub fn run(args: &Args, terminal: &Terminal) -> Result<Finished> {
             (&Circuit { name: name.to_owned(), ..circuit.clone() }, Templates::new(None)?);
         let (inputs, out) = (&netlist.files, &args.output.out);
         let order = Order {
-            is_logic: false,
+            form: drop_in::Form::Reduced,
+            openvaf: None,
             circuit,
             roles: Some(&roles),
             inputs,

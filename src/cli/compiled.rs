@@ -41,6 +41,11 @@ impl CompiledFlags {
     }
 }
 
+/// The OpenVAF that the user named, or else one that happens to be there and works.
+pub fn offered_openvaf(named: Option<&Path>) -> Result<Option<Openvaf>> {
+    if named.is_some() { Openvaf::find(named) } else { Ok(Openvaf::find(None).unwrap_or_default()) }
+}
+
 /// The module and its subcircuit, for `folder`. The header has the errors of `own`, or else the ngspice form's and `remark`.
 pub fn files(
     model: &Model,

@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 use serde_json::json;
 
 use super::args::SimulatorFlags;
+use super::compiled::offered_openvaf;
 use super::terminal::Terminal;
 use super::{Finished, results};
 use crate::bench::Role;
@@ -18,14 +19,25 @@ use crate::model::{Grade, TOOL, file_stem};
 use crate::netlist::Circuit;
 use crate::pipeline::verify::Tools;
 use crate::report;
-use crate::swap::{self, DropIn, Request, SCALE};
+use crate::swap::{self, DropIn, Fitted, Request, SCALE};
 
 /// The error that is allowed without `--max-error`, in per cent, and the CPU time for the checks.
 const USUAL_LIMIT: f64 = 0.5;
 const SECONDS: f64 = 120.0;
+const HDLS: [Dialect; 2] = [Dialect::VerilogA, Dialect::VhdlAms];
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Form {
+    Logic,
+    /// The reduced circuit alone, and the same with its form in fitted transistors.
+    Reduced,
+    Fitted,
+}
 
 pub struct Order<'a> {
-    pub is_logic: bool,
+    pub form: Form,
+    /// The OpenVAF that the user named.
+    pub openvaf: Option<&'a Path>,
     pub circuit: &'a Circuit,
     pub roles: Option<&'a [Role]>,
     /// The netlist, and then the files that it includes.
@@ -49,6 +61,7 @@ impl Order<'_> {
             runs: 0.0,
             keep: &[],
             reuses: false,
+            openvaf: None,
             page: report::render,
         }
     }
@@ -73,6 +86,27 @@ fn summary(found: &DropIn) -> String {
     }
 }
 
+/// How close the form with fitted transistors is. `seconds` is the original's time on the bench.
+fn fitted_summary(own: &Fitted, seconds: f64, dialect: Dialect) -> String {
+    let [current, capacitance] = own.errors.map(|share| round_to(100.0 * share, 2));
+    let run = match &own.trial {
+        _ if dialect != Dialect::VerilogA => "this file was NOT run".to_owned(),
+        None => "it was NOT run, which needs OpenVAF and an ngspice with OSDI".to_owned(),
+        Some(trial) if !trial.error().is_finite() => {
+            format!("compiled, it FAILED on the bench: {}", trial.complaint())
+        }
+        Some(trial) => format!(
+            "compiled, it is within {} % on a bench that they were not fitted on, and {} times as fast",
+            round_to(trial.error().max(0.001), 2),
+            round_to(seconds / trial.seconds, 2)
+        ),
+    };
+    format!(
+        "{} fitted transistor(s), whose currents and capacitances are at worst {current} % and {capacitance} % rms off over all biases; {run}",
+        own.fits
+    )
+}
+
 /// What it holds for.
 fn scope(found: &DropIn) -> &'static str {
     match found.digital {
@@ -90,9 +124,22 @@ pub fn run(order: &Order, simulator: &SimulatorFlags, terminal: &Terminal) -> Re
     let (dialects, destination) =
         ([Dialect::Ngspice, Dialect::Ltspice, Dialect::Pspice], Destination::new(out, order.inputs));
     destination.check(&dialects.map(|dialect| dialect.file_name(order.file)))?;
-    let request = order.request();
-    let (ngspice, templates) = (simulator.start()?, Templates::new(None)?);
-    let make = if order.is_logic { swap::logic } else { swap::reduced };
+    let (mut ngspice, templates) = (simulator.start()?, Templates::new(None)?);
+    let mut openvaf = None;
+    if order.form == Form::Fitted {
+        destination.check(&HDLS.map(|dialect| dialect.file_name(order.file)))?;
+        if let Some(found) =
+            offered_openvaf(order.openvaf)?.and_then(|own| Some((own, ngspice.with_osdi_support()?)))
+        {
+            (openvaf, ngspice) = (Some(found.0), found.1);
+        }
+    }
+    let request = Request { openvaf: openvaf.as_ref(), ..order.request() };
+    let make = match order.form {
+        Form::Logic => swap::logic,
+        Form::Reduced => swap::reduced,
+        Form::Fitted => swap::reduced_and_fitted,
+    };
     let found = make(circuit, order.roles, &request, &Tools::new(&ngspice, &templates, None, terminal))?;
 
     let (summary, speed_up) = (summary(&found), round_to(found.seconds / found.trial.seconds, 2));
@@ -141,20 +188,40 @@ pub fn run(order: &Order, simulator: &SimulatorFlags, terminal: &Terminal) -> Re
             own.verilog.clone().map(|text| header(Dialect::VerilogA) + &text),
         )
     });
+    let hdls = found.fitted.iter().flat_map(|own| HDLS.into_iter().enumerate().map(move |pair| (own, pair)));
+    let hdls = hdls.map(|(own, (at, dialect))| {
+        let text = own.as_ref().map_err(String::clone).map(|own| {
+            let lines = [
+                format!("{name}: from {}. Written by {TOOL}.", plain(&request.file())),
+                format!("Pins: {}", plain(&circuit.pins.join(" "))),
+                format!("It has {}.", fitted_summary(own, found.seconds, dialect)),
+                format!("It holds no model card. It is for {} C, for the process corner that it was made from, and for supplies up to a fifth above those of --pins.", own.celsius),
+            ];
+            dialect.fold(&lines.map(|line| format!("{} {line}\n", dialect.comment())).concat()) + "\n" + &own.texts[at]
+        });
+        (dialect.word(), dialect.file_name(order.file), text)
+    });
     let (mut files, mut declined) = (Vec::new(), Vec::new());
-    for (language, file, text) in spice.into_iter().chain(verilog) {
+    for (language, file, text) in spice.into_iter().chain(verilog).chain(hdls) {
         match text {
             Ok(text) => files.push((file, text)),
             Err(reason) => declined.push(format!("no file for {language}: {reason}")),
         }
     }
     let files = destination.write_sparing(&files, terminal)?;
-    let refusals: String = declined.iter().map(|line| format!("{line}\n")).collect();
+    let fitted = found.fitted.as_ref().and_then(|own| own.as_ref().ok());
+    let of_hdl = fitted
+        .map(|own| format!("the Verilog-A has {}", fitted_summary(own, found.seconds, Dialect::VerilogA)));
+    let refusals: String = declined.iter().chain(&of_hdl).map(|line| format!("{line}\n")).collect();
     let text = format!("{}{refusals}{name}: {summary}; {speed_up} times as fast\n", results::written(&files));
     let ([before, after], digital) = (found.sizes, found.digital.as_ref());
     let json = json!({
         "name": name, "devices": [before.0, after.0], "nets": [before.1, after.1], "rms_error": found.trial.error(),
         "speed_up": speed_up, "declined": declined, "files": results::paths(&files),
+        "fitted": fitted.map(|own| json!({
+            "fits": own.fits, "current_error": 100.0 * own.errors[0], "capacitance_error": 100.0 * own.errors[1],
+            "rms_error": own.trial.as_ref().map(|trial| trial.error()), "speed_up": own.trial.as_ref().map(|trial| found.seconds / trial.seconds),
+        })),
         "logic": digital.map(|own| json!({"transistors": own.transistors, "edges": own.edges, "mean_delay_error": own.delay_errors[0], "worst_delay_error": own.delay_errors[1]})),
     });
     Ok(Finished { inputs: order.inputs.to_vec(), ..Finished::new(text, json) })

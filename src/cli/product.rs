@@ -26,7 +26,7 @@ pub struct OutputFlags {
     #[command(flatten)]
     templates: TemplateFlags,
     #[command(flatten)]
-    compiled: CompiledFlags,
+    pub compiled: CompiledFlags,
 }
 
 #[derive(clap::Args)]
@@ -123,6 +123,24 @@ impl Product {
             None => {
                 terminal.warn("ngspice was not found, so the files were not verified");
                 Ok(Verification::default())
+            }
+        }
+    }
+
+    /// Run `verify` in each form; or with no tools, if there is no ngspice.
+    pub fn verify_or_evaluate(
+        &self,
+        simulator: &SimulatorFlags,
+        terminal: &Terminal,
+        verify: impl Fn(Option<&Tools>) -> Result<Verification>,
+    ) -> Result<Verification> {
+        match simulator.start_if_present()? {
+            Some(ngspice) => self.tools(&ngspice, terminal).in_each_form(|tools| verify(Some(tools))),
+            None => {
+                terminal.note(
+                    "ngspice was not found, so the error is that of macromod's own evaluation of the model",
+                );
+                verify(None)
             }
         }
     }

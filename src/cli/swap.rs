@@ -7,7 +7,7 @@ use std::time::Instant;
 use serde_json::json;
 
 use super::args::SimulatorFlags;
-use super::compiled::CompiledFlags;
+use super::compiled::{CompiledFlags, offered_openvaf};
 use super::terminal::Terminal;
 use super::{Finished, results, values};
 use crate::common::error::Result;
@@ -151,6 +151,7 @@ impl DeckFlags {
             runs: self.runs.unwrap_or(USUAL_RUNS[usize::from(arguments.is_some())]).into(),
             keep: &self.keep,
             reuses: arguments.is_some(),
+            openvaf: None,
             page: report::render,
         };
         Destination::new(out, [&self.deck]).check(&file_names(&request))?;
@@ -162,6 +163,11 @@ impl DeckFlags {
         let compiler =
             self.compiled.start(&self.simulator, terminal)?.filter(|compiler| compiler.ngspice.is_some());
         let tools = Tools::new(&ngspice, &templates, compiler.as_ref(), terminal);
+        let openvaf = match &compiler {
+            Some(compiler) => Some(compiler.openvaf.clone()),
+            None => offered_openvaf(self.compiled.openvaf.as_deref())?.filter(|_| ngspice.has_osdi()),
+        };
+        let request = Request { openvaf: openvaf.as_ref(), ..request };
         let Ready { text, verdict, swap: found } = swap::swap(&request, &tools)?;
 
         let last = format!("{}: {verdict}\n", request.stem());

@@ -90,6 +90,7 @@ pub fn of_form(model: &Model, ports: &[String], form: &str, guards: Option<&Guar
         Proof::Benches => against("on benches not used in the fit"),
         Proof::RecordedCycle => against("against the recorded cycle"),
         Proof::HeldBackRows => "Free-run error on rows not used in the fit:".to_owned(),
+        Proof::HeldBackPoints => "Relative error of the current, at readings not used in the fit:".to_owned(),
         Proof::HeldBackFrequencies => "Error of the worst entry, as a share of its size:".to_owned(),
     };
     section(&title, evidence.checks.iter().map(|check| (check.name.clone(), check.score.text())).collect());

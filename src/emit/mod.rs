@@ -2,6 +2,7 @@
 
 mod bundle;
 mod dialect;
+mod formula;
 mod guards;
 mod header;
 mod names;
@@ -10,6 +11,7 @@ mod paths;
 pub mod symbols;
 #[cfg(test)]
 mod tests;
+mod transistors;
 mod view;
 
 use std::collections::BTreeMap;
@@ -22,6 +24,7 @@ pub use dialect::Dialect;
 pub use guards::{Guards, WAIVER};
 pub use header::{lines as description, parameters};
 pub use names::{guard, model as model_name, ports as port_names};
+pub use transistors::Subcircuit;
 
 use crate::common::error::{Error, Place, Result};
 use crate::model::{Body, Model};
@@ -33,7 +36,7 @@ macro_rules! embedded {
     ($($name:literal),*) => { [$(($name, include_str!(concat!("../../templates/", $name)))),*] };
 }
 
-const BUILT_IN: [(&str, &str); 11] = embedded!(
+const BUILT_IN: [(&str, &str); 16] = embedded!(
     "spice.tera",
     "guards-ngspice.tera",
     "guards-spice.tera",
@@ -41,10 +44,15 @@ const BUILT_IN: [(&str, &str); 11] = embedded!(
     "ltspice.tera",
     "pspice.tera",
     "veriloga.tera",
+    "veriloga-parts.tera",
     "veriloga-tables.tera",
     "veriloga-statements.tera",
     "veriloga-bundle.tera",
-    "vhdl-ams.tera"
+    "vhdl-ams.tera",
+    "vhdl-ams-if.tera",
+    "transistors.tera",
+    "transistors-veriloga.tera",
+    "transistors-vhdl-ams.tera"
 );
 
 pub struct Templates {

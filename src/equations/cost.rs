@@ -12,6 +12,8 @@ const TABLE: (f64, f64) = (11.0, 0.4);
 const PRODUCT: f64 = 10.0;
 /// For each argument.
 const GAUSSIAN: f64 = 18.0;
+/// For each number, input and operation of a formula.
+const OPERATION: f64 = 3.0;
 /// The pins' own nodes, and the parts around an instance.
 const SURROUNDINGS: f64 = 15.0;
 
@@ -27,6 +29,7 @@ impl Sum {
             }
             Term::Product(..) => PRODUCT,
             Term::Gaussian(_, axes) => GAUSSIAN * axes.len() as f64,
+            Term::Formula(_, formula) => OPERATION * formula.size() as f64,
         };
         f64::from(self.constant != 0.0) + self.terms.iter().map(term).sum::<f64>()
     }

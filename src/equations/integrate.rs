@@ -8,6 +8,7 @@ use super::{Equations, Law, Probe, Sum, Term, Terminal};
 use crate::common::error::{Error, Result};
 use crate::common::trace::Trace;
 use crate::common::units::engineering;
+use crate::solve::real::Dual;
 
 const NEWTON_ITERATIONS: usize = 30;
 /// A step that does not converge is halved, up to this many times.
@@ -128,6 +129,21 @@ impl<'a> System<'a> {
                             slope(a, gain * read(b));
                             slope(b, gain * read(a));
                             gain * read(a) * read(b)
+                        }
+                        Term::Formula(gain, ref formula) => {
+                            for moved in formula
+                                .inputs()
+                                .into_iter()
+                                .copied()
+                                .collect::<std::collections::BTreeSet<_>>()
+                            {
+                                let input = |&probe: &Probe| Dual {
+                                    value: read(probe),
+                                    slope: f64::from(probe == moved),
+                                };
+                                slope(moved, gain * formula.at(&input).slope);
+                            }
+                            gain * formula.at(&|&probe| read(probe))
                         }
                         Term::Gaussian(gain, ref axes) => {
                             let value =

@@ -64,6 +64,7 @@ fn lower_scaled(network: &Network, state_scale: f64) -> Equations {
             Node::Map { of, table } => Term::Table(table.clone(), probe(of)).into(),
             Node::Product(a, b) => Term::Product(1.0, probe(a), probe(b)).into(),
             Node::Gaussian(axes) => Term::Gaussian(1.0, axes.iter().map(probe).collect()).into(),
+            Node::Formula(formula) => Term::Formula(1.0, formula.with_inputs(&probe)).into(),
             &Node::Parameter { default, .. } => input(Given::Parameter { default }),
             &Node::Temperature { nominal } => input(Given::Temperature { nominal }),
             &Node::Resting { seconds } => input(Given::Resting { seconds }),

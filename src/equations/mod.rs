@@ -16,6 +16,7 @@ pub use integrate::{Connection, integrate};
 pub use lower::lower;
 pub use timed::{Repetition, Shape, Source};
 
+use crate::solve::formula::Formula;
 use crate::solve::table::Table;
 
 /// A pin by its index; `None` is ground.
@@ -104,6 +105,7 @@ pub enum Term {
     Product(f64, Probe, Probe),
     /// A gain times `exp(-(a² + b² + ..))`.
     Gaussian(f64, Vec<Probe>),
+    Formula(f64, Formula<Probe>),
 }
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]

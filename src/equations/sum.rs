@@ -15,6 +15,7 @@ impl Term {
             Self::Table(table, probe) => Self::Table(table.transform(|x, y| (x, gain * y)), *probe),
             Self::Product(weight, a, b) => Self::Product(gain * weight, *a, *b),
             Self::Gaussian(weight, axes) => Self::Gaussian(gain * weight, axes.clone()),
+            Self::Formula(weight, formula) => Self::Formula(gain * weight, formula.clone()),
         }
     }
 
@@ -23,6 +24,7 @@ impl Term {
             Self::Linear(_, probe) | Self::Table(_, probe) => vec![probe],
             Self::Product(_, a, b) => vec![a, b],
             Self::Gaussian(_, axes) => axes.iter_mut().collect(),
+            Self::Formula(_, formula) => formula.inputs_mut(),
         }
     }
 
@@ -31,6 +33,7 @@ impl Term {
             Self::Linear(_, probe) | Self::Table(_, probe) => *probe == wanted,
             Self::Product(_, a, b) => [*a, *b].contains(&wanted),
             Self::Gaussian(_, axes) => axes.contains(&wanted),
+            Self::Formula(_, formula) => formula.inputs().contains(&&wanted),
         }
     }
 }

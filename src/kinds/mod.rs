@@ -2,6 +2,7 @@
 
 mod comparator;
 pub mod curve;
+pub mod device;
 mod diffamp;
 mod driver;
 pub mod linear;
@@ -43,6 +44,7 @@ static REGISTRY: &[Entry] = &[
     Entry::of_data(port::KIND, port::insides),
     Entry::of_data(system::KIND, system::insides),
     Entry::of_data(linear::KIND, |_| Vec::new()),
+    Entry::of_data(device::KIND, |_| Vec::new()),
 ];
 
 struct Entry {

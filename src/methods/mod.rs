@@ -1,5 +1,6 @@
 //! The papers' methods, under the names that users type. None touches a file, a process or the terminal.
 
+pub mod device;
 pub mod mmgsd;
 pub mod periodic;
 pub mod port;

@@ -49,6 +49,7 @@ pub enum Proof {
     RecordedCycle,
     HeldBackRows,
     HeldBackFrequencies,
+    HeldBackPoints,
 }
 
 impl Facts {

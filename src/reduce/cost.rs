@@ -8,6 +8,7 @@ use crate::circuit::{Device, Flat, Model, Part};
 
 const BSIM4: f64 = 1.8;
 const BSIM3: f64 = 1.1;
+const FITTED: f64 = 0.55;
 /// A bipolar transistor, a JFET, or a MOSFET of the first levels.
 const SIMPLE_TRANSISTOR: f64 = 0.35;
 const DIODE: f64 = 0.12;
@@ -68,6 +69,8 @@ pub fn of_device(flat: &Flat, device: &Device) -> (Class, f64, f64) {
                 Class::Transistors,
                 if is_simple {
                     SIMPLE_TRANSISTOR
+                } else if model.is_some_and(|model| model.kind.starts_with(super::transistors::MODULE)) {
+                    FITTED
                 } else if model.and_then(bsim_version) == Some(3) {
                     BSIM3
                 } else {

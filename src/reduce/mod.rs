@@ -14,6 +14,7 @@ mod mosfet;
 mod parallel;
 #[cfg(test)]
 mod tests;
+mod transistors;
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -21,6 +22,7 @@ use serde::{Deserialize, Serialize};
 
 pub use activity::{Activities, Activity, switching};
 pub use logic::{BETWEEN_LEVELS, Delays, Gates, TOO_FAST, TimedGate, exercise};
+pub use transistors::{Element, Fits, MODULE, Placed, Portable, Survey, free_nets};
 
 use crate::bench::Lab;
 use crate::circuit::{Flat, Net};
@@ -54,6 +56,8 @@ pub enum Pass {
     Dummies,
     #[strum(serialize = "inner nodes")]
     InnerNodes,
+    #[strum(serialize = "fitted transistors")]
+    Transistors,
 }
 
 /// What a change takes for granted. Each kind takes more than the one before.
@@ -75,7 +79,7 @@ impl Pass {
             Self::Parallel => Assumption::Nothing,
             Self::Meshes | Self::InnerNodes => Assumption::Speed,
             Self::Formulas | Self::Dummies => Assumption::Bias,
-            Self::Logic => Assumption::Behaviour,
+            Self::Logic | Self::Transistors => Assumption::Behaviour,
         }
     }
 }
@@ -96,6 +100,8 @@ pub struct Conditions {
     pub is_subcircuit: bool,
     /// Of the nets that [`Reduction::watched`] asked for. Without it, a reduction is only an estimate of what might go.
     pub activity: Option<Activities>,
+    /// Without these, fitted transistors are only an estimate too.
+    pub fits: Option<Fits>,
 }
 
 /// A condition that a changed circuit must be stopped outside of.
@@ -111,6 +117,8 @@ pub enum Reliance {
     Levels,
     /// A rail of logic is at about these millivolts, where its rails are these millivolts apart.
     Rail(Net, [i64; 2]),
+    /// Each transient starts from an operating point.
+    OperatingPoint,
     Temperature,
     /// No supply is much higher than it was.
     SupplyCeiling,
@@ -202,6 +210,7 @@ pub fn reduce(
             Pass::Logic => logic::run(work, lab)?,
             Pass::Dummies => dummies::run(work, lab)?,
             Pass::InnerNodes => inner_nodes::run(work),
+            Pass::Transistors => transistors::run(work),
         }
         if changes.len() > count {
             let after = cost::Breakdown::of(&flat).total();

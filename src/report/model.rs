@@ -20,9 +20,15 @@ pub fn render(model: &Model, verification: &Verification) -> Result<String> {
         Proof::RecordedCycle => format!("The ngspice file, run in {simulator} against the recorded cycle."),
         Proof::HeldBackRows => "Free runs on rows that were not used in the fit.".to_owned(),
         Proof::HeldBackFrequencies => "The worst entry of the response, against the data.".to_owned(),
+        Proof::HeldBackPoints => "The current at readings that were not used in the fit.".to_owned(),
         Proof::Benches => {
             format!("The ngspice file, run in {simulator} on stimuli that were not used in the fit.")
         }
+    };
+    let share_of = match model.kind.proof {
+        Proof::HeldBackFrequencies => "the size that each value is weighed by",
+        Proof::HeldBackPoints => "each reading",
+        _ => "the reference's peak-to-peak swing",
     };
     let compiled = verification.compiled.as_ref().and_then(|found| found.as_deref().ok());
     let context = json!({
@@ -30,7 +36,7 @@ pub fn render(model: &Model, verification: &Verification) -> Result<String> {
         "summary": model.summary(),
         "tool": model.tool,
         "how": how,
-        "share_of": if model.kind.proof == Proof::HeldBackFrequencies { "the size that each value is weighed by" } else { "the reference's peak-to-peak swing" },
+        "share_of": share_of,
         "passivity": model.passivity(),
         "speed": verification.speed.map(Speed::text),
         "compiled": compiled.map(|found| {
@@ -87,7 +93,10 @@ fn bode([reference, model]: &[Spectrum; 2]) -> Vec<String> {
 }
 
 fn densities(pair: &[Trace; 2], unit: &str) -> Vec<String> {
-    vec![Chart { axis: Axis::Frequency, label: unit, unit, height: 220 }.draw_decades(pair)]
+    vec![
+        Chart { axis: Axis::Frequency, label: unit, unit, height: 220 }
+            .draw_decades(std::slice::from_ref(pair)),
+    ]
 }
 
 /// A table for the supply's range, one for the temperature's, and one for the corners of both. The first two have the
@@ -141,6 +150,9 @@ fn characteristic(Characteristic { title, description, curves }: &Characteristic
             ]
         }
         Pairs::Densities(pair, unit) => densities(pair, unit),
+        Pairs::Decades(pairs, [axis_unit, unit]) => {
+            vec![Chart { axis: Axis::Linear(axis_unit), label: "", unit, height: 260 }.draw_decades(pairs)]
+        }
         Pairs::Family(pairs, [axis_unit, unit]) => {
             let [references, models] = [0, 1].map(|k| pairs.iter().map(|pair| &pair[k]).collect::<Vec<_>>());
             let chart = Chart { axis: Axis::Linear(axis_unit), label: "", unit, height: 260 };

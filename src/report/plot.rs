@@ -54,11 +54,12 @@ impl Chart<'_> {
         svg
     }
 
-    /// A reference and its model, on a logarithmic scale.
-    pub fn draw_decades(&self, pair: &[Trace; 2]) -> String {
-        let (mut svg, [reference, model]) =
-            (String::new(), pair.each_ref().map(|curve| curve.map(f64::log10)));
-        let _ = self.draw_into(&mut svg, Lines::Compared(&[&reference], &[&model]), true);
+    /// References and their models, on a logarithmic scale.
+    pub fn draw_decades(&self, pairs: &[[Trace; 2]]) -> String {
+        let curves = [0, 1].map(|k| pairs.iter().map(|pair| pair[k].map(f64::log10)).collect::<Vec<_>>());
+        let (mut svg, [references, models]) =
+            (String::new(), curves.each_ref().map(|all| all.iter().collect::<Vec<_>>()));
+        let _ = self.draw_into(&mut svg, Lines::Compared(&references, &models), true);
         svg
     }
 

@@ -161,14 +161,14 @@ impl Ngspice {
             Some(Self { osdi: self.osdi.clone(), ..found })
         };
         let others = on_path(&[PROGRAM, "ngspice-osdi"]).into_iter().filter_map(other);
-        std::iter::once(self.clone()).chain(others).find(|found| {
-            let cards = ".control\nosdi\n.endc".to_owned();
-            let definitions = &Lifted::default();
-            let job = Job { label: String::new(), definitions, cards, expectation: Expectation::default() };
-            found
-                .run_into(&job, &[])
-                .is_ok_and(|ran| ran.1.contains("osdi: too few args") || ran.1.contains("OSDI"))
-        })
+        std::iter::once(self.clone()).chain(others).find(Self::has_osdi)
+    }
+
+    pub fn has_osdi(&self) -> bool {
+        let (cards, definitions) = (".control\nosdi\n.endc".to_owned(), &Lifted::default());
+        let job = Job { label: String::new(), definitions, cards, expectation: Expectation::default() };
+        self.run_into(&job, &[])
+            .is_ok_and(|ran| ran.1.contains("osdi: too few args") || ran.1.contains("OSDI"))
     }
 
     /// Check that `program`, or else `ngspice` on the PATH, is a supported ngspice.

@@ -64,7 +64,7 @@ impl Frame {
         Unit::State { time_constant: Parameter::fixed(farads.max(0.0) / self.amperes.abs()), rate }
     }
 
-    /// What drives the outputs, with every number fixed. Its last input is the temperature's rise. None if it has a Gaussian.
+    /// What drives the outputs, with every number fixed. Its last input is the temperature's rise. None if it has a Gaussian or a formula.
     pub fn graph(&self, network: &Network) -> Option<Graph> {
         let loads: Vec<_> = (0..self.outputs.len()).map(|k| name(&["@load", &k.to_string()])).collect();
         let inputs = (0..self.inputs).map(coordinate).chain(loads.iter().copied()).chain([HEAT]);
@@ -92,7 +92,7 @@ impl Frame {
                     Unit::Mix(vec![(HEAT, Parameter::fixed(1.0)), constant(*nominal)])
                 }
                 Node::Noise { .. } => Unit::Mix(Vec::new()),
-                Node::Gaussian(_) => return None,
+                Node::Gaussian(_) | Node::Formula(_) => return None,
             };
             units.push((name(&[own]), unit));
         }

@@ -3,9 +3,11 @@
 //! A [`graph::Graph`] of states, maps and outputs is compiled to a [`program::Program`], run on
 //! [`experiment::Experiment`]s with exact sensitivities, and saved as a [`Network`].
 
+pub mod curve_fit;
 pub mod drift;
 pub mod edges;
 pub mod experiment;
+pub mod formula;
 pub mod frame;
 pub mod gear;
 pub mod graph;
@@ -17,6 +19,7 @@ pub mod poles;
 pub mod polyline;
 pub mod program;
 pub mod projection;
+pub mod real;
 pub mod refine;
 mod sensitivities;
 pub mod shape;

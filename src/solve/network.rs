@@ -6,6 +6,7 @@ use std::collections::{BTreeMap, HashSet};
 
 use serde::{Deserialize, Serialize};
 
+use super::formula::Formula;
 use super::table::Table;
 use crate::common::units::round_to;
 
@@ -70,6 +71,8 @@ pub enum Node {
     Product(String, String),
     /// `exp(-(a² + b² + ..))` of these signals.
     Gaussian(Vec<String>),
+    /// A smooth map of any signals.
+    Formula(Formula),
     /// What an instance sets by the signal's name.
     Parameter {
         default: f64,
@@ -134,6 +137,7 @@ impl Node {
             Self::Map { of, .. } => vec![of],
             Self::Product(a, b) => vec![a, b],
             Self::Gaussian(axes) => axes.iter().map(String::as_str).collect(),
+            Self::Formula(formula) => formula.inputs().into_iter().map(String::as_str).collect(),
         }
     }
 }
@@ -212,6 +216,9 @@ impl Network {
                 Node::Map { of, .. } => _ = in_place(of),
                 Node::Product(a, b) => _ = [a, b].map(in_place),
                 Node::Gaussian(axes) => axes.iter_mut().for_each(|axis| _ = in_place(axis)),
+                Node::Formula(formula) => {
+                    formula.inputs_mut().into_iter().for_each(|input| _ = in_place(input))
+                }
                 _ => {}
             }
         }
@@ -370,7 +377,9 @@ impl Network {
                 Node::Sense(sense) if sense.pins.iter().any(|pin| pin.0 >= pin_count) => {
                     return Some(format!("`{name}` senses a pin that does not exist"));
                 }
-                Node::Gaussian(axes) if axes.is_empty() => return Some(format!("`{name}` has no argument")),
+                Node::Gaussian(_) | Node::Formula(_) if node.sources().is_empty() => {
+                    return Some(format!("`{name}` has no argument"));
+                }
                 Node::Noise { density, corner } if *density <= 0.0 || *corner < 0.0 => {
                     return Some(format!("`{name}` has no positive density, or a negative corner"));
                 }

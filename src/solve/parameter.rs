@@ -34,6 +34,10 @@ impl Parameter {
         Self { freedom: Freedom::Linear(step), ..Self::fixed(value) }
     }
 
+    pub fn fraction(value: f64) -> Self {
+        Self { freedom: Freedom::Fraction, ..Self::fixed(value) }
+    }
+
     pub fn optional(self) -> Self {
         Self { optional: true, ..self }
     }

@@ -6,6 +6,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use super::Site;
 use super::plan::{Plan, SolverOption};
 use super::runs::Runs;
+use super::transistors::{self, Module};
 use super::triage::Triage;
 use super::trial::Trial;
 use crate::common::error::Result;
@@ -24,6 +25,8 @@ const MOSTLY_LOGIC: f64 = 2.0;
 /// Events that gain this much get a careful run of the original to be judged by, even beyond the budget.
 const WORTH_A_CAREFUL_RUN: f64 = 5.0;
 
+const HARDLY_FASTER: &str = "with it, the deck is hardly faster";
+
 /// A plan that was tried.
 pub struct Tried {
     pub plan: Plan,
@@ -37,14 +40,23 @@ pub struct Choice<'a> {
     pub runs: &'a Runs<'a>,
     /// A more careful run of the original as it is, and of the original after the exact passes.
     careful: [OnceCell<Trial>; 2],
+    /// Once transistors have been fitted.
+    pub module: Option<Module>,
     /// Why changes of a pass were taken back, and what each option of the solver did.
     pub blamed: BTreeMap<Pass, String>,
-    pub options: BTreeMap<SolverOption, std::result::Result<f64, String>>,
+    pub options: BTreeMap<SolverOption, std::result::Result<Option<f64>, String>>,
 }
 
 impl<'a> Choice<'a> {
     pub fn new(site: &'a Site, runs: &'a Runs) -> Self {
-        Self { site, runs, careful: Default::default(), blamed: BTreeMap::new(), options: BTreeMap::new() }
+        Self {
+            site,
+            runs,
+            careful: Default::default(),
+            module: None,
+            blamed: BTreeMap::new(),
+            options: BTreeMap::new(),
+        }
     }
 
     pub fn attempt(&self, label: &str, plan: Plan) -> Result<Tried> {
@@ -56,6 +68,8 @@ impl<'a> Choice<'a> {
         let (limit, is_exact) = (self.site.request.max_error, plan.is_exact());
         let reduction = plan.reduction(self.site)?;
         let has_events = reduction.costs.contains_key(&Pass::Logic);
+        let module = self.module.iter().filter(|_| reduction.costs.contains_key(&Pass::Transistors));
+        let ngspice = &ngspice.clone().with_osdi(&module.map(|own| own.path.clone()).collect::<Vec<_>>())?;
         let mut trial = self.runs.trial(label, &plan.text(reduction, self.site.original), ngspice)?;
         if has_events {
             trial = trial.after_the_race(limit);
@@ -95,12 +109,14 @@ impl<'a> Choice<'a> {
     /// The best plan without models of blocks. It does not hold only if the exact passes alone do not.
     pub fn search(&mut self, triage: &Triage) -> Result<Tried> {
         let mut cheap = triage.plan.clone();
+        let fits = cheap.selection.remove(&Pass::Transistors).is_some();
+        let with_events = cheap.clone();
         let logic = cheap.selection.remove(&Pass::Logic).map(|_| triage.offers[&Pass::Logic].1);
         // A deck that is mostly logic is slow to try without events, so those come first.
         let others: f64 = cheap.selection.keys().map(|pass| triage.offers[pass].1).product();
         let first = logic
             .filter(|&gain| gain >= MOSTLY_LOGIC)
-            .map(|_| self.attempt("checking the deck with its logic as events", triage.plan.clone()));
+            .map(|_| self.attempt("checking the deck with its logic as events", with_events));
         let first = first.transpose()?.filter(|own| {
             own.holds && own.has_events && self.runs.seconds() >= MOSTLY_LOGIC * others * own.trial.seconds
         });
@@ -112,7 +128,41 @@ impl<'a> Choice<'a> {
         for &option in &triage.options {
             best = self.try_option(best, option)?;
         }
-        if tries_logic { self.try_pass(best, Pass::Logic) } else { Ok(best) }
+        if tries_logic {
+            let refusal = "its signals are slow or between the rails, or it is in too small pieces";
+            best = self.try_pass(best, Pass::Logic, refusal)?;
+        }
+        if fits { self.try_fits(best) } else { Ok(best) }
+    }
+
+    /// Fits the transistors that the other passes have left. A failure here loses only those fits.
+    fn try_fits(&mut self, mut best: Tried) -> Result<Tried> {
+        let (site, Some(openvaf)) = (self.site, self.site.request.openvaf) else { return Ok(best) };
+        let made = Module::new(site, openvaf)
+            .and_then(|module| Ok((transistors::fit(&best.plan, &module, site, self.runs)?, module)));
+        match made {
+            Ok((fits, module)) => (best.plan.conditions.fits, self.module) = (Some(fits), Some(module)),
+            Err(error) if crate::common::interrupt::requested() => return Err(error),
+            Err(error) => {
+                self.blamed.insert(Pass::Transistors, error.message().to_owned());
+                return Ok(best);
+            }
+        }
+        // The matrix is a larger share of what is left, so an option that gained too little gets another turn.
+        let slight: Vec<_> = self
+            .options
+            .iter()
+            .filter(|own| own.1.as_ref().is_err_and(|reason| reason == HARDLY_FASTER))
+            .map(|own| *own.0)
+            .collect();
+        best = self.try_pass(best, Pass::Transistors, "none of them could be fitted")?;
+        for option in slight.into_iter().filter({
+            let is_fitted = best.plan.selection.contains_key(&Pass::Transistors);
+            move |_| is_fitted
+        }) {
+            best = self.try_option(best, option)?;
+        }
+        Ok(best)
     }
 
     /// The most of `wanted` that holds. It does not hold only if the exact passes alone do not.
@@ -131,7 +181,14 @@ impl<'a> Choice<'a> {
             .clone()
             .into_iter()
             .partition(|entry| entry.0.assumption() == Assumption::Nothing);
-        let mut best = self.attempt("checking the exact changes", Plan { selection: exact, ..whole.plan })?;
+        let mut best =
+            self.attempt("checking the exact changes", Plan { selection: exact, ..whole.plan.clone() })?;
+        if !best.holds && best.trial.is_near(self.site.request.max_error) && whole.plan.options.is_empty() {
+            // The equations are the original's, so the solver's own tolerance is to blame.
+            let tighter = self.reduce(Plan { options: [SolverOption::Tolerance].into(), ..whole.plan })?;
+            self.options.extend(tighter.holds.then_some((SolverOption::Tolerance, Ok(None))));
+            return Ok(if tighter.holds { tighter } else { best });
+        }
         for pass in others.into_keys().filter({
             let holds = best.holds;
             move |_| holds
@@ -186,14 +243,12 @@ impl<'a> Choice<'a> {
         Ok(best)
     }
 
-    /// Keeps the changes of a pass that hold, if they make the deck clearly faster.
-    fn try_pass(&mut self, best: Tried, pass: Pass) -> Result<Tried> {
+    /// Keeps the changes of a pass that hold, if they make the deck clearly faster. `refusal` says why it may offer none.
+    fn try_pass(&mut self, best: Tried, pass: Pass, refusal: &str) -> Result<Tried> {
         let (plan, seconds) = (best.plan.clone(), best.trial.seconds);
         let tried = self.add(best, pass)?;
         if tried.plan == plan {
-            self.blamed.entry(pass).or_insert_with(|| {
-                "its signals are slow or between the rails, or it is in too small pieces".to_owned()
-            });
+            self.blamed.entry(pass).or_insert_with(|| refusal.to_owned());
         } else if seconds < CLEAR_GAIN * tried.trial.seconds {
             self.blamed.insert(pass, "with it, the deck is no faster".to_owned());
             return self.attempt("checking the reduced deck", plan);
@@ -209,8 +264,8 @@ impl<'a> Choice<'a> {
         let gain = best.trial.seconds / tried.trial.seconds;
         let fate = match tried.holds {
             false => Err(format!("with it, {}", tried.trial.complaint())),
-            true if gain < CLEAR_GAIN => Err("with it, the deck is hardly faster".to_owned()),
-            true => Ok(gain),
+            true if gain < CLEAR_GAIN => Err(HARDLY_FASTER.to_owned()),
+            true => Ok(Some(gain)),
         };
         let is_kept = fate.is_ok();
         self.options.insert(option, fate);

@@ -15,7 +15,7 @@ use super::stimuli::Stimuli;
 use super::summary::{self, Row, Step};
 use super::triage::Triage;
 use super::trial::{Finding, Trial};
-use super::{Request, Site, guards, simulator};
+use super::{Request, Site, guards, simulator, transistors};
 use crate::common::error::{Error, Result};
 use crate::common::output::File;
 use crate::common::store::Store;
@@ -164,7 +164,9 @@ fn decide(site: &Site, is_translated: bool) -> std::result::Result<Ready, Failur
         let follows = |plan: &Plan| {
             let logic =
                 plan.conditions.activity.as_ref().filter(|_| plan.selection.contains_key(&Pass::Logic));
+            let has_module = || request.models_folder().join(transistors::FILE).exists();
             guards::holds(&plan.ranges, &original.flat)
+                && (!plan.selection.contains_key(&Pass::Transistors) || has_module())
                 && logic.is_none_or(|activity| memory.stimuli.cover(&original.flat, activity))
                 && (plan.stand_ins.is_empty() && logic.is_none() || memory.data == data)
         };
@@ -200,6 +202,12 @@ fn decide(site: &Site, is_translated: bool) -> std::result::Result<Ready, Failur
 fn check(site: &Site, is_translated: bool) -> std::result::Result<(Option<Plan>, Swap, String), Failure> {
     let (Site { original, request, tools, .. }, mut triage) = (site, Triage::of(site)?);
     tools.progress.note(&triage.text());
+    if let Some(gain) = triage.missed {
+        tools.progress.note(&format!(
+            "fitted transistors could make it up to {} times as fast again; `macromod doctor` says how to get OpenVAF and an ngspice with OSDI",
+            round_to(gain, 2)
+        ));
+    }
     let mut swap = Swap {
         text: String::new(),
         beside: Vec::new(),
@@ -257,7 +265,7 @@ fn check(site: &Site, is_translated: bool) -> std::result::Result<(Option<Plan>,
         .as_ref()
         .map(|blocks| blocks.written(&blocks.placed.keys().copied().collect::<Vec<_>>(), site))
         .transpose()?;
-    let (names, files) = written.map(|written| (written.names, written.files)).unwrap_or_default();
+    let (names, mut files) = written.map(|written| (written.names, written.files)).unwrap_or_default();
     swap.rows = summary::rows(&triage.families, blocks.as_ref(), &names);
     if !best.holds || runs.seconds() < LEAST_GAIN * best.trial.seconds {
         swap.steps = summary::steps(&triage, &original.flat, None, Some(&choice));
@@ -270,6 +278,8 @@ fn check(site: &Site, is_translated: bool) -> std::result::Result<(Option<Plan>,
     }
     let reduction = best.plan.reduction(site)?;
     swap.steps = summary::steps(&triage, &original.flat, Some(&reduction), Some(&choice));
+    let module = choice.module.as_ref().filter(|_| reduction.costs.contains_key(&Pass::Transistors));
+    files.extend(module.map(|module| module.file()).transpose()?);
     let proof = Proof {
         trial: best.trial,
         seconds: runs.seconds(),

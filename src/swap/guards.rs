@@ -11,7 +11,7 @@ use crate::common::units::round_to;
 use crate::reduce::{BETWEEN_LEVELS, Conditions, Reliance, TOO_FAST};
 
 /// The temperature may change by this many degrees.
-const KELVINS: f64 = 5.0;
+pub const KELVINS: f64 = 5.0;
 /// A supply may change by this share; or, where only its ceiling matters, rise by this share.
 const SUPPLY_SHARE: f64 = 0.03;
 const CEILING_SHARE: f64 = 0.25;
@@ -25,6 +25,9 @@ const SWING_SHARE: f64 = 0.5;
 /// by a transient (`optran.c`), so `mm_static` remembers from one iteration to the next that it has seen that value.
 const STATIC_SENSOR: &str = "imm_dc 0 mm_dc dc 1 pwl(0 0 1 0)\nrmm_dc mm_dc 0 1\n\
                              bmm_static 0 mm_static i=(v(mm_dc)>0.01 || v(mm_static)>0.5)\nrmm_static mm_static 0 1\n";
+
+/// With `uic`, ngspice starts each net at its `.nodeset` (`cktic.c`). This net then stays at 1, and is otherwise at 0.
+const UIC_SENSOR: &str = "rmm_uic mm_uic 0 1e3\ncmm_uic mm_uic 0 1\n.nodeset v(mm_uic)=1\n";
 
 /// For each source by name, the values that it may take.
 pub type Ranges = BTreeMap<String, (f64, f64)>;
@@ -88,6 +91,10 @@ pub fn cards(
     if reliances.contains(&Reliance::Transients) {
         sensor += STATIC_SENSOR;
         tests.push(("an_analysis_other_than_tran".to_owned(), "(v(mm_static)>0.5)".to_owned()));
+    }
+    if reliances.contains(&Reliance::OperatingPoint) {
+        sensor += UIC_SENSOR;
+        tests.push(("a_start_with_uic".to_owned(), "(time>0 && v(mm_uic)>0.5)".to_owned()));
     }
     if reliances.contains(&Reliance::Pace) {
         tests.push(("so_fast_a_source_on_logic".to_owned(), format!("(v({TOO_FAST})>0.5)")));

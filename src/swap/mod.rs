@@ -22,6 +22,7 @@ mod summary;
 mod survey;
 #[cfg(test)]
 mod tests;
+mod transistors;
 mod triage;
 mod trial;
 mod watch;
@@ -31,7 +32,7 @@ use std::path::{Path, PathBuf};
 
 pub use conditions::Conditions;
 pub use decide::{Proof, Ready, Swap, swap};
-pub use drop_in::{DropIn, SCALE, logic, reduced, reduction_gain};
+pub use drop_in::{DropIn, Fitted, SCALE, logic, reduced, reduced_and_fitted, reduction_gain};
 pub use summary::Row;
 
 use crate::bench::Seen;
@@ -40,7 +41,7 @@ use crate::common::store::Store;
 use crate::model::{Kind, Model};
 use crate::netlist::{Circuit, InputDialect, Netlist};
 use crate::pipeline::verify::{Tools, Verification};
-use crate::simulator::Ngspice;
+use crate::simulator::{Ngspice, Openvaf};
 use original::Original;
 use requests::Requests;
 use survey::Surveyor;
@@ -62,6 +63,8 @@ pub struct Request<'a> {
     pub keep: &'a [String],
     /// Whether what an earlier swap decided serves, if only the stimulus has changed since.
     pub reuses: bool,
+    /// Compiles the module of fitted transistors; none if there is no OpenVAF, or if the deck's ngspice has no OSDI.
+    pub openvaf: Option<&'a Openvaf>,
     /// Makes a model's report.
     pub page: fn(&Model, &Verification) -> Result<String>,
 }

@@ -8,12 +8,16 @@ use super::probes::{self, Probes};
 use super::requests::{Analysis, Requests};
 use super::startup::Startup;
 use super::{Request, fast};
-use crate::circuit::{Flat, Net};
+use crate::circuit::{Flat, Net, number_text};
 use crate::common::error::{Error, Result, nearest};
 use crate::common::text::plain;
 use crate::model::USUAL_CELSIUS;
 use crate::netlist::{InputDialect, Netlist, Options, Role, Statement};
 use crate::reduce::{Assumption, Conditions};
+
+/// ngspice's default for `reltol`, and the share of a deck's own that a careful run has.
+const USUAL_TOLERANCE: f64 = 1e-3;
+const CAREFUL_SHARE: f64 = 0.2;
 
 pub struct Original {
     pub netlist: Netlist,
@@ -115,6 +119,13 @@ impl Original {
             rails: self.flat.rails(),
             ..Conditions::default()
         }
+    }
+
+    /// The `reltol` of a more careful run.
+    pub fn careful_tolerance(&self) -> String {
+        let tree = &self.netlist.tree;
+        let own = tree.option("reltol").and_then(|text| tree.evaluate(text).ok()).unwrap_or(USUAL_TOLERANCE);
+        number_text(CAREFUL_SHARE * own)
     }
 
     /// Whether the deck or its start-up file sets this option.

@@ -22,14 +22,21 @@ use crate::reduce::{self, Assumption, Conditions, Pass, Reduction, Reliance, Sel
 pub enum SolverOption {
     #[strum(serialize = "KLU")]
     Klu,
+    /// For a deck whose result is a matter of luck at its own tolerance.
+    #[strum(serialize = "a tighter tolerance")]
+    Tolerance,
 }
 
 impl SolverOption {
-    fn cards(self) -> &'static str {
+    fn cards(self, original: &Original) -> String {
         match self {
             Self::Klu => {
-                "* KLU solves this deck's matrix faster. Some analyses, such as .noise, may refuse it.\n.option klu\n"
+                "* KLU solves this deck's matrix faster. Some analyses, such as .noise, may refuse it.\n.option klu\n".to_owned()
             }
+            Self::Tolerance => format!(
+                "* At its own tolerance, this deck's result changes with the mere order of its devices.\n.option reltol={}\n",
+                original.careful_tolerance()
+            ),
         }
     }
 }
@@ -68,7 +75,7 @@ impl Plan {
     pub fn text(&self, mut reduction: Reduction, original: &Original) -> String {
         reduction.reliances.extend((!self.stand_ins.is_empty()).then_some(Reliance::Temperature));
         let additions = &mut reduction.flat.additions;
-        additions.extend(self.options.iter().map(|option| option.cards().to_owned()));
+        additions.extend(self.options.iter().map(|option| option.cards(original)));
         additions
             .extend(reduction.costs.contains_key(&Pass::Logic).then(|| own_tolerance(original)).flatten());
         additions.push(guards::cards(&original.flat, &reduction.reliances, &self.conditions, &self.ranges));
@@ -194,7 +201,8 @@ pub fn key(site: &Site) -> String {
     let values: Vec<_> =
         texts.collect::<BTreeSet<_>>().iter().filter_map(|word| tree.evaluate(word).ok()).collect();
     let (requests, conditions) = (&original.requests, original.conditions(request.max_error));
-    let kinds: BTreeSet<_> = requests.analyses.iter().map(|analysis| analysis.kind()).collect();
+    let kinds: BTreeSet<_> =
+        requests.analyses.iter().map(|analysis| (analysis.kind(), analysis.has_uic())).collect();
     let settings = original.script.iter().filter(|statement| statement.role == Role::Setting);
     let settings: Vec<_> = settings.map(|statement| statement.text()).collect();
     let rest = format!(
@@ -210,7 +218,7 @@ pub fn key(site: &Site) -> String {
                 &original.startup.lines,
                 request.keep
             ),
-            site.tools.compiled().is_some(),
+            (site.tools.compiled().is_some(), request.openvaf.map(|_| request.models_folder())),
         )
     );
     digest([TOOL, &site.ngspice().identity(), &circuit, &rest])

@@ -35,6 +35,16 @@ pub struct Analysis {
 }
 
 impl Analysis {
+    /// One that is always run whole.
+    pub fn without_times(card: &str) -> Self {
+        Self { card: card.to_owned(), times: Vec::new() }
+    }
+
+    /// Whether it is a transient that starts without an operating point.
+    pub fn has_uic(&self) -> bool {
+        self.card.ends_with("uic")
+    }
+
     pub fn kind(&self) -> &str {
         self.card[1..].split_whitespace().next().unwrap_or_default()
     }
@@ -64,7 +74,7 @@ impl Analysis {
             return self.card.clone();
         }
         let [step, stop, largest] = [step, stop.unwrap_or(end), largest].map(literal);
-        format!(".tran {step} {stop} 0 {largest}{}", if self.card.ends_with("uic") { " uic" } else { "" })
+        format!(".tran {step} {stop} 0 {largest}{}", if self.has_uic() { " uic" } else { "" })
     }
 }
 

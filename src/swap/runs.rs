@@ -27,10 +27,8 @@ const REFERENCE_SHARE: f64 = 0.45;
 /// `GRACE` seconds more.
 const SLOWEST: [f64; 2] = [1.5, 3.0];
 const GRACE: f64 = 10.0;
-/// A careful run has this share of the deck's relative tolerance, and this `trtol`.
-const CAREFUL: (f64, f64) = (0.2, 2.0);
-/// ngspice's default for `reltol`.
-const USUAL_TOLERANCE: f64 = 1e-3;
+/// A careful run has this `trtol`.
+const CAREFUL_TRTOL: f64 = 2.0;
 /// At most this many nets are saved to learn their activity.
 const MOST_WATCHED: usize = 30_000;
 
@@ -151,7 +149,7 @@ impl<'a> Runs<'a> {
     pub fn activity(&self, net: &str, rails: Option<(f64, f64)>, watched: usize) -> Option<Activity> {
         self.references.iter().find_map(|reference| {
             let trace = reference.results.readings.trace(&format!("v({net})")).ok()?;
-            Some(Activity::of(trace, rails, reference.analysis.card.ends_with("uic"), watched))
+            Some(Activity::of(trace, rails, reference.analysis.has_uic(), watched))
         })
     }
 
@@ -254,7 +252,7 @@ impl<'a> Runs<'a> {
         Ok((Results { readings, names, measured: account.measured.clone() }, account))
     }
 
-    fn spend(&self, seconds: f64, key: Option<String>) {
+    pub fn spend(&self, seconds: f64, key: Option<String>) {
         if let Ok(mut spent) = self.spent.lock() {
             spent.0 += seconds;
             spent.1.extend(key);
@@ -305,11 +303,57 @@ impl<'a> Runs<'a> {
         self.compare((label, ngspice), deck, "", SLOWEST[0])
     }
 
+    /// What these nets do in one analysis of a deck; none if that fails.
+    fn saving(
+        &self,
+        (label, deck): (&str, &str),
+        nets: &[&str],
+        analysis: &Analysis,
+        until: Until,
+    ) -> Result<Option<Readings>> {
+        let saves: String = nets.iter().map(|net| format!(".save v({net})\n")).collect();
+        let most = SLOWEST[0] * self.references.iter().map(|own| own.account.seconds).sum::<f64>() + GRACE;
+        match self.run((label, self.site.ngspice()), (&self.runnable(deck), &saves), analysis, until, most) {
+            Err(Failure::Fatal(error)) => Err(error),
+            other => Ok(other.ok().map(|run| run.0.readings)),
+        }
+    }
+
+    /// What these nets do in each of a deck's analyses, over the part that is compared; for an AC analysis, at its
+    /// operating point. A run that fails is left out.
+    pub fn watch(&self, label: &str, deck: &str, nets: &[&str]) -> Result<Vec<Readings>> {
+        let watch = |Reference { analysis, until, .. }: &Reference| {
+            let analysis = if analysis.kind() == "ac" { &Analysis::without_times(".op") } else { analysis };
+            self.saving((label, deck), nets, analysis, until.map_or(Until::End, Until::Time)).transpose()
+        };
+        self.references.iter().filter_map(watch).collect()
+    }
+
+    /// The volts of these nets where a deck's analyses start; none of them if any analysis has no operating point.
+    pub fn operating_point(&self, deck: &str, nets: &[&str]) -> Result<BTreeMap<String, f64>> {
+        let analyses = || self.references.iter().map(|reference| &reference.analysis);
+        if analyses().any(Analysis::has_uic) {
+            return Ok(BTreeMap::new());
+        }
+        // Events and a transient's own sources would refuse or differ in a plain `.op`.
+        let card = if analyses().any(|own| own.kind() == "tran") { ".tran 1e-15 1e-14" } else { ".op" };
+        let run = self
+            .saving(("finding the operating point", deck), nets, &Analysis::without_times(card), Until::End)?
+            .unwrap_or_default();
+        let volts = |&net: &&str| {
+            let name = format!("v({net})");
+            Some((
+                net.to_owned(),
+                run.trace(&name).map(|trace| trace.y[0]).or_else(|_| run.value(&name)).ok()?,
+            ))
+        };
+        Ok(nets.iter().filter_map(volts).collect())
+    }
+
     /// The original beside a more careful run of `deck`, which has the same equations.
     pub fn doubt(&self, deck: &str) -> Result<Trial> {
-        let tree = &self.site.original.netlist.tree;
-        let own = tree.option("reltol").and_then(|text| tree.evaluate(text).ok()).unwrap_or(USUAL_TOLERANCE);
-        let cards = format!(".option reltol={} trtol={}\n", literal(CAREFUL.0 * own), CAREFUL.1);
+        let cards =
+            format!(".option reltol={} trtol={CAREFUL_TRTOL}\n", self.site.original.careful_tolerance());
         self.compare(("running the original more carefully", self.site.ngspice()), deck, &cards, SLOWEST[1])
     }
 

@@ -93,7 +93,7 @@ pub fn steps(
         let outcome = fate
             .as_ref()
             .map_or_else(|reason| format!("not taken: {reason}"), |_| "set as an option".to_owned());
-        steps.push(step(option.to_string(), fate.as_ref().ok().copied(), outcome));
+        steps.push(step(option.to_string(), fate.as_ref().ok().copied().flatten(), outcome));
     }
     steps
 }

@@ -10,6 +10,7 @@ use super::survey::FEWEST_TRANSISTORS;
 use crate::circuit::Flat;
 use crate::common::error::Result;
 use crate::common::units::round_to;
+use crate::emit::osdi;
 use crate::reduce::cost::{self, Breakdown, Class};
 use crate::reduce::{Assumption, Pass, Watched};
 
@@ -50,6 +51,8 @@ pub struct Triage {
     pub offers: BTreeMap<Pass, (usize, f64)>,
     /// Why a pass is not tried.
     pub declined: BTreeMap<Pass, String>,
+    /// What fitted transistors might gain, if only the tools for them are missing.
+    pub missed: Option<f64>,
     pub watched: Watched,
     pub options: Vec<SolverOption>,
     pub families: Vec<Family>,
@@ -89,6 +92,19 @@ impl Triage {
         declined.extend(
             sweep.map(|sweep| (Pass::Logic, format!("the deck's .{} needs its transistors", sweep.kind()))),
         );
+        let mut missed = None;
+        if let Some(offer) =
+            offers.get(&Pass::Transistors).filter(|_| !declined.contains_key(&Pass::Transistors))
+        {
+            let obstacle = match site.request.openvaf {
+                None => Some("they need OpenVAF and an ngspice with OSDI".to_owned()),
+                Some(_) => {
+                    osdi::loading(&site.request.models_folder()).err().map(|error| error.message().to_owned())
+                }
+            };
+            missed = site.request.openvaf.is_none().then_some(offer.1);
+            declined.extend(obstacle.map(|reason| (Pass::Transistors, reason)));
+        }
         plan.selection.retain(|pass, _| offers.contains_key(pass) && !declined.contains_key(pass));
 
         let has_klu = site.ngspice().version >= FIRST_VERSION_WITH_KLU
@@ -111,6 +127,7 @@ impl Triage {
             plan,
             offers,
             declined,
+            missed,
             options,
             watched: reduction.watched,
             families: families(site),

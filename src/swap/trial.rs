@@ -95,7 +95,7 @@ impl Finding {
                 values: None,
                 error,
                 doubt: 0.0,
-                has_no_operating_point: analysis.card.ends_with("uic"),
+                has_no_operating_point: analysis.has_uic(),
                 start: None,
             }
         };

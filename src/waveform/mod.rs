@@ -7,6 +7,7 @@ mod csdf;
 mod export;
 mod hspice;
 mod lines;
+mod mdm;
 mod naming;
 mod parameters;
 mod phasors;
@@ -127,6 +128,11 @@ impl Signal {
 }
 
 impl Plot {
+    /// The place of the signal that a name or a column's number means.
+    pub fn position(&self, word: &str) -> Result<usize> {
+        naming::find(&self.signals, word)
+    }
+
     /// An error about the row at `index`, which says where that is in the file.
     fn error_at(&self, path: &Path, index: usize, what: &str) -> Error {
         let run = self.origins.partition_point(|origin| origin.0 <= index).saturating_sub(1);
@@ -195,6 +201,7 @@ enum Format {
     Hspice,
     Csdf,
     Qucs,
+    Mdm,
     Wav,
     Touchstone,
     Table,
@@ -212,6 +219,8 @@ fn detect(path: &Path, head: &[u8]) -> Format {
         Format::Psf
     } else if first.starts_with(qucs::MARK) {
         Format::Qucs
+    } else if mdm::recognises(&text) {
+        Format::Mdm
     } else if first == "#H" {
         Format::Csdf
     } else if first.starts_with("Plotname:") || lines.take(8).any(|line| line.starts_with("Plotname:")) {
@@ -280,6 +289,7 @@ impl Input {
             Format::Psf => psf::read(Lines::new(&path, source, &head), options, &mut found)?,
             Format::Csdf => csdf::read(Lines::new(&path, source, &head), options, &mut found)?,
             Format::Qucs => qucs::read(Lines::new(&path, source, &head), options, &mut found)?,
+            Format::Mdm => mdm::read(Lines::new(&path, source, &head), options, &mut found)?,
             Format::Touchstone => touchstone::read(Lines::new(&path, source, &head), options, &mut found)?,
             Format::Table => {
                 let (lines, start) = (Lines::new(&path, source, &head), crate::common::text::decode(&head));

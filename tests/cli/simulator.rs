@@ -117,10 +117,7 @@ fn a_compile_survives_benches_that_never_run_and_claims_nothing_for_them() {
     let result: serde_json::Value = serde_json::from_str(&ran.stdout).unwrap();
     assert!(result["verdict"] == "unknown" && result["search"]["tried"] == 0, "{result}");
     let header = scratch.read("out/opamp.ngspice.lib");
-    assert!(
-        header.contains("input edge rate         0 V/s\n") && header.contains("not checked: the circuit"),
-        "{header}"
-    );
+    assert!(!header.contains("input edge rate") && header.contains("not checked: the circuit"), "{header}");
 }
 
 #[test]

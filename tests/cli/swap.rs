@@ -123,7 +123,7 @@ fn run_checks_a_circuit_once_and_gives_ngspices_own_output() {
     let small_signals =
         ("run\nmeas tran result avg v(bias)", "ac lin 1 1 1\nlet result=v(bias)\nprint result");
     std::fs::create_dir(scratch.path("out")).unwrap();
-    assert!(after_edit(&scratch, &fast, small_signals).is_err_and(|name| name.ends_with("an_ac_analysis")));
+    assert!(after_edit(&scratch, &fast, small_signals).is_err_and(|name| name.ends_with("other_than_tran")));
 
     let is_checked = |old: &str, new: &str| {
         scratch.write("kit/adc.cir", deck.replace(old, new));
@@ -138,7 +138,10 @@ fn run_checks_a_circuit_once_and_gives_ngspices_own_output() {
 #[test]
 fn a_long_deck_is_checked_in_part_and_its_corner_is_guarded() {
     let scratch = Scratch::new();
-    let deck = short_adc(&scratch, ".meas tran result avg v(bias) from=0.9 to=1").replace("2n 1.2u", "2n 1");
+    // Many fingers that merge make the gain plain, however busy the machine is.
+    let fingers: String = (0..400).map(|k| format!("xf{k} vdd in spare 0 nfet\n")).collect();
+    let cards = fingers + "rspare spare 0 10k\n.meas tran result avg v(bias) from=0.9 to=1";
+    let deck = short_adc(&scratch, &cards).replace("2n 1.2u", "2n 1");
     scratch.write("kit/adc.cir", deck);
     let made = scratch.json("swap kit/adc.cir --seconds 3 -o out");
     assert!(made["is_partial"] == true && made["not_checked"][0] == "measure `result`", "{made}");

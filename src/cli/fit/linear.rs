@@ -11,7 +11,6 @@ use crate::cli::product::NamedOutputFlags;
 use crate::cli::terminal::Terminal;
 use crate::cli::{Finished, args, values};
 use crate::common::error::{Error, Result};
-use crate::common::progress::Progress;
 use crate::common::units::round_to;
 use crate::kinds::linear::{Quantity, Request, fit, verify_linear};
 use crate::methods::rational::{Form, MAX_ORDER, Options, USUAL_GOAL};
@@ -99,17 +98,8 @@ pub fn run(args: &Args, terminal: &Terminal) -> Result<Finished> {
     let fitted = fit(&product.name, args::file_name(&args.data), response, &options, terminal)?;
     let seconds = start.elapsed().as_secs_f64();
 
-    let verification = match args.simulator.start_if_present()? {
-        Some(ngspice) => {
-            product.tools(&ngspice, terminal).in_each_form(|tools| verify_linear(&fitted, Some(tools)))?
-        }
-        None => {
-            terminal.note(
-                "ngspice was not found, so the error is that of macromod's own evaluation of the model",
-            );
-            verify_linear(&fitted, None)?
-        }
-    };
+    let verification =
+        product.verify_or_evaluate(&args.simulator, terminal, |tools| verify_linear(&fitted, tools))?;
     let (linear, rms_error) = (&fitted.linear, fitted.rms_error());
     let mut headline = fitted.model.method.to_string();
     if matches!(linear.form, Form::Network { .. }) {

@@ -1,5 +1,6 @@
 //! `macromod fit`: one file for each family.
 
+mod device;
 mod linear;
 mod port;
 mod system;
@@ -16,6 +17,7 @@ pub enum Family {
     Mmgsd(system::Mmgsd),
     Rbf(system::Rbf),
     Linear(linear::Args),
+    Device(device::Args),
     Port(port::Args),
     Wavelet(wavelet::Args),
 }
@@ -25,6 +27,7 @@ pub fn run(family: &Family, terminal: &Terminal) -> Result<Finished> {
         Family::Mmgsd(args) => system::mmgsd(args, terminal),
         Family::Rbf(args) => system::rbf(args, terminal),
         Family::Linear(args) => linear::run(args, terminal),
+        Family::Device(args) => device::run(args, terminal),
         Family::Port(args) => port::run(args, terminal),
         Family::Wavelet(args) => wavelet::run(args, terminal),
     }

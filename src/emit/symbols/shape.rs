@@ -71,6 +71,8 @@ impl Shape {
         let (low, high) = bounds(pins.iter().filter_map(|pin| pin.0.role.volts()).chain([0.0]));
         let side_of = |pin: usize| match pins[pin].0.role {
             Role::Port if pin % 2 == 1 => Side::Right,
+            Role::Terminal if pins.len() == 2 => [Side::Left, Side::Right][pin],
+            Role::Terminal => [Side::Top, Side::Left, Side::Bottom, Side::Right][pin % 4],
             role => side(role, (low + high) / 2.0),
         };
         let on = |wanted: Side| {

@@ -9,6 +9,7 @@ use std::collections::BTreeSet;
 
 use serde::Serialize;
 
+use super::formula::Writer;
 use super::guards::Guards;
 use super::{Dialect, header, names, paths};
 use crate::common::error::{Error, Result};
@@ -39,6 +40,7 @@ pub struct View {
     /// Every term that is a table.
     tables: Vec<Term>,
     has_gaussians: bool,
+    has_formulas: bool,
     inputs: Vec<Input>,
     fixed_parameters: Vec<Fixed>,
     guards: Option<guards::Guards>,
@@ -94,6 +96,8 @@ struct Term {
     /// A Gaussian's arguments; the first is also `of`.
     axes: Vec<Probe>,
     table: Option<TableForms>,
+    /// A formula, in the dialect; its first input is also `of`.
+    expression: Option<String>,
     /// What it adds to its sum, where it is the one reader of a noise.
     noise: Option<Noise>,
 }
@@ -127,6 +131,13 @@ pub fn of_guards(guards: &Guards, ports: &[String]) -> impl Serialize {
     let (dialect, digits) = (Dialect::Ngspice, DIGITS);
     Builder { equations: &equations, ports, dialect, digits, member: None, voltages, overflowed }
         .guards(guards)
+}
+
+/// A number with a decimal point, which VHDL needs and which keeps Verilog from integers.
+pub fn real_text(value: f64, digits: usize) -> String {
+    let text = literal(round_to(value, digits));
+    let (mantissa, exponent) = text.split_at(text.find('e').unwrap_or(text.len()));
+    format!("{mantissa}{}{exponent}", if mantissa.contains('.') { "" } else { ".0" })
 }
 
 /// A pin's name in a bundle.
@@ -213,6 +224,7 @@ impl View {
                 .map(|(name, pin)| Port { name: name.clone(), global: pin.global })
                 .collect(),
             has_gaussians: sums.clone().flat_map(|sum| &sum.terms).any(|term| !term.axes.is_empty()),
+            has_formulas: sums.clone().flat_map(|sum| &sum.terms).any(|term| term.expression.is_some()),
             tables: sums.flat_map(|sum| &sum.terms).filter(|term| term.table.is_some()).cloned().collect(),
             voltages: builder.voltages.take(),
             signals,
@@ -226,12 +238,9 @@ impl View {
 }
 
 impl Builder<'_> {
-    /// Always with a decimal point, which VHDL needs and which keeps Verilog from integers.
     fn number(&self, value: f64) -> String {
         self.overflowed.set(self.overflowed.get() || !value.is_finite());
-        let text = literal(round_to(value, self.digits));
-        let (mantissa, exponent) = text.split_at(text.find('e').unwrap_or(text.len()));
-        format!("{mantissa}{}{exponent}", if mantissa.contains('.') { "" } else { ".0" })
+        real_text(value, self.digits)
     }
 
     fn signal_name(&self, index: usize) -> String {
@@ -329,6 +338,19 @@ impl Builder<'_> {
         }
     }
 
+    fn expression(&self, term: &equations::Term) -> Option<String> {
+        let equations::Term::Formula(_, formula) = term else { return None };
+        let input = |&probe: &equations::Probe| match (self.probe(probe), self.dialect) {
+            (own, Dialect::VhdlAms) | (own @ Probe { kind: "signal", .. }, Dialect::VerilogA) => own.name,
+            (Probe { plus, minus: Some(minus), .. }, _) => format!("V({plus},{minus})"),
+            (own, _) => format!("V({})", own.plus),
+        };
+        Some(
+            Writer { dialect: self.dialect, number: &|number| self.number(number), input: &input }
+                .text(formula),
+        )
+    }
+
     fn sum(&self, owner: &str, sum: &equations::Sum) -> Sum {
         let place = self.member.map_or(String::new(), |index| format!("m{}_", index + 1));
         let term = |(index, term): (usize, &equations::Term)| {
@@ -341,6 +363,9 @@ impl Builder<'_> {
                     ("product", Some(*gain), of, Some(self.probe(*times)), None)
                 }
                 equations::Term::Gaussian(gain, axes) => ("gaussian", Some(*gain), &axes[0], None, None),
+                equations::Term::Formula(gain, formula) => {
+                    ("formula", Some(*gain), formula.inputs()[0], None, None)
+                }
             };
             let axes = if let equations::Term::Gaussian(_, axes) = term { &axes[..] } else { &[] };
             Term {
@@ -351,6 +376,7 @@ impl Builder<'_> {
                 times,
                 axes: axes.iter().map(|&axis| self.probe(axis)).collect(),
                 table,
+                expression: self.expression(term),
                 noise: self.direct_noise(term),
             }
         };

@@ -114,13 +114,9 @@ pub fn verify_linear(fitted: &Fitted, tools: Option<&Tools>) -> Result<Verificat
     let mut outcomes =
         vec![fitted.outcome(name, "from the model's poles and gains", &fitted.judged, Some(found))];
     outcomes.extend(tools.map(|tools| fitted.in_ngspice(tools)).transpose()?);
-    let verification = match tools {
-        Some(tools) => tools.verification(outcomes),
-        None => Verification {
-            simulator: "macromod's own evaluation".to_owned(),
-            outcomes,
-            ..Verification::default()
-        },
-    };
-    Ok(Verification { doubt: fitted.doubt.clone(), characteristics: charts::all(fitted), ..verification })
+    Ok(Verification {
+        doubt: fitted.doubt.clone(),
+        characteristics: charts::all(fitted),
+        ..Verification::by(tools, outcomes)
+    })
 }

@@ -2,7 +2,7 @@
 
 use super::ports::{EXCESS, Ports};
 use crate::solve::graph::{Graph, Unit, name};
-use crate::solve::parameter::{Freedom, Parameter};
+use crate::solve::parameter::Parameter;
 use crate::solve::shape::{Piece, Shape};
 use crate::solve::{Duty, ONE};
 
@@ -171,11 +171,7 @@ fn knee(span: f64, reach: f64) -> Vec<Piece> {
     let first = (reach - softened).max(0.02 * span);
     let piece = |&(width, slope): &(f64, f64)| Piece {
         width: Parameter::log(if width == 0.0 { first } else { width * span }),
-        slope: if slope == 0.0 {
-            fixed(0.0)
-        } else {
-            Parameter { freedom: Freedom::Fraction, ..fixed(slope) }
-        },
+        slope: if slope == 0.0 { fixed(0.0) } else { Parameter::fraction(slope) },
     };
     KNEE.iter().map(piece).collect()
 }

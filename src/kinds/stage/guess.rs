@@ -21,6 +21,10 @@ pub fn guess(deck: &Surroundings) -> Option<Guess> {
         moved(pin) == most
             || moved(pin) > QUIETEST_INPUT * most && !deck.is_fed(pin) && !deck.influence.is_open(pin)
     };
+    // A stage's model knows nothing of clocks.
+    if free().filter(is_input).any(|pin| deck.switches(pin)) {
+        return None;
+    }
     let ranged = |pin: usize| {
         let (Usage { range: (first, last), level, swing, .. }, [bottom, top]) =
             (&deck.pins[pin], deck.influence.supply.volts);

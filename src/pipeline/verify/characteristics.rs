@@ -23,4 +23,6 @@ pub enum Pairs {
     Densities([Trace; 2], &'static str),
     /// With the units of both axes.
     Family(Vec<[Trace; 2]>, [&'static str; 2]),
+    /// The same on a logarithmic scale.
+    Decades(Vec<[Trace; 2]>, [&'static str; 2]),
 }

@@ -94,6 +94,14 @@ pub struct Verification {
 }
 
 impl Verification {
+    /// Without `tools`, the outcomes are of our own evaluation.
+    pub fn by(tools: Option<&Tools>, outcomes: Vec<Outcome>) -> Self {
+        match tools {
+            Some(tools) => tools.verification(outcomes),
+            None => Self { simulator: "macromod's own evaluation".to_owned(), outcomes, ..Self::default() },
+        }
+    }
+
     /// The name of the simpler model that was run beside it, if one was.
     pub fn baseline(&self) -> Option<&'static str> {
         self.outcomes.iter().find_map(|outcome| Some(outcome.baseline?.0))

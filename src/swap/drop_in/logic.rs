@@ -200,6 +200,6 @@ pub fn logic(circuit: &Circuit, roles: Option<&[Role]>, request: &Request, tools
             false => [mean(&errors), largest(&errors)].map(|error| round_to(error, 2)),
         };
         let digital = Some(Digital { transistors, edges: errors.len(), delay_errors, verilog });
-        Ok(DropIn { library, trial, seconds: runs.seconds(), sizes, digital })
+        Ok(DropIn { fitted: None, library, trial, seconds: runs.seconds(), sizes, digital })
     })
 }

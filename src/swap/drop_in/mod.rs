@@ -3,11 +3,13 @@
 //! Each form is checked as a deck is: the subcircuit on a bench is the original, and the emitted text on the same
 //! bench is the fast deck.
 
+mod fitted;
 mod library;
 mod logic;
 mod reduced;
 mod verilog;
 
+pub use fitted::reduced_and_fitted;
 pub use library::SCALE;
 pub use logic::logic;
 pub use reduced::{reduced, reduction_gain};
@@ -37,6 +39,19 @@ pub struct DropIn {
     pub sizes: [(usize, usize); 2],
     /// Of a subcircuit that is written as logic.
     pub digital: Option<Digital>,
+    /// Of a reduced subcircuit: its form with fitted transistors, or why it has none.
+    pub fitted: Option<std::result::Result<Fitted, String>>,
+}
+
+pub struct Fitted {
+    /// In Verilog-A, and in VHDL-AMS.
+    pub texts: [String; 2],
+    /// How many fits it has, and the worst rms errors of their currents and capacitances at held-back biases, as shares.
+    pub fits: usize,
+    pub errors: [f64; 2],
+    pub celsius: f64,
+    /// The compiled module on the bench, where there are the tools for that.
+    pub trial: Option<Trial>,
 }
 
 pub struct Digital {

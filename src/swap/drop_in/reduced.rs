@@ -3,7 +3,7 @@
 use strum::VariantArray;
 
 use super::library::Library;
-use super::{Bench, DropIn, size};
+use super::{Bench, DropIn, Fitted, size};
 use crate::bench::Role;
 use crate::circuit::Flat;
 use crate::common::error::{Error, Result};
@@ -20,9 +20,30 @@ use crate::swap::{Request, Site};
 /// An input steps at this time, then at twice it, and so on, so that every speed is tried.
 const FIRST_STEP: f64 = 4e-9;
 const STEPS: i32 = 12;
+const STOP: f64 = 12e-6;
 const ANALYSES: &str = ".tran 10n 12u\n.ac dec 10 10 100meg\n";
-/// An amplifier's inputs step by this share of the supply.
+/// An amplifier's inputs step by this share of the supply; or, in wide steps, to each of these shares of it in turn.
 const SMALL_STEP: f64 = 0.1;
+const WIDE_STEPS: [f64; 7] = [0.45, 0.75, 0.2, 0.6, 0.3, 0.85, 0.12];
+
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Steps {
+    /// Ever slower ones, to check a circuit by.
+    Checking,
+    /// Evenly spaced ones, over most of an amplifier's range and at other times, for fits to learn from.
+    Wide,
+}
+
+/// A source that rests at each of these levels in turn, equally long.
+fn visiting(levels: &[f64], turn: usize) -> String {
+    let (rest, late) = (STOP / (2 * levels.len()) as f64, 1.0 + turn as f64 * 0.29 % 1.0);
+    let corner = |step: usize| {
+        let ([from, to], time) =
+            ([step, step + 1].map(|at| literal(levels[at % levels.len()])), rest * (step as f64 + late));
+        format!(" {time:.4e} {from} {:.4e} {to}", time + FIRST_STEP)
+    };
+    format!("ac 1 pwl(0 {}{})", literal(levels[0]), (0..2 * levels.len()).map(corner).collect::<String>())
+}
 
 /// A source that goes back and forth between two levels; `turn` sets its steps apart from other sources'.
 fn stepping(low: f64, high: f64, turn: usize) -> String {
@@ -35,7 +56,11 @@ fn stepping(low: f64, high: f64, turn: usize) -> String {
 }
 
 /// Without `roles`, each pin is driven through a resistor.
-fn bench(circuit: &Circuit, roles: Option<&[Role]>) -> Result<Bench> {
+pub(super) fn bench(circuit: &Circuit, roles: Option<&[Role]>, steps: Steps) -> Result<Bench> {
+    let stepping = |low, high, turn| match steps {
+        Steps::Checking => stepping(low, high, turn),
+        Steps::Wide => visiting(&[low, high].repeat(3), turn),
+    };
     let mut bench = Bench { analyses: ANALYSES.to_owned(), ..Bench::new(circuit, roles)? };
     let (low, high) = bounds(
         roles
@@ -62,6 +87,9 @@ fn bench(circuit: &Circuit, roles: Option<&[Role]>) -> Result<Bench> {
             (_, Some(volts)) => source(literal(volts)),
             (Some(Role::Amperes(amperes)), _) => format!("i{at} 0 {node} {}\n", literal(amperes)),
             (Some(Role::Ranged(from, to)), _) => source(stepping(from, to, at)),
+            (Some(Role::InPlus | Role::InMinus | Role::Feedback), _) if steps == Steps::Wide => {
+                source(visiting(&WIDE_STEPS.map(|share| low + share * (high - low)), at))
+            }
             (Some(Role::InPlus | Role::InMinus | Role::Feedback), _) => {
                 source(stepping(middle - step, middle, at))
             }
@@ -78,7 +106,7 @@ fn bench(circuit: &Circuit, roles: Option<&[Role]>) -> Result<Bench> {
 }
 
 /// With the passes that take no more than `most` for granted.
-fn reduced_by(most: Assumption, flat: &Flat, site: &Site) -> Result<Flat> {
+pub(super) fn reduced_by(most: Assumption, flat: &Flat, site: &Site) -> Result<Flat> {
     let passes = Pass::VARIANTS.iter().filter(|pass| pass.assumption() <= most);
     let (selection, conditions) =
         (passes.map(|&pass| (pass, None)).collect(), site.original.conditions(site.request.max_error));
@@ -92,19 +120,18 @@ pub fn reduction_gain(
     request: &Request,
     tools: &Tools,
 ) -> Result<f64> {
-    bench(circuit, roles)?.on_site(circuit, request, tools, |site, flat| {
+    bench(circuit, roles, Steps::Checking)?.on_site(circuit, request, tools, |site, flat| {
         Ok(Breakdown::of(&flat).total() / Breakdown::of(&reduced_by(Assumption::Speed, &flat, site)?).total())
     })
 }
 
-/// The request gives the limit and the budget; its probes are not used.
-pub fn reduced(
-    circuit: &Circuit,
-    roles: Option<&[Role]>,
-    request: &Request,
-    tools: &Tools,
+/// The request gives the limit and the budget; its probes are not used. `more` may make its fitted form too.
+pub(super) fn reduced_with(
+    (circuit, roles): (&Circuit, Option<&[Role]>),
+    (request, tools): (&Request, &Tools),
+    more: impl Fn(&Site, &Flat, &Runs, &Bench) -> Result<Option<std::result::Result<Fitted, String>>>,
 ) -> Result<DropIn> {
-    let (bench, limit) = (bench(circuit, roles)?, request.max_error);
+    let (bench, limit) = (bench(circuit, roles, Steps::Checking)?, request.max_error);
     bench.on_site(circuit, request, tools, |site, flat| {
         let (runs, mut complaint) = (Runs::new(site, &[]).map_err(Failure::into_error)?, String::new());
         for most in [Assumption::Speed, Assumption::Nothing].into_iter().skip(usize::from(roles.is_none())) {
@@ -120,11 +147,27 @@ pub fn reduced(
                 trial = trial.doubted(&runs.doubt(&site.original.whole())?);
             }
             if trial.holds(limit, is_exact) {
-                return Ok(DropIn { library, trial, seconds: runs.seconds(), sizes, digital: None });
+                return Ok(DropIn {
+                    library,
+                    trial,
+                    seconds: runs.seconds(),
+                    sizes,
+                    digital: None,
+                    fitted: more(site, &flat, &runs, &bench)?,
+                });
             }
             complaint = trial.complaint();
         }
         Err(Error::new(format!("with the instances of `{}` expanded, {complaint}", circuit.name))
             .hint("check that its bench has one operating point, by the words of --pins"))
     })
+}
+
+pub fn reduced(
+    circuit: &Circuit,
+    roles: Option<&[Role]>,
+    request: &Request,
+    tools: &Tools,
+) -> Result<DropIn> {
+    reduced_with((circuit, roles), (request, tools), |_, _, _, _| Ok(None))
 }
