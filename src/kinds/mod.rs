@@ -4,19 +4,14 @@ mod comparator;
 pub mod curve;
 pub mod device;
 mod diffamp;
-mod driver;
+pub mod driver;
 pub mod linear;
-mod memoryless;
 mod multiport;
 mod opamp;
-pub mod port;
 mod regulator;
-mod sampled;
 pub mod source;
 mod stage;
 pub mod system;
-/// What static blocks and clocked cells share.
-mod two_port;
 
 use serde::{Deserialize, Deserializer, de};
 
@@ -37,11 +32,11 @@ static REGISTRY: &[Entry] = &[
     Entry::of::<regulator::Regulator>(),
     Entry::of::<stage::Stage>(),
     Entry::of::<driver::Driver>(),
-    Entry::of::<memoryless::Static>(),
-    Entry::of::<sampled::Sampled>(),
+    Entry::of::<curve::Static>(),
+    Entry::of::<curve::Sampled>(),
     Entry::of_data(source::KIND, source::insides),
     Entry::of_data(curve::KIND, curve::insides),
-    Entry::of_data(port::KIND, port::insides),
+    Entry::of_data(driver::recorded::KIND, driver::recorded::insides),
     Entry::of_data(system::KIND, system::insides),
     Entry::of_data(linear::KIND, |_| Vec::new()),
     Entry::of_data(device::KIND, |_| Vec::new()),

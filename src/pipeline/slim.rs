@@ -42,6 +42,21 @@ pub fn is_no_worse(own: f64, whole: f64) -> bool {
     own <= NO_WORSE * whole.min(BROKEN)
 }
 
+/// How a model, which `lab` runs, does in these circuits; and its work in them.
+pub fn scores_and_work(
+    model: &Model,
+    references: &[&Reference],
+    lab: &impl Lab,
+) -> Result<(Vec<Score>, f64)> {
+    let benches: Vec<Bench> = references.iter().map(|reference| reference.0.bench.accounted()).collect();
+    let (mut scores, mut iterations) = (Vec::new(), 1.0);
+    for ((check, wanted), run) in references.iter().zip(lab.run("making it faster", &benches)?) {
+        scores.push(compare::outcome(check, Some(wanted), run.as_ref().ok())?.result.score);
+        iterations += run.ok().and_then(|found| found.account).map_or(0.0, |account| account.iterations);
+    }
+    Ok((scores, iterations * lower(model, Repetition::Either).cost()))
+}
+
 pub struct Slimmed {
     pub fit: Fit,
     pub model: Model,
@@ -112,19 +127,14 @@ impl<B: Block> Slimming<'_, B> {
 
     fn try_model(&self, model: &Model, references: &[Reference]) -> Result<Tried> {
         let lab = self.searcher.tools.model_lab(model)?;
-        let benches: Vec<Bench> = references.iter().map(|reference| reference.0.bench.accounted()).collect();
-        let (mut scores, mut iterations) = (Vec::new(), 1.0);
-        for ((check, wanted), run) in references.iter().zip(lab.run("making it faster", &benches)?) {
-            scores.push(compare::outcome(check, Some(wanted), run.as_ref().ok())?.result.score);
-            iterations += run.ok().and_then(|found| found.account).map_or(0.0, |account| account.iterations);
-        }
+        let (scores, work) = scores_and_work(model, &references.iter().collect::<Vec<_>>(), &lab)?;
         let pairs = Verification::default()
             .with_figures(self.block.figures(&self.searcher.lab)?, self.block.figures(&lab)?)
             .figures;
         Ok(Tried {
             scores,
             figures: pairs.iter().map(|figure| (figure.name.clone(), figure.error())).collect(),
-            work: iterations * lower(model, Repetition::Either).cost(),
+            work,
             speed_up: self.race.and_then(|race| race.run(&lab)).map(|speed| speed.speed_up),
         })
     }

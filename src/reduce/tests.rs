@@ -1,6 +1,7 @@
 //! Each pass on small netlists, and the exact ones against ngspice on random ones.
 
 mod logic;
+mod transistors;
 
 use std::time::Duration;
 

@@ -157,3 +157,50 @@ fn the_doctor_says_what_is_there_and_how_to_get_the_rest() {
     assert_eq!(with(format!("{tools}:{}", std::env::var("PATH").unwrap())), (Some(0), [(true, false); 3]));
     assert_eq!(with(String::new()), (Some(1), [(false, true); 3]));
 }
+
+/// A mirror and a source follower, which no other step can take away.
+const ANALOG: &str = "analog\n.lib process.lib typical\n.param level=0.2\nvdd vdd 0 1.8\nvi i 0 sin(1.2 {level} 1meg)\n\
+                      .subckt follower i o vdd vss\nr1 vdd b 60k\nxb b b vss vss nfet w=2 l=0.5\n\
+                      xt o b vss vss nfet w=4 l=0.5 nf=2\nxf vdd i o vss nfet w=2 l=0.5\n.ends\n";
+
+#[test]
+fn a_deck_gets_fitted_transistors_with_no_flag_and_follows_an_edit_or_stops() {
+    let scratch = Scratch::new();
+    let stages: String = (0..40).map(|k| format!("x{k} i o{k} vdd 0 follower\nc{k} o{k} 0 {}f\n", 100 + k)).collect();
+    let deck = format!("{ANALOG}{stages}.meas tran result pp v(o7)\n.tran 4n 6u\n.end\n");
+    scratch.write("kit/deck.cir", &deck);
+    let (made, _) = with_tools(&scratch, "swap kit/deck.cir --ngspice ngspice-osdi -o out");
+    let fast = scratch.read("out/deck.fast.cir");
+    assert!(made["rms_error"].as_f64().unwrap() < 0.2 && fast.matches("\n.model mm_fit").count() == 1, "{made}");
+    let printed = |name: &str, text: &str| {
+        scratch.write(name, text);
+        let mut ngspice = Command::new(tools().join("ngspice-osdi"));
+        let ran = ngspice.env("OMP_THREAD_LIMIT", "1").args(["-n", "-b"]).arg(scratch.path(name)).output().unwrap();
+        String::from_utf8_lossy(&[ran.stdout, ran.stderr].concat()).into_owned()
+    };
+    let [wanted, found] = [("kit/edited.cir", &deck), ("out/edited.cir", &fast)].map(|(name, text)| {
+        let log = printed(name, &text.replace("level=0.2", "level=0.45").replace("4n 6u", "4n 1u"));
+        let line = log.lines().find(|line| line.starts_with("result")).unwrap_or_else(|| panic!("{log}"));
+        line.split_whitespace().nth(2).unwrap().parse::<f64>().unwrap()
+    });
+    assert!((found / wanted - 1.0).abs() < 0.005, "{found} {wanted}");
+    for (edit, cause) in [("4n 6u uic", "a_start_with_uic"), ("4n 6u\n.temp 85", "this_temperature")] {
+        assert!(printed("out/edited.cir", &fast.replace("4n 6u", edit)).contains(cause), "{edit}");
+    }
+    assert!(scratch.first_told("swap kit/deck.cir -o plain", "fitted transistors could").contains("doctor"));
+}
+
+#[test]
+fn a_reduced_subcircuit_gets_hdl_files_with_no_model_card() {
+    let scratch = Scratch::new();
+    let extras = "d1 vss o clamp\n.model clamp d cjo=5f\nc1 o 0 10f\nv1 b mirror 0\ni1 mirror vss 1u\n.ends";
+    scratch.write("kit/part.cir", ANALOG.replace(".ends", extras));
+    let (made, _) = with_tools(&scratch, "compile kit/part.cir --as reduced --pins=in,out,1.8,0 -o out");
+    assert!(made["fitted"]["fits"] == 1 && made["fitted"]["rms_error"].as_f64().unwrap() < 0.5, "{made}");
+    assert!(!scratch.read("out/follower.va").contains("vth0"));
+    let own = scratch.read("out/follower.vhd").replace("ieee.electrical_systems", "work.electrical_systems");
+    scratch.write("model.vhd", scratch.read("vhdl/electrical_systems.vhd") + &own);
+    let mut ghdl = Command::new(tools().join("ghdl"));
+    let ran = ghdl.args(["-s", "--ams", "--std=08", "model.vhd"]).current_dir(scratch.path("")).output().unwrap();
+    assert!(ran.status.success(), "{}", String::from_utf8_lossy(&ran.stderr));
+}

@@ -8,6 +8,7 @@ mod campaigns;
 mod compiled;
 mod curves;
 mod datasheet;
+mod devices;
 mod dialects;
 mod docs;
 mod drivers;

@@ -195,7 +195,7 @@ fn a_reduced_subcircuit_needs_no_kit_and_follows_a_multiplier() {
     let scratch = Scratch::new();
     let made = scratch.json("compile kit/adc.cir --subckt inv4 --as reduced --pins=in,out,1.8,0 -o out");
     assert!(
-        made["devices"] == serde_json::json!([8, 2]) && made["files"].as_array().unwrap().len() == 3,
+        made["devices"] == serde_json::json!([8, 2]) && made["files"].as_array().unwrap().len() == 5,
         "{made}"
     );
     let current = |definitions: &str, instance: &str| {

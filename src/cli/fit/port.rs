@@ -9,7 +9,7 @@ use crate::cli::terminal::Terminal;
 use crate::cli::{Finished, args, values};
 use crate::common::error::{Error, Result};
 use crate::common::trace::Trace;
-use crate::kinds::port::{FittedPort, PortJob, from_records, verify_port};
+use crate::kinds::driver::recorded::{FittedPort, PortJob, from_records, verify_port};
 use crate::methods::port::records::{Named, shortened};
 use crate::methods::port::{MOST_BASES, Port, Switching};
 use crate::model::Origin;

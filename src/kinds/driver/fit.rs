@@ -1,10 +1,10 @@
 //! Fits a digital output to its training, and again to the boards that it misses.
 
+use super::recorded::{BASELINE, fit, plain_tables};
 use super::{Application, Driver};
 use crate::bench::Role;
 use crate::common::error::Result;
 use crate::common::progress::Progress;
-use crate::kinds::port::{BASELINE, fit, plain_tables};
 use crate::methods::port::{self, PortModel, Records, Terminals};
 use crate::pipeline::{Fit, Fitter, Hold, Holds, Lesson, Reduction, Slimmer};
 use crate::solve::Network;

@@ -5,6 +5,7 @@ mod checks;
 mod fit;
 mod guess;
 mod probe;
+pub mod recorded;
 mod rig;
 mod training;
 
@@ -14,7 +15,6 @@ pub use rig::Driver;
 use crate::bench::{Bench, Check, Draws, Figure, Harness, Seen, Setup};
 use crate::common::error::{Error, Result};
 use crate::common::progress::Progress;
-use crate::kinds::port;
 use crate::methods::port::{MOST_BASES, Records};
 use crate::model::{Facts, Kind, Model, Origin, Range};
 use crate::pipeline::surroundings::{Guess, Leniency, Surroundings};
@@ -37,7 +37,7 @@ impl Block for Driver {
         has_setup: true,
         tells_method: true,
         is_from_records: false,
-        ..*port::KIND.0
+        ..*recorded::KIND.0
     });
     const LENIENCY: Leniency = Leniency::MoreLenient;
     type Case = Application;
@@ -109,7 +109,7 @@ impl Block for Driver {
     }
 
     fn claims(&self, records: &Records, _: &[Judged], [circuit, model]: [&SpiceLab; 2]) -> Result<Claims> {
-        let (mut ranges, (edge, bit)) = (port::ranges(records, self.harness.bottom), self.slowest_edge());
+        let (mut ranges, (edge, bit)) = (recorded::ranges(records, self.harness.bottom), self.slowest_edge());
         ranges.extend(self.supply().map(|span| Range::new("supply, pin to pin", (span, span), "V")));
         ranges.push(Range::new("bit rate", (0.0, 1.0 / self.shortest_bit()), "Hz"));
         ranges.push(Range::new("input edge", (0.0, edge), "s"));
@@ -135,6 +135,6 @@ impl Block for Driver {
 
     /// Its curves are shown beside its circuit's.
     fn insides(model: &Model) -> Vec<Inside> {
-        port::weights(model)
+        recorded::weights(model)
     }
 }

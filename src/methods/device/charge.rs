@@ -100,6 +100,13 @@ coefficients! {
     }
 }
 
+impl Junction {
+    /// The same in another kind of number.
+    pub fn of<T: Real>(self) -> Junction<T> {
+        Junction { fixed: self.fixed.into(), graded: self.graded.into(), saturation: self.saturation.into() }
+    }
+}
+
 impl<T: Real> Junction<T> {
     /// The coulombs at a reverse voltage. In forward bias the graded part levels off at twice its size.
     pub fn charge(&self, reverse: T) -> T {

@@ -14,14 +14,13 @@ pub use curves::{characteristics, figures};
 
 use super::ranges::Ranges;
 use super::search::Reference;
-use super::verify::compare;
-use super::{Block, Datasheet, Job, Searcher};
+use super::{Block, Datasheet, Fit, Job, Searcher, slim};
 use crate::bench::Measure;
 use crate::common::error::{Error, Result};
 use crate::common::parallel;
 use crate::common::trace::{mean, rms};
 use crate::common::units::round_to;
-use crate::model::{BROKEN, Body, Model, SmallSignal, Spread};
+use crate::model::{BROKEN, Body, Model, Score, SmallSignal, Spread};
 use crate::solve::Network;
 use crate::solve::drift::Drift;
 use trial::Trial;
@@ -30,6 +29,8 @@ use trial::Trial;
 const WITNESSES: usize = 20;
 /// It does if one of their errors grows by more than this factor and these per cent.
 const HARM: (f64, f64) = (1.25, 0.4);
+/// Junctions and rejection together may multiply a model's work by this, as slimming counts it.
+const MOST_WORK: f64 = 1.5;
 /// What a lean model asks of each site of its drift, beside any other.
 const THRIFT: f64 = 2.0;
 const LEFT_OUT: [&str; 3] =
@@ -140,24 +141,23 @@ fn harmless(
     plain: Network,
     witnesses: &[&Reference],
 ) -> Result<(Network, Vec<SmallSignal>, Option<rejection::Reach>)> {
-    let errors = |network: &Network| -> Result<Vec<f64>> {
-        let pairs: Vec<_> = witnesses.iter().map(|(check, readings)| (check, Some(readings))).collect();
-        let outcomes = compare::against("verifying", &pairs, &trial.lab(network)?)?;
-        Ok(outcomes.iter().map(|outcome| outcome.result.score.error().min(2.0 * BROKEN)).collect())
+    let tried = |network: &Network| {
+        let model = trial.job.model(&Fit::new("", network.clone()));
+        slim::scores_and_work(&model, witnesses, &trial.lab(network)?)
     };
     let mut before = None;
     let mut holds = |network: &Network| -> Result<bool> {
         if *network == plain {
             return Ok(true);
         }
-        if before.is_none() {
-            before = Some(errors(&plain)?);
-        }
-
-        Ok(errors(network)?
-            .iter()
-            .zip(before.iter().flatten())
-            .all(|(own, plain)| *own <= HARM.0 * plain + HARM.1))
+        let (plain_scores, plain_work) = match &before {
+            Some(known) => known,
+            None => before.insert(tried(&plain)?),
+        };
+        let ((scores, work), error) = (tried(network)?, |score: &Score| score.error().min(2.0 * BROKEN));
+        let is_harmless =
+            scores.iter().zip(plain_scores).all(|(own, plain)| error(own) <= HARM.0 * error(plain) + HARM.1);
+        Ok(is_harmless && work <= MOST_WORK * plain_work)
     };
     let mut start = plain.clone();
     for clamped in junctions::added(trial, &plain)? {

@@ -134,11 +134,7 @@ fn samples(
 ) -> Result<Option<Vec<Sample>>> {
     let trials: Vec<_> =
         orders.iter().map(|order| Trial { card, bias: order.bias, moved: order.moved }).collect();
-    let [drain, source] = junctions.map(|own| Junction::<Dual> {
-        fixed: own.fixed.into(),
-        graded: own.graded.into(),
-        saturation: own.saturation.into(),
-    });
+    let [drain, source] = junctions.map(Junction::of::<Dual>);
     let sample = |(&Order { bias, moved, weights }, own): (&Order, super::bench::Reading)| {
         let volts = Dual::along(bias, moved);
         let leak = source.current(&Diode::of(&diode.list()), volts[2]);

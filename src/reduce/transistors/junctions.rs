@@ -40,7 +40,7 @@ fn diode(amperes: [f64; 3]) -> Diode {
 fn junction(readings: &[Reading], diode: &Diode, span: f64) -> Junction {
     let mut equations = NormalEquations::new(2);
     for (share, reading) in REVERSE.iter().zip(readings) {
-        let unit = Junction { graded: Dual::from(1.0), fixed: 0.0.into(), saturation: 0.0.into() };
+        let unit = Junction { graded: 1.0, ..Junction::default() }.of::<Dual>();
         equations.add(
             1e15,
             &[1.0, unit.charge(Dual::along([share * span], 0)[0]).slope],

@@ -1,6 +1,6 @@
 //! The parts of a network that a fitted curve, and what was measured around it, give a block's pins.
 
-use super::{Curves, TwoPort};
+use super::ports::{Curves, TwoPort};
 use crate::common::trace::{Trace, bounds, largest};
 use crate::methods::wavelet::TRANSFER;
 use crate::solve::polyline::thinned;

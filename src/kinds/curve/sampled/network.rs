@@ -1,8 +1,8 @@
 //! A fitted cell as a network on its pins.
 
 use super::probe::Cell;
-use crate::kinds::two_port::Curves;
-use crate::kinds::two_port::network::{current_input, output, supplies};
+use crate::kinds::curve::network::{current_input, output, supplies};
+use crate::kinds::curve::ports::Curves;
 use crate::solve::table::Table;
 use crate::solve::{Element, Network, Node, mix};
 

@@ -5,7 +5,7 @@ use crate::bench::{Bench, Check, Harness, Lab, Readings, Setup};
 use crate::common::error::Result;
 use crate::common::trace::{Trace, bounds, median};
 use crate::common::units::{engineering, literal, round_to};
-use crate::kinds::two_port::{Curves, FINE, TwoPort, falls, supplies};
+use crate::kinds::curve::ports::{Curves, FINE, TwoPort, falls, supplies};
 
 const STEPS: f64 = 400.0;
 /// Each round sweeps, this much more finely, where the last one bent.

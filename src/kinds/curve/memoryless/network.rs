@@ -1,7 +1,7 @@
 //! A fitted static block as a network on its pins.
 
-use crate::kinds::two_port::network::{SIDE_TOLERANCE, current_input, output, size, supplies};
-use crate::kinds::two_port::{Curves, TwoPort};
+use crate::kinds::curve::network::{SIDE_TOLERANCE, current_input, output, size, supplies};
+use crate::kinds::curve::ports::{Curves, TwoPort};
 use crate::solve::polyline::thinned;
 use crate::solve::table::Table;
 use crate::solve::{Element, Network, Node, mix};

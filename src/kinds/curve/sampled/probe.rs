@@ -5,7 +5,7 @@ use crate::bench::{Bench, Check, Harness, Lab, Measure, Readings, Role, Setup};
 use crate::common::error::Result;
 use crate::common::trace::{Trace, bounds, mean};
 use crate::common::units::{engineering, literal};
-use crate::kinds::two_port::{Curves, FINE, TwoPort, falls, supplies};
+use crate::kinds::curve::ports::{Curves, FINE, TwoPort, falls, supplies};
 
 /// Of the ramp for the transfer curve, and of those for smoother curves.
 const STEPS: usize = 400;
@@ -142,7 +142,7 @@ vmm_out mm_out 0 {held}
         Ok(if is_slight { transfer.map(|y| y + (level + gain * (y - middle)) / 2.0) } else { transfer })
     }
 
-    pub fn measure(&self, lab: &impl Lab) -> Result<Curves> {
+    pub fn curves(&self, lab: &impl Lab) -> Result<Curves> {
         let (block, push) = (self.harness.cards(0.0), PUSH * self.harness.span());
         let [(centre, levels), (below, few), (above, _)] =
             [(STEPS, 0.0), (FEW_STEPS, -push), (FEW_STEPS, push)]
@@ -191,7 +191,7 @@ vmm_out mm_out 0 {held}
         Check { measure, ..Check::in_time(bench, description, probe) }
     }
 
-    pub fn checks(&self, curves: &Curves) -> Vec<Check> {
+    pub fn standard_benches(&self, curves: &Curves) -> Vec<Check> {
         let (low, high) = self.range;
         let (one, two) = (self.harness.cards(0.0), self.two_in_a_row());
         let [small, whole] = [self.small_signal(&curves.transfer), ((low + high) / 2.0, 0.48 * (high - low))]

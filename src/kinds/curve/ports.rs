@@ -1,24 +1,12 @@
 //! A block with one input and one output that is one wavelet curve: its set-up, and what is measured.
 
-pub mod network;
-
 use crate::bench::{Harness, Readings, Role, Setup};
 use crate::common::error::{Error, Result};
 use crate::common::progress::Progress;
-use crate::common::trace::{Trace, bounds};
-use crate::kinds::curve::{BEYOND_RANGE, expand};
-use crate::model::{Kind, Range};
-use crate::pipeline::{Choices, Claims, Fit};
-use crate::solve::Network;
-use crate::solve::table::Table;
+use crate::common::trace::Trace;
+use crate::model::Kind;
+use crate::pipeline::Choices;
 
-const NOT_MODELLED: [&str; 5] = [
-    BEYOND_RANGE,
-    "noise",
-    "temperature",
-    "changes of the supply, since it is referred to ground",
-    "the load's share of the supply current",
-];
 /// Curves are told apart by small differences, which ngspice's own tolerances would hide.
 pub const FINE: &str = ".options reltol=1e-5 vntol=1e-8 abstol=1e-13\n";
 
@@ -103,28 +91,4 @@ pub fn setup(kind: Kind, choices: &Choices, harness: &Harness, progress: &dyn Pr
         (_, bias) => bias,
     };
     Ok(Setup { range, bias, clock: choices.clock })
-}
-
-impl Curves {
-    /// `per_cent` is the kind's usual tolerance, and `network` puts the fitted curve on the pins.
-    pub fn fit(
-        &self,
-        (choices, per_cent): (&Choices, f64),
-        progress: &dyn Progress,
-        network: impl FnOnce(Table) -> Network,
-    ) -> Result<Fit> {
-        let found = expand(&self.transfer, &choices.curve.options(per_cent)?, progress);
-        Ok(Fit { companding: found.companding_curve(), ..Fit::new(found.method(), network(found.table())) })
-    }
-
-    /// With the kind's `own` limits first.
-    pub fn claims(&self, ports: &TwoPort, setup: &Setup, own: &[&str]) -> Claims {
-        let fixed = [("output held at", setup.bias, "V"), ("clock", setup.clock, "Hz")];
-        let fixed = fixed
-            .into_iter()
-            .filter_map(|(name, value, unit)| Some(Range::new(name, (value?, value?), unit)));
-        let output = Range::new("output", bounds(self.transfer.y.iter().copied()), ports.output_unit());
-        let ranges = [Range::new("input", setup.range, ports.input_unit()), output].into_iter().chain(fixed);
-        Claims::new(ranges.collect(), &[own, &NOT_MODELLED].concat())
-    }
 }
