@@ -9,8 +9,14 @@ use crate::solve::real::Real;
 
 /// The voltage across a channel is rounded off within these volts of zero.
 const ROUNDING: f64 = 0.006;
-/// The surface potential that the body effect is the root of, and how softly a forward bias takes it to zero.
-const POTENTIAL: (f64, f64) = (0.8, 0.2);
+/// The body effect is the root of the source's voltage and of twice these volts. A forward bias takes away only half of
+/// those, as softly as the second number says.
+const POTENTIAL: (f64, f64) = (0.4, 0.2);
+/// The drain's first volts lower the barrier more than later ones do, up to about this many.
+const NEAR_DRAIN: f64 = 0.3;
+
+/// This share of the mobility stays at any field, so that the current goes on rising with the gate.
+const LEAST_MOBILITY: f64 = 0.03;
 
 /// A bias as the channel sees it.
 #[derive(Clone, Copy)]
@@ -31,8 +37,9 @@ impl<T: Real> Ends<T> {
         let across = (drain - source).named("channel_volts");
         let swing = (across * across + ROUNDING * ROUNDING).sqrt().named("swing");
         let source = ((drain + source - swing) * 0.5).node("low_end", None);
-        let root = (source + POTENTIAL.0).ramp(POTENTIAL.1.into()).sqrt().named("depletion_root");
-        let unbiased = POTENTIAL.0.ramp(POTENTIAL.1).sqrt();
+        let root =
+            ((source + POTENTIAL.0).ramp(POTENTIAL.1.into()) + POTENTIAL.0).sqrt().named("depletion_root");
+        let unbiased = (POTENTIAL.0.ramp(POTENTIAL.1) + POTENTIAL.0).sqrt();
         let depletion = root - unbiased;
         let body = (depletion / (root + unbiased)).node("body_bias", Some((-1.0, 1.0)));
         Self { gate, source, swing, direction: (across / swing).named("direction"), depletion, body }
@@ -53,8 +60,9 @@ coefficients! {
         /// How the source's voltage, and its depletion layer, take from the overdrive.
         source_coupling = Parameter::log(1.0),
         body_effect = Parameter::log(0.4),
-        /// How the drain lowers the barrier, and how body bias changes that.
+        /// How the drain lowers the barrier: evenly, and by its first volts; and how body bias changes that.
         drain_coupling = Parameter::log(0.01),
+        drain_coupling_near = Parameter::log(0.003),
         drain_coupling_body = Parameter::linear(0.0, 0.05),
         /// Below threshold, the current grows by a factor of e in this many volts; body bias takes a share from that.
         slope = Parameter::log(0.037),
@@ -144,7 +152,10 @@ impl<T: Real> Core<T> {
             - self.threshold
             - self.source_coupling * ends.source
             - self.body_effect * ends.depletion
-            + (self.drain_coupling + self.drain_coupling_body * ends.body) * ends.swing;
+            + (self.drain_coupling
+                + self.drain_coupling_body * ends.body
+                + self.drain_coupling_near / (ends.swing + NEAR_DRAIN))
+                * ends.swing;
         let width = (self.slope * 2.0 * (-self.slope_body * ends.body + 1.0)).named("width");
         let level = (overdrive / width).node("overdrive", None);
         let growth = level.at_most(30.0).exp().named("growth");
@@ -172,7 +183,8 @@ impl<T: Real> Core<T> {
         }
         let slowing = self.degradation * mobile + self.speed_limit * self.speed_limit_share * along + 1.0;
         let mean_charge = mobile * (-(bulk * shortening * saturation) * 0.5 + 1.0);
-        let siemens = (self.beta * mean_charge * factor / slowing).named("conductance");
+        let siemens =
+            (self.beta * mean_charge * factor * (slowing.recip() + LEAST_MOBILITY)).named("conductance");
         Conduction { amperes: siemens * along * ends.direction, siemens, saturation, drive }
     }
 }

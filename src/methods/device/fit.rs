@@ -15,10 +15,10 @@ const FLOOR: (f64, f64) = (1e-7, 2e-12);
 /// A conductance is matched by its ratio down to this share of the current for each volt.
 const LEAST_SLOPE: f64 = 0.02;
 /// The error that it costs to move a coefficient by one of its steps.
-const PRIOR: f64 = 0.003;
+const PRIOR: f64 = 0.008;
 /// The most rounds for the core alone, for the core with its correction, and for each mending of its monotony.
-const ROUNDS: [usize; 3] = [25, 18, 5];
-const MENDINGS: usize = 4;
+const ROUNDS: [usize; 3] = [25, 18, 4];
+const MENDINGS: usize = 8;
 
 /// What an n-channel transistor does at one bias, without its junctions. Terminals are in the order gate, drain, source.
 #[derive(Debug, Clone, Copy, Serialize, Deserialize)]
@@ -105,7 +105,7 @@ impl Channel {
         let residuals =
             |values: &[f64], errors: &mut Vec<f64>| current_errors(values, samples, floor, errors);
         let start = Self::guess(Core::guess(), &thresholds, &currents).0;
-        Self(CurveFit { residuals, prior: 10.0 * PRIOR, rounds: ROUNDS[0] }.from(start))
+        Self(CurveFit { residuals, prior: 4.0 * PRIOR, rounds: ROUNDS[0] }.from(start))
     }
 
     /// None if it cannot be kept monotone. `span` is the largest voltage that the samples have.
@@ -167,7 +167,7 @@ impl Charges {
         let residuals = |values: &[f64], errors: &mut Vec<f64>| {
             charge_errors(&Charges::of(values), samples, scale, errors)
         };
-        Self::of(&values(&CurveFit { residuals, prior: 3.0 * PRIOR, rounds: ROUNDS[0] }.from(guess.list())))
+        Self::of(&values(&CurveFit { residuals, prior: PRIOR, rounds: ROUNDS[0] }.from(guess.list())))
     }
 
     /// The rms error of the capacitances by the samples' weights, as a share of the gate's largest.

@@ -171,6 +171,9 @@ impl Law<'_, Dual> {
 impl Device {
     /// None if no law could be kept monotone.
     pub fn fit(part: Part, points: &[Point], floors: Floors) -> Option<Self> {
+        // With no voltage across it, a reading shows only the instrument's offset.
+        let is_biased = |point: &&Point| part == Part::Bipolar || point.volts[1] != point.volts[2];
+        let points = &points.iter().filter(is_biased).copied().collect::<Vec<_>>();
         if part == Part::Diode {
             Some(Self::diode(points, floors))
         } else {
@@ -248,6 +251,7 @@ impl Device {
         }
         (core.drain_coupling.value, core.modulation.value) =
             (core.drain_coupling.value * 2.0 / span, 0.05 / span);
+        core.drain_coupling_near.value = 0.3 * core.drain_coupling.value;
         core.half_excess.value = span / 2.0;
         let ohms = if part == Part::Bipolar { Parameter::log(0.02 / top) } else { Parameter::fixed(0.0) };
         let rest = [vec![Parameter::log(0.01 * floors[0] / span), ohms], junctions].concat();

@@ -29,7 +29,8 @@ static FITS: LazyLock<Fits> = LazyLock::new(|| {
 fn response(fitted: &Fitted, bias: [f64; 3], moved: usize) -> [Dual; 4] {
     let numbers: Vec<Dual> = fitted.mosfet.parameters().map(|own| own.1.into()).collect();
     let junction = fitted.instances.values().next().unwrap().junctions[0].of();
-    let own = Mosfet::of(&numbers).at(&Instance { fingers: 1.0.into(), junctions: [junction; 2] }, Dual::along(bias, moved));
+    let own = Mosfet::of(&numbers)
+        .at(&Instance { fingers: 1.0.into(), junctions: [junction; 2] }, Dual::along(bias, moved));
     [own.channel, own.charges[0], own.charges[1], own.charges[2]]
 }
 
@@ -50,12 +51,19 @@ fn the_pass_puts_each_fit_in_place_and_keeps_a_named_device() {
     let found = reduce(flat, &conditions, &[(Pass::Transistors, None)].into(), &lab(&ngspice, 1.0)).unwrap();
     let described = |device: &crate::circuit::Device| {
         let own = device.modelled()?;
-        Some(format!("{} {:?} {}", device.name, own.settings.get("fingers").map(|count| count * 2.0), own.copies))
+        Some(format!(
+            "{} {:?} {}",
+            device.name,
+            own.settings.get("fingers").map(|count| count * 2.0),
+            own.copies
+        ))
     };
     let all: Vec<_> = found.flat.devices.iter().filter_map(described).collect();
     assert_eq!(all, ["nm1 Some(2.0) 1", "m2 None 1", "nm3 Some(4.0) 1", "nm4 Some(2.0) 2"]);
     assert!(found.flat.additions.concat().ends_with(".nodeset v(b)=0.6\n"));
-    assert!([Reliance::Temperature, Reliance::OperatingPoint].iter().all(|own| found.reliances.contains(own)));
+    assert!(
+        [Reliance::Temperature, Reliance::OperatingPoint].iter().all(|own| found.reliances.contains(own))
+    );
 }
 
 proptest! {

@@ -79,17 +79,6 @@ impl Kind {
             return Ok(None);
         };
         all.extend(&seen);
-        if let Some(folder) = std::env::var_os("MMD") {
-            // MMD
-            std::fs::write(
-                std::path::Path::new(&folder).join(format!(
-                    "{}.json",
-                    texts[0].replace(' ', "_").chars().take(60).collect::<String>()
-                )),
-                serde_json::to_string(&(extent.span(), &all, seen.len(), &held_back)).unwrap(),
-            )
-            .unwrap(); // MMD
-        } // MMD
         let conducting: Vec<_> = all.iter().copied().filter(|own| own.weights.current > 0.0).collect();
         let Some(channel) = rough.fitted(&conducting, extent.across) else { return Ok(None) };
         let (core, correction) = channel.law();
