@@ -19,7 +19,7 @@ use crate::methods::mmgsd::Estimator;
 use crate::model::{GOOD, Kind, Origin, USUAL_CELSIUS, check_name};
 use crate::netlist::{Circuit, Netlist, Options, Randomness};
 use crate::pipeline::verify::Tools;
-use crate::pipeline::{Choices, DEFAULT_SEED, Job, Request, assign};
+use crate::pipeline::{Choices, DEFAULT_SEED, Job, Request, assign, roles_by_name};
 use crate::{kinds, swap};
 
 /// Fit a model to a subcircuit, verify it in ngspice, and write it in every dialect
@@ -64,6 +64,9 @@ pub struct BlockFlags {
     /// fb, vcm=VOLTS, iin, iout, phi1, phi2), a voltage to hold it at (-2.5), a current into it (-5.5uA), or nc [default: from the names, and from what the pins do in the deck]
     #[arg(long, value_name = "WORD,...", value_delimiter = ',', allow_hyphen_values = true)]
     pins: Option<Vec<Role>>,
+    /// One pin's word by the pin's name, as in vdd=3.3 or plus=in+; the rest follow from their names (repeatable)
+    #[arg(long = "pin", value_name = "NAME=WORD", value_parser = named_role, conflicts_with = "pins")]
+    named_pins: Vec<(String, Role)>,
     /// Scale every pin's voltage: to this supply from pin to pin, or to a share such as 90%. LO:HI makes one model that
     /// follows its supply over that range
     #[arg(long, value_name = "VOLTS", value_parser = values::supplies)]
@@ -104,6 +107,12 @@ pub struct BlockFlags {
     wavelets: WaveletFlags,
 }
 
+fn named_role(text: &str) -> values::Parsed<(String, Role)> {
+    let (name, word) =
+        text.split_once('=').ok_or("expected a pin's name, `=`, and its word, such as vdd=3.3")?;
+    Ok((name.to_owned(), word.parse()?))
+}
+
 /// What a subcircuit is written as.
 #[derive(Clone, Copy, PartialEq)]
 enum Form {
@@ -122,6 +131,13 @@ impl Form {
 impl BlockFlags {
     fn kind(&self) -> Option<Kind> {
         if let Some(Form::Model(kind)) = self.form { Some(kind) } else { None }
+    }
+
+    /// The same, with the words of any `--pin` as those of `--pins`.
+    fn with_pins_in_order(&self, circuit: &Circuit) -> Result<Self> {
+        let own =
+            (!self.named_pins.is_empty()).then(|| roles_by_name(circuit, &self.named_pins)).transpose()?;
+        Ok(Self { pins: own.or(self.pins.clone()), ..self.clone() })
     }
 
     /// The subcircuit, and its name as the user typed it.
@@ -190,7 +206,12 @@ impl BlockFlags {
         }
         let (kind, mut pins) = assign(
             circuit,
-            &Request { kind: self.kind(), kinds: kinds::of_circuits(), roles: self.pins.clone(), command },
+            &Request {
+                kind: self.kind(),
+                kinds: kinds::of_circuits(),
+                roles: self.with_pins_in_order(circuit)?.pins,
+                command,
+            },
             terminal,
         )?;
         let is_grounded = circuit.lifted.conducts_to_ground();
@@ -237,7 +258,7 @@ impl BlockFlags {
         terminal: &Terminal,
     ) -> Option<(Self, Vec<Seen>)> {
         let request = Request { kind: self.kind(), kinds: kinds::of_circuits(), ..Request::default() };
-        if self.pins.is_some() || assign(circuit, &request, &Silent).is_ok() {
+        if self.pins.is_some() || !self.named_pins.is_empty() || assign(circuit, &request, &Silent).is_ok() {
             return None;
         }
         let (ngspice, templates) = (simulator.start_if_present().ok()??, Templates::new(None).ok()?);
@@ -314,8 +335,8 @@ pub fn run(args: &Args, terminal: &Terminal) -> Result<Finished> {
     };
     if let Some(form @ (Form::Reduced | Form::Logic)) = args.block.form {
         let circuit = &Circuit { name: own_name.clone(), ..as_modelled(circuit, &own_name, &origin)? };
-        let (roles, out, max_error) =
-            (args.block.pins.as_deref(), &args.output.out, args.output.limit.max_error);
+        let pins = args.block.with_pins_in_order(circuit)?.pins;
+        let (roles, out, max_error) = (pins.as_deref(), &args.output.out, args.output.limit.max_error);
         return drop_in::run(
             &Order {
                 form: if form == Form::Logic { drop_in::Form::Logic } else { drop_in::Form::Fitted },

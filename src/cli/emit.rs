@@ -27,6 +27,9 @@ pub struct Args {
     #[arg(long, value_name = "DIALECT", num_args = 1.., value_delimiter = ',', ignore_case = true,
           value_parser = values::one_of(Dialect::ALL.map(|dialect| (dialect.word(), dialect)).to_vec()))]
     to: Vec<Dialect>,
+    /// Number the KiCad symbol's pins as a package does, in the subcircuit's order, so that it can go on a board
+    #[arg(long, value_name = "NUMBER,...", value_delimiter = ',', conflicts_with = "to")]
+    package: Option<Vec<String>>,
     /// The folder for the files
     #[arg(short, long = "out", value_name = "DIR", help_heading = "Output")]
     out: PathBuf,
@@ -88,7 +91,11 @@ pub fn run(args: &Args, terminal: &Terminal) -> Result<Finished> {
     let mut texts: Vec<_> = wanted
         .map(|dialect| Ok((dialect.file_name(&model.name), templates.render(&model, dialect)?.into_bytes())))
         .collect::<Result<_>>()?;
-    let symbols = symbols::files(&model.name, &[&model]).into_iter().filter(|_| args.to.is_empty());
+    let mut symbols = symbols::files(&model.name, &[&model]);
+    if let Some(numbers) = &args.package {
+        symbols[0] = symbols::packaged(&model, numbers)?;
+    }
+    let symbols = symbols.into_iter().filter(|_| args.to.is_empty());
     texts.extend(symbols.map(|(name, text)| (name, text.into_bytes())));
     let (mut remark, mut failure) = (String::new(), None);
     if let Some(compiler) = args.compiled.start(&args.simulator, terminal)? {

@@ -12,6 +12,7 @@ mod emit;
 mod faults;
 mod fit;
 mod inspect;
+mod install;
 mod product;
 mod results;
 mod run;

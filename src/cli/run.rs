@@ -33,16 +33,16 @@ pub fn run(args: &Args, terminal: &Terminal) -> Result<Finished> {
     let path = &args.deck.deck;
     std::fs::File::open(path).map_err(|cause| Error::io("read", path, &cause))?;
     let out = args.out.clone().unwrap_or_else(|| path.with_extension("fast"));
-    let (ngspice, fast) = match args.deck.swap(&out, Some(&args.arguments), terminal) {
+    let (ngspice, fast, mut json) = match args.deck.swap(&out, Some(&args.arguments), terminal) {
         Ok(swapped) => {
             terminal.aside(&swapped.finished.text);
-            (swapped.ngspice, swapped.text)
+            (swapped.ngspice, swapped.text, swapped.finished.json)
         }
         Err(error) if interrupt::requested() => return Err(error),
         Err(error) => {
             let ngspice = args.deck.simulator.start()?;
             terminal.warning(&error);
-            (ngspice, None)
+            (ngspice, None, json!({"verdict": error.message(), "speed_up": null, "rms_error": null}))
         }
     };
     let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
@@ -57,14 +57,13 @@ pub fn run(args: &Args, terminal: &Terminal) -> Result<Finished> {
         Some(status) => status,
         None => {
             terminal.aside("running the original\n");
+            (json["speed_up"], json["rms_error"]) = (json!(null), json!(null));
             let own = Path::new(".").join(path.file_name().unwrap_or_default()).into();
             ngspice.run_for_user(folder, &[&args.arguments[..], &[own]].concat(), None)?.0
         }
     };
     let code = status.code().map_or(1, |code| u8::try_from(code).unwrap_or(1));
     let shortfall = (code != 0).then(|| Shortfall { reason: String::new(), status: code });
-    Ok(Finished {
-        shortfall,
-        ..Finished::new(String::new(), json!({"is_fast": fast.is_some(), "status": code}))
-    })
+    (json["is_fast"], json["status"]) = (fast.is_some().into(), code.into());
+    Ok(Finished { shortfall, ..Finished::new(String::new(), json) })
 }

@@ -18,7 +18,7 @@ use crate::netlist::InputDialect;
 use crate::pipeline::verify::Tools;
 use crate::report;
 use crate::simulator::Ngspice;
-use crate::swap::{self, Proof, Ready, Request, Row, Swap};
+use crate::swap::{self, Ready, Request, Row, Swap};
 
 /// More instances than this are only counted.
 const MOST_NAMED: usize = 4;
@@ -170,11 +170,19 @@ impl DeckFlags {
         let request = Request { openvaf: openvaf.as_ref(), ..request };
         let Ready { text, verdict, swap: found } = swap::swap(&request, &tools)?;
 
-        let last = format!("{}: {verdict}\n", request.stem());
-        let finished = match found {
-            None => Finished::new(last, json!({})),
+        let last = format!("{}: {}\n", request.stem(), verdict.text);
+        let mut finished = match found {
+            None => {
+                let files: Vec<_> = file_names(&request)
+                    .iter()
+                    .map(|name| out.join(name))
+                    .filter(|file| file.exists())
+                    .collect();
+                Finished::new(last, json!({"files": results::paths(&files)}))
+            }
             Some(found) => {
-                let (files, proof) = (write(&request, &found, &verdict, terminal)?, found.proof.as_ref());
+                let (files, proof) =
+                    (write(&request, &found, &verdict.text, terminal)?, found.proof.as_ref());
                 let probes = proof.iter().flat_map(|proof| &proof.trial.findings).map(|own| {
                     let result = &own.outcome.result;
                     json!({"name": result.name, "description": result.description, "score": result.score, "edges": own.edges})
@@ -185,8 +193,6 @@ impl DeckFlags {
                     "blocks": found.rows,
                     "probes": probes.collect::<Vec<_>>(),
                     "not_checked": found.unchecked,
-                    "rms_error": proof.map(|proof| proof.trial.stated_error()),
-                    "speed_up": proof.map(Proof::speed_up),
                     "deck_seconds": proof.map(|proof| proof.seconds),
                     "is_partial": proof.map(|proof| proof.is_partial),
                     "seconds": started.elapsed().as_secs_f64(),
@@ -195,6 +201,9 @@ impl DeckFlags {
                 Finished::new(tables(&found) + &results::written(&files) + &last, json)
             }
         };
+        let json = &mut finished.json;
+        (json["verdict"], json["speed_up"], json["rms_error"]) =
+            (json!(verdict.text), json!(verdict.speed_up), json!(verdict.rms_error));
         Ok(Swapped { text, finished, ngspice: swap::simulator(&tools).clone() })
     }
 }

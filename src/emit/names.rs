@@ -4,6 +4,7 @@ use std::collections::HashSet;
 
 use super::Dialect;
 use crate::bench::{Pin, Role};
+use crate::common::trace::bounds;
 use crate::model::{Body, Model};
 use crate::netlist::GLOBAL_MARK;
 
@@ -96,6 +97,9 @@ pub fn ports(pins: &[Pin], model_name: &str, dialect: Dialect) -> Vec<String> {
     let mut taken: HashSet<String> =
         pins.iter().filter(|pin| is_fixed(pin)).map(|pin| pin.name.to_lowercase()).collect();
     taken.extend((!is_spice).then(|| model_name.to_lowercase()));
+    let (lowest, highest) = bounds(pins.iter().filter_map(|pin| pin.role.volts()));
+    // A role's name must not be one that a later pin has as its own.
+    let is_spare = |name: &&str| pins.iter().all(|pin| !pin.name.eq_ignore_ascii_case(name));
     let port = |(index, pin): (usize, &Pin)| {
         if is_fixed(pin) {
             // PSpice has no `.global` card, and marks such a node in its name.
@@ -112,11 +116,15 @@ pub fn ports(pins: &[Pin], model_name: &str, dialect: Dialect) -> Vec<String> {
             Role::OutMinus => "out_minus",
             Role::In | Role::CurrentIn | Role::Ranged(..) => "in_pin",
             Role::Out | Role::CurrentOut => "out_pin",
+            Role::Volts(volts) if volts == highest && volts > lowest.min(0.0) => "vcc",
+            Role::Volts(volts) if volts == lowest => "vee",
+            Role::Volts(_) | Role::Amperes(_) => "bias",
             _ => "",
         };
         let numbered = (0..).map(|copy| format!("pin{}{}", index + 1, "x".repeat(copy)));
-        let mut candidates = [pin.name.clone(), by_role.to_owned()]
+        let mut candidates = [pin.name.clone()]
             .into_iter()
+            .chain(Some(by_role).filter(is_spare).map(String::from))
             .filter(|name| is_free(name, dialect))
             .chain(numbered);
         candidates.find(|name| taken.insert(name.to_lowercase())).expect("the numbered names never run out")

@@ -20,6 +20,7 @@ fn flows(equations: &Equations, pins: &[f64], states: &[f64]) -> Vec<f64> {
             Term::Linear(gain, of) => gain * read(of),
             Term::Table(table, of) => table.at(read(of)),
             Term::Product(gain, a, b) => gain * read(a) * read(b),
+            Term::Formula(gain, formula) => gain * formula.at(&read),
             Term::Gaussian(gain, axes) => {
                 gain * (-axes.iter().map(|axis| read(axis).powi(2)).sum::<f64>()).exp()
             }

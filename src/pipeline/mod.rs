@@ -25,6 +25,6 @@ pub use block::{Block, Claims, Curve, Datasheet, Fit, Fitter};
 pub use inside::Inside;
 pub use job::{Choices, Job};
 pub use reduction::{FINE_TABLES, Hold, Holds, Reduction, Slimmer, coarsen};
-pub use roles::{Request, assign, named_roles};
+pub use roles::{Request, assign, named_roles, roles_by_name};
 pub use search::{DEFAULT_SEED, Effort, Judged, Lesson, Searcher, covered};
 pub use steps::{compile, compile_healthy, verify};

@@ -110,6 +110,32 @@ pub fn assign(circuit: &Circuit, request: &Request, progress: &dyn Progress) -> 
     ))
 }
 
+/// Each pin's role: the one that is `given` under its name, or else the one that its name stands for.
+pub fn roles_by_name(circuit: &Circuit, given: &[(String, Role)]) -> Result<Vec<Role>> {
+    let (mut roles, refusal) =
+        (named_roles(circuit), |text: String| Error::new(text).at(circuit.place.clone()));
+    for (name, role) in given {
+        let at = circuit.pins.iter().position(|pin| pin.eq_ignore_ascii_case(name)).ok_or_else(|| {
+            refusal(format!("`{}` has no pin `{name}`", circuit.name))
+                .hint(format!("its pins are: {}", circuit.pins.join(" ")))
+        })?;
+        roles[at] = Some(*role);
+    }
+    let open: Vec<_> = circuit
+        .pins
+        .iter()
+        .zip(&roles)
+        .filter(|pin| pin.1.is_none())
+        .map(|pin| format!("--pin {}=WORD", pin.0))
+        .collect();
+    roles.into_iter().collect::<Option<_>>().ok_or_else(|| {
+        refusal(format!("cannot tell what every pin of `{}` is for", circuit.name)).hint(format!(
+            "give each its role (such as in+, in- or out), a voltage, a current such as 5uA, or nc: {}",
+            open.join(" ")
+        ))
+    })
+}
+
 /// The role that each pin's name, or the deck's own source on it, stands for.
 pub fn named_roles(circuit: &Circuit) -> Vec<Option<Role>> {
     let named = |table: &[(Role, &[&str])], pin: &str| {

@@ -32,10 +32,19 @@ const LEAST_GAIN: f64 = 1.1;
 pub struct Ready {
     /// None if that is the original itself.
     pub text: Option<String>,
-    /// One line on how much faster it is, and how close.
-    pub verdict: String,
+    pub verdict: Verdict,
     /// None if an earlier swap served.
     pub swap: Option<Swap>,
+}
+
+/// How much faster a fast deck is, and how close.
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Verdict {
+    /// In one line.
+    pub text: String,
+    /// None if it is the same circuit. The error is in per cent.
+    pub speed_up: Option<f64>,
+    pub rms_error: Option<f64>,
 }
 
 pub struct Swap {
@@ -102,7 +111,7 @@ struct Memory {
     /// The names of the data files' copies, which stand for their contents.
     data: Vec<String>,
     stimuli: Stimuli,
-    verdict: String,
+    verdict: Verdict,
 }
 
 pub fn swap(request: &Request, tools: &Tools) -> Result<Ready> {
@@ -177,10 +186,16 @@ fn decide(site: &Site, is_translated: bool) -> std::result::Result<Ready, Failur
         let text = plan
             .map(|plan| plan.reduction(site).map(|reduction| plan.text(reduction, original)))
             .transpose()?;
-        let verdict = format!("by an earlier check, {verdict}");
+        let verdict = Verdict { text: format!("by an earlier check, {}", verdict.text), ..verdict };
         return Ok(Ready { text: text.or_else(same), verdict, swap: None });
     }
     let (plan, mut swap, verdict) = check(site, is_translated)?;
+    let proof = swap.proof.as_ref();
+    let verdict = Verdict {
+        text: verdict,
+        speed_up: proof.map(Proof::speed_up),
+        rms_error: proof.map(|own| own.trial.stated_error()),
+    };
     let stimuli = Stimuli::of(&original.flat);
     store.put(&name, &Memory { key, plan: plan.clone(), data, stimuli, verdict: verdict.clone() })?;
     let text = plan.map(|_| swap.text.clone()).or_else(same);

@@ -31,7 +31,7 @@ use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 
 pub use conditions::Conditions;
-pub use decide::{Proof, Ready, Swap, swap};
+pub use decide::{Ready, Swap, swap};
 pub use drop_in::{DropIn, Fitted, SCALE, logic, reduced, reduced_and_fitted, reduction_gain};
 pub use summary::Row;
 

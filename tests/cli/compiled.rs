@@ -166,16 +166,21 @@ const ANALOG: &str = "analog\n.lib process.lib typical\n.param level=0.2\nvdd vd
 #[test]
 fn a_deck_gets_fitted_transistors_with_no_flag_and_follows_an_edit_or_stops() {
     let scratch = Scratch::new();
-    let stages: String = (0..40).map(|k| format!("x{k} i o{k} vdd 0 follower\nc{k} o{k} 0 {}f\n", 100 + k)).collect();
+    let stages: String =
+        (0..40).map(|k| format!("x{k} i o{k} vdd 0 follower\nc{k} o{k} 0 {}f\n", 100 + k)).collect();
     let deck = format!("{ANALOG}{stages}.meas tran result pp v(o7)\n.tran 4n 6u\n.end\n");
     scratch.write("kit/deck.cir", &deck);
     let (made, _) = with_tools(&scratch, "swap kit/deck.cir --ngspice ngspice-osdi -o out");
     let fast = scratch.read("out/deck.fast.cir");
-    assert!(made["rms_error"].as_f64().unwrap() < 0.2 && fast.matches("\n.model mm_fit").count() == 1, "{made}");
+    assert!(
+        made["rms_error"].as_f64().unwrap() < 0.2 && fast.matches("\n.model mm_fit").count() == 1,
+        "{made}"
+    );
     let printed = |name: &str, text: &str| {
         scratch.write(name, text);
         let mut ngspice = Command::new(tools().join("ngspice-osdi"));
-        let ran = ngspice.env("OMP_THREAD_LIMIT", "1").args(["-n", "-b"]).arg(scratch.path(name)).output().unwrap();
+        let ran =
+            ngspice.env("OMP_THREAD_LIMIT", "1").args(["-n", "-b"]).arg(scratch.path(name)).output().unwrap();
         String::from_utf8_lossy(&[ran.stdout, ran.stderr].concat()).into_owned()
     };
     let [wanted, found] = [("kit/edited.cir", &deck), ("out/edited.cir", &fast)].map(|(name, text)| {
@@ -201,6 +206,7 @@ fn a_reduced_subcircuit_gets_hdl_files_with_no_model_card() {
     let own = scratch.read("out/follower.vhd").replace("ieee.electrical_systems", "work.electrical_systems");
     scratch.write("model.vhd", scratch.read("vhdl/electrical_systems.vhd") + &own);
     let mut ghdl = Command::new(tools().join("ghdl"));
-    let ran = ghdl.args(["-s", "--ams", "--std=08", "model.vhd"]).current_dir(scratch.path("")).output().unwrap();
+    let ran =
+        ghdl.args(["-s", "--ams", "--std=08", "model.vhd"]).current_dir(scratch.path("")).output().unwrap();
     assert!(ran.status.success(), "{}", String::from_utf8_lossy(&ran.stderr));
 }

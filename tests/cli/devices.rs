@@ -6,13 +6,15 @@ use crate::support::{Scratch, rms};
 
 /// The volts of the net `o` at the end of a transient of these cards around the model `part`.
 fn settled(scratch: &Scratch, dialect: &str, cards: &str) -> f64 {
-    let mode = ["ltspice", "pspice"].iter().position(|own| dialect.starts_with(own)).map(|at| ["lta", "psa"][at]);
+    let mode =
+        ["ltspice", "pspice"].iter().position(|own| dialect.starts_with(own)).map(|at| ["lta", "psa"][at]);
     let commands = ".control\ntran 0.1u 10u\nmeas tran result find v(o) at=10u\n.endc";
     scratch.write("out/use.cir", format!("use\n.include part.{dialect}\n{cards}\n{commands}\n.end\n"));
     let mut ngspice = Command::new("ngspice");
     ngspice.args(mode.map(|mode| format!("-Dngbehavior={mode}"))).args(["-n", "-b", "use.cir"]);
     let log = String::from_utf8(ngspice.current_dir(scratch.path("out")).output().unwrap().stdout).unwrap();
-    let value = log.lines().find_map(|line| line.strip_prefix("result")?.split_once('=')?.1.trim().parse().ok());
+    let value =
+        log.lines().find_map(|line| line.strip_prefix("result")?.split_once('=')?.1.trim().parse().ok());
     value.unwrap_or_else(|| panic!("{dialect}: {log}"))
 }
 
@@ -27,7 +29,10 @@ fn each_kind_of_part_is_fitted_and_works_in_a_circuit_as_its_original_does() {
     ] {
         let scratch = Scratch::new();
         let made = scratch.json(&format!("fit device devices/{file} --name part -o out"));
-        assert!(made["part"] == part && made["verdict"] == "good" && rms(&made, "held-back readings") < 1.5, "{made}");
+        assert!(
+            made["part"] == part && made["verdict"] == "good" && rms(&made, "held-back readings") < 1.5,
+            "{made}"
+        );
         for dialect in ["ngspice.lib", "ltspice.lib", "pspice.cir"] {
             let found = settled(&scratch, dialect, cards);
             assert!((found / level - 1.0_f64).abs() < 0.015, "{file} {dialect}: {found}");
@@ -43,7 +48,8 @@ fn columns_without_names_can_be_named_and_a_simulators_signs_do_no_harm() {
         let (volts, amperes) = line.split_once(',').unwrap();
         format!("{:e} {volts}\n", -amperes.parse::<f64>().unwrap())
     };
-    scratch.write("bare.txt", scratch.read("devices/led.csv").lines().skip(1).map(turned).collect::<String>());
+    scratch
+        .write("bare.txt", scratch.read("devices/led.csv").lines().skip(1).map(turned).collect::<String>());
     assert!(scratch.refusal(1, "fit device bare.txt -o out").contains("--column id=2"));
     let [named, bare] = ["devices/led.csv", "bare.txt --column v=2 --column i=1"]
         .map(|words| scratch.json(&format!("fit device {words} --name part -o out")));

@@ -17,6 +17,8 @@ mod lean;
 mod linear;
 mod models;
 mod opamps;
+#[cfg(unix)]
+mod python;
 mod records;
 mod released;
 mod report;

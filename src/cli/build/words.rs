@@ -9,8 +9,8 @@ use crate::cli::Cli;
 use crate::common::error::{Error, Result, nearest};
 use crate::pipeline::build::{Setting, Target};
 
-const COMMANDS: [&str; 7] =
-    ["compile", "wave", "fit mmgsd", "fit rbf", "fit linear", "fit port", "fit wavelet"];
+const COMMANDS: [&str; 8] =
+    ["compile", "wave", "fit mmgsd", "fit rbf", "fit linear", "fit device", "fit port", "fit wavelet"];
 /// These belong to the build as a whole. A file that someone else wrote must not name a program to run.
 const NOT_KEYS: [&str; 10] =
     ["out", "openvaf", "json", "help", "ngspice", "osdi", "launcher", "job-folder", "jobs", "timeout"];

@@ -5,6 +5,7 @@ mod shape;
 use std::fmt::Write;
 
 use super::Dialect;
+use crate::common::error::{Error, Result};
 use crate::common::text::plain;
 use crate::common::units::round_to;
 use crate::model::{Model, file_stem};
@@ -18,11 +19,8 @@ const LTSPICE_STEP: f64 = 16.0;
 /// As (file name, text), for models that are all in the files of `library`. KiCad has one file for all.
 pub fn files(library: &str, models: &[&Model]) -> Vec<(String, String)> {
     let name = |of: &str, ending: &str| format!("{}.{ending}", file_stem(of));
-    let all: String = models.iter().map(|model| kicad(model, library)).collect();
-    let mut files = vec![(
-        name(library, "kicad_sym"),
-        format!("(kicad_symbol_lib (version 20220914) (generator macromod)\n{all})\n"),
-    )];
+    let mut files =
+        vec![kicad_file(library, models.iter().map(|model| kicad(model, library, None)).collect())];
     for model in models {
         files.extend(xschem(model, library).map(|text| (name(&model.name, "sym"), text)));
         files.push((name(&model.name, "asy"), ltspice(model, library)));
@@ -30,25 +28,50 @@ pub fn files(library: &str, models: &[&Model]) -> Vec<(String, String)> {
     files
 }
 
+fn kicad_file(library: &str, symbols: String) -> (String, String) {
+    (
+        format!("{}.kicad_sym", file_stem(library)),
+        format!("(kicad_symbol_lib (version 20220914) (generator macromod)\n{symbols})\n"),
+    )
+}
+
+/// The KiCad file of a symbol that can go on a board. Its pins have these numbers of a package, in the subcircuit's order.
+pub fn packaged(model: &Model, numbers: &[String]) -> Result<(String, String)> {
+    let pins: Vec<_> = Shape::of(model).terminals.into_iter().map(|terminal| terminal.name).collect();
+    let is_sound = |(at, number): (usize, &String)| {
+        !number.is_empty()
+            && number.chars().all(|c| c.is_ascii_alphanumeric())
+            && !numbers[..at].contains(number)
+    };
+    if numbers.len() != pins.len() || !numbers.iter().enumerate().all(is_sound) {
+        return Err(Error::new(format!("--package must have {} different pin numbers", pins.len()))
+            .hint(format!("give one, such as 3 or A1, for each of: {}", pins.join(" "))));
+    }
+    Ok(kicad_file(&model.name, kicad(model, &model.name, Some(numbers))))
+}
+
 /// The same for every fit, so that a symbol changes only with its pins.
 fn description(model: &Model) -> String {
     format!("Behavioural model of {}", model.kind.noun)
 }
 
-fn kicad(model: &Model, library: &str) -> String {
+fn kicad(model: &Model, library: &str, package: Option<&[String]>) -> String {
     let quoted = |text: &str| format!("\"{}\"", plain(text).replace('\\', "\\\\").replace('"', "\\\""));
     let place = |(x, y): Point| [x, y].map(|steps| format!("{:.3}", steps * KICAD_STEP + 0.0)).join(" ");
     let (shape, id) = (Shape::of(model), file_stem(&model.name).replace(':', "_"));
     let font = "(font (size 1.27 1.27))";
     let hidden = if shape.is_labelled { "" } else { " hide" };
+    let numbers = package
+        .map_or_else(|| (1..=shape.terminals.len()).map(|own| own.to_string()).collect(), <[_]>::to_vec);
+    let (numbering, on_board) = if package.is_some() { ("", "yes") } else { (" (pin_numbers hide)", "no") };
     let mut text = format!(
-        "  (symbol {} (pin_numbers hide) (pin_names (offset 0.508){hidden}) (in_bom yes) (on_board no)\n",
+        "  (symbol {}{numbering} (pin_names (offset 0.508){hidden}) (in_bom yes) (on_board {on_board})\n",
         quoted(&id)
     );
     let pins: Vec<_> = shape
         .terminals
         .iter()
-        .zip(1..)
+        .zip(&numbers)
         .map(|(terminal, number)| format!("{number}={}", terminal.name))
         .collect();
     let fields = [
@@ -78,7 +101,7 @@ fn kicad(model: &Model, library: &str) -> String {
             "      (polyline (pts{points}) (stroke (width 0.254) (type default)) (fill (type {fill})))"
         );
     }
-    for (Terminal { name, role, side, at, foot }, number) in shape.terminals.iter().zip(1..) {
+    for (Terminal { name, role, side, at, foot }, number) in shape.terminals.iter().zip(&numbers) {
         let (kind, angle) = match side {
             Side::Left => ("input", 0),
             Side::Right => (if role.is_output() { "output" } else { "passive" }, 180),
