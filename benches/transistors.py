@@ -1,4 +1,4 @@
-"""The time of one transistor in one Newton iteration: fitted, and beside BSIM4, level 1 and an empty device."""
+"""The time of one transistor in one Newton iteration: fitted, BSIM4, level 1 and an empty device."""
 
 import re
 import resource

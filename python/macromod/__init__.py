@@ -33,7 +33,7 @@ def run(
     arguments: Sequence[str] = (),
     **flags: Flag,
 ) -> Run:
-    """Run a deck in ngspice, faster. `arguments` go to ngspice, and the result's `signals` are its vectors."""
+    """Run a deck in ngspice, faster. `arguments` go to ngspice, whose vectors are the result's `signals`."""
     with tempfile.TemporaryDirectory() as folder:
         raw = Path(folder, "result.raw")
         flags = {"probe": probes, "out": out, **flags}
@@ -51,7 +51,7 @@ def compile(
 
 
 def fit(method: str, *data: Data, out: PathLike, **flags: Flag) -> Model:
-    """Fit a model by `method`, such as "mmgsd", "linear" or "device", to files or to arrays by their names."""
+    """Fit a model by `method`, such as "mmgsd", "linear" or "device", to files or to named arrays."""
     with tempfile.TemporaryDirectory() as folder:
         files = [as_file(own, Path(folder, f"data{count or ''}.csv")) for count, own in enumerate(data)]
         return Model(call(["fit", method, *files], {"out": out, **flags}))

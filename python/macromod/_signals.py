@@ -33,7 +33,7 @@ def as_file(data: Data, path: Path) -> Path:
 
 
 def read(path: PathLike, **flags: Flag) -> Signals:
-    """Return the signals of any file that `macromod convert` reads: a raw file, a scope's table, and so on."""
+    """Return the signals of any file that `macromod convert` reads, such as a raw file or a table."""
     with tempfile.TemporaryDirectory() as folder:
         table = Path(folder, "table.csv")
         call(["convert", Path(path)], {"out": table, **flags})

@@ -341,6 +341,7 @@ pub fn run(args: &Args, terminal: &Terminal) -> Result<Finished> {
             &Order {
                 form: if form == Form::Logic { drop_in::Form::Logic } else { drop_in::Form::Fitted },
                 openvaf: args.output.compiled.openvaf.as_deref(),
+                templates: &args.output.templates.load()?,
                 circuit,
                 roles,
                 inputs: &netlist.files,
@@ -381,6 +382,7 @@ pub fn run(args: &Args, terminal: &Terminal) -> Result<Finished> {
         let order = Order {
             form: drop_in::Form::Reduced,
             openvaf: None,
+            templates: &templates,
             circuit,
             roles: Some(&roles),
             inputs,

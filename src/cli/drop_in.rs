@@ -38,6 +38,7 @@ pub struct Order<'a> {
     pub form: Form,
     /// The OpenVAF that the user named.
     pub openvaf: Option<&'a Path>,
+    pub templates: &'a Templates,
     pub circuit: &'a Circuit,
     pub roles: Option<&'a [Role]>,
     /// The netlist, and then the files that it includes.
@@ -124,7 +125,7 @@ pub fn run(order: &Order, simulator: &SimulatorFlags, terminal: &Terminal) -> Re
     let (dialects, destination) =
         ([Dialect::Ngspice, Dialect::Ltspice, Dialect::Pspice], Destination::new(out, order.inputs));
     destination.check(&dialects.map(|dialect| dialect.file_name(order.file)))?;
-    let (mut ngspice, templates) = (simulator.start()?, Templates::new(None)?);
+    let (mut ngspice, templates) = (simulator.start()?, order.templates);
     let mut openvaf = None;
     if order.form == Form::Fitted {
         destination.check(&HDLS.map(|dialect| dialect.file_name(order.file)))?;
@@ -140,7 +141,7 @@ pub fn run(order: &Order, simulator: &SimulatorFlags, terminal: &Terminal) -> Re
         Form::Reduced => swap::reduced,
         Form::Fitted => swap::reduced_and_fitted,
     };
-    let found = make(circuit, order.roles, &request, &Tools::new(&ngspice, &templates, None, terminal))?;
+    let found = make(circuit, order.roles, &request, &Tools::new(&ngspice, templates, None, terminal))?;
 
     let (summary, speed_up) = (summary(&found), round_to(found.seconds / found.trial.seconds, 2));
     // Verilog has the comments of Verilog-A.

@@ -24,7 +24,7 @@ pub struct OutputFlags {
     #[command(flatten)]
     pub limit: LimitFlags,
     #[command(flatten)]
-    templates: TemplateFlags,
+    pub templates: TemplateFlags,
     #[command(flatten)]
     pub compiled: CompiledFlags,
 }

@@ -48,7 +48,9 @@ impl<Input> Writer<'_, Input> {
                 let test = format!("{tested} < {}", self.within(&Formula::Number(*limit), SUM));
                 let text = match self.dialect {
                     Dialect::Ngspice | Dialect::VerilogA => format!("(({test}) ? ({below}) : ({otherwise}))"),
-                    Dialect::Ltspice | Dialect::Pspice => format!("if({test}, {below}, {otherwise})"),
+                    // A comparison is 1 or 0. LTspice's `if` is unknown to ngspice's LTspice mode.
+                    Dialect::Ltspice => format!("(({test}) * ({below}) + (1 - ({test})) * ({otherwise}))"),
+                    Dialect::Pspice => format!("if({test}, {below}, {otherwise})"),
                     Dialect::VhdlAms => format!("mm_if({test}, {below}, {otherwise})"),
                 };
                 (text, ATOM)

@@ -254,6 +254,26 @@ fn an_instance_takes_a_multiplier_in_old_and_new_ngspice() {
 fn the_vhdl_passes_analysis() {
     analyse_vhdl(&fixture("opamp"));
     analyse_vhdl(&fixture("rail"));
+    analyse_vhdl(&fixture("pfet"));
+    analyse_vhdl(&fixture("pnp"));
+}
+
+/// Each is a common-source or common-emitter stage, driven from off to fully on and back.
+#[test]
+fn a_measured_device_is_the_same_in_every_simulated_dialect() {
+    for (name, pins) in [("pfet", "out control top top"), ("pnp", "out control top")] {
+        let model = fixture(name);
+        let cards = format!(
+            "vt top 0 1.8\nvi in 0 pwl(0 1.8 10u 0 20u 1.8)\nri in control 10k\nx1 {pins} {name}\nrl out 0 10k\n.tran 10n 20u"
+        );
+        let [wanted, others @ ..] = SIMULATED.map(|dialect| simulate(&model, dialect, &cards));
+        assert!(wanted.at(0.0) < 1e-3 && wanted.at(10e-6) > 1.5, "{name}");
+        for (found, dialect) in others.iter().zip(&SIMULATED[1..]) {
+            let worst =
+                wanted.points().map(|(time, volts)| (found.at(time) - volts).abs()).fold(0.0, f64::max);
+            assert!(worst < 5e-3, "{name} in {dialect} is off by {worst} V");
+        }
+    }
 }
 
 #[test]

@@ -1,4 +1,4 @@
-//! The one intermediate form, between every model family and every dialect.
+//! The equations that every kind of model is lowered to, and that every dialect is written from.
 //!
 //! It is continuous in time, and flat: each term is one cheap simulator element, and each signal
 //! one node. [`lower`] makes it from a model; [`integrate`] runs it without a simulator.

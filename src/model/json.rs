@@ -3,6 +3,8 @@
 use serde::Serialize;
 
 const WIDTH: usize = 100;
+/// Only the branches of a formula lie deeper than this. Each takes one line, however long.
+const DEEPEST: usize = 9;
 
 pub fn readable(value: &impl Serialize) -> String {
     let pretty = serde_json::to_string_pretty(value).expect("a model has only string keys");
@@ -17,7 +19,7 @@ pub fn readable(value: &impl Serialize) -> String {
             let inner: Vec<_> =
                 lines[first + 1..lines.len() - 1].iter().map(|line| line.trim_start()).collect();
             let joined = format!("{}{}{}", lines[first], inner.join(" "), line.trim_start());
-            if joined.len() <= WIDTH {
+            if joined.len() <= WIDTH || open.len() >= DEEPEST {
                 lines.truncate(first);
                 lines.push(joined);
             }

@@ -94,7 +94,7 @@ fn bode([reference, model]: &[Spectrum; 2]) -> Vec<String> {
 
 fn densities(pair: &[Trace; 2], unit: &str) -> Vec<String> {
     vec![
-        Chart { axis: Axis::Frequency, label: unit, unit, height: 220 }
+        Chart { axis: Axis::Frequency, label: unit, unit: "", height: 220 }
             .draw_decades(std::slice::from_ref(pair)),
     ]
 }

@@ -21,7 +21,7 @@ const OVERSAMPLING: u32 = 3;
 pub enum Axis<'a> {
     /// With its unit.
     Linear(&'a str),
-    /// Logarithmic, in hertz.
+    /// In hertz, and logarithmic unless the band is narrow.
     Frequency,
 }
 
@@ -37,6 +37,24 @@ pub enum Lines<'a> {
     Several(&'a [Trace], &'a [(f64, f64)]),
     /// A line that may turn back, among marked points.
     Path(&'a Trace, &'a [(f64, f64)]),
+}
+
+impl Lines<'_> {
+    /// Whether the positive part of the axis is so wide that it has at least two whole decades to mark.
+    fn spans_decades(self) -> bool {
+        let curves: Vec<&Trace> = match self {
+            Self::Compared(under, over) => [under, over].concat(),
+            Self::Several(curves, _) => curves.iter().collect(),
+            Self::Path(path, _) => vec![path],
+        };
+        let (low, high) = bounds(curves.iter().flat_map(|curve| &curve.x).copied().filter(|&x| x > 0.0));
+        high.log10().floor() > low.log10().ceil()
+    }
+}
+
+/// The count of ticks, up to `most`, that leaves no room for one between two decades of a logarithmic axis.
+fn whole_decades(span: f64, most: usize) -> usize {
+    (span.ceil() as usize + 1).min(most)
 }
 
 pub struct Chart<'a> {
@@ -69,7 +87,7 @@ impl Chart<'_> {
         lines: Lines,
         is_in_decades: bool,
     ) -> Result<(), Box<dyn std::error::Error>> {
-        let is_log = matches!(self.axis, Axis::Frequency);
+        let is_log = matches!(self.axis, Axis::Frequency) && lines.spans_decades();
         let (curves, marks): (Vec<_>, _) = match lines {
             Lines::Compared(under, over) => {
                 (under.iter().chain(over).map(|curve| thinned(curve, is_log)).collect(), &[][..])
@@ -90,7 +108,7 @@ impl Chart<'_> {
             range(|point| point.1, 0.05),
         );
         // A flat curve would be stretched until its roundings filled the chart.
-        let y_range = if is_in_decades { y_range.start - 0.2..y_range.end + 0.2 } else { y_range };
+        let y_range = if is_in_decades { y_range.start.floor()..y_range.end.ceil() } else { y_range };
         let (x_span, y_span) = (x_range.end - x_range.start, y_range.end - y_range.start);
         let area = SVGBackend::with_string(svg, (OVERSAMPLING * WIDTH, OVERSAMPLING * self.height))
             .into_drawing_area();
@@ -102,17 +120,18 @@ impl Chart<'_> {
             .build_cartesian_2d(x_range, y_range)?;
         let x_label = |&x: &f64| match self.axis {
             Axis::Linear(unit) => tick(x, x_span, unit),
-            Axis::Frequency => engineering(10f64.powf(x), "Hz").replace(".00", "").replace(".0 ", " "),
+            Axis::Frequency if is_log => tick(10f64.powf(x), 0.0, "Hz"),
+            Axis::Frequency => tick(x, x_span, "Hz"),
         };
         chart
             .configure_mesh()
-            .x_labels(7)
-            .y_labels(5)
+            .x_labels(if is_log { whole_decades(x_span, 7) } else { 7 })
+            .y_labels(if is_in_decades { whole_decades(y_span, 6) } else { 5 })
             .max_light_lines(0)
             .label_style(("sans-serif", 13 * OVERSAMPLING))
             .x_label_formatter(&x_label)
             .y_label_formatter(&|&y| {
-                if is_in_decades { engineering(10f64.powf(y), "") } else { tick(y, y_span, self.unit) }
+                if is_in_decades { tick(10f64.powf(y), 0.0, self.unit) } else { tick(y, y_span, self.unit) }
             })
             .y_desc(self.label)
             .draw()?;
@@ -247,6 +266,16 @@ mod tests {
     fn the_widest_span_can_be_drawn() {
         let curve = Trace { x: vec![f64::MIN, f64::MAX], y: vec![f64::MAX, f64::MIN] };
         assert!(stacked(Axis::Linear("s"), &[("y".to_owned(), "V".to_owned(), curve)]).contains("polyline"));
+    }
+
+    #[test]
+    fn frequencies_are_marked_at_round_values_in_any_band() {
+        for (band, wanted) in [([1e3, 1e5], "10 kHz"), ([131e6, 144e6], "140 MHz"), ([0.3, 2e9], "1 MHz")] {
+            let chart = Chart { axis: Axis::Frequency, label: "gain", unit: "dB", height: 100 };
+            let svg = chart.draw(Lines::Several(&[Trace { x: band.to_vec(), y: vec![0.0, 1.0] }], &[]));
+            let ticks: Vec<_> = svg.lines().filter(|line| line.ends_with("Hz")).collect();
+            assert!(ticks.contains(&wanted) && ticks.iter().all(|tick| !tick.contains('.')), "{ticks:?}");
+        }
     }
 
     #[test]

@@ -11,6 +11,8 @@ const DIFFERENCE: f64 = 1e-6;
 const LONGEST_STEP: f64 = 2.0;
 /// A fit ends after this many steps in a row that each take less than this share off the cost.
 const SLOW: (usize, f64) = (2, 0.004);
+/// The first steps are short by their damping alone, so they never count as slow.
+const CAUTIOUS_ROUNDS: usize = 3;
 
 pub struct CurveFit<F> {
     /// Appends the weighted errors for these values of all the parameters.
@@ -93,7 +95,8 @@ impl<F: Fn(&[f64], &mut Vec<f64>)> Objective for Search<'_, F> {
         if trial.cost >= from.cost {
             return Outcome::Refused;
         }
-        self.slow_steps = if trial.cost > (1.0 - SLOW.1) * from.cost { self.slow_steps + 1 } else { 0 };
+        let is_slow = self.rounds > CAUTIOUS_ROUNDS && trial.cost > (1.0 - SLOW.1) * from.cost;
+        self.slow_steps = if is_slow { self.slow_steps + 1 } else { 0 };
         Outcome::Taken
     }
 

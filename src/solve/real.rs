@@ -2,6 +2,10 @@
 
 use std::ops::{Add, Div, Mul, Neg, Sub};
 
+/// Beyond this argument a softplus is straight to a millionth. No exponential is taken above it, since ngspice's PSpice
+/// mode makes `exp` linear from there on.
+pub const STRAIGHT: f64 = 14.0;
+
 pub trait Real:
     Copy
     + From<f64>
@@ -47,11 +51,13 @@ pub trait Real:
 
     /// `ln(1 + exp(self))`, with no overflow, and without the logarithm's loss of digits far below zero.
     fn softplus(self) -> Self {
-        self.if_below(
-            -14.0,
-            || self.at_most(0.0).exp(),
-            || self.if_below(30.0, || (self.at_most(30.0).exp() + 1.0).ln(), || self),
-        )
+        self.softplus_from(self.at_most(STRAIGHT).exp())
+    }
+
+    /// The same from `growth`, which is the exponential of this number, or of [`STRAIGHT`] if that is less.
+    fn softplus_from(self, growth: Self) -> Self {
+        let above = || self.if_below(STRAIGHT, || (growth + 1.0).ln(), || self + (-STRAIGHT).exp());
+        self.if_below(-STRAIGHT, || growth, above)
     }
 }
 

@@ -7,7 +7,7 @@ use super::Site;
 use super::plan::{Plan, SolverOption};
 use super::runs::Runs;
 use super::transistors::{self, Module};
-use super::triage::Triage;
+use super::triage::{Triage, offer_of_fits};
 use super::trial::Trial;
 use crate::common::error::Result;
 use crate::reduce::{Assumption, Change, Pass, Selection};
@@ -138,6 +138,10 @@ impl<'a> Choice<'a> {
     /// Fits the transistors that the other passes have left. A failure here loses only those fits.
     fn try_fits(&mut self, mut best: Tried) -> Result<Tried> {
         let (site, Some(openvaf)) = (self.site, self.site.request.openvaf) else { return Ok(best) };
+        if offer_of_fits(best.plan.clone(), site)?.is_none() {
+            self.blamed.insert(Pass::Transistors, "too few transistors are left".to_owned());
+            return Ok(best);
+        }
         let made = Module::new(site, openvaf)
             .and_then(|module| Ok((transistors::fit(&best.plan, &module, site, self.runs)?, module)));
         match made {

@@ -60,6 +60,15 @@ pub struct Triage {
     pub saves_cards: bool,
 }
 
+/// How many kinds of transistor a plan leaves to be fitted, and what that could gain. None if it would gain too little.
+pub fn offer_of_fits(mut plan: Plan, site: &Site) -> Result<Option<(usize, f64)>> {
+    plan.selection.insert(Pass::Transistors, None);
+    let reduction = plan.reduction(site)?;
+    let count = reduction.changes.iter().filter(|change| change.pass == Pass::Transistors).count();
+    let offer = reduction.costs.get(&Pass::Transistors).map(|[before, after]| (count, before / after));
+    Ok(offer.filter(|offer| offer.1 >= LEAST_GAIN))
+}
+
 impl Triage {
     pub fn of(site: &Site) -> Result<Self> {
         let (original, flat) = (site.original, &site.original.flat);
@@ -72,11 +81,19 @@ impl Triage {
         };
         let reduction = plan.reduction(site)?;
         let count = |pass: Pass| reduction.changes.iter().filter(|change| change.pass == pass).count();
-        let offers: BTreeMap<_, _> = reduction
+        let mut offers: BTreeMap<_, _> = reduction
             .costs
             .iter()
             .map(|(&pass, [before, after])| (pass, (count(pass), before / after)))
             .collect();
+        let may_fit = site.request.openvaf.is_some() && allowed.contains(&Pass::Transistors);
+        let is_slight = offers.get(&Pass::Transistors).is_none_or(|offer| offer.1 < LEAST_GAIN);
+        if may_fit && is_slight && offers.contains_key(&Pass::Logic) {
+            // What looks like logic may turn out to be analog, and is then left to be fitted.
+            let mut analog = plan.clone();
+            analog.selection.remove(&Pass::Logic);
+            offers.extend(offer_of_fits(analog, site)?.map(|offer| (Pass::Transistors, offer)));
+        }
         let reason = || original.requests.bound.as_ref().map(|bound| bound.1.clone()).unwrap_or_default();
         let mut declined: BTreeMap<_, _> = barred.into_iter().map(|pass| (pass, reason())).collect();
         let slight = offers

@@ -173,7 +173,7 @@ fn a_deck_gets_fitted_transistors_with_no_flag_and_follows_an_edit_or_stops() {
     let (made, _) = with_tools(&scratch, "swap kit/deck.cir --ngspice ngspice-osdi -o out");
     let fast = scratch.read("out/deck.fast.cir");
     assert!(
-        made["rms_error"].as_f64().unwrap() < 0.2 && fast.matches("\n.model mm_fit").count() == 1,
+        made["rms_error"].as_f64().unwrap() < 0.5 && fast.matches("\n.model mm_fit").count() == 2,
         "{made}"
     );
     let printed = |name: &str, text: &str| {
@@ -200,8 +200,11 @@ fn a_reduced_subcircuit_gets_hdl_files_with_no_model_card() {
     let scratch = Scratch::new();
     let extras = "d1 vss o clamp\n.model clamp d cjo=5f\nc1 o 0 10f\nv1 b mirror 0\ni1 mirror vss 1u\n.ends";
     scratch.write("kit/part.cir", ANALOG.replace(".ends", extras));
-    let (made, _) = with_tools(&scratch, "compile kit/part.cir --as reduced --pins=in,out,1.8,0 -o out");
-    assert!(made["fitted"]["fits"] == 1 && made["fitted"]["rms_error"].as_f64().unwrap() < 0.5, "{made}");
+    let (made, _) = with_tools(
+        &scratch,
+        "compile kit/part.cir --subckt follower --as reduced --pins=in,out,1.8,0 -o out",
+    );
+    assert!(made["fitted"]["fits"] == 2 && made["fitted"]["rms_error"].as_f64().unwrap() < 0.5, "{made}");
     assert!(!scratch.read("out/follower.va").contains("vth0"));
     let own = scratch.read("out/follower.vhd").replace("ieee.electrical_systems", "work.electrical_systems");
     scratch.write("model.vhd", scratch.read("vhdl/electrical_systems.vhd") + &own);

@@ -38,6 +38,7 @@ fn assert_near(pair: [f64; 2], share: f64) {
 }
 
 #[test]
+#[ignore = "long: scripts/bench long"]
 fn a_regulator_has_its_circuits_noise_and_drift() {
     let scratch = Scratch::new();
     scratch.json("compile blocks/bipolar_regulator.cir --pins=fb,vin=12,0,out --load=1m:100m --cout 10u --temp=-20:100 -o out");
@@ -61,6 +62,7 @@ fn a_regulator_has_its_circuits_noise_and_drift() {
 }
 
 #[test]
+#[ignore = "long: scripts/bench long"]
 fn a_comparators_delay_follows_its_supply() {
     let scratch = Scratch::new();
     scratch.json(

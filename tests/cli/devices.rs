@@ -20,7 +20,7 @@ fn settled(scratch: &Scratch, dialect: &str, cards: &str) -> f64 {
 
 #[test]
 fn each_kind_of_part_is_fitted_and_works_in_a_circuit_as_its_original_does() {
-    // The levels are those of the cards in record.py.
+    // The levels are those of the cards in trace_curves.py.
     for (file, part, cards, level) in [
         ("pfet.mdm", "mosfet", "v1 t 0 1.8\nv2 g 0 pwl(0 1.8 1u 0.9)\nx1 o g t t part\nr1 o 0 10k", 0.4990),
         ("jfet.csv", "jfet", "v1 t 0 pwl(0 0 1u 9)\nx1 t 0 o part\nr1 o 0 1k", 1.1221),

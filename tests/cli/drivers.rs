@@ -7,6 +7,7 @@ const STATES: &str = "--low ports/nand_low.csv --high ports/nand_high.csv";
 const LOADS: &str = "--switching ports/nand_to_ground.csv ports/nand_to_supply.csv";
 
 #[test]
+#[ignore = "long: scripts/bench long"]
 fn outputs_of_every_kind_compile() {
     let scratch = Scratch::new();
     for (file, flags, limit) in [

@@ -18,6 +18,25 @@ fn emit_writes_the_dialects_asked_for_from_the_templates_given() {
 }
 
 #[test]
+fn a_kicad_symbol_takes_a_packages_pin_numbers() {
+    let scratch = Scratch::new();
+    scratch.json("emit models/opamp.model.json --package 3,2,1,8,4 -o lib");
+    let symbol = scratch.read("lib/opamp.kicad_sym");
+    assert!(symbol.contains("(on_board yes)") && symbol.contains("(number \"8\""), "{symbol}");
+    assert!(symbol.contains("3=inp 2=inn 1=out 8=vdd 4=vss"), "{symbol}");
+    let refusal = scratch.refusal(1, "emit models/opamp.model.json --package 3,2,1,1,4 -o lib");
+    assert!(refusal.contains("5 different pin numbers"), "{refusal}");
+}
+
+#[test]
+fn pins_take_their_words_by_name() {
+    let (scratch, compile) = (Scratch::new(), "compile kit/adc.cir --subckt dff --as reduced -o out");
+    assert!(scratch.refusal(1, &format!("{compile} --pin supply=1.8")).contains("has no pin `supply`"));
+    let refusal = scratch.refusal(1, &format!("{compile} --pin VDD=1.8"));
+    assert!(refusal.contains("=WORD") && !refusal.contains("--pin vdd"), "{refusal}");
+}
+
+#[test]
 fn a_file_that_the_user_wrote_is_kept() {
     let scratch = Scratch::new();
     for (text, spare) in [("// my macromodel", "opamp.va.bak"), ("// another", "opamp.va.bak.bak")] {

@@ -140,6 +140,7 @@ fn two_stage_cmos() {
 }
 
 #[test]
+#[ignore = "long: scripts/bench long"]
 fn a_fast_folded_cascode_on_two_volts_is_close_until_it_is_spoilt() {
     let bench = "vp p 0 2\nib b 0 100u\nvc c 0 0.8\nvi i 0 pulse(0.6 1 2n 0.5n 0.5n 40n 80n)\nr1 i n 40k\nr2 n o 80k\n\
                  cf n o 0.1p\nx1 c n o b p 0 folded\ncl o 0 3p\n.tran 50p 160n";

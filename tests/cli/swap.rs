@@ -42,6 +42,7 @@ fn short_adc(scratch: &Scratch, cards: &str) -> String {
 }
 
 #[test]
+#[ignore = "long: scripts/bench long"]
 fn a_deck_with_block_models_is_right_after_an_edit_or_stops() {
     let scratch = Scratch::new();
     let block = scratch.read("opamps/opamp.cir").replace(".ends", "Cextra out vss {extra}\n.ends");

@@ -6,7 +6,7 @@ use super::*;
 use crate::methods::periodic::Style;
 use crate::model::Body;
 
-const PSPICE_FUNCTIONS: [&str; 6] = ["v", "i", "exp", "min", "max", "abs"];
+const PSPICE_FUNCTIONS: [&str; 9] = ["v", "i", "exp", "min", "max", "abs", "sqrt", "log", "if"];
 
 /// One card a line, in lower case, without comments.
 fn cards(text: &str) -> Vec<String> {
@@ -54,13 +54,14 @@ fn breaches(text: &str, dialect: Dialect) -> Vec<String> {
             .map(|line| format!("long or not ASCII: {line}")),
     );
     let mut names = BTreeSet::new();
+    let is_known = |name: &str| PSPICE_FUNCTIONS.contains(&name) || !is_pspice && name == "ln";
     for card in &cards {
         let words: Vec<_> = card.split_whitespace().collect();
         let (is_source, law) = (card.starts_with(['e', 'g', 'b']), words.get(3).copied().unwrap_or_default());
         let rules = [
             (!card.starts_with('.') && !names.insert(words[0]), "a name is used twice"),
             (card.contains('^'), "`^` is an exclusive or"),
-            (is_source && calls(card).any(|name| !PSPICE_FUNCTIONS.contains(&name)), "an unknown function"),
+            (is_source && !calls(card).all(is_known), "an unknown function"),
             (words.contains(&"r=0"), "only ngspice repeats a PWL with r=0"),
             (card.starts_with('r') && law.parse() == Ok(0.0), "a resistor of zero"),
             (is_pspice && card.starts_with('b'), "B is a GaAsFET"),

@@ -104,7 +104,8 @@ impl Curves {
         let floor =
             format!("currents below {}, where the data have only noise", engineering(self.floors[0], "A"));
         let usual = ["capacitances and charge storage; each pin has only 1 fF", "temperature", "noise"];
-        usual.into_iter().chain(guessed).map(String::from).chain([floor]).collect()
+        let breakdown = (self.part != Part::Diode).then_some("breakdown and self-heating");
+        usual.into_iter().chain(breakdown).chain(guessed).map(String::from).chain([floor]).collect()
     }
 }
 

@@ -22,7 +22,7 @@ pub trait Multiport: Sized + Send + Sync + 'static {
     const KIND: Kind;
     const LENIENCY: Leniency;
     /// How its header says that it was fitted.
-    const METHOD: &str = "MMGSD";
+    const METHOD: &str = "MMGSD on a structure that suits its kind, refined in free run";
     const FAMILIES: &[Family<Self, Application>];
     /// The families that it is trained in before the search, and how many circuits of each.
     const TRAINED_IN: &[Family<Self, Application>] = Self::FAMILIES;

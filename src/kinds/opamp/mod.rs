@@ -42,7 +42,7 @@ impl Multiport for Opamp {
         ..Facts::usual("opamp", "an op amp", &[&[Role::InPlus], &[Role::InMinus], &[Role::Out]])
     });
     const LENIENCY: Leniency = Leniency::Strict;
-    const METHOD: &str = "MMGSD with free-run refinement";
+    const METHOD: &str = "MMGSD on an amplifier's own structure, refined in free run";
     const FAMILIES: &[Family<Self, Application>] = &applications::FAMILIES;
     const TRAINED_IN: &[Family<Self, Application>] = &applications::BEYOND_THE_FIXTURE;
     const TRAINING_DRAWS: usize = 1;

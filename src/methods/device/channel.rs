@@ -5,7 +5,7 @@
 
 use super::coefficients::coefficients;
 use crate::solve::parameter::Parameter;
-use crate::solve::real::Real;
+use crate::solve::real::{Real, STRAIGHT};
 
 /// The voltage across a channel is rounded off within these volts of zero.
 const ROUNDING: f64 = 0.006;
@@ -14,7 +14,9 @@ const ROUNDING: f64 = 0.006;
 const POTENTIAL: (f64, f64) = (0.4, 0.2);
 /// The drain's first volts lower the barrier more than later ones do, up to about this many.
 const NEAR_DRAIN: f64 = 0.3;
-
+/// While a simulator iterates, the nodes that stand for volts are held within these.
+const LEAST_PINCH_OFF: f64 = 1e-4;
+const MOST_VOLTS: f64 = 1e6;
 /// This share of the mobility stays at any field, so that the current goes on rising with the gate.
 const LEAST_MOBILITY: f64 = 0.03;
 
@@ -158,19 +160,20 @@ impl<T: Real> Core<T> {
                 * ends.swing;
         let width = (self.slope * 2.0 * (-self.slope_body * ends.body + 1.0)).named("width");
         let level = (overdrive / width).node("overdrive", None);
-        let growth = level.at_most(30.0).exp().named("growth");
+        let growth = level.at_most(STRAIGHT).exp().named("growth");
         let onset = (growth / (growth + self.moderate_inversion)).node("onset", Some((0.0, 1.0)));
-        let softplus =
-            level.if_below(-14.0, || growth, || level.if_below(30.0, || (growth + 1.0).ln(), || level));
-        let mobile = (width * softplus * growth / (growth + self.moderate_inversion)).named("mobile");
+        let softplus = level.softplus_from(growth);
+        let exact = (width * softplus * growth / (growth + self.moderate_inversion)).named("mobile");
+        // The current keeps its decades through the exact charge. All else reads a node, which keeps formulas short.
+        let mobile = exact.node("channel_charge", Some((0.0, MOST_VOLTS)));
 
         let drive = (mobile + self.least_saturation).named("drive");
         let bulk = (self.bulk_charge * (-self.bulk_charge_body * ends.body + 1.0)).named("bulk");
         let shortening = (bulk + self.speed_limit * drive).recip().named("shortening");
-        let pinch_off = (drive * shortening).named("pinch_off");
+        let pinch_off = (drive * shortening).node("pinch_off", Some((LEAST_PINCH_OFF, MOST_VOLTS)));
         let along = ends.along(pinch_off, self.knee + self.knee_growth * mobile, "along");
         let saturation = (along / pinch_off).node("saturation", Some((0.0, 1.0)));
-        let excess = (ends.swing - along).named("excess");
+        let excess = (ends.swing - along).node("excess", Some((0.0, MOST_VOLTS)));
 
         let mut factor = excess * (self.modulation + self.modulation_weak / drive) + 1.0;
         if !correction.is_empty() {
@@ -182,7 +185,7 @@ impl<T: Real> Core<T> {
             factor = factor * (sum + (sum * sum + 1.0).sqrt());
         }
         let slowing = self.degradation * mobile + self.speed_limit * self.speed_limit_share * along + 1.0;
-        let mean_charge = mobile * (-(bulk * shortening * saturation) * 0.5 + 1.0);
+        let mean_charge = exact * (-(bulk * shortening * saturation) * 0.5 + 1.0);
         let siemens =
             (self.beta * mean_charge * factor * (slowing.recip() + LEAST_MOBILITY)).named("conductance");
         Conduction { amperes: siemens * along * ends.direction, siemens, saturation, drive }

@@ -19,6 +19,8 @@ const PRIOR: f64 = 0.008;
 /// The most rounds for the core alone, for the core with its correction, and for each mending of its monotony.
 const ROUNDS: [usize; 3] = [25, 18, 4];
 const MENDINGS: usize = 8;
+/// Where no mending helps, the correction is shrunk by each of these factors in turn, and the core alone is fitted.
+const RETREATS: [f64; 4] = [0.8, 0.7, 0.5, 0.0];
 
 /// What an n-channel transistor does at one bias, without its junctions. Terminals are in the order gate, drain, source.
 #[derive(Debug, Clone, Copy, Serialize, Deserialize)]
@@ -81,13 +83,23 @@ impl Channel {
     pub fn refined(self, (prior, span): (f64, f64), errors: impl Fn(&[f64], &mut Vec<f64>)) -> Option<Self> {
         let (mut monotony, mut own, count) = (Monotony::new(span), self.0, Core::<f64>::NAMES.len() + TERMS);
         let law = |values: &[f64]| Self::split::<Dual>(&values[..count]);
-        for round in 0..=MENDINGS {
+        for round in 0..=MENDINGS + RETREATS.len() {
+            if let Some(share) = round.checked_sub(MENDINGS + 1).map(|at| RETREATS[at]) {
+                own[count - TERMS..count]
+                    .iter_mut()
+                    .for_each(|term| *term = Parameter::fixed(share * term.value));
+            }
             let residuals = |values: &[f64], all: &mut Vec<f64>| {
                 let (core, correction) = law(values);
                 errors(values, all);
                 all.extend(monotony.errors(&core, &correction));
             };
-            own = CurveFit { residuals, prior, rounds: ROUNDS[1 + usize::from(round > 0)] }.from(own);
+            own = CurveFit {
+                residuals,
+                prior,
+                rounds: ROUNDS[1 + usize::from((1..=MENDINGS).contains(&round))],
+            }
+            .from(own);
             let (core, correction) = law(&values(&own));
             if monotony.holds(&core, &correction) {
                 return Some(Self(own));

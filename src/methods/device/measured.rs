@@ -8,7 +8,7 @@ use super::fit::Channel;
 use super::knees;
 use crate::common::trace::largest;
 use crate::solve::curve_fit::{CurveFit, values};
-use crate::solve::formula::{Definitions, Recorder};
+use crate::solve::formula::{Definitions, Recorder, Symbol};
 use crate::solve::parameter::Parameter;
 use crate::solve::real::{Dual, Real};
 use crate::solve::{Element, Network, Node, mix};
@@ -24,6 +24,10 @@ const MOST_KNEES: [usize; 2] = [4, 3];
 const KNEE_MUST_GAIN: f64 = 0.25;
 /// Where the data do not show a junction, it carries about these amperes at these volts.
 const USUAL_JUNCTION: (f64, f64) = (0.75, 3e-3);
+/// A relative error beyond this counts for less and less.
+const OUTLIER: f64 = 0.15;
+/// A current of more than this share of the largest is the channel's, and no leak through the oxide.
+const MOST_LEAK: f64 = 1e-5;
 /// Each terminal has this leak and this capacitance to the last, so that no node floats or jumps.
 const LEAK_OHMS: f64 = 1e12;
 const LEAST_FARADS: f64 = 1e-15;
@@ -65,7 +69,8 @@ pub type Floors = [f64; 2];
 
 pub struct Device {
     pub part: Part,
-    /// A diode's leak and then its knees. A transistor's channel, its leak, its collector's resistance, and its knees.
+    /// A diode's leak and then its knees. A transistor's channel, its leak, its collector's resistance, and its knees,
+    /// of which a MOSFET's last is the oxide's.
     values: Vec<f64>,
     /// How many of the knees are a diode's forward ones, or the source junction's.
     first_knees: usize,
@@ -75,11 +80,15 @@ pub struct Device {
 struct Currents<T> {
     channel: T,
     junctions: [T; 2],
+    /// From a MOSFET's drain and from its source, through the oxide into the gate.
+    tunnelling: [T; 2],
 }
 
-/// A difference that is relative well above `floor`, and absolute below it.
+/// A difference that is relative well above `floor`, and absolute below it. It grows slowly beyond [`OUTLIER`], so that
+/// readings of what the law lacks, such as breakdown, do not spoil the rest.
 fn companded(found: f64, wanted: f64, floor: f64) -> f64 {
-    (found / floor).asinh() - (wanted / floor).asinh()
+    let error = (found / floor).asinh() - (wanted / floor).asinh();
+    OUTLIER * (error / OUTLIER).asinh()
 }
 
 /// A [`Device`] with its numbers ready to be used in one type.
@@ -89,6 +98,7 @@ struct Law<'a, T> {
     leak: f64,
     collector_ohms: f64,
     knees: (&'a [f64], &'a [f64]),
+    oxide: &'a [f64],
 }
 
 impl<'a, T: Real> Law<'a, T> {
@@ -100,8 +110,10 @@ impl<'a, T: Real> Law<'a, T> {
             .iter_mut()
             .filter(|_| values[Core::<f64>::NAMES.len()..][..TERMS] == [0.0; TERMS])
             .for_each(|own| own.1.clear());
+        let (rest, oxide) = rest.split_at(rest.len() - if part == Part::Mosfet { knees::SIZE } else { 0 });
         Self {
             part,
+            oxide,
             channel,
             leak: rest[0],
             collector_ohms: rest[1],
@@ -113,7 +125,7 @@ impl<'a, T: Real> Law<'a, T> {
         let leak = (drain - source) * self.leak;
         let Some((core, correction)) = &self.channel else {
             let channel = leak + knees::current(self.knees.0, drain) - knees::current(self.knees.1, -drain);
-            return Currents { channel, junctions: [0.0.into(); 2] };
+            return Currents { channel, junctions: [0.0.into(); 2], tunnelling: [0.0.into(); 2] };
         };
         let mut channel = core.conduction(correction, &Ends::of(bias)).amperes;
         if self.collector_ohms > 0.0 {
@@ -124,6 +136,7 @@ impl<'a, T: Real> Law<'a, T> {
         Currents {
             channel: channel + leak,
             junctions: [at_drain, knees::current(self.knees.0, anode - source)],
+            tunnelling: [drain, source].map(|end| knees::current(self.oxide, end - gate)),
         }
     }
 }
@@ -132,9 +145,12 @@ impl Law<'_, Dual> {
     /// The gate's voltage and current, and the drain's current, under the instrument's drive.
     fn at(&self, point: &Point) -> [f64; 3] {
         let at = |gate: f64| {
-            let Currents { channel, junctions } =
+            let Currents { channel, junctions, tunnelling } =
                 self.currents(Dual::along([gate, point.volts[1], point.volts[2]], 0));
-            (junctions[0] + junctions[1], (channel - junctions[0]).value + point.volts[1] / LEAK_OHMS)
+            (
+                junctions[0] + junctions[1],
+                (channel - junctions[0] + tunnelling[0]).value + point.volts[1] / LEAK_OHMS,
+            )
         };
         let mut gate = point.volts[0];
         if let Some(wanted) = point.gate_amperes.filter(|_| point.is_driven_by_current) {
@@ -254,7 +270,21 @@ impl Device {
         core.drain_coupling_near.value = 0.3 * core.drain_coupling.value;
         core.half_excess.value = span / 2.0;
         let ohms = if part == Part::Bipolar { Parameter::log(0.02 / top) } else { Parameter::fixed(0.0) };
-        let rest = [vec![Parameter::log(0.01 * floors[0] / span), ohms], junctions].concat();
+        let mut rest = [vec![Parameter::log(0.01 * floors[0] / span), ohms], junctions].concat();
+        if part == Part::Mosfet {
+            // The oxide gets a leak only if the drain's readings with the gate below it show one.
+            let is_off = |point: &&Point| point.volts[0] <= point.volts[2] && point.volts[1] > point.volts[2];
+            let furthest = points
+                .iter()
+                .filter(is_off)
+                .max_by(|a, b| (a.volts[1] - a.volts[0]).total_cmp(&(b.volts[1] - b.volts[0])));
+            rest.extend(
+                match furthest.filter(|own| own.amperes > floors[0] && own.amperes < MOST_LEAK * top) {
+                    Some(own) => knees::through(own.volts[1] - own.volts[0], 0.5 * own.amperes, span / 6.0),
+                    None => [0.0, 1.0, 0.0].map(Parameter::fixed),
+                },
+            );
+        }
         let whole = |core: &[Parameter]| [core, &[Parameter::fixed(0.0); TERMS], &rest].concat();
 
         let first = values(&whole(&core.list()));
@@ -301,7 +331,7 @@ impl Device {
                 .then(|| network.sense(&name, &[(Some(pin), polarity), (Some(last), -polarity)], 0.0));
             if pin == last { 0.0.into() } else { recorder.input(&name) }
         });
-        let Currents { channel, junctions } =
+        let Currents { channel, junctions, tunnelling } =
             Law::new(self.part, &self.values, self.first_knees).currents(bias);
         let (names, anode) = (self.part.pins(), if self.part == Part::Mosfet { last } else { gate });
         let main = if self.part == Part::Bipolar {
@@ -315,6 +345,9 @@ impl Device {
         let sides = junctions.into_iter().zip([0, source]).filter(|_| self.part != Part::Diode);
         branches
             .extend(sides.map(|(amperes, pin)| (format!("{}_junction", names[pin]), amperes, [anode, pin])));
+        let leaks = tunnelling.into_iter().zip([0, source]).filter(|leak| matches!(leak.0, Symbol::Step(..)));
+        branches
+            .extend(leaks.map(|(amperes, pin)| (format!("{}_tunnelling", names[pin]), amperes, [pin, gate])));
         for (name, amperes, [from, to]) in branches {
             let signal = format!("{name}_amperes");
             recorder.define(&signal, amperes);
@@ -334,5 +367,29 @@ impl Device {
         }
         network.trim();
         network
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_leak_through_the_oxide_is_fitted_and_a_wild_reading_spoils_no_other() {
+        let channel = Channel(Core::guess().list()).law().0;
+        let reading = |volts: [f64; 3]| {
+            let leak = 4e-12 * (2.0 * (volts[1] - volts[0])).exp_m1();
+            let amperes = channel.conduction(&[], &Ends::of(volts)).amperes + leak;
+            Point { volts, amperes, gate_amperes: None, is_driven_by_current: false }
+        };
+        let gates = (-6..=12).map(|step| 0.1 * f64::from(step));
+        let mut points: Vec<_> =
+            gates.flat_map(|gate| [0.1, 0.6, 1.2].map(|drain| reading([gate, drain, 0.0]))).collect();
+        let sound = points.clone();
+        points[50].amperes *= 30.0;
+        let found = Device::fit(Part::Mosfet, &points, [1e-11; 2]).unwrap().at(&sound);
+        for (own, wanted) in found.iter().zip(&sound).filter(|pair| pair.1.amperes > 2e-11) {
+            assert!((own[2] / wanted.amperes - 1.0).abs() < 0.1, "{own:?} for {wanted:?}");
+        }
     }
 }

@@ -55,7 +55,7 @@ impl Monotony {
             let mut volts = || reach * random.f64().powi(1 + random.i32(0..4));
             let (across, gate, source) = (volts().max(1e-3), volts(), volts());
             let source = [0.0, source, -source][count / 3 % 3];
-            let gate = if count % 7 == 0 { source - gate / 3.0 } else { source + gate };
+            let gate = if count.is_multiple_of(7) { source - gate / 3.0 } else { source + gate };
             Point([gate, source + across, source], count % 3)
         };
         let found = (0..DRAWS).map(draw).map(|point| (self.growth(core, correction, point), point));

@@ -118,10 +118,6 @@ impl Extent {
         Self { across, source: most(&|bias| bias[2], 0.5 * across) }
     }
 
-    pub fn span(self) -> f64 {
-        self.across.max(self.source)
-    }
-
     /// Evenly over all of it, and more closely near threshold and at small voltages across the channel.
     pub fn survey(self) -> Vec<Order> {
         let (mut random, weight) = (Rng::with_seed(1), (IMPORTANCE[0] / SURVEYED as f64).sqrt());
