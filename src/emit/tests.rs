@@ -255,13 +255,13 @@ fn the_vhdl_passes_analysis() {
     analyse_vhdl(&fixture("opamp"));
     analyse_vhdl(&fixture("rail"));
     analyse_vhdl(&fixture("pfet"));
-    analyse_vhdl(&fixture("pnp"));
+    analyse_vhdl(&fixture("bipolar"));
 }
 
 /// Each is a common-source or common-emitter stage, driven from off to fully on and back.
 #[test]
 fn a_measured_device_is_the_same_in_every_simulated_dialect() {
-    for (name, pins) in [("pfet", "out control top top"), ("pnp", "out control top")] {
+    for (name, pins) in [("pfet", "out control top top"), ("bipolar", "out control top")] {
         let model = fixture(name);
         let cards = format!(
             "vt top 0 1.8\nvi in 0 pwl(0 1.8 10u 0 20u 1.8)\nri in control 10k\nx1 {pins} {name}\nrl out 0 10k\n.tran 10n 20u"

@@ -8,7 +8,8 @@ use super::{MAX_SIGNALS, Options, Plot, Signal, Waveforms};
 use crate::common::error::Result;
 
 pub fn recognises(head: &str) -> bool {
-    let mut lines = head.lines().map(str::trim).filter(|line| !line.is_empty() && !line.starts_with('!'));
+    let mut lines =
+        head.split(['\n', '\r']).map(str::trim).filter(|line| !line.is_empty() && !line.starts_with('!'));
     lines.next().is_some_and(|line| line.eq_ignore_ascii_case("begin_header"))
 }
 

@@ -133,6 +133,13 @@ impl Plot {
         naming::find(&self.signals, word)
     }
 
+    /// The first gap in a signal that may end before the others do.
+    pub fn inner_gap(&self, path: &Path, signal: &Signal) -> Option<Error> {
+        let last = signal.real.iter().rposition(|value| value.is_finite())?;
+        let row = signal.real[..last].iter().position(|value| !value.is_finite())?;
+        Some(self.error_at(path, row, &format!("`{}` has a gap or no finite number", signal.name)))
+    }
+
     /// An error about the row at `index`, which says where that is in the file.
     fn error_at(&self, path: &Path, index: usize, what: &str) -> Error {
         let run = self.origins.partition_point(|origin| origin.0 <= index).saturating_sub(1);

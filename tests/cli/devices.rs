@@ -64,7 +64,11 @@ fn bad_curves_of_devices() {
     scratch.write("ragged.mdm", whole.replacen("  -0.60", "  -0.60 1", 1));
     scratch.write("transfer.csv", "Vgs,Id\n1,1e-6\n2,1e-4\n3,1e-3\n");
     scratch.write("open.csv", "V,I\n0,0\n1,0\n2,0\n3,0\n");
+    scratch.write("gap.csv", scratch.read("devices/led.csv").replacen("-0.950", "n/a", 1));
+    scratch.write("mac.mdm", whole.replace('\n', "\r"));
+    assert_eq!(scratch.json("inspect mac.mdm"), scratch.json("inspect devices/pfet.mdm"));
     for (file, cause) in [
+        ("gap.csv", "has a gap or no finite number at line 4"),
         ("cut.mdm", "cut short after row 10"),
         ("ragged.mdm", "a row has 3 values for 2 names"),
         ("transfer.csv", "is known to be the drain's voltage"),

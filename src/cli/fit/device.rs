@@ -54,10 +54,15 @@ fn held(text: &str) -> Parsed<(Quantity, f64)> {
 pub fn run(args: &Args, terminal: &Terminal) -> Result<Finished> {
     let product = args.output_flags.open(&args.curves[0], "part", &args.curves, &args.simulator, terminal)?;
     args.simulator.start_threads();
-    let read = |path: &PathBuf| Input::open(path)?.read(&args.format.options(Keep::All));
+    let options = args.format.options(Keep::All);
+    let read = |path: &PathBuf| Input::open(path)?.read(&options);
     let files = args.curves.iter().map(read).collect::<Result<Vec<_>>>()?;
     files.iter().flat_map(|file| &file.warnings).for_each(|warning| terminal.warning(warning));
-    let curves = Curves::of(&files, &Request { part: args.part, columns: &args.columns, held: &args.held })?;
+    let skips_bad_rows = options.skip_bad_rows;
+    let flaws = files.iter().flat_map(|file| &file.plots).flat_map(|plot| &plot.flaws);
+    flaws.filter(|_| skips_bad_rows).for_each(|flaw| terminal.warning(flaw));
+    let request = Request { part: args.part, columns: &args.columns, held: &args.held, skips_bad_rows };
+    let curves = Curves::of(&files, &request)?;
     let names: Vec<_> = args.curves.iter().map(|path| args::file_name(path)).collect();
     let fitted = fit(&product.name, names.join(" and "), curves)?;
     let verification =

@@ -1,6 +1,7 @@
 //! From the plots of measured files to the sweeps of one part.
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::path::Path;
 
 use super::columns::{Heading, Quantity};
 use crate::common::error::{Error, Result, nearest};
@@ -24,6 +25,7 @@ pub struct Request<'a> {
     pub columns: &'a [(Quantity, String)],
     /// What was held, and is not in the files.
     pub held: &'a [(Quantity, f64)],
+    pub skips_bad_rows: bool,
 }
 
 pub struct Curves {
@@ -37,7 +39,7 @@ pub struct Curves {
 type Columns = BTreeMap<Quantity, Vec<f64>>;
 
 /// The curves of a plot: one, or one for each group of columns.
-fn curves(plot: &Plot, request: &Request) -> Result<Vec<Columns>> {
+fn curves(path: &Path, plot: &Plot, request: &Request) -> Result<Vec<Columns>> {
     let mut headings: Vec<_> =
         plot.signals.iter().map(|signal| Heading::of(&signal.name, &signal.unit)).collect();
     if let [one, other] = &mut headings[..] {
@@ -66,6 +68,9 @@ fn curves(plot: &Plot, request: &Request) -> Result<Vec<Columns>> {
         let Some(quantity) = heading.quantity.or((!heading.held.is_empty()).then_some(output)) else {
             continue;
         };
+        if let Some(gap) = plot.inner_gap(path, signal).filter(|_| !request.skips_bad_rows) {
+            return Err(gap.hint("mend the row, or pass --skip-bad-rows"));
+        }
         let own = match (heading.curve, &heading.held[..]) {
             (None, []) => &mut shared,
             (curve, held) => groups.entry(curve.ok_or(at)).or_insert_with(|| steady(held)),
@@ -212,7 +217,7 @@ impl Curves {
         let mut all = Vec::new();
         for (file, plot) in files.iter().flat_map(|file| file.plots.iter().map(move |plot| (file, plot))) {
             all.extend(
-                curves(plot, request)
+                curves(&file.path, plot, request)
                     .map_err(|error| error.about(&file.path))?
                     .into_iter()
                     .map(|own| (file, own)),

@@ -146,6 +146,14 @@ fn a_pulse_too_short_for_a_gate_dies_in_it() {
 }
 
 #[test]
+fn the_nets_of_a_bus_can_be_inputs() {
+    let cards = "va a<0> 0 pulse(0 1.8 1n 50p 50p 1n 9n)\nvb b[1] 0 pulse(1.8 0 1.5n 50p 50p 1n 9n)\n\
+                 x1 a<0> a1 vdd 0 inv\nx2 a1 a2 vdd 0 inv\nx3 b[1] b1 vdd 0 inv\nx4 b1 b2 vdd 0 inv\n\
+                 x5 a2 b2 g vdd 0 nand\ncg g 0 40f\nx6 g y vdd 0 inv4";
+    assert_eq!(edges(cards, ".tran 10p 9n", ("0 1.5n", "0 1.6n")).map(|own| own.len()), [2, 2]);
+}
+
+#[test]
 fn a_short_pulse_at_an_output_is_not_stepped_over() {
     let chain: String = (0..9).map(|k| format!("x{k} n{k} n{} vdd 0 inv\n", k + 1)).collect();
     let cards = format!("va n0 0 pulse(0 1.8 10u 0.1n 0.1n 20u 40u)\n{chain}xy n0 n9 y vdd 0 nand");

@@ -19,6 +19,9 @@ const OFF_OHMS: f64 = 1e12;
 /// The step after an edge that drives nothing comes within this share of the deck's longest step.
 const PATIENCE: f64 = 0.1;
 
+/// XSPICE takes these for punctuation, so a net with one in its name, such as `d<3>`, is read through a copy.
+const PORT_MARKS: [char; 6] = ['[', ']', '<', '>', '~', '%'];
+
 /// An analog net that events read.
 pub struct Input {
     /// Its threshold, in hundredths of the way from the first rail to the second.
@@ -141,12 +144,18 @@ impl Writer<'_, '_> {
                 *thresholds.entry((input.per_cent, input.rails)).or_insert_with(|| self.threshold(input));
             let ([own, level], id) = ([net, threshold].map(|net| self.work.flat.name(net)), net.index());
             let ends = if self.starts_high(net) { [level, own] } else { [own, level] }.join(" ");
-            self.add(
-                format!("amm_in{id}"),
-                vec![net, threshold],
-                format!("[%vd({ends})] [{}]", event_net(net)),
-                adc(1e-9),
-            );
+            let (nets, port) = if ends.contains(PORT_MARKS) {
+                let copy = self.work.flat.add_net(format!("mm_in{id}"));
+                self.add_card(
+                    format!("emm_in{id}"),
+                    vec![copy, net, threshold],
+                    &format!("{{0}} 0 {ends} 1"),
+                );
+                (vec![copy], format!("mm_in{id} 0"))
+            } else {
+                (vec![net, threshold], ends.clone())
+            };
+            self.add(format!("amm_in{id}"), nets, format!("[%vd({port})] [{}]", event_net(net)), adc(1e-9));
             let load = Part::Capacitor(round_to(timings.loads[&net].1, 3));
             self.added.push(Device::new(format!("cmm_in{id}"), vec![net, Net::GROUND], load));
             let is_moving =
