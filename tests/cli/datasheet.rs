@@ -81,6 +81,7 @@ fn a_comparators_delay_follows_its_supply() {
 }
 
 #[test]
+#[ignore = "long: scripts/bench long"]
 fn an_op_amp_states_its_spread_and_takes_parameters_in_each_spice() {
     let scratch = Scratch::new();
     scratch.write(

@@ -9,6 +9,7 @@ fn behavioural_sources(text: &str) -> usize {
 }
 
 #[test]
+#[ignore = "long: scripts/bench long"]
 fn a_lean_model_holds_its_limit_and_says_what_it_lacks() {
     let scratch = Scratch::new();
     let result = scratch.json(&format!("{COMPILE} --lean --max-error 2% -o out"));
