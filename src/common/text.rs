@@ -65,6 +65,11 @@ pub fn plain(text: &str) -> String {
     text.chars().map(safe).collect()
 }
 
+/// A count and its noun, whose plural ends in `s`.
+pub fn counted(count: usize, noun: &str) -> String {
+    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
+}
+
 /// A word that this system's shell reads back unchanged, for the commands shown in hints.
 pub fn shell_word(word: &str) -> String {
     let harmless = |c: char| c.is_alphanumeric() || "+-_./,=:@%".contains(c) || cfg!(windows) && c == '\\';

@@ -3,8 +3,14 @@
 use super::Dialect;
 use super::guards::Guards;
 use crate::common::text::plain;
-use crate::common::units::literal;
+use crate::common::units::{literal, round_to};
 use crate::model::{Body, GOOD, Model, Proof};
+
+/// In units of one linear source: a BSIM3 or BSIM4 transistor, and the guards of the temperature and of one supply.
+const BSIM_COST: f64 = 85.0;
+const GUARD_COSTS: (f64, f64) = (7.0, 29.0);
+/// The lines that name a model, its tool and its verdict.
+const OPENING_LINES: usize = 3;
 
 const OF_SOURCES: [(&str, f64, &str); 4] = [
     ("gain", 1.0, "multiplies the waveform"),
@@ -28,6 +34,23 @@ pub fn parameters(model: &Model) -> Vec<(&str, f64, &str)> {
 /// `ports` are the pins' names in the file.
 pub fn lines(model: &Model, ports: &[String]) -> Vec<String> {
     of_form(model, ports, "ngspice", Guards::of(model, Dialect::Ngspice, false).as_ref())
+}
+
+/// With a line on the speed of equations of this [cost](crate::equations::Equations::cost). A measured time would differ
+/// from one run to the next, and so would the file.
+pub fn with_cost(model: &Model, ports: &[String], guards: Option<&Guards>, cost: f64) -> Vec<String> {
+    let mut lines = of_form(model, ports, "ngspice", guards);
+    let guarding = guards.filter(|own| !own.is_waived).map_or(0.0, |own| {
+        GUARD_COSTS.0 * f64::from(own.celsius.is_some()) + GUARD_COSTS.1 * own.supplies.len() as f64
+    });
+    if !matches!(model.body, Body::Periodic(_)) {
+        let count = literal(round_to((cost + guarding) / BSIM_COST, 2));
+        let speed = format!(
+            "Speed: in ngspice, an instance of the SPICE form takes about as long as {count} BSIM transistors."
+        );
+        lines.insert(OPENING_LINES, speed);
+    }
+    lines
 }
 
 /// `form` is the one that its evidence is of.
@@ -89,7 +112,9 @@ pub fn of_form(model: &Model, ports: &[String], form: &str, guards: Option<&Guar
     let title = match model.kind.proof {
         Proof::Benches => against("on benches not used in the fit"),
         Proof::RecordedCycle => against("against the recorded cycle"),
-        Proof::HeldBackRows => "Free-run error on rows not used in the fit:".to_owned(),
+        Proof::HeldBackRows => {
+            "Error of a simulation from the inputs alone, on rows not used in the fit:".to_owned()
+        }
         Proof::HeldBackPoints => "Relative error of the current, at readings not used in the fit:".to_owned(),
         Proof::HeldBackFrequencies => "Error of the worst entry, as a share of its size:".to_owned(),
     };

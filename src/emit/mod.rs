@@ -3,6 +3,7 @@
 mod bundle;
 mod dialect;
 mod formula;
+mod glossary;
 mod guards;
 mod header;
 mod names;

@@ -67,6 +67,16 @@ pub fn members(models: &[&Model], module: &str) -> Vec<String> {
     (1..).zip(models).map(member).collect()
 }
 
+/// The text that loads a bundle's `binary`, before its [`members`].
+pub fn bundle_loading(binary: &Path) -> Result<String> {
+    Ok(format!("* The compiled models, in one module.\n.control\n{}\n.endc\n", loading(binary)?))
+}
+
+/// The header of a [`library`].
+pub fn header_of(library: &str) -> &str {
+    library.split_once("\n.control\n").map_or("", |parts| parts.0)
+}
+
 /// The model card has a name and a body. Of its device's `terminals`, those beyond the model's pins are grounded.
 fn around(model: &Model, (card, body): (&str, &str), terminals: usize, is_waived: bool) -> String {
     let (name, ports) = (&model.name, names::ports(&model.pins, &model.name, Dialect::Ngspice));

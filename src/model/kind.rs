@@ -22,7 +22,7 @@ pub struct Facts {
     /// The roles that one more pin may take, and those that any number more may.
     pub optional: &'static [Role],
     pub repeated: &'static [Role],
-    /// Those that it takes of the flags that only some kinds do.
+    /// The kind-specific flags that this kind accepts.
     pub flags: &'static [&'static str],
     /// Whether its behaviour tells it from another kind with the same pins.
     pub shows_itself: bool,
@@ -40,6 +40,8 @@ pub struct Facts {
     /// Whether it is fitted to recorded data, and not to a circuit.
     pub is_from_records: bool,
     pub proof: Proof,
+    /// The lists that say what each part of its model stands for, for the comments of an emitted file.
+    pub parts: &'static [&'static str],
 }
 
 /// What its error is measured against.
@@ -72,6 +74,7 @@ impl Facts {
             tells_method: false,
             is_from_records: false,
             proof: Proof::Benches,
+            parts: &[],
         }
     }
 

@@ -1,5 +1,6 @@
 //! Opens a model file of any format so far.
 
+use std::collections::HashMap;
 use std::path::Path;
 
 use serde::Deserialize;
@@ -32,9 +33,56 @@ fn as_list(owner: &mut Value, [old, new]: [&str; 2], is_row: bool) {
     fields.insert(new.to_owned(), if is_list { entry } else { Value::Array(vec![entry]) });
 }
 
-/// Format 1 held a system's only output without a list around it, gave each charge a lag, and told a stuck block's model
-/// by the words of its method.
+/// Words in the names of format 1's signals, and the words of format 2 for them. A signal's name is its node's in the emitted text.
+const SIGNAL_WORDS: [(&str, &str); 16] = [
+    ("awake", "power_good"),
+    ("asleep", "power_off"),
+    ("starved", "power_deficit"),
+    ("withheld", "cut_current"),
+    ("late_lack", "undervoltage_lag"),
+    ("lack", "undervoltage"),
+    ("stall", "lockout"),
+    ("wanted", "unclipped"),
+    ("drained", "ro_current"),
+    ("_reach", "_gate_level"),
+    ("_fading", "_tail_cutoff"),
+    ("_beyond", "_forward"),
+    ("_past", "_cm_excess"),
+    ("_bell", "_gaussian"),
+    ("hastened", "storage_rate"),
+    ("haste", "storage"),
+];
+
+/// Replaces every string and every key within `value` that is among the `names`.
+fn rename(value: &mut Value, names: &HashMap<String, String>) {
+    let renamed = |name: String| names.get(&name).cloned().unwrap_or(name);
+    match value {
+        Value::String(name) => *name = renamed(std::mem::take(name)),
+        Value::Array(all) => all.iter_mut().for_each(|own| rename(own, names)),
+        Value::Object(all) => {
+            all.values_mut().for_each(|own| rename(own, names));
+            *all = std::mem::take(all).into_iter().map(|(key, own)| (renamed(key), own)).collect();
+        }
+        _ => {}
+    }
+}
+
+/// The new name of each signal that has one. A parameter's name is the user's, and stays.
+fn new_signal_names(file: &mut Value) -> HashMap<String, String> {
+    let signals =
+        entries(file, "/body/network/signals").filter(|signal| signal[1].get("parameter").is_none());
+    let renamed = |name: &str| {
+        let (old, new) = SIGNAL_WORDS.iter().find(|words| name.contains(words.0))?;
+        Some((name.to_owned(), name.replace(old, new)))
+    };
+    signals.filter_map(|signal| renamed(signal[0].as_str()?)).collect()
+}
+
+/// Format 1 held a system's only output without a list around it, gave each charge a lag, had other names for some signals,
+/// and told a stuck block's model by the words of its method.
 fn to_format_2(file: &mut Value) -> std::result::Result<(), String> {
+    let names = new_signal_names(file);
+    file.pointer_mut("/body/network").into_iter().for_each(|network| rename(network, &names));
     if let Some(system) = file.pointer_mut("/body/system") {
         as_list(system, ["output", "outputs"], false);
         as_list(system, ["offset"; 2], false);
@@ -124,6 +172,17 @@ mod tests {
         let model = opened("curve", |text| text.replace(r#""branches": ["#, charge)).unwrap();
         let Body::Network(network) = model.body else { panic!("{model:?}") };
         assert_eq!(network.branches[0].element, Element::Charge { of: "input".to_owned(), coulombs: 2.0 });
+    }
+
+    #[test]
+    fn a_signal_of_format_1_gets_its_new_name_wherever_it_is_read() {
+        let saved = std::fs::read_to_string("fixtures/models/drifting.model.json").unwrap();
+        let migrated = opened("drifting", |text| text).unwrap().to_json();
+        let count = |text: &str, name: &str| text.matches(&format!("\"{name}\"")).count();
+        for (old, new) in [("starved", "power_deficit"), ("high_reach", "high_gate_level")] {
+            assert!(count(&saved, old) > 1);
+            assert_eq!([count(&migrated, old), count(&migrated, new)], [0, count(&saved, old)]);
+        }
     }
 
     #[test]

@@ -102,6 +102,7 @@ pub struct Circuit {
     pub is_model: bool,
     /// About how many transistors would take as long to simulate.
     pub size: usize,
+    pub transistors: usize,
     /// Those that an instance may set, with the values that they have here.
     pub parameters: Vec<(String, f64)>,
 }
@@ -325,6 +326,7 @@ impl Netlist {
             place: header.place(),
             is_model,
             size: census.size(),
+            transistors: census.transistors,
             parameters: bins::parameters(&self.tree, header, body),
         })
     }

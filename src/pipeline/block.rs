@@ -32,6 +32,11 @@ pub trait Block: Sized + Send + Sync {
     /// Find the scales that its benches are sized to.
     fn probe(harness: &Harness, origin: &Origin, circuit: &SpiceLab) -> Result<Self>;
 
+    /// The probed block with the further measurements that only a fit or a search for weak spots needs.
+    fn studied(self, _circuit: &SpiceLab) -> Result<Self> {
+        Ok(self)
+    }
+
     fn train(&self, job: &Job, searcher: &Searcher) -> Result<Self::Training>;
 
     fn fit<'a>(

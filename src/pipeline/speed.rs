@@ -9,8 +9,8 @@ use crate::common::trace::mean;
 const STEPS: usize = 500;
 const TRANSISTORS: usize = 1000;
 const INSTANCES: (usize, usize) = (4, 100);
-/// A process kit's transistor takes this many times as long to load, and to run.
-const OF_A_KIT: usize = 4;
+/// A process kit's transistor takes this many times as long to load, and a vendor's macromodel to find its operating point.
+const HEAVY: usize = 4;
 /// A model is run up to this often, until it has had half its circuit's time: short runs vary most.
 const MOST_RUNS: usize = 4;
 /// ngspice's clock ticks in milliseconds.
@@ -33,7 +33,8 @@ impl Race {
     /// None if the block has no transient bench, or the circuit cannot be timed.
     pub fn new(block: &impl Block, searcher: &Searcher, tools: &Tools) -> Option<Self> {
         let circuit = searcher.circuit;
-        let size = circuit.size.max(1) * if circuit.lifted.has_bins() { OF_A_KIT } else { 1 };
+        let is_heavy = circuit.lifted.has_bins() || 2 * circuit.transistors < circuit.size;
+        let size = circuit.size.max(1) * if is_heavy { HEAVY } else { 1 };
         let instances = (TRANSISTORS / size).clamp(INSTANCES.0, INSTANCES.1);
         let (everyday, lab) = (block.everyday_use(searcher.effort)?, tools.circuit_lab(circuit));
         // Aids would slow the circuit alone, and flatter the model. A shorter run may end before the trouble.

@@ -42,6 +42,7 @@ pub fn compile_healthy<B: Block>(
     if ranges.origin.supplies != job.origin.supplies {
         block = B::probe(&harness.over(ranges.origin.supplies), &ranges.origin, &searcher.lab)?;
     }
+    let block = block.studied(&searcher.lab)?;
     let job = &Job { origin: ranges.origin.clone(), ..job.clone() };
     let training = block.train(job, &searcher)?;
     let mut fitter = block.fit(&training, job, &searcher)?;
@@ -52,8 +53,10 @@ pub fn compile_healthy<B: Block>(
     let (nominal, follows) = (Ranges::new(harness, &Origin::default(), &searcher)?, !ranges.grid.is_empty());
     let finish =
         |model: &mut Model| if follows { Ok(()) } else { finisher.finish(model, &nominal, &references) };
+    let race = job.lean.and_then(|_| Race::new(&block, &searcher, tools));
+    let slimming = Slimming { block: &block, job, searcher: &searcher, race: race.as_ref() };
     let (Slimmed { fit, mut model, candidates, .. }, mut verification, mut judged) =
-        fastest((&block, &nominal), (&*fitter, &finish), (&whole, references.clone()), job, &searcher)?;
+        fastest((&slimming, &nominal), (&*fitter, &finish), (&whole, references.clone()), &searcher)?;
     if follows {
         finisher.finish(&mut model, &ranges, &references)?;
         let seed = verification.search.map_or(job.seed, |search| search.seed);
@@ -76,7 +79,7 @@ pub fn compile_healthy<B: Block>(
         }
     }
     verification.spread = finisher.spread()?;
-    let verification = completed((&block, &ranges), (&model, &lab), verification, &searcher)?;
+    let verification = completed((&block, &ranges), (&model, &lab), verification, (&searcher, race))?;
     let mut claims = block.claims(&training, &judged, [&searcher.lab, &lab])?;
     if let Some(sheet) = block.datasheet() {
         claims.not_modelled.splice(..0, datasheet::not_modelled(&sheet, &model));
@@ -120,27 +123,24 @@ pub fn verify<B: Block>(
     let searcher = Searcher::new(circuit, seed, tools);
     let healthy = Harness { name: circuit.name.clone(), ..harness.clone() };
     B::verify_faulty(model, &healthy, &searcher).unwrap_or_else(|| {
-        let block = B::probe(&harness, &model.origin, &searcher.lab)?;
+        let block = B::probe(&harness, &model.origin, &searcher.lab)?.studied(&searcher.lab)?;
         let lab = tools.model_lab(model)?;
         searcher.lab.remember();
         let ranges = Ranges::new(&harness, &model.origin, &searcher)?;
         let (verification, _) = judge((&block, &ranges), (model, &lab), seed, &searcher, tools)?;
-        completed((&block, &ranges), (model, &lab), verification, &searcher)
+        completed((&block, &ranges), (model, &lab), verification, (&searcher, None))
     })
 }
 
 /// The fastest model that holds its limit where it is judged. One that does not is chosen again with its misses, and
 /// is then judged on other draws.
 fn fastest<'a, B: Block>(
-    (block, ranges): (&B, &Ranges<'a, B>),
+    (slimming, ranges): (&Slimming<B>, &Ranges<'a, B>),
     (fitter, finish): (&dyn Fitter<B::Case>, &impl Fn(&mut Model) -> Result<()>),
     (whole, mut references): (&Fit, Vec<Reference>),
-    job: &Job,
     searcher: &Searcher<'a>,
 ) -> Result<(Slimmed, Verification, Vec<Judged>)> {
-    let (tools, mut refused) = (searcher.tools, Vec::new());
-    let race = job.lean.and_then(|_| Race::new(block, searcher, tools));
-    let slimming = Slimming { block, job, searcher, race: race.as_ref() };
+    let (&Slimming { block, job, .. }, tools, mut refused) = (slimming, searcher.tools, Vec::new());
     let passes = if job.lean.is_some() { LEAN_PASSES } else { 1 };
     for pass in 0.. {
         let mut slimmed = match pass < passes {
@@ -221,23 +221,25 @@ fn figures(block: &impl Block, fitted: &[SmallSignal], lab: &SpiceLab) -> Result
     Ok([block.figures(lab)?, rest.unwrap_or_default()].concat())
 }
 
-/// `verification` with the model's speed, and all the same of any compiled form.
+/// `verification` with the model's speed, and all the same of any compiled form. `race` has the circuit's time, if that is known.
 fn completed<'a, B: Block>(
     (block, ranges): (&B, &Ranges<'a, B>),
     (model, lab): (&Model, &SpiceLab),
     verification: Verification,
-    searcher: &Searcher<'a>,
+    (searcher, race): (&Searcher<'a>, Option<Race>),
 ) -> Result<Verification> {
     let tools = searcher.tools;
     if let Some(doubt) = block.doubt(model, lab)? {
         tools.progress.warn(&format!("{doubt}, so the other dialects may not share the errors stated"));
     }
-    let speed = |tools: &Tools| Race::new(block, searcher, tools)?.run(&tools.timing_lab(model).ok()?);
+    let speed = |tools: &Tools, race: Option<Race>| {
+        race.or_else(|| Race::new(block, searcher, tools))?.run(&tools.timing_lab(model).ok()?)
+    };
     let seed = verification.search.as_ref().map_or(DEFAULT_SEED, |search| search.seed);
     let compiled = tools.compiled().map(|tools| {
         let lab = tools.model_lab(model)?;
         let (own, _) = judge((block, ranges), (model, &lab), seed, searcher, &tools)?;
-        Ok(Box::new(Verification { speed: speed(&tools), spread: verification.spread.clone(), ..own }))
+        Ok(Box::new(Verification { speed: speed(&tools, None), spread: verification.spread.clone(), ..own }))
     });
-    Ok(Verification { speed: speed(tools), compiled, ..verification })
+    Ok(Verification { speed: speed(tools, race), compiled, ..verification })
 }

@@ -21,6 +21,7 @@ pub mod program;
 pub mod projection;
 pub mod real;
 pub mod refine;
+pub mod search;
 mod sensitivities;
 pub mod shape;
 mod size;
@@ -32,7 +33,7 @@ pub mod testing;
 mod tests;
 pub mod tones;
 
-pub use network::{Branch, Duty, Element, HALVES, Mix, Network, Node, ONE, SAVED_DIGITS, Sense, mix};
+pub use network::{Branch, Duty, Element, HALVES, Mix, Network, Node, ONE, Part, SAVED_DIGITS, Sense, mix};
 
 /// Zero for a value that has died away. It would otherwise turn subnormal, which is very slow.
 #[inline(always)]

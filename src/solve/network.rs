@@ -52,6 +52,19 @@ pub enum Duty {
     Input,
     /// The current that an output stage is asked for.
     Demand,
+    /// The part of a pin's current that follows the block's inner signals.
+    InnerCurrent,
+}
+
+/// What a branch stands for, where a later step of the fit must know that.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Part {
+    OutputStage,
+    InputBias,
+    InputCapacitance,
+    InputJunction,
+    BetweenInputs,
 }
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -108,6 +121,8 @@ pub struct Branch {
     pub from: Terminal,
     pub to: Terminal,
     pub element: Element,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub part: Option<Part>,
 }
 
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
@@ -277,8 +292,18 @@ impl Network {
     }
 
     pub fn connect(&mut self, name: &str, from: Terminal, to: Terminal, element: Element) {
+        self.connect_as(None, name, [from, to], element);
+    }
+
+    pub fn connect_as(
+        &mut self,
+        part: impl Into<Option<Part>>,
+        name: &str,
+        [from, to]: [Terminal; 2],
+        element: Element,
+    ) {
         if from != to {
-            self.branches.push(Branch { name: name.to_owned(), from, to, element });
+            self.branches.push(Branch { name: name.to_owned(), from, to, element, part: part.into() });
         }
     }
 
@@ -386,7 +411,7 @@ impl Network {
                 _ => known.insert(name),
             };
         }
-        self.branches.iter().find_map(|Branch { name, from, to, element }| {
+        self.branches.iter().find_map(|Branch { name, from, to, element, .. }| {
             let sound = from != to
                 && [from, to].iter().all(|pin| pin.is_none_or(|pin| pin < pin_count))
                 && element.sources().iter().all(|source| every.contains(source))

@@ -33,6 +33,21 @@ impl Table {
         self.points[1..self.points.len() - 1].partition_point(|point| point.0 <= x)
     }
 
+    /// The same, and how far along that segment `x` is.
+    pub fn place(&self, x: f64) -> (usize, f64) {
+        let k = self.segment(x);
+        (k, (x - self.points[k].0) / (self.points[k + 1].0 - self.points[k].0))
+    }
+
+    /// Where one segment gives way to the next.
+    pub fn thresholds(&self) -> impl Iterator<Item = f64> {
+        self.points[1..self.points.len() - 1].iter().map(|point| point.0)
+    }
+
+    pub fn values_mut(&mut self) -> impl Iterator<Item = &mut f64> {
+        self.points.iter_mut().map(|point| &mut point.1)
+    }
+
     pub fn slope(&self, segment: usize) -> f64 {
         let (left, right) = (self.points[segment], self.points[segment + 1]);
         (right.1 - left.1) / (right.0 - left.0)
@@ -123,6 +138,34 @@ impl TryFrom<Vec<(f64, f64)>> for Table {
 impl From<Table> for Vec<(f64, f64)> {
     fn from(table: Table) -> Self {
         table.points
+    }
+}
+
+/// A table that is saved as a list of its `knots` and a list of its `values`.
+pub mod as_columns {
+    use serde::de::Error;
+    use serde::{Deserialize, Deserializer, Serialize, Serializer};
+
+    use super::Table;
+
+    #[derive(Serialize, Deserialize)]
+    #[serde(deny_unknown_fields)]
+    struct Columns {
+        knots: Vec<f64>,
+        values: Vec<f64>,
+    }
+
+    pub fn serialize<S: Serializer>(table: &Table, serializer: S) -> Result<S::Ok, S::Error> {
+        let (knots, values) = table.points.iter().copied().unzip();
+        Columns { knots, values }.serialize(serializer)
+    }
+
+    pub fn deserialize<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Table, D::Error> {
+        let Columns { knots, values } = Columns::deserialize(deserializer)?;
+        if knots.len() != values.len() {
+            return Err(D::Error::custom("a table needs one value for each knot"));
+        }
+        knots.into_iter().zip(values).collect::<Vec<_>>().try_into().map_err(D::Error::custom)
     }
 }
 

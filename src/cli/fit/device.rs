@@ -9,6 +9,7 @@ use crate::cli::terminal::Terminal;
 use crate::cli::values::Parsed;
 use crate::cli::{Finished, args, values};
 use crate::common::error::Result;
+use crate::common::text::counted;
 use crate::common::units::engineering;
 use crate::kinds::device::{Curves, Quantity, Request, fit, verify_device};
 use crate::methods::device::Part;
@@ -70,9 +71,9 @@ pub fn run(args: &Args, terminal: &Terminal) -> Result<Finished> {
 
     let (curves, floor) = (&fitted.curves, fitted.curves.floors[0]);
     let headline = format!(
-        "{}, from {} curve(s), with the pins {}; readings count above {}",
+        "{}, from {}, with the pins {}; readings count above {}",
         curves.noun(),
-        curves.sweeps.len(),
+        counted(curves.sweeps.len(), "curve"),
         curves.part.pins().join(", "),
         engineering(floor, "A")
     );

@@ -197,7 +197,7 @@ impl Args {
             format!("; the best linear model has {}", engineering(linear, "V"))
         });
         let headline = format!(
-            "{}\nfree-run error on rows that were not fitted: {} rms{beside}",
+            "{}\nsimulation error on rows that were not fitted: {} rms{beside}",
             model.method,
             engineering(own, "V")
         );

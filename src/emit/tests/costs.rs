@@ -41,6 +41,13 @@ fn bench(model: &Model) -> String {
     format!("{cards}x1 {} {}\n.option acct\n.tran 10n 10u", nodes.join(" "), model.name)
 }
 
+fn iterations(model: &Model, dialect: Dialect, cards: &str) -> usize {
+    let (has_run, said) = Deck::new(&text(model, dialect), model, dialect).try_run(cards);
+    assert!(has_run, "{}: {said}", model.name);
+    let count = said.lines().find_map(|line| line.strip_prefix("Total iterations = ")).unwrap();
+    count.trim().parse().unwrap()
+}
+
 #[test]
 fn no_model_has_more_elements() {
     let row = |(name, _): (&str, usize)| {
@@ -59,16 +66,29 @@ fn no_model_has_more_elements() {
 
 #[test]
 fn no_model_takes_more_iterations() {
-    let iterations = |(name, _): (&str, usize)| {
+    let count = |(name, _): (&str, usize)| {
         let model = fixture(name);
-        let (has_run, said) =
-            Deck::new(&text(&model, Dialect::Ngspice), &model, Dialect::Ngspice).try_run(&bench(&model));
-        assert!(has_run, "{name}: {said}");
-        let count = said.lines().find_map(|line| line.strip_prefix("Total iterations = ")).unwrap();
-        count.trim().parse::<usize>().unwrap()
+        iterations(&model, Dialect::Ngspice, &bench(&model))
     };
-    let found = ITERATIONS.map(iterations);
+    let found = ITERATIONS.map(count);
     let is_same =
         |(found, wanted): (&usize, (&str, usize))| (*found as f64 / wanted.1 as f64 - 1.0).abs() <= LEEWAY;
     assert!(found.iter().zip(ITERATIONS).all(is_same), "{found:?}");
+}
+
+/// Stepping gmin, which ngspice falls back on, takes over a hundred iterations.
+#[test]
+fn a_compiled_op_amp_finds_its_operating_point_as_readily_as_the_spice_form() {
+    let model = fixture("opamp");
+    for around in [
+        "r1 out fb 1\nvi in 0 1.2",
+        "r1 out fb 99k\nr2 fb 0 1k\nvi in 0 10m",
+        "r1 out fb 100meg\nc1 out fb 1p\ni1 fb 0 10n\nvi in 0 0",
+    ] {
+        let cards =
+            format!("vp p 0 2.5\nvn n 0 -2.5\nx1 in fb out p n {}\n{around}\n.option acct\n.op", model.name);
+        let [spice, compiled] =
+            [Dialect::Ngspice, Dialect::VerilogA].map(|form| iterations(&model, form, &cards));
+        assert!(compiled <= spice + 3, "{around}: {compiled} iterations for {spice}");
+    }
 }

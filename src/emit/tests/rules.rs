@@ -152,3 +152,12 @@ fn each_rule_catches_its_breach() {
         assert!(found.iter().any(|found| found.contains(breach)), "{card}: {found:?}");
     }
 }
+
+#[test]
+fn every_part_of_a_saved_model_says_what_it_stands_for() {
+    for file in Path::new("fixtures/models").read_dir().unwrap().map(|entry| entry.unwrap().path()) {
+        let text = text(&Model::load(&file).unwrap(), Dialect::Ngspice);
+        let unexplained: Vec<_> = text.lines().filter(|line| line.ends_with("of its sources")).collect();
+        assert_eq!(unexplained, [""; 0], "{}", file.display());
+    }
+}

@@ -11,7 +11,7 @@ use serde::Serialize;
 
 use super::formula::Writer;
 use super::guards::Guards;
-use super::{Dialect, header, names, paths};
+use super::{Dialect, glossary, header, names, paths};
 use crate::common::error::{Error, Result};
 use crate::common::units::{literal, round_to};
 use crate::equations;
@@ -55,6 +55,7 @@ struct Port {
 #[derive(Serialize)]
 struct Signal {
     name: String,
+    meaning: Option<&'static str>,
     time_constant: Option<String>,
     sum: Sum,
 }
@@ -72,6 +73,7 @@ struct Source {
 #[derive(Serialize)]
 struct Branch {
     name: String,
+    meaning: Option<&'static str>,
     from: Option<String>,
     to: Option<String>,
     kind: &'static str,
@@ -197,13 +199,16 @@ impl View {
             voltages: RefCell::default(),
             overflowed: Cell::new(false),
         };
+        let meaning = |name: &str| glossary::meaning(model.kind.parts, name);
         let signal = |(index, signal): (usize, &equations::Signal)| Signal {
             name: builder.signal_name(index),
+            meaning: meaning(&signal.name),
             time_constant: signal.time_constant.map(|seconds| builder.number(seconds)),
             sum: builder.sum(&signal.name, &signal.sum),
         };
         let signals: Vec<_> = equations.signals.iter().enumerate().map(signal).collect();
-        let branches: Vec<_> = equations.branches.iter().map(|branch| builder.branch(branch)).collect();
+        let branches: Vec<_> =
+            equations.branches.iter().map(|branch| builder.branch(branch, meaning(&branch.name))).collect();
         let inputs = builder.inputs(model.origin.celsius);
         let fixed_parameters = builder.fixed(model);
         let sources = equations.sources.iter().map(|source| builder.source(source)).collect();
@@ -217,7 +222,7 @@ impl View {
         Ok(Self {
             name: names::model(&model.name, dialect),
             takes_parameters: names::takes_parameters(&model.name),
-            header: header::of_form(model, &ports, "ngspice", guards),
+            header: header::with_cost(model, &ports, guards, equations.cost()),
             ports: ports
                 .iter()
                 .zip(&model.pins)
@@ -309,7 +314,7 @@ impl Builder<'_> {
         }
     }
 
-    fn branch(&self, branch: &equations::Branch) -> Branch {
+    fn branch(&self, branch: &equations::Branch, meaning: Option<&'static str>) -> Branch {
         let (kind, value, sum) = match &branch.law {
             Law::Current(sum) => ("current", None, Some(self.sum(&branch.name, sum))),
             Law::Farads(farads) => ("capacitor", Some(self.number(*farads)), None),
@@ -330,6 +335,7 @@ impl Builder<'_> {
         let port = |pin: usize| self.ports[pin].clone();
         Branch {
             name: branch.name.clone(),
+            meaning,
             from: branch.from.map(port),
             to: branch.to.map(port),
             kind,

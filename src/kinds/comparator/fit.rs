@@ -104,7 +104,9 @@ impl Comparator {
             return None;
         }
         let mut drive = vec![("second_node", Parameter::log(2.0 * sign)), (ONE, Parameter::linear(0.0, 1.0))];
-        drive.extend([("awake", fixed(ASLEEP)), (ONE, fixed(-ASLEEP))].into_iter().filter(|_| is_powered));
+        drive.extend(
+            [("power_good", fixed(ASLEEP)), (ONE, fixed(-ASLEEP))].into_iter().filter(|_| is_powered),
+        );
 
         let follows = [("out", 1.0), (EXCESS, -1.0)];
         let units = [
@@ -256,25 +258,25 @@ impl Comparator {
             graph.insert_before(
                 "node",
                 [
-                    ("apart", Unit::Map { of: "input", shape: apart }),
+                    ("abs_difference", Unit::Map { of: "input", shape: apart }),
                     (
                         "tail_change",
                         Unit::Mix(vec![
                             ("common", fixed(sign)),
-                            ("apart", Parameter::linear(-0.5, 0.5)),
+                            ("abs_difference", Parameter::linear(-0.5, 0.5)),
                             ("tail", fixed(-1.0)),
                         ]),
                     ),
                     ("tail_rate", Unit::Map { of: "tail_change", shape: rate }),
                     ("tail", state(0.1 * fast / large, &[("tail_rate", 1.0)])),
-                    ("starved", Unit::Product("tail_rate", "pair")),
+                    ("tail_loss", Unit::Product("tail_rate", "pair")),
                 ],
             );
-            graph.terms("node").push(("apart", maybe(1.0)));
+            graph.terms("node").push(("abs_difference", maybe(1.0)));
             let sink = if graph.has("push") { "push" } else { "first" };
             graph
                 .terms(sink)
-                .extend([("starved", Parameter::linear(-0.3 * gain, gain)), ("tail_rate", maybe(0.3))]);
+                .extend([("tail_loss", Parameter::linear(-0.3 * gain, gain)), ("tail_rate", maybe(0.3))]);
         };
         let third_stage = |graph: &mut Graph| {
             graph.redirect("second_node", "third", &[]);
@@ -294,12 +296,32 @@ impl Comparator {
             graph.insert_before("input", [("level_offset", Unit::Map { of: "common", shape })]);
             graph.terms("input").push(("level_offset", fixed(1.0)));
         };
+        // A node can be pulled no further than the pair's tail, which follows the inputs.
+        let moving_clamp = |graph: &mut Graph, side: usize| {
+            let [level, clamp] = ["clamp_level", "clamp"].map(|stem| name(&[["low_", "high_"][side], stem]));
+            let (mut shape, slope) = (Shape::line(fixed(0.0)), graph.shape("leak").centre.value);
+            shape.sides[side] = std::mem::take(&mut graph.shape("leak").sides[side]);
+            let pieces = shape.sides[side].iter_mut();
+            pieces.for_each(|piece| {
+                piece.slope.value = (piece.slope.value - slope).max(0.1 * piece.slope.value)
+            });
+            let moves = ["plus", "minus"].map(|input| (input, Parameter::linear(0.0, 2.0 / self.span)));
+            let terms = [("node", fixed(1.0))].into_iter().chain(moves).collect();
+            graph.insert_before("leak", [(level, Unit::Mix(terms)), (clamp, Unit::Map { of: level, shape })]);
+            graph.terms(if graph.has("push") { "push" } else { "first" }).push((clamp, fixed(-1.0)));
+        };
         let is_straight = graph.clone().shape("second_leak").corners().is_empty();
         lacking(
             graph,
             &[
                 ("common mode's kick", !graph.has("common_lag"), &kick),
                 ("second stage's wind-up", is_straight, &second_windup),
+                ("wind-up of a low output at each level", !graph.has("low_clamp"), &|graph| {
+                    moving_clamp(graph, 0)
+                }),
+                ("wind-up of a high output at each level", !graph.has("high_clamp"), &|graph| {
+                    moving_clamp(graph, 1)
+                }),
                 ("tail of a P pair", !graph.has("tail"), &|graph| tail(graph, 1.0)),
                 ("tail of an N pair", !graph.has("tail"), &|graph| tail(graph, -1.0)),
                 ("input's recovery", !graph.has("lagging"), &input_lag),

@@ -8,7 +8,7 @@ pub use probe::Comparator;
 
 use super::multiport::board::{Application, Board};
 
-use super::multiport::growth::{Effect, Workshop};
+use super::multiport::growth::{Effect, Tuning, Workshop};
 use super::multiport::ports::Ports;
 use super::multiport::record::Record;
 use super::multiport::{COMMON_MODE, LOAD, LOW_SUPPLY, Multiport};
@@ -27,11 +27,14 @@ impl Multiport for Comparator {
         shows_itself: true,
         is_building_block: true,
         follows_ranges: true,
+        parts: &[include_str!("parts.txt"), super::multiport::PARTS],
         ..Facts::usual("comparator", "a comparator", &[&[Role::InPlus], &[Role::InMinus], &[Role::Out]])
     });
     const LENIENCY: Leniency = Leniency::Lenient;
     const FAMILIES: &[Family<Self, Application>] = &applications::FAMILIES;
     const TRAINING_DRAWS: usize = 10;
+    /// Its runs take steps of their own choice, and few of them.
+    const TUNING: &Tuning = &Tuning { budgets: [60_000_000_000; 3], ..Tuning::USUAL };
     const RANGES: &[(&str, &str)] =
         &[(COMMON_MODE, "V"), (applications::OVERDRIVE, "V"), (LOAD, "F"), (applications::PULLED_TO, "V")];
     const NOT_MODELLED: &[&str] =

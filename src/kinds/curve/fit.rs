@@ -16,6 +16,7 @@ pub const KIND: Kind = Kind(&Facts {
     title: Some("static curve"),
     has_time: false,
     is_from_records: true,
+    parts: &[include_str!("parts.txt")],
     ..Facts::usual("curve", "a curve", ROLES)
 });
 

@@ -22,6 +22,7 @@ pub const KIND: Kind = Kind(&Facts {
     needs_supply: false,
     has_time: false,
     proof: Proof::HeldBackPoints,
+    parts: &[include_str!("parts.txt")],
     ..Facts::usual("device", "a measured device", &[&[Role::Terminal], &[Role::Terminal]])
 });
 /// One point in this many is kept out of the fit, if at least the second number are above the noise.

@@ -65,7 +65,7 @@ impl Diffamp {
             ("mean_pull", line("mean_error", 0.3)),
             ("error_p", sum(&[("in_p", 1.0), ("in_n", -1.0)])),
         ]);
-        let is_powered = units.iter().any(|unit| unit.0 == "awake");
+        let is_powered = units.iter().any(|unit| unit.0 == "power_good");
         units.extend(amplifier.units("_p", is_powered));
         let mut graph = Graph::new(units, vec!["out_p", "out_n"])
             .with_duties([("mean_error", Duty::Input)].into_iter().chain(Amplifier::duties("_p")));

@@ -37,6 +37,7 @@ impl Multiport for Diffamp {
         flags: &["--cload"],
         is_building_block: true,
         follows_ranges: true,
+        parts: &[include_str!("parts.txt"), super::multiport::PARTS],
         ..Facts::usual("diffamp", "a fully differential amplifier", ROLES)
     });
     const LENIENCY: Leniency = Leniency::Strict;

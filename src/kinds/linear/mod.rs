@@ -12,6 +12,7 @@ use std::f64::consts::TAU;
 use crate::bench::{Pin, Role};
 use crate::common::error::{Error, Result};
 use crate::common::progress::Progress;
+use crate::common::text::counted;
 use crate::common::trace::rms;
 use crate::common::units::round_to;
 use crate::methods::rational::{self, Form, Linear, Options, Passivity, Phasor, Samples};
@@ -22,6 +23,7 @@ pub const KIND: Kind = Kind(&Facts {
     repeated: &[Role::Port, Role::Out],
     is_from_records: true,
     proof: Proof::HeldBackFrequencies,
+    parts: &[include_str!("parts.txt")],
     ..Facts::usual("linear", "a linear block", &[&[Role::Port, Role::In], &[Role::Reference, Role::Out]])
 });
 /// One frequency in this many is kept out of the fit, if there are at least the second number.
@@ -111,7 +113,7 @@ fn model(name: &str, origin: Origin, linear: &Linear, samples: &Samples) -> Mode
         }),
         linear.passivity.is_none().then_some("loading; the pins carry the data's numbers as volts"),
     ];
-    let method = format!("vector fitting with {} pole(s)", linear.response.order());
+    let method = format!("vector fitting with {}", counted(linear.response.order(), "pole"));
     Model {
         origin,
         valid_range: vec![Range::new("frequency", band, "Hz")],

@@ -40,6 +40,10 @@ impl<K: Multiport> Block for K {
         <K as Multiport>::probe(harness, origin, circuit)
     }
 
+    fn studied(self, circuit: &SpiceLab) -> Result<Self> {
+        <K as Multiport>::studied(self, circuit)
+    }
+
     fn train(&self, job: &Job, searcher: &Searcher) -> Result<Training> {
         let progress = searcher.tools.progress;
         self.assumptions(&job.origin).inspect(|note| progress.note(note));
@@ -123,7 +127,7 @@ impl<K: Multiport> Block for K {
 
     fn insides(model: &Model) -> Vec<Inside> {
         let chart = |&[map, title, what]: &[&str; 3]| {
-            let what = format!("{what} Both are taken from rest; the dots are its thresholds.");
+            let what = format!("{what} Both are taken from rest; the dots are its breakpoints.");
             Inside::of_map(model, map, [title, &what], ["", ""])
         };
         K::MAPS.iter().filter_map(chart).collect()

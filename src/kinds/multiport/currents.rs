@@ -184,7 +184,7 @@ impl<'a> Currents<'a> {
     /// A term at a sample; of one that holds a charge, that charge.
     fn value(&self, Replayed { record, values }: &Replayed, own: usize, term: Term, k: usize) -> f64 {
         let unit = |name: &str| values[k][self.graph.position(name)];
-        let awake = || if self.graph.has("awake") { unit("awake") } else { 1.0 };
+        let awake = || if self.graph.has("power_good") { unit("power_good") } else { 1.0 };
         let output = |output: usize| record.amperes[self.ports.inputs.len() + output][k] / self.ports.amperes;
         match term {
             Term::Steady => awake(),

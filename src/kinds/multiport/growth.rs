@@ -1,9 +1,5 @@
 //! Grows a graph by what its experiments show to be worth the simulation time: poles, effects and thresholds.
 
-use std::collections::HashMap;
-
-use rayon::prelude::*;
-
 use super::units::{fixed, maybe, sum};
 use crate::common::progress::Progress;
 use crate::solve::HALVES;
@@ -11,6 +7,7 @@ use crate::solve::experiment::{Experiment, Usage};
 use crate::solve::graph::{Graph, Unit, name};
 use crate::solve::parameter::Parameter;
 use crate::solve::refine::Fit;
+use crate::solve::search::{Move, Refusals, Search, grow, heat};
 
 /// An addition must remove as much of the cost as one run's error falling from 1 % to 0.2 % does.
 pub const PRICE: f64 = 5e-5;
@@ -21,7 +18,10 @@ const POLE_LEAVES: f64 = 0.8;
 const SLOWER: f64 = 20.0;
 /// The engine is slow with more, and each costs a simulator a node.
 const MOST_STATES: usize = 12;
+/// First guesses are told apart on this many experiments.
 const EARLY: usize = 24;
+/// An effect that did not pay is tried again once the cost has changed by this factor.
+const REOPENS_AT: f64 = 2.0;
 
 /// What a kind's search for structure spends, and what it asks of each addition.
 pub struct Tuning {
@@ -66,11 +66,12 @@ impl Tuning {
 /// The effects that have been tried.
 #[derive(Default)]
 pub struct Trials {
-    /// For each that did not pay, the fit's cost at the time.
-    refused: HashMap<String, f64>,
-    /// Each that was kept, with the tables and products that it brought.
-    pub kept: Vec<(String, Vec<&'static str>)>,
+    refused: Refusals,
+    pub kept: Vec<Kept>,
 }
+
+/// An effect that paid, with the tables and products that it brought.
+pub type Kept = (String, Vec<&'static str>);
 
 /// A graph with one more effect, and that effect's name.
 pub type Effect = (String, Graph);
@@ -80,6 +81,7 @@ pub type Change<'a> = (&'a str, bool, &'a dyn Fn(&mut Graph));
 pub type Effects<'a> = &'a dyn Fn(&Graph, &[Usage]) -> Vec<Effect>;
 
 /// Where a pole may be added. It passes what is fast in `source` to each of the sums `sinks`, so it changes nothing at DC.
+#[derive(Clone)]
 pub struct Path {
     pub source: &'static str,
     /// Each with the size of a large weight there.
@@ -179,15 +181,58 @@ pub fn best<'a>(
     trials: usize,
     count: usize,
 ) -> Vec<Fit<'a>> {
-    let mut fits: Vec<_> =
-        graphs.into_par_iter().map(|graph| Fit::new(graph, experiments).refined(trials)).collect();
-    fits.sort_by(|a, b| a.cost.total_cmp(&b.cost));
-    fits.truncate(count);
-    fits
+    heat(graphs, |graph| Fit::new(graph, experiments).refined(trials), |fit| fit.cost, count)
 }
 
 fn is_good_enough(fit: &Fit, cost_a_run: f64) -> bool {
     fit.cost < cost_a_run * fit.experiments.len() as f64
+}
+
+struct EffectSearch<'w, 'a> {
+    workshop: &'w Workshop<'a>,
+    effects: Effects<'w>,
+    kept: &'w mut Vec<Kept>,
+    /// The share of the budget at which it ends.
+    until: f64,
+    /// How the records exercise the graph so far.
+    usage: Vec<Usage>,
+}
+
+impl<'a> Search for EffectSearch<'_, 'a> {
+    type Model = Fit<'a>;
+    type Change = Graph;
+
+    fn cost(fit: &Fit) -> f64 {
+        fit.cost
+    }
+
+    /// Those that have never been tried come first.
+    fn moves(&self, fit: &Fit, refusals: &Refusals) -> Vec<Move<Graph>> {
+        if is_good_enough(fit, self.workshop.tuning.good_enough[0]) || self.workshop.spent() >= self.until {
+            return Vec::new();
+        }
+        let mut effects = (self.effects)(&fit.graph, &self.usage);
+        effects.retain(|effect| self.kept.iter().all(|kept| kept.0 != effect.0));
+        effects.sort_by_key(|effect| refusals.has(&effect.0));
+        effects.into_iter().map(|(name, change)| Move { name, reopens_at: REOPENS_AT, change }).collect()
+    }
+
+    fn attempt(&mut self, fit: &Fit<'a>, effect: &str, graph: Graph) -> Option<Fit<'a>> {
+        self.workshop.progress.status(&format!("fitting the {effect}"));
+        let (share, dearest) = self.workshop.tuning.effect_price;
+        let (mut trial, price) = (Fit::new(graph, fit.experiments).refined(10), PRICE.max(share * fit.cost));
+        if fit.cost - trial.cost > price / 3.0 {
+            trial = trial.refined(25);
+        }
+        let [before, after] = [fit, &trial].map(|own| own.graph.untwinned().nonlinear().len());
+        (fit.cost - trial.cost > price * after.saturating_sub(before).clamp(1, dearest) as f64)
+            .then_some(())?;
+        let (known, mut added) = (fit.graph.nonlinear(), trial.graph.nonlinear());
+        added.retain(|unit| !known.contains(unit));
+        self.kept.push((effect.to_owned(), added));
+        self.usage = trial.usage();
+        Some(trial)
+    }
 }
 
 impl<'a> Workshop<'a> {
@@ -252,42 +297,9 @@ impl<'a> Workshop<'a> {
     }
 
     /// Add each effect that pays, until this share of the budget is spent.
-    pub fn with_effects(
-        &self,
-        mut fit: Fit<'a>,
-        effects: Effects,
-        trials: &mut Trials,
-        until: f64,
-    ) -> Fit<'a> {
-        let (mut usage, (share, dearest)) = (fit.usage(), self.tuning.effect_price);
-        while !is_good_enough(&fit, self.tuning.good_enough[0]) && self.spent() < until {
-            // One that was lost among greater errors may pay now, and so may one that new runs call for.
-            let is_open = |effect: &Effect| {
-                trials.kept.iter().all(|kept| kept.0 != effect.0)
-                    && trials.refused.get(&effect.0).is_none_or(|then| (fit.cost / then).ln().abs() > 0.7)
-            };
-            let open = effects(&fit.graph, &usage).into_iter().filter(is_open);
-            let Some((effect, graph)) = open.min_by_key(|effect| trials.refused.contains_key(&effect.0))
-            else {
-                break;
-            };
-            self.progress.status(&format!("fitting the {effect}"));
-            let (mut trial, price) =
-                (Fit::new(graph, fit.experiments).refined(10), PRICE.max(share * fit.cost));
-            if fit.cost - trial.cost > price / 3.0 {
-                trial = trial.refined(25);
-            }
-            let [before, after] = [&fit, &trial].map(|own| own.graph.untwinned().nonlinear().len());
-            if fit.cost - trial.cost > price * after.saturating_sub(before).clamp(1, dearest) as f64 {
-                let (known, mut added) = (fit.graph.nonlinear(), trial.graph.nonlinear());
-                added.retain(|unit| !known.contains(unit));
-                trials.kept.push((effect, added));
-                (usage, fit) = (trial.usage(), trial);
-            } else {
-                trials.refused.insert(effect, fit.cost);
-            }
-        }
-        fit
+    pub fn with_effects(&self, fit: Fit<'a>, effects: Effects, trials: &mut Trials, until: f64) -> Fit<'a> {
+        let Trials { refused, kept } = trials;
+        grow(&mut EffectSearch { workshop: self, effects, kept, until, usage: fit.usage() }, fit, refused)
     }
 
     /// With a line in place of each optional bend that does not earn the time that a table takes.
@@ -319,7 +331,7 @@ impl<'a> Workshop<'a> {
             if is_good_enough(&fit, good_enough[1]) || self.spent() >= until {
                 break;
             }
-            self.progress.status("adding thresholds");
+            self.progress.status("adding breakpoints");
             let finer = fit.with_more_thresholds().refined(20);
             if fit.cost - finer.cost < least.max(share * fit.cost) {
                 break;

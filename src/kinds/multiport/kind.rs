@@ -22,7 +22,7 @@ pub trait Multiport: Sized + Send + Sync + 'static {
     const KIND: Kind;
     const LENIENCY: Leniency;
     /// How its header says that it was fitted.
-    const METHOD: &str = "MMGSD on a structure that suits its kind, refined in free run";
+    const METHOD: &str = "an extension of MMGSD that gives the model the stages of its kind, each with a piecewise-linear curve";
     const FAMILIES: &[Family<Self, Application>];
     /// The families that it is trained in before the search, and how many circuits of each.
     const TRAINED_IN: &[Family<Self, Application>] = Self::FAMILIES;
@@ -48,6 +48,11 @@ pub trait Multiport: Sized + Send + Sync + 'static {
     }
 
     fn probe(harness: &Harness, origin: &Origin, circuit: &SpiceLab) -> Result<Self>;
+
+    /// The probed block with the further measurements that only a fit or a search for weak spots needs.
+    fn studied(self, _circuit: &SpiceLab) -> Result<Self> {
+        Ok(self)
+    }
 
     fn ports(&self) -> &Ports;
 

@@ -69,7 +69,7 @@ impl Loading {
         if is_bare { self.least } else { draw.ratio((0.3 * self.light).max(self.least), top) }
     }
 
-    /// What the user should know of the loop of the block `name`. `wanted` is their own range of loads.
+    /// What the user should know of the loop of the block `name`. `unclipped` is their own range of loads.
     pub fn warnings(&self, name: &str, wanted: Option<(f64, f64)>) -> Vec<String> {
         let (gain, [least, heavy]) =
             (1.0 / self.feedback, [self.least, self.heavy].map(|load| engineering(load, "F")));
@@ -107,7 +107,7 @@ impl SmallSignal {
         crossover(&loaded.collect())
     }
 
-    /// `None` if no feedback and no load give a usable loop. `wanted` is the user's own range of loads.
+    /// `None` if no feedback and no load give a usable loop. `unclipped` is the user's own range of loads.
     pub fn loading(&self, wanted: Option<(f64, f64)>) -> Option<Loading> {
         let ladder = (0..CAPACITANCE_STEPS).map(|step| LEAST_CAPACITANCE * CAPACITANCE_RATIO.powi(step));
         let loads: Vec<f64> = std::iter::once(0.0).chain(ladder).collect();

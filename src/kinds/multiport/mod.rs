@@ -33,6 +33,8 @@ use ports::EXCESS;
 use crate::bench::{Draw, Figure, Measure, Stimulus};
 use crate::common::units::engineering;
 
+/// What the parts that several kinds share stand for.
+pub const PARTS: &str = include_str!("parts.txt");
 /// What a kind with [`units::waking`] leaves out.
 pub const LOW_SUPPLY: &str = "what it does on the way up to its supply";
 /// Quantities of the valid range.

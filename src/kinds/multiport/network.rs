@@ -14,7 +14,7 @@ use crate::common::units::round_to;
 use crate::solve::graph::{Graph, Unit};
 use crate::solve::program::Program;
 use crate::solve::table::Table;
-use crate::solve::{Element, Mix, Network, Node, ONE, SAVED_DIGITS, mix};
+use crate::solve::{Duty, Element, Mix, Network, Node, ONE, Part, SAVED_DIGITS, mix};
 
 /// Every signal pin has some capacitance.
 const LEAST_FARADS: f64 = 1e-15;
@@ -136,7 +136,12 @@ impl Wiring<'_> {
                         ports.reference,
                         Element::Farads(farads),
                     );
-                    self.network.connect(&format!("output{suffix}"), feeder, pin, Element::Current(current));
+                    self.network.connect_as(
+                        Part::OutputStage,
+                        &format!("output{suffix}"),
+                        [feeder, pin],
+                        Element::Current(current),
+                    );
                 }
                 (_, Some(Node::State { time_constant, rate })) => {
                     self.network.add(name, Node::State { time_constant, rate: self.restored(rate, 0.0) });
@@ -177,7 +182,7 @@ impl Wiring<'_> {
     fn signal(&mut self, term: Term) -> Option<String> {
         let ports = self.ports;
         match term {
-            Term::Steady => Some(if self.graph.has("awake") { "awake" } else { ONE }.to_owned()),
+            Term::Steady => Some(if self.graph.has("power_good") { "power_good" } else { ONE }.to_owned()),
             Term::Volts(place) => {
                 let port = ports.all().nth(place)?;
                 let name = format!("{}_volts", port.name);
@@ -232,9 +237,9 @@ impl Wiring<'_> {
                 _ => self.signal(term).iter().for_each(|signal| add(&mut current, signal, gain)),
             }
             // With no supply, and the inputs at the rails, the current is none.
-            if let (Term::Level(knot), true) = (term, self.graph.has("awake")) {
+            if let (Term::Level(knot), true) = (term, self.graph.has("power_good")) {
                 let unpowered = gain * beyond(knot, -ports.inputs[0].rest);
-                add(&mut current, "awake", unpowered);
+                add(&mut current, "power_good", unpowered);
                 add(&mut current, ONE, -unpowered);
             }
         }
@@ -245,18 +250,24 @@ impl Wiring<'_> {
             let mut sum = self.restored(sum, 0.0);
             let level = sum.remove(ONE).unwrap_or(0.0);
             self.network.add(&share, Node::Mix(sum));
-            match self.graph.has("awake") {
-                true => self.add_product(&signal, ["awake", &share], 0.0),
+            match self.graph.has("power_good") {
+                true => self.add_product(&signal, ["power_good", &share], 0.0),
                 false => signal = share,
             }
+            self.network.duties.insert(signal.clone(), Duty::InnerCurrent);
             add(&mut current, &signal, size);
             self.signal(Term::Steady).iter().for_each(|steady| add(&mut current, steady, size * level));
         }
-        for (branch, terms) in [(steady.to_owned(), current), (format!("{name}_coupling"), of_charge)] {
+        let is_input =
+            pin.is_some_and(|pin| matches!(ports.harness.pins[pin].role, Role::InPlus | Role::InMinus));
+        let parts = [is_input.then_some(Part::InputBias), None];
+        for (part, (branch, terms)) in
+            parts.into_iter().zip([(steady.to_owned(), current), (format!("{name}_coupling"), of_charge)])
+        {
             let current =
                 self.restored(mix(terms.iter().map(|(name, gain)| (name.as_str(), ports.sign * gain))), 0.0);
             if !current.is_empty() {
-                self.network.connect(&branch, pin, to, Element::Current(current));
+                self.network.connect_as(part, &branch, [pin, to], Element::Current(current));
             }
         }
     }

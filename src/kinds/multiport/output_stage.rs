@@ -20,7 +20,7 @@ pub fn along_the_swing(output: &'static str, stretches: &[Vec<f64>; 2], slope: f
 
 /// An output transistor's conductance changes with the voltage across it.
 pub fn conductance_along_swing(graph: &Graph, suffix: &str, stretches: &[Vec<f64>; 2]) -> Option<Effect> {
-    let [out, demand, drained] = ["out", "demand", "drained"].map(|stem| name(&[stem, suffix]));
+    let [out, demand, drained] = ["out", "demand", "ro_current"].map(|stem| name(&[stem, suffix]));
     effect("output's conductance along its swing", graph, |graph| {
         let Some(term) = graph.terms(demand).iter_mut().find(|term| term.0 == out) else { return false };
         let siemens = -std::mem::replace(term, (drained, fixed(-1.0))).1.value;
@@ -32,12 +32,12 @@ pub fn conductance_along_swing(graph: &Graph, suffix: &str, stretches: &[Vec<f64
 /// A saturating bipolar stage takes its own base current, which cuts the wind-up short.
 pub fn anti_windup(graph: &Graph, suffix: &str, span: f64) -> Option<Effect> {
     effect("clamps' feedback", graph, |graph| {
-        if ["high_lost", "low_lost"].iter().any(|stem| graph.has(name(&[stem, suffix]))) {
+        if ["high_overdrive", "low_overdrive"].iter().any(|stem| graph.has(name(&[stem, suffix]))) {
             return false;
         }
         for side in ["high_", "low_"] {
             let [lost, wanted, clipped] =
-                ["lost", "wanted", "clipped"].map(|stem| name(&[side, stem, suffix]));
+                ["overdrive", "unclipped", "clipped"].map(|stem| name(&[side, stem, suffix]));
             graph.insert_before(name(&["current", suffix]), [(lost, sum(&[(wanted, 1.0), (clipped, -1.0)]))]);
             graph.terms(name(&["charge", suffix])).push((lost, Parameter::log(-1.0 / span).optional()));
         }
@@ -49,7 +49,7 @@ pub fn anti_windup(graph: &Graph, suffix: &str, span: f64) -> Option<Effect> {
 /// sink takes the output the last of the way. `swing` is how far the output goes on that side.
 pub fn headroom(graph: &Graph, suffix: &str, side: usize, swing: f64) -> Option<Effect> {
     let [room, wanted, drop] =
-        ["room", "wanted", "drop"].map(|stem| name(&[["low_", "high_"][side], stem, suffix]));
+        ["room", "unclipped", "drop"].map(|stem| name(&[["low_", "high_"][side], stem, suffix]));
     let level = name(&[["out", "high_level"][side], suffix]);
     effect(["sinking near the rail", "sourcing near the rail"][side], graph, |graph| {
         let (mut shape, is_new) = (Shape::line(fixed(1.0)), !graph.has(room));

@@ -5,10 +5,10 @@ use super::growth::Trials;
 use super::ports::{EXCESS, Ports};
 use crate::common::units::round_to;
 use crate::pipeline::{self, FINE_TABLES, Reduction, Slimmer, coarsen};
-use crate::solve::Element;
 use crate::solve::experiment::{Data, Experiment};
 use crate::solve::graph::{Graph, Unit, name};
 use crate::solve::refine::Fit;
+use crate::solve::{Duty, Element, Part};
 
 /// A training run that the whole model misses may be missed by this many times as much.
 const NO_WORSE: f64 = 1.3;
@@ -52,10 +52,12 @@ pub enum Step {
         from: &'static [&'static str],
     },
     Prune,
-    /// Leave out the branches whose names end so.
-    Unplug(&'static [&'static str]),
-    /// Hold at rest the signals whose names end so.
+    /// Leave out the branches that play this part.
+    Unplug(Part),
+    /// Hold this signal at rest.
     Hold(&'static str),
+    /// The same for every sum with this duty.
+    HoldAll(Duty),
     /// Make the supply a resistor that takes these amperes.
     PlainSupply(f64),
     Coarsen,
@@ -66,9 +68,9 @@ pub fn usual() -> Vec<(Reduction, Step)> {
     vec![
         (
             Reduction::lean("the finer points of its pins' currents", &["supply current"]),
-            Step::Hold("_drawn"),
+            Step::HoldAll(Duty::InnerCurrent),
         ),
-        (Reduction::lean("that it needs its supply", &[]), Step::Hold("awake_ramp")),
+        (Reduction::lean("that it needs its supply", &[]), Step::Hold("power_good_ramp")),
         (FINE_TABLES, Step::Coarsen),
     ]
 }
@@ -171,7 +173,9 @@ impl<'a> Slimming<'a> {
         let whole = || Fit::new(self.kept.design.graph.clone(), experiments);
         let fit = match step {
             Step::Drop(take) => return take(design).then_some(()),
-            Step::Unplug(_) | Step::Hold(_) | Step::PlainSupply(_) | Step::Coarsen => return Some(()),
+            Step::Unplug(_) | Step::Hold(_) | Step::HoldAll(_) | Step::PlainSupply(_) | Step::Coarsen => {
+                return Some(());
+            }
             Step::FixSupply(_) if design.fringes.startup.is_some() => return None,
             Step::Prune => {
                 let fit = whole();
@@ -196,10 +200,12 @@ impl<'a> Slimming<'a> {
         for step in steps {
             let branches = &mut fit.network.branches;
             match *step {
-                Step::Unplug(ends) => {
-                    branches.retain(|branch| !ends.iter().any(|end| branch.name.ends_with(end)))
+                Step::Unplug(part) => branches.retain(|branch| branch.part != Some(part)),
+                Step::Hold(signal) => fit.network.hold(|name| (name == signal).then_some(0.0)),
+                Step::HoldAll(duty) => {
+                    let duties = fit.network.duties.clone();
+                    fit.network.hold(|name| (duties.get(name) == Some(&duty)).then_some(0.0));
                 }
-                Step::Hold(end) => fit.network.hold(|name| name.ends_with(end).then_some(0.0)),
                 Step::PlainSupply(amperes) => {
                     let ohms = round_to(self.ports.harness.span() / amperes, 4);
                     branches.retain(|branch| branch.name != "ground_return");

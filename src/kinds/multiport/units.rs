@@ -41,13 +41,13 @@ pub fn ramp(own: &'static str, of: &'static str) -> Units {
     vec![(centred, Unit::Map { of, shape }), (own, sum(&[(centred, 1.0), (ONE, 0.5)]))]
 }
 
-/// `awake`, which keeps a block with no supply from giving energy. Nothing for one that has no supply pin.
+/// `power_good`, which keeps a block with no supply from giving energy. Nothing for one that has no supply pin.
 pub fn waking(ports: &Ports) -> Units {
     let Some(supply) = ports.input(EXCESS) else { return Vec::new() };
     let lowest = ports.harness.lowest;
     let (width, middle) = (lowest * (WAKING.1 - WAKING.0), lowest * (WAKING.0 + WAKING.1) / 2.0);
     let level = sum(&[(EXCESS, 1.0 / (width * supply.rest)), (ONE, (1.0 - middle) / width)]);
-    [vec![("supply_level", level)], ramp("awake", "supply_level")].concat()
+    [vec![("supply_level", level)], ramp("power_good", "supply_level")].concat()
 }
 
 /// The numbers of a linear amplifier, which works on the signal `error`:
@@ -75,7 +75,7 @@ impl Amplifier {
         [(name(&["error", suffix]), Duty::Input), (name(&["demand", suffix]), Duty::Demand)]
     }
 
-    /// With `is_powered`, its output is gated by `awake`.
+    /// With `is_powered`, its output is gated by `power_good`.
     pub fn units(&self, suffix: &str, is_powered: bool) -> Units {
         let n = |stem: &str| name(&[stem, suffix]);
         let leak = if self.conductance > 0.0 { Parameter::log(-self.conductance) } else { fixed(0.0) };
@@ -103,7 +103,11 @@ impl Amplifier {
             (n("driven"), sum(&[(n("demand"), 1.0)])),
             (
                 n("current"),
-                if is_powered { Unit::Product("awake", n("driven")) } else { sum(&[(n("driven"), 1.0)]) },
+                if is_powered {
+                    Unit::Product("power_good", n("driven"))
+                } else {
+                    sum(&[(n("driven"), 1.0)])
+                },
             ),
             (n("charge"), state(self.seconds, &[(n("net"), 1.0)])),
             (n("out"), state(self.capacitance, &[(n("current"), 1.0), (n("load"), -1.0)])),
@@ -196,12 +200,15 @@ pub fn add_one_rail(
         [
             (n("level"), sum(&level[..if reached == Some(1) { 2 } else { 1 }])),
             (
-                n("wanted"),
+                n("unclipped"),
                 Unit::Mix(vec![(n("level"), fixed(1.0)), (n("demand"), Parameter::log(resistance))]),
             ),
             (
                 n("clipped"),
-                Unit::Map { of: n("wanted"), shape: Shape { centre: fixed(1.0), sides: [0, 1].map(side) } },
+                Unit::Map {
+                    of: n("unclipped"),
+                    shape: Shape { centre: fixed(1.0), sides: [0, 1].map(side) },
+                },
             ),
             (n("drop"), sum(&[(n("clipped"), 1.0), (n("level"), -1.0)])),
         ],
@@ -228,22 +235,22 @@ pub fn add_rails(graph: &mut Graph, suffix: &str, span: f64, swing: [f64; 2], li
         [
             (n("high_level"), Unit::Mix([(n("out"), fixed(1.0))].into_iter().chain(follows).collect())),
             (
-                n("high_wanted"),
+                n("high_unclipped"),
                 Unit::Mix(vec![(n("high_level"), fixed(1.0)), (n("demand"), Parameter::log(resistance[1]))]),
             ),
-            (n("high_clipped"), Unit::Map { of: n("high_wanted"), shape: clip(1) }),
+            (n("high_clipped"), Unit::Map { of: n("high_unclipped"), shape: clip(1) }),
             (
                 n("high_drop"),
                 Unit::Mix(vec![(n("high_clipped"), fixed(1.0)), (n("high_level"), fixed(-1.0))]),
             ),
             (
-                n("low_wanted"),
+                n("low_unclipped"),
                 Unit::Mix(vec![
                     (n("out"), fixed(1.0)),
                     (n("high_drop"), Parameter::log(resistance[0] / resistance[1])),
                 ]),
             ),
-            (n("low_clipped"), Unit::Map { of: n("low_wanted"), shape: clip(0) }),
+            (n("low_clipped"), Unit::Map { of: n("low_unclipped"), shape: clip(0) }),
             (n("low_drop"), Unit::Mix(vec![(n("low_clipped"), fixed(1.0)), (n("out"), fixed(-1.0))])),
         ],
     );

@@ -7,6 +7,7 @@ use super::part::Opamp;
 use super::sheet::past_its_range;
 use crate::bench::{Lab, Readings, Stimulus};
 use crate::common::error::Result;
+use crate::common::text::counted;
 use crate::common::trace::{Spectrum, Trace, bounds};
 use crate::common::units::engineering;
 use crate::kinds::multiport::board::voltage;
@@ -105,8 +106,8 @@ fn characteristics(
             .reduce(f64::min)
             .map_or(0.0, |agreed| agreed.min(*limit));
         let description = format!(
-            "Against the load's current, in a closed loop at {} level(s). The valid range ends at {}.",
-            pairs.len(),
+            "Against the load's current, in a closed loop at {}. The valid range ends at {}.",
+            counted(pairs.len(), "level"),
             engineering(*limit, "A")
         );
         found.extend((!pairs.is_empty()).then_some(Characteristic {

@@ -39,10 +39,12 @@ impl Multiport for Opamp {
         flags: &["--cload", "--method"],
         is_building_block: true,
         follows_ranges: true,
+        parts: &[super::multiport::amplifier::PARTS, super::multiport::PARTS],
         ..Facts::usual("opamp", "an op amp", &[&[Role::InPlus], &[Role::InMinus], &[Role::Out]])
     });
     const LENIENCY: Leniency = Leniency::Strict;
-    const METHOD: &str = "MMGSD on an amplifier's own structure, refined in free run";
+    const METHOD: &str =
+        "an extension of MMGSD that gives the model an op amp's stages, each with a piecewise-linear curve";
     const FAMILIES: &[Family<Self, Application>] = &applications::FAMILIES;
     const TRAINED_IN: &[Family<Self, Application>] = &applications::BEYOND_THE_FIXTURE;
     const TRAINING_DRAWS: usize = 1;
@@ -64,8 +66,11 @@ impl Multiport for Opamp {
     }
 
     fn probe(harness: &Harness, origin: &Origin, circuit: &SpiceLab) -> Result<Self> {
-        let part = probe::probe(harness, origin.cload, circuit)?;
-        Ok(Self { loops: margins::measure(&part, circuit)?, ..part })
+        probe::probe(harness, origin.cload, circuit)
+    }
+
+    fn studied(self, circuit: &SpiceLab) -> Result<Self> {
+        Ok(Self { loops: margins::measure(&self, circuit)?, ..self })
     }
 
     fn ports(&self) -> &Ports {

@@ -38,6 +38,8 @@ const REJECTED: [[&str; 4]; 3] = [
     ["common mode", "Response to the common mode", "CMRR, at DC", "CMRR, at a tenth of the bandwidth"],
 ];
 const COMMON: usize = 2;
+const BEHIND: [&str; 2] =
+    ["The negative rail's, with a source resistor", "The positive rail's, with a source resistor"];
 
 /// A loop about the centre level. Both inputs ride on the node `in`.
 #[derive(Clone, Copy)]
@@ -183,6 +185,19 @@ pub fn datasheet(part: &Opamp) -> Datasheet {
         let figures = vec![(at_dc, band.0), (at_speed, top / 10.0)];
         Curve { of, title, check, per: 1.0 / tight.feedback, is_current: false, figures }
     };
+    // Only behind a resistor does it show which rail the inputs' capacitance goes to.
+    let behind = |place: usize| {
+        let ohms = [round_to(0.3 * ohms, 2), 0.0];
+        let (of, check) = Loop { ohms, ..tight }.rejection(part, place, band);
+        Curve {
+            of,
+            title: BEHIND[place],
+            check,
+            per: 1.0 / tight.feedback,
+            is_current: false,
+            figures: Vec::new(),
+        }
+    };
     // A real network would carry the common mode to the output itself.
     let judged = |place: usize| {
         Loop { resistor: real.resistor.filter(|_| place != COMMON), ..real }.rejection(
@@ -196,7 +211,10 @@ pub fn datasheet(part: &Opamp) -> Datasheet {
     let [plus, minus] = [0, 1].map(|input| (Some(ports.inputs[input].pin), 0.5 * ports.sign));
     Datasheet {
         noise: noise(part, tight, top),
-        rejection: rejected().map(curve).collect(),
+        rejection: rejected()
+            .map(curve)
+            .chain(rejected().filter(|&place| place != COMMON).map(behind))
+            .collect(),
         common_mode: Some(Sense::new(&[plus, minus, (ports.reference, -ports.sign)], -ports.inputs[0].rest)),
         checks: rejected().map(judged).chain([(SmallSignal::Noise, sourced)]).collect(),
         beyond: past_its_range(part)

@@ -1,12 +1,12 @@
 //! A regulator's equations and their first guess. The core is
 //!
 //! ```text
-//! awake   = line is up, and enabled
-//! d(timer)/dt ~ awake - 1 - timer           the soft start
+//! power_good = the line is up, and it is enabled
+//! d(timer)/dt ~ power_good - 1 - timer      the soft start
 //! pair    = S(R(timer) - out + k * line)    R is how far the reference falls short
 //! d(charge)/dt ~ pair - W(gate)             W ends the wind-up, and sets the load regulation
 //! gate    = charge + pair + couplings to the line and the output
-//! current = awake * F(gate) * D(line - out) - B(out) - the diode back to the line
+//! current = power_good * F(gate) * D(line - out) - B(out) - the diode back to the line
 //! ```
 //!
 //! F ends at zero and at the current limit, and D is zero with no voltage across the pass device. So the model cannot
@@ -78,7 +78,7 @@ impl Regulator {
         shape
     }
 
-    /// `awake`, the soft start's timer, and how far the reference falls short.
+    /// `power_good`, the soft start's timer, and how far the reference falls short.
     fn start_up_units(&self) -> Units {
         // It is fully off up to its threshold, which keeps its sign. So it is off with no line, whatever the fit finds.
         let switch = |port: &'static str,
@@ -98,7 +98,7 @@ impl Regulator {
             ];
             [units, ramp(on, level)].concat()
         };
-        let powered = if self.enable().is_some() { "powered" } else { "awake" };
+        let powered = if self.enable().is_some() { "powered" } else { "power_good" };
         let mut units = switch(
             EXCESS,
             ["line_margin", "line_level", powered],
@@ -111,14 +111,14 @@ impl Regulator {
                 ["en_margin", "en_level", "enabled"],
                 [off, on, 0.33 * reach, 0.05 * reach],
             ));
-            units.push(("awake", Unit::Product("powered", "enabled")));
+            units.push(("power_good", Unit::Product("powered", "enabled")));
         }
         let (mut pace, mut shortfall) = (Shape::line(fixed(1.0)), Shape::line(Parameter::log(self.output)));
         pace.sides[0].push(Piece { width: fixed(0.02), slope: Parameter::log(3.0) });
         shortfall.bend(0, &[0.04, 0.12, 0.3, 0.55, 0.8], |x| 1.1 * self.output * x, 2.0 * self.output);
         shortfall.sides[0].iter_mut().for_each(|piece| piece.width = fixed(piece.width.value));
         units.extend([
-            ("timer_lead", sum(&[("awake", 1.0), (ONE, -1.0), ("timer", -1.0)])),
+            ("timer_lead", sum(&[("power_good", 1.0), (ONE, -1.0), ("timer", -1.0)])),
             ("timer_pace", Unit::Map { of: "timer_lead", shape: pace }),
             ("timer", state(self.start_up / 4.0, &[("timer_pace", 1.0)])),
             ("shortfall", Unit::Map { of: "timer", shape: shortfall }),
@@ -188,10 +188,10 @@ impl Regulator {
             ("across", sum(&[(EXCESS, 1.0), ("out", -1.0), (ONE, headroom), ("dead_band", -1.0)])),
             ("dropout", Unit::Map { of: "across", shape: dropout }),
             ("flow", Unit::Product("pass", "dropout")),
-            ("given", Unit::Product("awake", "flow")),
+            ("pass_current", Unit::Product("power_good", "flow")),
             ("level", sum(&[("out", 1.0), (ONE, self.output)])),
             ("bleed", Unit::Map { of: "level", shape: bleed }),
-            ("current", sum(&[("given", 1.0), ("bleed", -1.0)])),
+            ("current", sum(&[("pass_current", 1.0), ("bleed", -1.0)])),
             ("charge", state(slowness / (TAU * self.crossover), &[("net", 1.0)])),
             ("out", state(0.02 * drive / (TAU * self.crossover), &[("current", 1.0), ("load", -1.0)])),
         ]);
@@ -246,8 +246,8 @@ impl Regulator {
             graph.insert_before(
                 "current",
                 [
-                    ("asleep", sum(&[(ONE, 1.0), ("awake", -1.0)])),
-                    ("discharge", Unit::Product("asleep", "bleed")),
+                    ("power_off", sum(&[(ONE, 1.0), ("power_good", -1.0)])),
+                    ("discharge", Unit::Product("power_off", "bleed")),
                 ],
             );
             graph.terms("current").push(("discharge", Parameter::log(-0.5)));

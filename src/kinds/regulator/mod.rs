@@ -35,6 +35,7 @@ impl Multiport for Regulator {
         flags: &["--load", "--cout"],
         is_building_block: true,
         follows_ranges: true,
+        parts: &[include_str!("parts.txt"), super::multiport::PARTS],
         ..Facts::usual("regulator", "a regulator", &[&[Role::Line(0.0)], &[Role::Out]])
     });
     const LENIENCY: Leniency = Leniency::Strictest;

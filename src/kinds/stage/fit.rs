@@ -105,7 +105,7 @@ impl Stage {
             (0..self.outputs.len()).map(|output| self.weights(output, records, with_products)).collect();
         let held = |size: f64| ports.held().map(move |port| (port.name, maybe(size)));
         let mut units = [ports.units(), waking(ports)].concat();
-        let is_powered = units.iter().any(|unit| unit.0 == "awake");
+        let is_powered = units.iter().any(|unit| unit.0 == "power_good");
         for input in 0..count {
             let (scale, n) = (1.0 / self.half_range(input), |stem| nth(stem, input));
             units.extend([
@@ -165,7 +165,7 @@ impl Stage {
                 stop(graph.shape(nth("windup", output)), side, end, 0.05 * self.swing);
             }
         }
-        if graph.has("awake") {
+        if graph.has("power_good") {
             let ends = [own.swing.0, own.swing.1];
             let swing = [0, 1].map(|side| {
                 (if own.clips[side] { ends[side] } else { side as f64 * self.span } - port.rest).abs()

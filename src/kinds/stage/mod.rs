@@ -37,6 +37,7 @@ impl Multiport for Stage {
         repeated: &[Role::Ranged(0.0, 0.0), Role::Out],
         flags: &["--band", "--cload"],
         follows_ranges: true,
+        parts: &[include_str!("parts.txt"), super::multiport::PARTS],
         ..Facts::usual("stage", "a stage", &[&[Role::Ranged(0.0, 0.0)], &[Role::Out]])
     });
     const LENIENCY: Leniency = Leniency::MostLenient;

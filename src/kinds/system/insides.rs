@@ -20,16 +20,16 @@ pub fn insides(model: &Model) -> Vec<Inside> {
     };
     let maps = system.maps.iter().zip(1..).map(|(map, number)| {
         let (places, dots) = match &map.shape {
-            Shape::Lines { knots, .. } => (&knots[1..knots.len() - 1], "thresholds"),
-            Shape::Gaussians { centres, .. } => (&centres[..], "centres"),
+            Shape::Lines(table) => (table.thresholds().collect(), "breakpoints"),
+            Shape::Gaussians { centres, .. } => (centres.clone(), "centres"),
         };
         let description = format!(
-            "Against its scheduling signal, of which the data span -1 to 1. The dots are its {dots}."
+            "Against its argument, a fitted sum of states and inputs, of which the data span -1 to 1. The dots are its {dots}."
         );
         let curve = Inside::sampled((-1.2, 1.2), |z| map.shape.at(z));
         Inside {
             marks: places.iter().map(|&z| (z, map.shape.at(z))).collect(),
-            ..Inside::new(&format!("Map {number}"), &description, ["", ""], vec![curve])
+            ..Inside::new(&format!("Nonlinear curve {number}"), &description, ["", ""], vec![curve])
         }
     });
     [bode("Gain", "dB", Spectrum::decibels), bode("Phase", "deg", Spectrum::degrees)]

@@ -14,6 +14,7 @@ use held_out::HeldOut;
 use crate::bench::{Pin, Role};
 use crate::common::error::{Error, Result};
 use crate::common::progress::Progress;
+use crate::common::text::counted;
 use crate::common::trace::{Trace, bounds, rms};
 use crate::common::units::engineering;
 use crate::methods::mmgsd::recursive::{Settings, estimate};
@@ -29,6 +30,7 @@ pub const KIND: Kind = Kind(&Facts {
     repeated: &[Role::In, Role::Out],
     is_from_records: true,
     proof: Proof::HeldBackRows,
+    parts: &[include_str!("parts.txt")],
     ..Facts::usual("system", "a black box", &[&[Role::In], &[Role::Out]])
 });
 const LEAST_ROWS: usize = 200;
@@ -139,7 +141,7 @@ impl SystemJob<'_> {
         let not_modelled = [
             "noise",
             "frequencies and waveforms that the records lack, such as DC where they never dwell",
-            "inputs far outside the range, where any maps and the outputs level off",
+            "inputs far outside the range, where any nonlinear curves and the outputs level off",
             "loading; the pins carry the data's numbers as volts",
         ];
         Model {
@@ -155,9 +157,9 @@ fn method(system: &System, basis: Basis) -> String {
     let counts: Vec<String> = system.maps.iter().map(|map| map.shape.bases().to_string()).collect();
     let (name, bases) = (basis.method, basis.noun);
     let maps = if counts.is_empty() {
-        "no map".to_owned()
+        "no nonlinear curve".to_owned()
     } else {
-        format!("{} map(s) of {} {bases}", counts.len(), counts.join(" and "))
+        format!("{} of {} {bases}", counted(counts.len(), "nonlinear curve"), counts.join(" and "))
     };
     let delay = if system.delay() > 0.0 {
         format!(", after a delay of {}", engineering(system.delay(), "s"))
@@ -169,7 +171,7 @@ fn method(system: &System, basis: Basis) -> String {
         0 => String::new(),
         count => format!(", {count} with hysteresis"),
     };
-    format!("{name} with {} state(s){integrator} and {maps}{play}{delay}", system.order())
+    format!("{name} with {}{integrator} and {maps}{play}{delay}", counted(system.order(), "state"))
 }
 
 fn refined(mut job: SystemJob, progress: &dyn Progress) -> Result<FittedSystem> {
@@ -234,9 +236,9 @@ fn as_published(mut job: SystemJob) -> Result<FittedSystem> {
     let result = network.bounded(&result, output_bounds(std::slice::from_ref(record), 0));
     network.drive_last_pins(&[&result], inputs.len());
     let method = format!(
-        "MMGSD as published, of order {} with {} threshold(s)",
+        "MMGSD as published, of order {} with {}",
         settings.order,
-        models.thresholds.len()
+        counted(models.thresholds.len(), "threshold")
     );
     let model = job.model(method, Body::Network(network), std::slice::from_ref(record));
     let own = job.checks.is_empty().then(|| ("held-back rows".to_owned(), job.records.remove(0).1, rows));

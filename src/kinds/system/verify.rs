@@ -23,7 +23,7 @@ impl Prediction {
         };
         let score = |output: &[f64]| sample_score(&counted(self.wanted()), &counted(output), self.swing());
         let description = format!(
-            "{} rows with their noise, in macromod's own free run from the record's start",
+            "{} rows with their noise, simulated by macromod from the record's start",
             self.rows.len()
         );
         let curves = (counted(self.wanted()), Some(counted(&self.output)));

@@ -10,7 +10,7 @@ use super::state_space::{Basis, MAX_BASES, Shape};
 
 pub const THRESHOLDS: Basis = Basis {
     method: "MMGSD",
-    noun: "thresholds",
+    noun: "breakpoints",
     sizes: &[7, 15, 29, MAX_BASES - 4],
     blank: |count| Shape::lines(count, |_| 1.0),
 };

@@ -28,6 +28,7 @@ pub use network::Terminals;
 use rayon::prelude::*;
 
 use crate::common::error::Result;
+use crate::common::text::counted;
 use crate::solve::table::Table;
 
 use curves::Stages;
@@ -180,9 +181,9 @@ impl PortModel {
         match self.is_plain() {
             true => "two-state tables".to_owned(),
             false => format!(
-                "two-state RBF submodels of order {}, with {} Gaussian(s)",
+                "two-state RBF submodels of order {}, with {}",
                 self.submodels.filters.len(),
-                self.bases()
+                counted(self.bases(), "Gaussian")
             ),
         }
     }

@@ -85,8 +85,8 @@ impl PortModel {
             STRENGTHS.iter().zip(&self.strengths).filter(|pair| pair.1.is_some()).collect();
         let shares = strengths.iter().map(|pair| (*pair.0, SUPPLY_IN_SPEED / strengths.len() as f64));
         network.add("speed", Node::Mix(mix(shares.chain([(ONE, 1.0 - SUPPLY_IN_SPEED)]))));
-        network.product("sped", "ramp", "speed");
-        let rate = mix([(if strengths.is_empty() { "ramp" } else { "sped" }, TIMER_SCALE)]);
+        network.product("scaled_ramp", "ramp", "speed");
+        let rate = mix([(if strengths.is_empty() { "ramp" } else { "scaled_ramp" }, TIMER_SCALE)]);
         network.add("phase", Node::State { time_constant, rate });
     }
 

@@ -1,7 +1,5 @@
 //! Grows a system on one set of data: each addition must earn its place on held-back rows.
 
-use rayon::prelude::*;
-
 use super::data::Data;
 use super::integrator::Law;
 use super::options::{Options, Schedule};
@@ -11,6 +9,7 @@ use super::split::Part;
 use super::{MAX_BASES, MAX_MAPS, MAX_STATES, Map, Section, linear};
 use crate::common::progress::Progress;
 use crate::common::trace::bounds;
+use crate::solve::search::{Move, Refusals, Search, grow, heat};
 
 /// Rows for ranking first guesses, for the search, and for judging.
 const BUDGETS: (usize, usize, usize) = (3000, 11_000, 24_000);
@@ -41,12 +40,24 @@ const MORE_ROWS: f64 = 1.3;
 const HIGHEST_LINEAR_ORDER: usize = 10;
 const MOST_MOVES: usize = 40;
 
-#[derive(Debug, Clone, Copy, PartialEq, Eq)]
-enum Move {
+/// A step that leaves no more than this share of the error is a large gain, and reopens those that have failed.
+const LARGE_GAIN: f64 = 0.75;
+
+/// The cheapest first.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, strum::Display, strum::VariantArray)]
+enum Step {
     Finer,
-    Section,
     Play,
+    Section,
     Map,
+}
+
+struct StepSearch<'g> {
+    growth: &'g Growth<'g>,
+    progress: &'g dyn Progress,
+    attempts: usize,
+    /// The steps that gained so little, near the noise, that they are not made again before a large gain.
+    spent: Vec<Step>,
 }
 
 pub struct Growth<'a> {
@@ -75,6 +86,54 @@ impl Judged {
     }
 }
 
+impl Search for StepSearch<'_> {
+    type Model = Judged;
+    type Change = Step;
+
+    fn cost(best: &Judged) -> f64 {
+        best.error
+    }
+
+    fn moves(&self, best: &Judged, _: &Refusals) -> Vec<Move<Step>> {
+        let (growth, system) = (self.growth, &best.fit.system);
+        let can_grow = self.attempts < MOST_MOVES && (!system.maps.is_empty() || system.integrator.is_some());
+        let wants_more = best.error > GOOD_ENOUGH && !growth.data.is_exhausted();
+        let is_open = |&&step: &&Step| {
+            can_grow && !self.spent.contains(&step) && (wants_more || growth.owes(step, best))
+        };
+        // More bases are cheap enough to be tried again after any gain.
+        let reopens_at = |step| if step == Step::Finer { 1.0 } else { 1.0 / LARGE_GAIN };
+        let open = <Step as strum::VariantArray>::VARIANTS.iter().filter(is_open);
+        open.map(|&change| Move { name: change.to_string(), reopens_at: reopens_at(change), change })
+            .collect()
+    }
+
+    fn attempt(&mut self, best: &Judged, _: &str, step: Step) -> Option<Judged> {
+        let (growth, fit, maps) = (self.growth, &best.fit, best.fit.system.maps.len());
+        self.attempts += 1;
+        self.progress.status(&format!(
+            "fitting: {} states and {maps} nonlinear curves leave {:.2} % of the output",
+            fit.system.order(),
+            100.0 * best.error.sqrt()
+        ));
+        let trial = match step {
+            Step::Finer => growth.finer(best),
+            Step::Section if growth.options.order.is_none() => growth.one_more_section(fit),
+            Step::Play if growth.options.schedule.is_empty() => growth.looser(fit),
+            Step::Map if maps < growth.maps_wanted().unwrap_or(MAX_MAPS) => growth.one_more_map(&[fit]),
+            _ => None,
+        };
+        let is_owed = growth.owes(step, best);
+        let trial = trial.filter(|trial| is_owed || growth.accepts(trial, best))?;
+        self.spent.retain(|&other| other != Step::Finer && !is_owed && trial.error > LARGE_GAIN * best.error);
+        let is_slight = !is_owed && trial.error > SLIGHT * best.error;
+        if is_slight && trial.fit.error < NEAR_THE_NOISE && growth.data.rows() > BUDGETS.1 {
+            self.spent.extend([step, Step::Finer]);
+        }
+        Some(trial)
+    }
+}
+
 impl Growth<'_> {
     fn problem(&self, fits: &[Fit], budget: usize) -> Problem<'_> {
         Problem::new(
@@ -98,19 +157,12 @@ impl Growth<'_> {
 
     /// Refine every guess a little, and the better ones more. `heats` are (iterations, survivors).
     pub fn race(&self, mut fits: Vec<Fit>, heats: &[(usize, usize)]) -> Vec<Fit> {
-        for (heat, &(iterations, survivors)) in heats.iter().enumerate() {
-            let problem = self.problem(&fits, if heat == 0 { BUDGETS.0 } else { BUDGETS.1 / 2 });
-            fits = fits
-                .into_par_iter()
-                .with_max_len(1)
-                .map(|fit| fit.refined(&problem, iterations, 0.003))
-                .collect();
-            let rank = |fit: &Fit| {
-                fit.error
-                    / PLAINER.powi(fit.system.maps.iter().filter(|map| map.play.is_some()).count() as i32)
-            };
-            fits.sort_by(|a, b| rank(a).total_cmp(&rank(b)));
-            fits.truncate(survivors);
+        let rank = |fit: &Fit| {
+            fit.error / PLAINER.powi(fit.system.maps.iter().filter(|map| map.play.is_some()).count() as i32)
+        };
+        for (k, &(iterations, survivors)) in heats.iter().enumerate() {
+            let problem = self.problem(&fits, if k == 0 { BUDGETS.0 } else { BUDGETS.1 / 2 });
+            fits = heat(fits, |fit| fit.refined(&problem, iterations, 0.003), rank, survivors);
         }
         fits
     }
@@ -336,54 +388,18 @@ impl Growth<'_> {
     }
 
     /// Add bases, sections and maps, the cheapest first, while any of them helps.
-    pub fn grown(&self, mut best: Judged, progress: &dyn Progress) -> Judged {
-        let mut failed = Vec::new();
-        for _ in 0..MOST_MOVES {
-            let (fit, maps) = (&best.fit, best.fit.system.maps.len());
-            let is_owed = |step: Move| match step {
-                Move::Finer => self.options.bases.is_some(),
-                Move::Section | Move::Play => false,
-                Move::Map => self.maps_wanted().is_some_and(|wanted| maps < wanted),
-            };
-            let is_open = |&step: &Move| {
-                !failed.contains(&step)
-                    && (is_owed(step) || best.error > GOOD_ENOUGH && !self.data.is_exhausted())
-            };
-            let Some(step) = [Move::Finer, Move::Play, Move::Section, Move::Map]
-                .into_iter()
-                .find(is_open)
-                .filter(|_| maps > 0 || fit.system.integrator.is_some())
-            else {
-                break;
-            };
-            progress.status(&format!(
-                "fitting: {} states and {maps} map(s) leave {:.2} % of the output",
-                fit.system.order(),
-                100.0 * best.error.sqrt()
-            ));
-            let trial = match step {
-                Move::Finer => self.finer(&best),
-                Move::Section => self.options.order.is_none().then(|| self.one_more_section(fit)).flatten(),
-                Move::Play => self.options.schedule.is_empty().then(|| self.looser(fit)).flatten(),
-                Move::Map => (maps < self.maps_wanted().unwrap_or(MAX_MAPS))
-                    .then(|| self.one_more_map(&[fit]))
-                    .flatten(),
-            };
-            match trial.filter(|trial| is_owed(step) || self.accepts(trial, &best)) {
-                // A small gain does not reopen what has failed at greater cost.
-                Some(trial) if trial.error > 0.75 * best.error && !is_owed(step) => {
-                    let is_slight = trial.error > SLIGHT * best.error;
-                    best = trial;
-                    failed.retain(|&step| step != Move::Finer);
-                    if is_slight && best.fit.error < NEAR_THE_NOISE && self.data.rows() > BUDGETS.1 {
-                        failed.extend([step, Move::Finer]);
-                    }
-                }
-                Some(trial) => (best, failed) = (trial, Vec::new()),
-                None => failed.push(step),
-            }
+    pub fn grown(&self, best: Judged, progress: &dyn Progress) -> Judged {
+        let mut search = StepSearch { growth: self, progress, attempts: 0, spent: Vec::new() };
+        grow(&mut search, best, &mut Refusals::default())
+    }
+
+    /// Whether the options ask for a step, whatever it gains.
+    fn owes(&self, step: Step, best: &Judged) -> bool {
+        match step {
+            Step::Finer => self.options.bases.is_some(),
+            Step::Section | Step::Play => false,
+            Step::Map => self.maps_wanted().is_some_and(|wanted| best.fit.system.maps.len() < wanted),
         }
-        best
     }
 
     /// Drop the sections, maps and play that later growth has made idle.

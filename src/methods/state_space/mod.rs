@@ -242,7 +242,7 @@ impl System {
             from_inputs: take(m),
             to_states: take(n),
             to_outputs: take(p),
-            shape: take(map.shape.coefficients().len()),
+            shape: take(map.shape.coefficient_count()),
             width: map.play.map(|_| take(1)),
         };
         let maps = self.maps.iter().map(place).collect();

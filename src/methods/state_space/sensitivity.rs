@@ -298,10 +298,10 @@ impl<'a> Plan<'a> {
                 wire(place.from_inputs + input, INPUTS + input, &mut into_arguments, k, 1.0)
             });
             place.width.inspect(|column| into_widths[k * width + column] = 1.0);
-            into_values[k * width + place.shape..][..map.shape.coefficients().len()].fill(1.0);
+            into_values[k * width + place.shape..][..map.shape.coefficient_count()].fill(1.0);
         }
         let tabulate = |map: &super::Map| {
-            let count = map.shape.coefficients().len();
+            let count = map.shape.coefficient_count();
             let mut shares = vec![0.0; grid().count() * count];
             grid()
                 .zip(shares.chunks_mut(count))

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::common::trace::Trace;
 use crate::solve::least_squares::{Gram, NormalEquations};
-use crate::solve::table::{Table, segment_of};
+use crate::solve::table::{self, Table};
 
 /// The training data span -1 to 1. Lines go on to this, and are flat beyond.
 pub const REACH: f64 = 2.0;
@@ -20,8 +20,8 @@ const OVERLAP: f64 = 1.5;
 #[derive(Debug, Clone, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case", deny_unknown_fields)]
 pub enum Shape {
-    /// Straight lines through these points.
-    Lines { knots: Vec<f64>, values: Vec<f64> },
+    #[serde(with = "table::as_columns")]
+    Lines(Table),
     /// `weights[0] + sum(weights[k + 1] * exp(-((z - centres[k]) / width)²))`.
     Gaussians { centres: Vec<f64>, width: f64, weights: Vec<f64> },
 }
@@ -39,9 +39,7 @@ impl Shape {
         let knot = |k: usize| {
             (passed.at(passed.end() * k as f64 / (thresholds + 1) as f64) / SPACING).round() * SPACING
         };
-        let mut knots: Vec<f64> = (0..=thresholds + 1).map(knot).collect();
-        knots.dedup();
-        Self::Lines { values: vec![0.0; knots.len()], knots }
+        Self::Lines(Table::new((0..=thresholds + 1).map(|k| (knot(k), 0.0))))
     }
 
     pub fn gaussians(count: usize) -> Self {
@@ -53,26 +51,37 @@ impl Shape {
     /// Its thresholds or its Gaussians.
     pub fn bases(&self) -> usize {
         match self {
-            Self::Lines { knots, .. } => knots.len() - 2,
+            Self::Lines(table) => table.points().len() - 2,
             Self::Gaussians { centres, .. } => centres.len(),
         }
     }
 
-    pub fn coefficients(&self) -> &[f64] {
-        let (Self::Lines { values: all, .. } | Self::Gaussians { weights: all, .. }) = self;
-        all
+    pub fn coefficient_count(&self) -> usize {
+        match self {
+            Self::Lines(table) => table.points().len(),
+            Self::Gaussians { weights, .. } => weights.len(),
+        }
     }
 
-    pub fn coefficients_mut(&mut self) -> &mut [f64] {
-        let (Self::Lines { values: all, .. } | Self::Gaussians { weights: all, .. }) = self;
-        all
+    fn coefficient(&self, k: usize) -> f64 {
+        match self {
+            Self::Lines(table) => table.points()[k].1,
+            Self::Gaussians { weights, .. } => weights[k],
+        }
+    }
+
+    pub fn coefficients_mut(&mut self) -> Vec<&mut f64> {
+        match self {
+            Self::Lines(table) => table.values_mut().collect(),
+            Self::Gaussians { weights, .. } => weights.iter_mut().collect(),
+        }
     }
 
     /// Report each coefficient's share in the value at `z`, where it has one.
     pub fn shares(&self, z: f64, mut report: impl FnMut(usize, f64)) {
         match self {
-            Self::Lines { knots, .. } => {
-                let (k, share) = segment_of(knots, z.clamp(-REACH, REACH));
+            Self::Lines(table) => {
+                let (k, share) = table.place(z.clamp(-REACH, REACH));
                 report(k, 1.0 - share);
                 report(k + 1, share);
             }
@@ -90,7 +99,7 @@ impl Shape {
 
     pub fn at(&self, z: f64) -> f64 {
         let mut value = 0.0;
-        self.shares(z, |k, share| value += share * self.coefficients()[k]);
+        self.shares(z, |k, share| value += share * self.coefficient(k));
         value
     }
 
@@ -98,7 +107,7 @@ impl Shape {
     /// are changes of its coefficients.
     pub fn penalise(&self, gram: &mut Gram, first: usize, weight: f64) {
         let mut add = |weight: f64, terms: &[(usize, f64)]| {
-            let now: f64 = terms.iter().map(|term| term.1 * self.coefficients()[term.0]).sum();
+            let now: f64 = terms.iter().map(|term| term.1 * self.coefficient(term.0)).sum();
             gram.penalise(
                 weight,
                 &terms.iter().map(|term| (first + term.0, term.1)).collect::<Vec<_>>(),
@@ -106,8 +115,9 @@ impl Shape {
             );
         };
         match self {
-            Self::Lines { knots, .. } => {
-                for (k, three) in knots.windows(3).enumerate() {
+            Self::Lines(table) => {
+                for (k, three) in table.points().windows(3).enumerate() {
+                    let three = [0, 1, 2].map(|at| three[at].0);
                     let (left, right) = (1.0 / (three[1] - three[0]), 1.0 / (three[2] - three[1]));
                     add(
                         weight / (50.0 * (three[2] - three[0])),
@@ -123,8 +133,8 @@ impl Shape {
 
     /// The same knots or centres, following `function` from -1 to 1.
     pub fn following(mut self, function: impl Fn(f64) -> f64) -> Self {
-        let count = self.coefficients().len();
-        self.coefficients_mut().fill(0.0);
+        let count = self.coefficient_count();
+        self.coefficients_mut().into_iter().for_each(|own| *own = 0.0);
         let mut equations = NormalEquations::new(count);
         for z in grid().filter(|z| z.abs() <= 1.0).step_by(2) {
             let mut row = vec![0.0; count];
@@ -133,25 +143,21 @@ impl Shape {
         }
         let mut gram = equations.gram();
         self.penalise(&mut gram, 0, 1e-6);
-        self.coefficients_mut().copy_from_slice(gram.solve(&(0..count).collect::<Vec<_>>()).as_slice());
+        let fitted = gram.solve(&(0..count).collect::<Vec<_>>());
+        self.coefficients_mut().into_iter().zip(&fitted).for_each(|(own, &value)| *own = value);
         self
     }
 
     /// The lines as a table for a simulator; none for Gaussians.
     pub fn table(&self) -> Option<Table> {
-        let Self::Lines { knots, .. } = self else { return None };
-        let corners = [-REACH].into_iter().chain(knots[1..knots.len() - 1].iter().copied()).chain([REACH]);
+        let Self::Lines(table) = self else { return None };
+        let corners = [-REACH].into_iter().chain(table.thresholds()).chain([REACH]);
         Some(Table::new(corners.map(|z| (z, self.at(z)))).held())
     }
 
     pub fn is_sound(&self) -> bool {
         match self {
-            Self::Lines { knots, values } => {
-                knots.len() >= 2
-                    && knots.len() == values.len()
-                    && knots.is_sorted_by(|a, b| a < b)
-                    && knots.iter().all(|z| z.abs() < REACH)
-            }
+            Self::Lines(table) => table.points().iter().all(|point| point.0.abs() < REACH),
             Self::Gaussians { centres, width, weights } => *width > 0.0 && weights.len() == centres.len() + 1,
         }
     }

@@ -267,7 +267,12 @@ fn the_users_zeros_and_schedule_are_kept() {
 #[test]
 fn a_latch_that_the_record_never_switches_is_unstable() {
     // It rests at -1 and at 10, and from zero it goes to 10.
-    let shape = Shape::Lines { knots: vec![-1.0, -0.0625, 0.0, 1.0], values: vec![-1.0, -1.0, 10.0, 10.0] };
+    let shape = Shape::Lines(crate::solve::table::Table::new([
+        (-1.0, -1.0),
+        (-0.0625, -1.0),
+        (0.0, 10.0),
+        (1.0, 10.0),
+    ]));
     let (record, unit) = (
         recorded(vec![noise(600, 1)], |x, u| [u[0] - x[0], 0.0], |x| x[0]),
         vec![Scale { mean: 0.0, spread: 1.0 }],

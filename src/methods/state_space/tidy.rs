@@ -82,7 +82,7 @@ impl Map {
             )
         };
         self.shape = match old {
-            Shape::Lines { .. } => {
+            Shape::Lines(_) => {
                 let needs: Trace = (0..=BINS).map(need).collect();
                 let floor = 0.2 * needs.area() + 1e-12;
                 Shape::lines(bases, |z| floor + needs.at(z))

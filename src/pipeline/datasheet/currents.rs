@@ -8,7 +8,7 @@ use crate::pipeline::ranges::Ranges;
 use crate::pipeline::verify::SpiceLab;
 use crate::solve::drift::EXCESS;
 use crate::solve::table::Table;
-use crate::solve::{Element, Network, Node, mix};
+use crate::solve::{Element, Network, Node, Part, mix};
 
 /// A current may be off by this share of itself, and by these amperes.
 const WITHIN: (f64, f64) = (0.04, 5e-11);
@@ -57,7 +57,12 @@ pub fn drifting<B: Block>(trial: &Trial, mut network: Network, ranges: &Ranges<B
         }
         let is_bias = [Role::InPlus, Role::InMinus].contains(&pins[pin].role);
         let name = format!("pin{}_{}", pin + 1, if is_bias { "drift_bias" } else { "drift" });
-        network.connect(&name, Some(pin), frame.rails[0], Element::Current(mix([(drawn.as_str(), size)])));
+        network.connect_as(
+            is_bias.then_some(Part::InputBias),
+            &name,
+            [Some(pin), frame.rails[0]],
+            Element::Current(mix([(drawn.as_str(), size)])),
+        );
     }
     Ok(network)
 }

@@ -106,7 +106,7 @@ pub fn added(trial: &Trial, plain: &Network) -> Result<[Network; 2]> {
         };
         limits[k][side] = Some(round_to(LIMIT.0 * circuit.at_the_rail / frame.amperes, 4))
             .filter(|&limit| limit > 0.0 && model.is_stiffer_than(&circuit));
-        let [beyond, junction, branch] = ["beyond", "junction", "rail"]
+        let [beyond, junction, branch] = ["forward", "junction", "rail"]
             .map(|part| format!("out{}_{}_{part}", k + 1, ["low", "high"][side]));
         let own_rail = frame.rails[side ^ usize::from(frame.amperes < 0.0)];
         let [anode, cathode] = if side == 0 { [own_rail, pin] } else { [pin, own_rail] };

@@ -2,7 +2,7 @@
 
 use crate::bench::Role;
 use crate::model::Model;
-use crate::solve::{Element, Mix, Network, Node, ONE, mix};
+use crate::solve::{Element, Mix, Network, Node, ONE, Part, mix};
 
 const OFFSET: &str = "vos";
 const BIAS: &str = "ib";
@@ -46,7 +46,7 @@ fn scale_bias(network: &mut Network, bias: &str) {
     for at in 0..network.branches.len() {
         let branch = &network.branches[at];
         let Element::Current(terms) = branch.element.clone() else { continue };
-        if !branch.name.ends_with("_bias") {
+        if branch.part != Some(Part::InputBias) {
             continue;
         }
         let scaled = |(k, (source, gain)): (usize, (String, f64))| {

@@ -6,7 +6,7 @@
 use nalgebra::Complex;
 
 use super::trial::{Trial, run};
-use crate::bench::{Floor, Measure};
+use crate::bench::{Floor, Measure, Role};
 use crate::common::error::Result;
 use crate::common::trace::Spectrum;
 use crate::common::units::round_to;
@@ -34,7 +34,9 @@ const WILD: f64 = 10.0;
 /// Paths go while the squared error is within this factor of the least, and this rms of the relative error besides.
 const SLIGHT: f64 = 1.3;
 const ENOUGH: f64 = 0.04;
-const MOST_PATHS: usize = 7;
+const MOST_PATHS: usize = 8;
+/// A share of a pin's capacitance that is fitted a little above all of it is taken for all of it.
+const MOST_SHARE: f64 = 1.2;
 
 /// Which paths may be added. Those that are left out of the later ones can also change what large signals do.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -60,8 +62,8 @@ enum Path {
     Conductance(&'static str, Vec<String>),
     /// From a source onto each of these states.
     Capacitance(&'static str, Vec<String>),
-    /// The outputs' own capacitance, of which a share goes to the other rail.
-    Output,
+    /// These pins' own capacitance, of which a share goes to the other rail.
+    Share(Vec<usize>),
 }
 
 impl Path {
@@ -81,8 +83,8 @@ impl Path {
                     network.offset(state, &format!("{state}_at"), mix([(*source, weight)]));
                 }
             }
-            Self::Output => {
-                for &pin in &frame.outputs {
+            Self::Share(pins) => {
+                for &pin in pins {
                     let is_own = |branch: &crate::solve::Branch| {
                         matches!(branch.element, Element::Farads(_))
                             && branch.from == Some(pin)
@@ -130,7 +132,11 @@ fn bounded<'a>(network: &mut Network, source: &'a str, weight: f64, span: f64, l
 
 fn paths(network: &Network, trial: &Trial, reach: Reach) -> Vec<Path> {
     let has_common = trial.sheet.common_mode.is_some() && reach.has_common_mode();
-    let (mut all, mut is_first) = (vec![Path::Output], true);
+    let pins = &trial.job.pins;
+    let inputs = (0..pins.len()).filter(|&pin| matches!(pins[pin].role, Role::InPlus | Role::InMinus));
+    let shared = [trial.sheet.frame.outputs.clone(), inputs.collect()];
+    let mut all: Vec<_> = shared.into_iter().filter(|pins| !pins.is_empty()).map(Path::Share).collect();
+    let mut is_first = true;
     for source in [EXCESS].into_iter().chain(has_common.then_some(COMMON)) {
         for (name, node) in network.signals.iter().filter(|signal| !network.twins(&signal.0).is_empty()) {
             let is_state = matches!(node, Node::State { .. });
@@ -228,9 +234,10 @@ pub fn fitted(trial: &Trial, plain: &Network, reach: Reach) -> Result<Option<(Ne
     let mut gram = equations.gram();
     (0..paths.len()).for_each(|k| gram.matrix[(k, k)] = gram.matrix[(k, k)] * (1.0 + RIDGE) + WILD.powi(-2));
     let mut chosen: Vec<usize> = (0..paths.len()).collect();
-    let share = if has_share(plain, trial) { -1.0..1.0 } else { 0.0..1.0 };
-    if !share.contains(&gram.solve(&chosen)[0]) {
-        chosen.remove(0);
+    for (k, path) in paths.iter().enumerate().rev() {
+        let Path::Share(pins) = path else { continue };
+        let (least, share) = (if has_share(plain, trial, pins) { -1.0 } else { 0.0 }, gram.solve(&chosen)[k]);
+        chosen.retain(|&own| own != k || (least..MOST_SHARE).contains(&share));
     }
     let misfit = |columns: &[usize]| gram.misfit(&gram.solve(columns));
     // From all of them down, since one rail's response may be the small difference of two paths, and neither help alone.
@@ -255,12 +262,13 @@ fn unfitted_error(trial: &Trial, network: &Network, of: SmallSignal) -> Result<f
     Ok(outcomes.iter().map(|outcome| outcome.result.score.error()).fold(0.0, f64::max))
 }
 
-/// Whether some of the outputs' capacitance goes to the other rail already.
-fn has_share(network: &Network, trial: &Trial) -> bool {
-    network
-        .branches
-        .iter()
-        .any(|branch| matches!(branch.element, Element::Farads(_)) && branch.to == trial.sheet.frame.rails[1])
+/// Whether some of these pins' capacitance goes to the other rail already.
+fn has_share(network: &Network, trial: &Trial, pins: &[usize]) -> bool {
+    let mut capacitors =
+        network.branches.iter().filter(|branch| matches!(branch.element, Element::Farads(_)));
+    capacitors.any(|branch| {
+        branch.to == trial.sheet.frame.rails[1] && branch.from.is_some_and(|pin| pins.contains(&pin))
+    })
 }
 
 #[cfg(test)]

@@ -9,7 +9,6 @@ mod sites;
 use std::collections::BTreeMap;
 
 use nalgebra::DVector;
-use rayon::prelude::*;
 
 pub use bases::{Axis, Bases, EXCESS};
 
@@ -19,6 +18,7 @@ use super::graph::{Graph, Unit};
 use super::least_squares::Gram;
 use super::parameter::Parameter;
 use super::refine::Fit;
+use super::search::heat;
 use super::{Mix, Network, SAVED_DIGITS};
 use crate::common::units::round_to;
 use sites::{Site, sites};
@@ -162,12 +162,9 @@ impl Drift {
             // The softened cost is more curved than it turns out to be, so a site gains about twice what it promises.
             ranked.retain(|&(profit, k)| profit > -0.6 * price(k));
             ranked.truncate(TRIED);
-            let tried: Vec<_> = ranked
-                .par_iter()
-                .map(|&(_, k)| (k, self.refined(&self.opened([k]), experiments, TRIALS)))
-                .collect();
+            let refined = |(_, k)| (k, self.refined(&self.opened([k]), experiments, TRIALS));
             let profit = |(k, (own, _)): &(usize, (f64, Sums))| cost - own - price(*k);
-            match tried.into_iter().max_by(|a, b| profit(a).total_cmp(&profit(b))) {
+            match heat(ranked.clone(), refined, |tried| -profit(tried), 1).pop() {
                 Some(best) if profit(&best) > 0.0 => (cost, self.sums) = best.1,
                 Some(_) if !std::mem::replace(&mut has_failed, true) => {
                     refused.extend(ranked.iter().map(|found| found.1))

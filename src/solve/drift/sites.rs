@@ -4,7 +4,7 @@ use std::collections::HashSet;
 
 use crate::solve::frame::Frame;
 use crate::solve::table::Table;
-use crate::solve::{Element, Mix, Network, Node, ONE, mix};
+use crate::solve::{Mix, Network, Node, ONE, Part, mix};
 
 /// What is scaled or shifted.
 #[derive(Debug, Clone, Copy, PartialEq)]
@@ -92,28 +92,27 @@ pub fn sites(network: &Network, frame: &Frame, is_used: impl Fn(&str) -> bool) -
             add(Place::Conductance, own, true, false);
         }
     }
-    for branch in &network.branches {
-        let drives =
-            branch.to.is_some_and(|pin| frame.outputs.contains(&pin)) && branch.name.starts_with("output");
-        if drives && matches!(branch.element, Element::Current(_)) {
-            add(Place::Sum, &branch.name, true, false);
-        }
+    for branch in network.branches.iter().filter(|branch| branch.part == Some(Part::OutputStage)) {
+        add(Place::Sum, &branch.name, true, false);
     }
     all
+}
+
+fn is_bounded(table: &Table) -> bool {
+    [0, table.points().len() - 2].iter().all(|&end| table.slope(end) == 0.0)
 }
 
 /// Whether a map is flat at both ends and multiplies another signal, which must keep its sign.
 fn is_share(network: &Network, map: &str, table: &Table) -> bool {
     let is_factor = |node: &Node| matches!(node, Node::Product(..)) && node.sources().contains(&map);
-    [0, table.points().len() - 2].iter().all(|&end| table.slope(end) == 0.0)
-        && network.signals.iter().any(|signal| is_factor(&signal.1))
+    is_bounded(table) && network.signals.iter().any(|signal| is_factor(&signal.1))
 }
 
-/// Whether a sum reads a map less a part of its own argument, or adds a half to it: a clip at a rail, or a gate.
+/// Whether a sum reads a map less a part of its own argument, or the map is flat at both ends: a clip at a rail, or a gate.
 fn is_taken_back(network: &Network, map: &str) -> bool {
-    let Some(Node::Map { of, .. }) = network.node(map) else { return false };
+    let Some(Node::Map { of, table }) = network.node(map) else { return false };
     let parts = network.node(of).map_or(Vec::new(), Node::sources);
-    map.ends_with("_ramp")
+    is_bounded(table)
         || network.signals.iter().any(|(_, node)| {
             matches!(node, Node::Mix(terms) if terms.contains_key(map) && parts.iter().any(|part| *part != ONE && terms.get(*part) == Some(&-1.0)))
         })

@@ -15,7 +15,7 @@ pub use small_signal::Phasor;
 
 /// Newton steps taken whole before they are cut at each threshold, which is slow but sure.
 const BOLD_STEPS: usize = 4;
-/// How closely such a cut finds the threshold, as a share of the way there.
+/// How far such a cut goes past the threshold, as a share of the way there.
 const CUT_PRECISION: f64 = 1e-4;
 const MOST_STEPS: usize = 70;
 
@@ -296,20 +296,48 @@ impl Program {
             }
             if changed && count >= BOLD_STEPS {
                 // Katzenelson's method: go only just past the first threshold on the way.
-                let mut crosses = |share: f64| {
+                point.states = start.clone();
+                self.evaluate(point, inputs, closure);
+                let (segments, reached) =
+                    (point.segments.clone(), self.first_threshold(point, &step, closure));
+                // A product bends the way there, so the threshold may lie a little further.
+                let mut beyond = (CUT_PRECISION * reached).max(f64::EPSILON);
+                loop {
+                    let share = (reached + beyond).min(1.0);
                     point.states = size.each(|k| start[k] + share * step[k]);
                     self.evaluate(point, inputs, closure);
-                    point.segments != point.before
-                };
-                let (mut short, mut long) = (0.0, 1.0);
-                while long - short > CUT_PRECISION * long && long > 1e-30 {
-                    let middle = (short + long) / 2.0;
-                    *(if crosses(middle) { &mut long } else { &mut short }) = middle;
+                    if point.segments != segments || share == 1.0 {
+                        break;
+                    }
+                    beyond *= 8.0;
                 }
-                crosses(long);
             }
         }
         false
+    }
+
+    /// The share of a `step` of the states at which the first map's argument reaches a threshold, to first order; at most 1.
+    fn first_threshold<S: Size>(&self, point: &Point<S>, step: &States<S>, closure: &[Loop]) -> f64 {
+        let (Point { values, segments, slopes, .. }, mut moves) = (point, vec![0.0; self.slots]);
+        for (Loop { feedback, .. }, &output) in closure.iter().zip(&self.outputs) {
+            self.inputs.iter().zip(feedback).for_each(|(&slot, gain)| moves[slot] += gain * step[output]);
+        }
+        self.states.iter().zip(step.as_ref()).for_each(|(state, &change)| moves[state.slot] = change);
+        let mut first: f64 = 1.0;
+        for (slot, operation) in &self.operations {
+            moves[*slot] = match operation {
+                Operation::Mix(sum) => total(sum, &moves),
+                Operation::Product(a, b) => values[*a] * moves[*b] + values[*b] * moves[*a],
+                Operation::Map(map) => {
+                    let ahead = segments[*slot].checked_sub(usize::from(moves[map.of] < 0.0));
+                    if let Some(threshold) = ahead.and_then(|k| map.thresholds.get(k)) {
+                        first = first.min(((threshold - values[map.of]) / moves[map.of]).abs());
+                    }
+                    slopes[*slot] * moves[map.of]
+                }
+            };
+        }
+        first
     }
 
     /// Add to each parameter's column the derivative of `rate - time_constant * velocity` with respect to it.

@@ -27,6 +27,7 @@ impl Measured for Static {
     const KIND: Kind = Kind(&Facts {
         needs_supply: false,
         has_setup: true,
+        parts: &[include_str!("../parts.txt")],
         ..Facts::usual("static", "a static block", ROLES)
     });
     const TOLERANCE: f64 = 0.1;

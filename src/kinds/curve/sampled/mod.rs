@@ -22,8 +22,11 @@ const LEAST_GAIN: f64 = 1e-3;
 const ROLES: &[&[Role]] = &[&[Role::CurrentIn], &[Role::CurrentOut], &[Role::Phi1], &[Role::Phi2]];
 
 impl Measured for Cell {
-    const KIND: Kind =
-        Kind(&Facts { has_setup: true, ..Facts::usual("sampled", "a clocked current cell", ROLES) });
+    const KIND: Kind = Kind(&Facts {
+        has_setup: true,
+        parts: &[include_str!("../parts.txt")],
+        ..Facts::usual("sampled", "a clocked current cell", ROLES)
+    });
     /// A cell's samples are less exact than a DC sweep's.
     const TOLERANCE: f64 = 0.5;
     const NOT_MODELLED: &[&str] = &[

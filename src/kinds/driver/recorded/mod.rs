@@ -17,6 +17,7 @@ use crate::model::{Body, Facts, Kind, Model, Origin, Range};
 
 pub const KIND: Kind = Kind(&Facts {
     is_from_records: true,
+    parts: &[include_str!("../parts.txt")],
     ..Facts::usual("port", "a digital output", &[&[Role::In], &[Role::Out]])
 });
 /// The end of each state's record, this share of it, is kept for verifying.

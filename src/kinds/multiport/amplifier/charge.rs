@@ -21,7 +21,7 @@ use crate::solve::graph::Graph;
 use crate::solve::least_squares::{Gram, NormalEquations};
 use crate::solve::program::{Phasor, Program};
 use crate::solve::table::Table;
-use crate::solve::{Element, Network, Node, mix};
+use crate::solve::{Element, Network, Node, Part, mix};
 
 const LEAST_FARADS: f64 = 1e-15;
 /// A capacitance between the inputs that is below this share of their own is counted with those.
@@ -285,9 +285,14 @@ pub fn connect(network: &mut Network, ports: &Ports, survey: &Survey, coupling: 
     let farads = |value: f64| Element::Farads(round_to(value.max(LEAST_FARADS), 4));
     let is_coupled = found[2] > SLIGHT_COUPLING * found[0].min(found[1]).max(LEAST_FARADS);
     if is_coupled {
-        network.connect("input_capacitance", pins[0], pins[1], farads(found[2]));
+        network.connect_as(Part::InputCapacitance, "input_capacitance", pins, farads(found[2]));
     }
     for (k, name) in ["plus_capacitance", "minus_capacitance"].into_iter().enumerate() {
-        network.connect(name, pins[k], rail, farads(found[k] + if is_coupled { 0.0 } else { found[2] }));
+        network.connect_as(
+            Part::InputCapacitance,
+            name,
+            [pins[k], rail],
+            farads(found[k] + if is_coupled { 0.0 } else { found[2] }),
+        );
     }
 }

@@ -53,11 +53,11 @@ fn add_weak_sink(graph: &mut Graph, scales: &Scales, idle: f64) {
     clip.sides[0] = vec![Piece { width: fixed(0.01 * weak), slope: fixed(0.0) }];
     let height = Unit::Mix(vec![("out", fixed(1.0)), (ONE, Parameter::linear(scales.swing[0], 0.05))]);
     graph.insert_before(
-        "low_wanted",
+        "low_unclipped",
         [("low_level", height), ("low_room", Unit::Map { of: "low_level", shape: room })],
     );
     *graph.shape("low_clipped") = clip;
-    for reader in ["low_wanted", "low_drop"] {
+    for reader in ["low_unclipped", "low_drop"] {
         graph.terms(reader).iter_mut().filter(|term| term.0 == "out").for_each(|term| term.0 = "low_room");
     }
 }

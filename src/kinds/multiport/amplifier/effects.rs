@@ -78,7 +78,7 @@ fn bend_inner_stage(graph: &mut Graph, usage: &[Usage]) -> bool {
 /// The tail node follows the leading input, and the charge of its capacitance passes through
 /// whichever side conducts: an input step makes the output jump, one way more than the other.
 fn add_tail(graph: &mut Graph, scales: &Scales) -> bool {
-    if graph.state_count() == MOST_STATES || graph.has("steered") {
+    if graph.state_count() >= MOST_STATES || graph.has("steered") {
         return false;
     }
     let tau = 0.05 * scales.time_constant;
@@ -120,7 +120,7 @@ fn add_tail(graph: &mut Graph, scales: &Scales) -> bool {
 /// On a fast edge a bipolar input stage multiplies the surge by its current gain, and takes a
 /// while to deliver it. So the edge's rate is sensed at once, bent, and only then delayed.
 fn bend_tail(graph: &mut Graph, scales: &Scales) -> bool {
-    if !graph.has("tail_node") || graph.has("tail_late") || graph.state_count() == MOST_STATES {
+    if !graph.has("tail_node") || graph.has("tail_late") || graph.state_count() >= MOST_STATES {
         return false;
     }
     let quick = 0.03 * scales.time_constant;
@@ -224,7 +224,7 @@ fn add_level_offset(graph: &mut Graph, scales: &Scales) -> bool {
 /// The first stage can pull an output transistor's gate no further than its own tail node. So on
 /// that side the wind-up, and with it the current limit, move with the level.
 fn add_level_stop(graph: &mut Graph, scales: &Scales, side: usize) -> bool {
-    let (reach, name) = [("low_reach", "low_stop"), ("high_reach", "high_stop")][side];
+    let (reach, name) = [("low_gate_level", "low_gate_clamp"), ("high_gate_level", "high_gate_clamp")][side];
     if graph.shape("windup").sides[side].is_empty() {
         return false;
     }

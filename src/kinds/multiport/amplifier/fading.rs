@@ -44,12 +44,19 @@ impl Fading {
         let distance = scales.room(self.side);
         let mut past = vec![(ONE, fixed(self.onset - distance)), ("common", fixed(sign))];
         past.extend((self.side == 1).then_some(("excess", fixed(-1.0))));
-        past.push(if self.inverts { ("difference", fixed(sign / 2.0)) } else { ("apart", fixed(-1.0)) });
-        if !self.inverts && !graph.has("apart") {
+        past.push(if self.inverts {
+            ("difference", fixed(sign / 2.0))
+        } else {
+            ("abs_difference", fixed(-1.0))
+        });
+        if !self.inverts && !graph.has("abs_difference") {
             let sides = [-0.5, 0.5].map(|slope| vec![piece(0.1 * scales.linear_input, slope)]);
             graph.insert_before(
                 "gate",
-                [("apart", Unit::Map { of: "difference", shape: Shape { centre: fixed(0.0), sides } })],
+                [(
+                    "abs_difference",
+                    Unit::Map { of: "difference", shape: Shape { centre: fixed(0.0), sides } },
+                )],
             );
         }
         let slopes = if self.inverts { vec![-sign * OVERRULING] } else { DYING.map(|share| -share).to_vec() };
@@ -60,14 +67,14 @@ impl Fading {
         graph.insert_before(
             "gate",
             [
-                (n("past"), Unit::Mix(past)),
-                (n("depth"), Unit::Mix(vec![(n("past"), Parameter::log(self.steepness))])),
-                (n("fading"), Unit::Map { of: n("depth"), shape }),
+                (n("cm_excess"), Unit::Mix(past)),
+                (n("depth"), Unit::Mix(vec![(n("cm_excess"), Parameter::log(self.steepness))])),
+                (n("tail_cutoff"), Unit::Map { of: n("depth"), shape }),
             ],
         );
         match self.inverts {
-            true => graph.terms("net").push((n("fading"), fixed(1.0))),
-            false => modulate_stage(&mut graph, n("fading"), [n("lost_pair"), n("faded")]),
+            true => graph.terms("net").push((n("tail_cutoff"), fixed(1.0))),
+            false => modulate_stage(&mut graph, n("tail_cutoff"), [n("lost_pair"), n("faded")]),
         }
         graph
     }

@@ -12,7 +12,7 @@ use crate::solve::experiment::Experiment;
 use crate::solve::graph::Graph;
 use crate::solve::polyline::thinned;
 use crate::solve::table::Table;
-use crate::solve::{Element, Mix, Network, Node, ONE, mix};
+use crate::solve::{Element, Mix, Network, Node, ONE, Part, mix};
 
 /// An input current needs no element of its own if the largest resistor turns it into less than this share of the supply.
 const SLIGHT_DROP: f64 = 2e-4;
@@ -58,24 +58,29 @@ impl Inputs<'_> {
     fn connect_biases(&self, network: &mut Network, slight: f64, tolerance: impl Fn(f64) -> f64) {
         let (curve, rest) = (&self.survey.bias_curve, self.survey.scales.rest);
         let (change, fades) =
-            (curve.map(|amperes| amperes - curve.at(0.0)), network.node("starved").is_some());
+            (curve.map(|amperes| amperes - curve.at(0.0)), network.node("power_deficit").is_some());
         let mut by_level = Mix::new();
         if fades && largest(&change.y) > (3.0 * slight).max(0.3 * curve.at(0.0).abs()) {
             // Thinning may move it at rest by more than a FET's whole bias.
             let table = thinned(&change, tolerance).held();
             let table = table.transform(|level, amperes| (level, amperes - table.at(0.0)));
             // With no supply, it is taken back to none for inputs at the rails.
-            by_level = mix([("bias_change", 1.0), ("starved", table.at(-rest))]);
+            by_level = mix([("bias_change", 1.0), ("power_deficit", table.at(-rest))]);
             network.map("bias_change", "common", table);
         }
         for (input, amperes) in self.survey.biases.into_iter().enumerate() {
             let own = if amperes.abs() > LEAST_AMPERES { amperes - rest / LEAK_OHMS } else { 0.0 };
-            let mut current = mix([(ONE, own), ("starved", if fades { own } else { 0.0 })]);
+            let mut current = mix([(ONE, own), ("power_deficit", if fades { own } else { 0.0 })]);
             by_level.iter().for_each(|(signal, gain)| *current.entry(signal.clone()).or_default() += gain);
             let rail = if amperes < 0.0 { self.ports.supply() } else { self.ports.reference };
-            let [from, to] = self.ports.sides([self.pin(input), rail]);
+            let terminals = self.ports.sides([self.pin(input), rail]);
             if !current.is_empty() {
-                network.connect(&format!("{}_bias", INPUTS[input]), from, to, Element::Current(current));
+                network.connect_as(
+                    Part::InputBias,
+                    &format!("{}_bias", INPUTS[input]),
+                    terminals,
+                    Element::Current(current),
+                );
             }
         }
     }
@@ -97,9 +102,13 @@ impl Inputs<'_> {
                 Table::new(points.map(|(volts, amperes)| (room + volts, amperes))),
             );
             let pin = self.pin(excursion.pin);
-            let [anode, cathode] =
-                self.ports.sides([[self.ports.reference, pin], [pin, self.ports.supply()]][side]);
-            network.connect(&branch, anode, cathode, Element::Current(mix([(junction.as_str(), 1.0)])));
+            let terminals = self.ports.sides([[self.ports.reference, pin], [pin, self.ports.supply()]][side]);
+            network.connect_as(
+                Part::InputJunction,
+                &branch,
+                terminals,
+                Element::Current(mix([(junction.as_str(), 1.0)])),
+            );
         }
     }
 }
@@ -107,7 +116,7 @@ impl Inputs<'_> {
 /// A resistor between the inputs, or a rising curve where they have base currents or clamps.
 fn connect_between(
     network: &mut Network,
-    [from, to]: [Option<usize>; 2],
+    terminals: [Option<usize>; 2],
     curve: &Trace,
     tolerance: impl Fn(f64) -> f64,
 ) {
@@ -134,9 +143,19 @@ fn connect_between(
         .iter()
         .all(|&(volts, amperes)| (amperes - siemens * volts).abs() <= 5.0 * tolerance(amperes));
     if is_straight && siemens > 0.0 {
-        network.connect("input_resistance", from, to, Element::Ohms(round_to(1.0 / siemens, 4)));
+        network.connect_as(
+            Part::BetweenInputs,
+            "input_resistance",
+            terminals,
+            Element::Ohms(round_to(1.0 / siemens, 4)),
+        );
     } else {
         network.map("between", "difference", table);
-        network.connect("input_current", from, to, Element::Current(mix([("between", 1.0)])));
+        network.connect_as(
+            Part::BetweenInputs,
+            "input_current",
+            terminals,
+            Element::Current(mix([("between", 1.0)])),
+        );
     }
 }

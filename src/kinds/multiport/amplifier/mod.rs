@@ -30,3 +30,6 @@ pub use extremes::{Extremes, Fringes};
 pub use inputs::Inputs;
 pub use scales::{FASTEST_EDGE, RESISTOR_RANGE, Scales};
 pub use survey::Survey;
+
+/// What the parts of an amplifier stand for.
+pub const PARTS: &str = include_str!("parts.txt");

@@ -4,14 +4,14 @@ use crate::kinds::multiport::ports::EXCESS;
 use crate::kinds::multiport::slim::Step;
 use crate::kinds::multiport::units::sum;
 use crate::pipeline::{FINE_TABLES, Reduction};
-use crate::solve::ONE;
 use crate::solve::graph::{Graph, Unit};
 use crate::solve::parameter::Parameter;
+use crate::solve::{ONE, Part};
 
 /// `idle_amperes` is its supply current with no load.
 pub fn reductions(idle_amperes: f64) -> Vec<(Reduction, Step)> {
     let (lean, unnoticed) = (Reduction::lean, Reduction::unnoticed);
-    let still_limits = Step::Detach { term: "level", from: &["low_reach", "high_reach"] };
+    let still_limits = Step::Detach { term: "level", from: &["low_gate_level", "high_gate_level"] };
     let other_supplies = &["lower supply", "higher supply", "power-up"];
     vec![
         (
@@ -19,11 +19,11 @@ pub fn reductions(idle_amperes: f64) -> Vec<(Reduction, Step)> {
             Step::Drop(|design| !std::mem::take(&mut design.fringes.fadings).is_empty()),
         ),
         (
-            lean("power-up, so that it is awake on any supply", &["power-up"]),
+            lean("power-up, so that it works on any supply", &["power-up"]),
             Step::Drop(|design| design.fringes.startup.take().is_some()),
         ),
         (lean("phase inversion", &[]), Step::Drop(|design| std::mem::take(&mut design.fringes.inverts))),
-        (lean("the junctions from the inputs to the rails", &[]), Step::Unplug(&["_rail"])),
+        (lean("the junctions from the inputs to the rails", &[]), Step::Unplug(Part::InputJunction)),
         (
             lean("the inputs' coupling to inner nodes", &[]),
             Step::Drop(|design| std::mem::take(&mut design.couples)),
@@ -32,7 +32,7 @@ pub fn reductions(idle_amperes: f64) -> Vec<(Reduction, Step)> {
             lean("how the supply current varies, and the rail that takes what it sinks", &["supply current"]),
             Step::PlainSupply(idle_amperes),
         ),
-        (lean("the current from input to input", &[]), Step::Unplug(&["input_current", "input_resistance"])),
+        (lean("the current from input to input", &[]), Step::Unplug(Part::BetweenInputs)),
         (unnoticed("limits that move with the inputs' level"), still_limits.clone()),
         (
             lean(
@@ -41,8 +41,8 @@ pub fn reductions(idle_amperes: f64) -> Vec<(Reduction, Step)> {
             ),
             still_limits,
         ),
-        (unnoticed("the clamps' feedback"), Step::Silence(&["high_lost", "low_lost"])),
-        (unnoticed("the output's admittance along its swing"), Step::Straighten(&["stored", "drained"])),
+        (unnoticed("the clamps' feedback"), Step::Silence(&["high_overdrive", "low_overdrive"])),
+        (unnoticed("the output's admittance along its swing"), Step::Straighten(&["stored", "ro_current"])),
         (
             lean("any other supply: it clips as on the nominal one, even with none", other_supplies)
                 .on_one_supply(),
@@ -62,20 +62,17 @@ pub fn reductions(idle_amperes: f64) -> Vec<(Reduction, Step)> {
         (lean("the output's pull on its first stage", &[]), Step::Detach { term: "out", from: &["net"] }),
         (lean("its small terms", &[]), Step::Prune),
         (lean("the end of its wind-up", &[]), Step::Straighten(&["windup"])),
-        (lean("input bias currents", &["input bias current"]), Step::Unplug(&["_bias"])),
-        (
-            lean("input capacitance", &["input capacitance"]),
-            Step::Unplug(&["input_capacitance", "plus_capacitance", "minus_capacitance"]),
-        ),
+        (lean("input bias currents", &["input bias current"]), Step::Unplug(Part::InputBias)),
+        (lean("input capacitance", &["input capacitance"]), Step::Unplug(Part::InputCapacitance)),
         (FINE_TABLES, Step::Coarsen),
     ]
 }
 
 /// On one supply, a single map clips at both rails.
 fn fix_supply(graph: &mut Graph) {
-    let gain = graph.terms("driven")[0].1.value * graph.terms("low_wanted")[1].1.value;
+    let gain = graph.terms("driven")[0].1.value * graph.terms("low_unclipped")[1].1.value;
     graph.shape("high_clipped").sides[0] = graph.shape("low_clipped").sides[0].clone();
     *graph.unit("driven") = Unit::Mix(vec![("high_drop", Parameter::log(gain))]);
     *graph.unit("high_level") = sum(&[("out", 1.0)]);
-    ["low_lost", EXCESS].into_iter().for_each(|name| graph.silence(name));
+    ["low_overdrive", EXCESS].into_iter().for_each(|name| graph.silence(name));
 }

@@ -3,7 +3,7 @@
 //!
 //! ```text
 //! current = driven * P(supply)       P rises from none to all, so an unpowered model gives no current
-//! input  += stall(headroom)          until the input stage has room, the output rests on one rail, or midway
+//! input  += lockout(headroom)        until the input stage has room, the output rests on one rail, or midway
 //! ```
 //!
 //! The headroom is that of in+ alone, and the stall pushes the way that in+ is off. So it is
@@ -99,12 +99,12 @@ impl Startup {
             "current",
             [
                 ("onset", Unit::Mix(onset)),
-                ("awake", Unit::Map { of: "onset", shape }),
-                ("starved", Unit::Mix(vec![("awake", fixed(1.0)), (ONE, fixed(-1.0))])),
-                ("withheld", Unit::Product("driven", "starved")),
+                ("power_good", Unit::Map { of: "onset", shape }),
+                ("power_deficit", Unit::Mix(vec![("power_good", fixed(1.0)), (ONE, fixed(-1.0))])),
+                ("cut_current", Unit::Product("driven", "power_deficit")),
             ],
         );
-        graph.terms("current").push(("withheld", fixed(1.0)));
+        graph.terms("current").push(("cut_current", fixed(1.0)));
     }
 
     /// Whether it is wholly up on a low supply, and does not stall inside its input range.
@@ -112,12 +112,13 @@ impl Startup {
         let mut graph = self.added_to(graph, scales);
         let [gain, constant] = [0, 1].map(|term| graph.terms("onset")[term].1.value);
         graph
-            .shape("awake")
+            .shape("power_good")
             .corners()
             .iter()
             .all(|corner| corner.0 <= gain * up(scales) * scales.span + constant)
             && self.stall.is_none_or(|Stall { side, .. }| {
-                let (room, terms) = (scales.room(side) - scales.common_mode[side], graph.terms("lack"));
+                let (room, terms) =
+                    (scales.room(side) - scales.common_mode[side], graph.terms("undervoltage"));
                 let lack = |supply: f64, room: f64| {
                     terms
                         .iter()
@@ -196,7 +197,7 @@ impl Startup {
 }
 
 impl Stall {
-    /// Its parameters come before the onset's two: any lag, and then those of `lack`.
+    /// Its parameters come before the onset's two: any lag, and then those of `undervoltage`.
     fn add(&self, graph: &mut Graph, scales: &Scales) {
         let (mut hinge, sign) = (Shape::line(fixed(0.0)), [-1.0, 1.0][self.side]);
         let piece = |width: f64, slope: f64| Piece { width: fixed(width), slope: fixed(slope) };
@@ -219,20 +220,24 @@ impl Stall {
         ];
         lack.extend(self.by_input.then_some(("headroom", Parameter::log(-STALL_GAIN * of_room))));
         if self.lags {
-            let rate = vec![("lack", fixed(1.0)), ("late_lack", fixed(-1.0))];
+            let rate = vec![("undervoltage", fixed(1.0)), ("undervoltage_lag", fixed(-1.0))];
             graph.insert_before(
                 "input",
-                [("late_lack", Unit::State { time_constant: Parameter::log(scales.time_constant), rate })],
+                [(
+                    "undervoltage_lag",
+                    Unit::State { time_constant: Parameter::log(scales.time_constant), rate },
+                )],
             );
         }
-        let stall = Unit::Map { of: if self.lags { "late_lack" } else { "lack" }, shape: hinge };
+        let stall =
+            Unit::Map { of: if self.lags { "undervoltage_lag" } else { "undervoltage" }, shape: hinge };
         graph.insert_before(
             "input",
-            [("headroom", Unit::Mix(room)), ("lack", Unit::Mix(lack)), ("stall", stall)],
+            [("headroom", Unit::Mix(room)), ("undervoltage", Unit::Mix(lack)), ("lockout", stall)],
         );
         if !self.is_midway {
             let (unit, gain) = if is_behind { ("net", 1.0 / scales.linear_input) } else { ("input", 1.0) };
-            return graph.terms(unit).push(("stall", fixed(gain)));
+            return graph.terms(unit).push(("lockout", fixed(gain)));
         }
         // The inputs' difference gives way to the output's distance from the middle, in a loop that is stable.
         let gain = 0.5 / (scales.time_constant * scales.bandwidth);
@@ -243,7 +248,10 @@ impl Stall {
             ("difference", -1.0),
         ];
         let pull = Unit::Mix(pull.map(|(name, gain)| (name, fixed(gain))).to_vec());
-        graph.insert_before("input", [("pull", pull), ("held", Unit::Product("stall", "pull"))]);
-        graph.terms("input").push(("held", fixed(1.0)));
+        graph.insert_before(
+            "input",
+            [("midpoint_error", pull), ("midpoint_pull", Unit::Product("lockout", "midpoint_error"))],
+        );
+        graph.terms("input").push(("midpoint_pull", fixed(1.0)));
     }
 }

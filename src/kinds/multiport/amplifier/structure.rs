@@ -4,6 +4,7 @@
 
 use super::Scales;
 use super::effects::add_shunt;
+use crate::kinds::multiport::growth::Path;
 use crate::kinds::multiport::ports::Ports;
 use crate::kinds::multiport::units::{Units, add_rails, fixed, line, maybe, saturate, state, stop, sum};
 use crate::solve::graph::{Graph, Unit};
@@ -151,6 +152,18 @@ pub fn with_another_pole(graph: &Graph, scales: &Scales) -> Vec<Graph> {
     guesses
 }
 
+/// Where a linear model may gain further poles, and the same model with a sum for them before its output stage.
+pub fn with_paths(mut graph: Graph) -> (Graph, Vec<Path>) {
+    let drive = graph.shape("drive").centre.value;
+    graph.insert_before("drive", [("drive_input", sum(&[("gate", 1.0)]))]);
+    *graph.unit("drive") = line("drive_input", drive);
+    let path = |source, sink, size| Path { source, sinks: vec![(sink, size)] };
+    let of_inputs = ["plus", "minus"].map(|input| path(input, "input", 0.3));
+    let others =
+        [path("gate", "drive_input", 1.0), path("pair", "net", 1.0), path("out", "demand", 0.3 * drive)];
+    (graph, [&of_inputs[..], &others].concat())
+}
+
 /// Bend the linear model's maps to the probed slew rates, current limits and swing.
 pub fn add_limits(graph: &mut Graph, compensation: Compensation, scales: &Scales) {
     let &Scales { linear_input, span, gain, .. } = scales;
@@ -193,6 +206,25 @@ pub fn add_limits(graph: &mut Graph, compensation: Compensation, scales: &Scales
     add_rails(graph, "", span, scales.swing, scales.current_limits);
 }
 
+/// Whether the output, at its small-signal gain, would reach its current limits only with an inner node far beyond the
+/// supply. In a vendor's macromodel it may well go there.
+pub fn may_be_unbounded(graph: &Graph, scales: &Scales) -> bool {
+    let drive = graph.clone().shape("drive").centre.value;
+    scales.current_limits.iter().all(|limit| limit / drive > FAR_BEYOND * scales.span)
+}
+
+/// Guess an output that stays linear up to its current limits, however far its inner node must go.
+pub fn unbound_drive(graph: &mut Graph, scales: &Scales) {
+    let drive = graph.shape("drive").centre.value;
+    for (side, limit) in scales.current_limits.into_iter().enumerate() {
+        let end = limit / drive;
+        graph.shape("drive").bend(side, &[0.5 * end, end], |x| drive * x, 0.01 * drive);
+        stop(graph.shape("windup"), side, end, 1.0);
+    }
+}
+
+/// No square law makes up for a drive that would need this many times the supply.
+const FAR_BEYOND: f64 = 3.0;
 /// An output transistor is fully on at about this share of the supply.
 const WINDUP: f64 = 0.3;
 

@@ -28,19 +28,26 @@ pub struct Survey {
 
 /// The current from in+ to in-; none if the circuit could not be run.
 fn between(ports: &Ports, scales: &Scales, lab: &impl Lab) -> Result<Trace> {
-    let bench = |reach: f64| {
+    let bench = |(ends, steps): ([f64; 2], usize)| {
         let mut board = Board::new(ports, 0.0);
         for (input, sign) in INPUTS.into_iter().zip([0.5, -0.5]) {
             let source = format!("{input}_source");
             board.part('r', [&source, input], SERIES_OHMS);
-            board.drive(&source, Stimulus::through([-reach, reach].map(|volts| scales.rest + sign * volts)));
+            board.drive(&source, Stimulus::through(ends.map(|volts| scales.rest + sign * volts)));
         }
         board.load(0, 10.0 * scales.heaviest_ohms, Stimulus::at(scales.rest));
         board.precision = Precision::OPEN_LOOP;
-        board.sweep("input currents", "", STEPS).check.bench
+        board.sweep("input currents", "", steps).check.bench
     };
     let (widest, mut all) = (2.0 * scales.room(0).min(scales.room(1)), Vec::new());
-    for run in lab.run("training", &[widest, widest.min(0.6) / 2.0].map(bench))?.iter().flatten() {
+    // A sweep that starts with a clamp hard on often finds no first point, so the wide ones go outward.
+    let outward = |end: f64| ([end / (STEPS / 2) as f64, end], STEPS / 2 - 1);
+    let narrow = widest.min(0.6) / 2.0;
+    for run in lab
+        .run("training", &[outward(-widest), outward(widest), ([-narrow, narrow], STEPS)].map(bench))?
+        .iter()
+        .flatten()
+    {
         let [plus, minus] = at_inputs(ports, run)?;
         all.extend(plus.points().zip(minus.points()).map(|(a, b)| (a.0 - b.0, (a.1 - b.1) / 2.0)));
     }

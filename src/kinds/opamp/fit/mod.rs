@@ -34,12 +34,19 @@ pub const TUNING: Tuning = Tuning {
 };
 /// The cost of responses that are matched well enough.
 const RESPONDS_WELL: f64 = 1e-5;
+/// A response that the usual poles leave with this weighted error calls for others.
+const RESPONDS_POORLY: f64 = 0.005;
+/// Those are first tried at these powers of ten times the loop's time constant, until this share of the budget is spent.
+const POLE_DECADES: [i32; 7] = [-1, 0, 1, 2, 3, 4, 5];
+const FOR_POLES: f64 = 0.15;
+/// A linear model with one more state must cost this many times less.
+const STATE_COST: f64 = 1.4;
 /// A first guess that costs this many times what the best does is not refined.
 const HOPELESS: f64 = 12.0;
 
 pub fn first_graph(ports: &Ports, scales: &Scales, workshop: &Workshop) -> Graph {
     workshop.progress.status("fitting the linear model");
-    let mut guesses = with_limits(linear_models(ports, scales, workshop.responses), scales);
+    let mut guesses = with_limits(linear_models(ports, scales, workshop), scales);
     if class_b::is_likely(scales) {
         let is_plain = |graph: &Graph| !graph.has("inner") && !graph.has("shunt");
         let mut graph =
@@ -85,7 +92,8 @@ fn output_varies(scales: &Scales, experiments: &[Experiment]) -> bool {
     most > 5.0 * least
 }
 
-/// Each linear model with its first limits, and a Miller stage with each guess at a push-pull output.
+/// Each linear model with its first limits; a Miller stage with each guess at a push-pull output; and a weak drive also
+/// with no bound on its inner node.
 fn with_limits(starts: Vec<(Compensation, Graph)>, scales: &Scales) -> Vec<Graph> {
     let mut guesses = Vec::new();
     for (compensation, mut graph) in starts {
@@ -97,22 +105,49 @@ fn with_limits(starts: Vec<(Compensation, Graph)>, scales: &Scales) -> Vec<Graph
                 guesses.push(handed);
             }
         }
+        if compensation != Compensation::Load && structure::may_be_unbounded(&graph, scales) {
+            let mut unbounded = graph.clone();
+            structure::unbound_drive(&mut unbounded, scales);
+            guesses.push(unbounded);
+        }
         guesses.push(graph);
     }
     guesses
 }
 
 /// For each way of compensating an op amp, the smallest linear model that matches the responses.
-fn linear_models(ports: &Ports, scales: &Scales, responses: &[Experiment]) -> Vec<(Compensation, Graph)> {
+fn linear_models(ports: &Ports, scales: &Scales, workshop: &Workshop) -> Vec<(Compensation, Graph)> {
     let fit = |&compensation: &Compensation| {
-        (compensation, linear_model(compensation, ports, scales, responses, |_| true))
+        (compensation, linear_model(compensation, ports, scales, workshop.responses, |_| true))
     };
-    let fits: Vec<_> = Compensation::ALL.par_iter().map(fit).collect();
+    let mut fits: Vec<_> = Compensation::ALL.par_iter().map(fit).collect();
+    if fits.iter().all(|fit| fit.1.errors().iter().any(|&error| error > RESPONDS_POORLY)) {
+        for (compensation, fit) in &mut fits {
+            let plain =
+                Fit::new(structure::linear(*compensation, ports, scales), workshop.responses).refined(60);
+            let grown = [plain.graph, fit.graph.clone()].map(|graph| with_any_poles(graph, scales, workshop));
+            let rank =
+                |own: &Fit| own.cost.max(RESPONDS_WELL) * STATE_COST.powi(own.graph.state_count() as i32);
+            *fit = grown
+                .into_iter()
+                .chain([fit.clone()])
+                .min_by(|a, b| rank(a).total_cmp(&rank(b)))
+                .expect("there are three");
+        }
+    }
     let least = fits.iter().map(|fit| fit.1.cost).fold(f64::INFINITY, f64::min).max(RESPONDS_WELL);
     fits.into_iter()
         .filter(|fit| fit.1.cost <= 10.0 * least)
         .map(|(compensation, fit)| (compensation, fit.graph))
         .collect()
+}
+
+/// With poles wherever they pay, for an amplifier that has more of them than transistors usually give. A vendor's
+/// macromodel builds its output impedance and its common-mode gain of several poles and zeros, decades apart.
+fn with_any_poles<'a>(graph: Graph, scales: &Scales, workshop: &Workshop<'a>) -> Fit<'a> {
+    let (graph, paths) = structure::with_paths(graph);
+    let seconds = POLE_DECADES.map(|decade| scales.time_constant * 10f64.powi(decade));
+    workshop.with_poles(Fit::new(graph, workshop.responses), &|_| paths.clone(), &seconds, FOR_POLES)
 }
 
 /// The smallest one for a way of compensating it, among those that are allowed.
