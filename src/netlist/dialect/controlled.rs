@@ -1,11 +1,35 @@
 //! Controlled sources: tables, HSPICE's keywords and limits, and currents that must follow a multiplier.
 
-use super::formulas::{conducting, operand, table};
+use super::formulas::{conducting, corners, operand, table};
 use super::{InputDialect, Translator};
 use crate::common::error::Result;
+use crate::common::units::literal;
 use crate::netlist::token::{assignments, setting, tokenize, words};
 
 const LIMITS: [&str; 4] = ["scale", "abs", "min", "max"];
+/// A table is a clamp if its steepest segment is narrower than this share of its span.
+const NARROW: f64 = 1e-3;
+/// A clamp's corners are rounded over this share of the shorter segment beside each.
+const ROUNDING: f64 = 1e-4;
+
+/// A `G` source whose table is a clamp, as XSPICE's `pwl` block. Newton's method leaps over a narrow, steep segment from
+/// one flat part to the other for ever, and that block limits its steps.
+fn clamp([name, plus, minus]: [&str; 3], argument: &str, points: &[&str]) -> Option<Vec<String>> {
+    let all = corners(points).filter(|_| name.starts_with(['g', 'G']))?;
+    let slope = |pair: &&[(f64, f64)]| ((pair[1].1 - pair[0].1) / (pair[1].0 - pair[0].0)).abs();
+    let steepest = all.windows(2).max_by(|a, b| slope(a).total_cmp(&slope(b)))?;
+    (steepest[1].0 - steepest[0].0 <= NARROW * (all[all.len() - 2].0 - all[1].0)).then_some(())?;
+    let (x, y): (Vec<_>, Vec<_>) = all.into_iter().map(|(x, y)| (literal(x), literal(y))).unzip();
+    let (x, y) = (x.join(" "), y.join(" "));
+    Some(vec![
+        format!("B{name}_in {name}_in 0 V={argument}"),
+        format!("A{name} {name}_in {name}_out {name}_table"),
+        format!(
+            ".model {name}_table pwl(x_array=[{x}] y_array=[{y}] input_domain={ROUNDING:e} fraction=true)"
+        ),
+        format!("{name} {plus} {minus} {name}_out 0 1"),
+    ])
+}
 
 /// What an `E` or `G` card of HSPICE's gives before its limits, if it is in one of the plain forms.
 fn law(text: &str) -> Option<String> {
@@ -48,7 +72,7 @@ fn with_limits(text: &str) -> Option<String> {
 }
 
 impl Translator<'_> {
-    pub(super) fn controlled_source(&mut self, mut text: String) -> Result<String> {
+    pub(super) fn controlled_source(&mut self, mut text: String) -> Result<Vec<String>> {
         let tokens = tokenize(&text);
         let rest = |from: usize| {
             tokens[from..].iter().map(|word| word.text).filter(|word| *word != "=").collect::<Vec<_>>()
@@ -61,10 +85,10 @@ impl Translator<'_> {
             }
             [_, _, _, word, law, ..] if word.is("value") && law.text.starts_with('{') => {
                 text.insert(law.start, '=');
-                return Ok(text);
+                return Ok(vec![text]);
             }
             _ => {
-                let Some(limited) = with_limits(&text) else { return Ok(text) };
+                let Some(limited) = with_limits(&text) else { return Ok(vec![text]) };
                 // The copies of a source of voltage give the same voltage, and `ic` is only a first guess.
                 self.check_settings(
                     &text,
@@ -77,7 +101,7 @@ impl Translator<'_> {
                     );
                     self.warn(warning.hint("if the rounding matters, add points that follow it"));
                 }
-                return Ok(limited);
+                return Ok(vec![limited]);
             }
         };
         self.compare(
@@ -85,10 +109,12 @@ impl Translator<'_> {
             |own| if own.rounds_tables { "has rounded corners" } else { "has sharp corners" },
         );
         if self.candidates[0] == InputDialect::Ngspice || points.len() < 2 || points.len() % 2 == 1 {
-            return Ok(text);
+            return Ok(vec![text]);
         }
         self.check_names(points.iter().copied().filter(|word| setting(&text, word).is_some()), &[])?;
-        Ok(format!("{}VALUE={{{}}}", &text[..tokens[3].start], table(&argument, &points, true)))
+        let plain =
+            || vec![format!("{}VALUE={{{}}}", &text[..tokens[3].start], table(&argument, &points, true))];
+        Ok(clamp([0, 1, 2].map(|at| tokens[at].text), &argument, &points).unwrap_or_else(plain))
     }
 
     /// An instance's `m=` passes over a `B` source's current in ngspice 39, but not over a `G` source's.

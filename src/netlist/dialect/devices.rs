@@ -53,7 +53,7 @@ impl Translator<'_> {
                 (letter @ ('r' | 'c' | 'l'), _, model) => self.passive(text, letter, model)?,
                 ('v', ..) => super::passives::with_parasitics(&self.with_absolute_times(text), 'v'),
                 ('i', ..) => vec![self.with_absolute_times(text)],
-                ('e' | 'g', ..) => vec![self.controlled_source(text)?],
+                ('e' | 'g', ..) => self.controlled_source(text)?,
                 ('b', [_, _, _], _) => self.behavioural(&text)?,
                 ('k', [name, inductors @ .., coupling], _) if inductors.len() > 2 => {
                     self.check_settings(&text, &[])?;

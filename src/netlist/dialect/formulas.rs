@@ -94,19 +94,24 @@ pub fn conducting(text: &str, current: &str) -> String {
     format!("B{} {} {} I={copies}({current})", words[0], words[1], words[2])
 }
 
+/// The corners of a table whose `points`, each an x and then a y, are plain numbers. ngspice wants each x above the last,
+/// and goes on along the outer segments, so a flat one is added at each end.
+pub fn corners(points: &[&str]) -> Option<Vec<(f64, f64)>> {
+    let numbers: Vec<f64> = points.iter().map(|point| constant(point)).collect::<Option<_>>()?;
+    let mut pairs: Vec<_> = numbers.chunks_exact(2).map(|pair| (pair[0], pair[1])).collect();
+    (pairs.len() >= 2).then_some(())?;
+    pairs.sort_by(|a, b| a.0.total_cmp(&b.0));
+    let span = (pairs[pairs.len() - 1].0 - pairs[0].0).max(1e-9);
+    (1..pairs.len())
+        .for_each(|k| pairs[k].0 = pairs[k].0.max(pairs[k - 1].0 + 1e-8 * span.max(pairs[k].0.abs())));
+    let (first, last) = (pairs[0], pairs[pairs.len() - 1]);
+    Some([(first.0 - span, first.1)].into_iter().chain(pairs).chain([(last.0 + span, last.1)]).collect())
+}
+
 /// Straight lines between `points`, each an x and then a y, held beyond the first and the last.
 pub fn table(argument: &str, points: &[&str], varies: bool) -> String {
-    let numbers: Option<Vec<f64>> = points.iter().map(|point| constant(point)).collect();
-    if let Some(numbers) = numbers.filter(|numbers| varies && numbers.len() >= 4) {
-        let mut pairs: Vec<_> = numbers.chunks_exact(2).map(|pair| (pair[0], pair[1])).collect();
-        pairs.sort_by(|a, b| a.0.total_cmp(&b.0));
-        // ngspice wants each x above the last, and goes on along the outer segments.
-        let span = (pairs[pairs.len() - 1].0 - pairs[0].0).max(1e-9);
-        (1..pairs.len())
-            .for_each(|k| pairs[k].0 = pairs[k].0.max(pairs[k - 1].0 + 1e-8 * span.max(pairs[k].0.abs())));
-        let (first, last) = (pairs[0], pairs[pairs.len() - 1]);
-        let all = [(first.0 - span, first.1)].into_iter().chain(pairs).chain([(last.0 + span, last.1)]);
-        let list: String = all.map(|(x, y)| format!(", {},{}", literal(x), literal(y))).collect();
+    if let Some(all) = corners(points).filter(|_| varies) {
+        let list: String = all.into_iter().map(|(x, y)| format!(", {},{}", literal(x), literal(y))).collect();
         return format!("pwl({argument}{list})");
     }
     let points: Vec<_> = points.iter().map(|point| operand(point)).collect();

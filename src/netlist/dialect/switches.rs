@@ -9,20 +9,21 @@ use crate::netlist::token::{setting, words};
 /// A smooth switch's conductance at its `control`.
 fn conductance(control: &str, model: &Model) -> Option<String> {
     let open = model.operand("roff", if model.kind.ends_with("switch") { "1e6" } else { "1e12" });
-    let share = if model.is_second_level() {
+    let closed = model.operand("ron", "1");
+    let between = |share: String| format!("exp(ln({open}/{closed})*{share})/{open}");
+    if model.is_second_level() {
         // LTspice's second level is never quite on or off.
-        format!(
-            "(0.5+atan(({control}-{})/max(abs({}),1e-30))/3.141592653589793)",
-            model.operand("vt", "0"),
-            model.operand("vh", "0")
-        )
-    } else {
-        // The logarithm of PSpice's is a cubic of the control, from off to on.
-        let [off, on] = model.transition()?;
-        let ramp = format!("min(max(({control}-{off})/({on}-{off}),0),1)");
-        format!("{ramp}*{ramp}*(3-2*{ramp})")
-    };
-    Some(format!("exp(ln({open}/{})*{share})/{open}", model.operand("ron", "1")))
+        let [threshold, width] = ["vt", "vh"].map(|name| model.operand(name, "0"));
+        return Some(between(format!(
+            "(0.5+atan(({control}-{threshold})/max(abs({width}),1e-30))/3.141592653589793)"
+        )));
+    }
+    // The logarithm of PSpice's is a cubic of the control, from off to on. A switch is seldom between the two, and ngspice
+    // evaluates only the branch that it takes.
+    let [off, on] = model.transition()?;
+    let way = format!("(({control}-{off})/({on}-{off}))");
+    let cubic = between(format!("{way}*{way}*(3-2*{way})"));
+    Some(format!("({way}<=0 ? 1/{open} : ({way}>=1 ? 1/{closed} : {cubic}))"))
 }
 
 impl Translator<'_> {
