@@ -36,7 +36,13 @@ pub fn account(log: &str) -> Option<Account> {
 
 /// Whether ngspice fell back on its last way to an operating point: a short transient, which may end before the circuit settles.
 pub fn is_unsettled(log: &str) -> bool {
-    log.contains("Transient op started")
+    settlings(log).0 > 0
+}
+
+/// How many of those short transients have started, and how many have ended.
+pub fn settlings(log: &str) -> (usize, usize) {
+    let count = |word: &str| log.matches(&format!("Transient op {word}")).count();
+    (count("started"), count("finished") + count("failed"))
 }
 
 /// The lines from the first complaint on, or else the last lines.

@@ -13,7 +13,9 @@ use super::clock::{Clock, Stopwatch, reaped};
 /// The cause of a failure is at the start of a log or at its end; this much of each is kept.
 const LOG_PART_BYTES: u64 = 64 << 10;
 
-const LOGS: [&str; 2] = ["output.txt", "errors.txt"];
+/// The file that takes the standard error of a run.
+pub const ERRORS: &str = "errors.txt";
+const LOGS: [&str; 2] = ["output.txt", ERRORS];
 
 /// How long a launcher has to end after SIGTERM.
 const GRACE: Duration = Duration::from_secs(3);

@@ -7,6 +7,7 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use super::growing::Growing;
+use super::{log, process};
 
 /// A run has stalled when it has taken this many times the steps that its bench needs, and this many more.
 const MOST_STEPS: (u64, u64) = (12, 10_000);
@@ -14,6 +15,8 @@ const MOST_STEPS: (u64, u64) = (12, 10_000);
 const CRAWL: u64 = 2_000;
 /// Or when it has written nothing for this many times the length of the circuit's first run, and this long besides.
 const LONGEST_SILENCE: (u32, Duration) = (50, Duration::from_secs(3));
+/// Or when ngspice's last way to an operating point has taken this many times as long as all before it, and this long besides.
+const LONGEST_SETTLING: (u32, Duration) = (3, Duration::from_secs(2));
 
 /// What is known of a bench before it runs.
 #[derive(Debug, Clone, Copy, Default)]
@@ -32,17 +35,41 @@ pub struct Watch {
     last: (u64, Duration),
     /// How many stretches of [`CRAWL`] steps have been looked at.
     passed: u64,
+    /// The size of ngspice's messages, and the [settlings](log::settlings) in them.
+    messages: (u64, (usize, usize)),
+    /// When the last of those started.
+    settling_since: Duration,
 }
 
 impl Watch {
     pub fn new(results: PathBuf, cards: &str, expectation: Expectation) -> Self {
         let step =
             cards.lines().find_map(|line| line.strip_prefix(".tran ")?.split(' ').next()?.parse().ok());
-        Self { results, expectation, step, last: (0, Duration::ZERO), passed: 0 }
+        let (last, passed, messages, settling_since) = Default::default();
+        Self { results, expectation, step, last, passed, messages, settling_since }
+    }
+
+    /// Whether ngspice is lost in the search for an operating point.
+    fn is_lost(&mut self, elapsed: Duration) -> bool {
+        let errors = self.results.with_file_name(process::ERRORS);
+        let size = std::fs::metadata(&errors).map_or(0, |found| found.len());
+        if size > self.messages.0 {
+            let settlings =
+                log::settlings(&String::from_utf8_lossy(&std::fs::read(errors).unwrap_or_default()));
+            if settlings.0 > self.messages.1.0 {
+                self.settling_since = elapsed;
+            }
+            self.messages = (size, settlings);
+        }
+        let ((started, ended), (factor, besides)) = (self.messages.1, LONGEST_SETTLING);
+        started > ended && elapsed > factor * self.settling_since + besides
     }
 
     /// `elapsed` is the run's CPU time.
     pub fn has_stalled(&mut self, elapsed: Duration) -> bool {
+        if self.is_lost(elapsed) {
+            return true;
+        }
         let Expectation { steps: Some(steps), first_run } = self.expectation else { return false };
         let size = std::fs::metadata(&self.results).map_or(0, |found| found.len());
         if size > self.last.0 {
@@ -78,6 +105,20 @@ mod tests {
             .unwrap();
         let expectation = Expectation { steps: Some(1000), first_run: None };
         Watch::new(file.path().to_owned(), ".tran 1e-3 1", expectation).has_stalled(Duration::ZERO)
+    }
+
+    #[test]
+    fn a_run_stalls_in_an_endless_search_for_its_operating_point() {
+        let folder = tempfile::tempdir().unwrap();
+        let stalls = |cards: &str, messages: &str| {
+            std::fs::write(folder.path().join(process::ERRORS), messages).unwrap();
+            let mut watch = Watch::new(folder.path().join("result.raw"), cards, Expectation::default());
+            [1, 10].map(|seconds| watch.has_stalled(Duration::from_secs(seconds)))
+        };
+        let (started, once) =
+            ("Note: Transient op started\n", "Transient op started\nTransient op finished successfully\n");
+        assert_eq!(stalls(".op", &once.repeat(3)), [false; 2]);
+        assert_eq!(stalls(".op", started), [false, true]);
     }
 
     #[test]

@@ -9,6 +9,8 @@ use std::time::Duration;
 use nalgebra::Complex;
 
 use super::compare::rising;
+use super::ramp::Ramp;
+use super::settling;
 use crate::bench::{Bench, Lab, Readings};
 use crate::common::error::{Error, Result};
 use crate::common::parallel;
@@ -33,13 +35,22 @@ pub struct SpiceLab<'a> {
     definitions: Lifted,
     /// A circuit is run again more gently where it fails. A model is not, since a user's deck would not be.
     is_gentle: bool,
+    /// Whether it is a block's circuit, whose operating points are taken for the truth.
+    is_reference: bool,
     /// Set once any bench has run, which shows that the netlist and the simulator are sound.
     first_run: OnceLock<Duration>,
     /// Each group of benches' results, by their cards.
     memory: OnceLock<Mutex<HashMap<String, Vec<Result<Readings>>>>>,
 }
 
-/// The cards to try where a bench's own fail, in order.
+enum Attempt {
+    AsItIs,
+    Ramp(Ramp),
+    Forgiving,
+    Softer,
+}
+
+/// The cards of the forgiving attempt, and of the softer one.
 fn gentler(bench: &Bench) -> [String; 2] {
     let with = |cards: &str, method: &str, options: &str| {
         let is_option = |line: &&str| {
@@ -57,13 +68,31 @@ fn gentler(bench: &Bench) -> [String; 2] {
 impl<'a> SpiceLab<'a> {
     pub fn of_circuit(circuit: &Circuit, ngspice: &'a Ngspice, progress: &'a dyn Progress) -> Self {
         let (definitions, first_run, memory) = (circuit.lifted.lean(), OnceLock::new(), OnceLock::new());
-        Self { ngspice, progress, subject: "the circuit", definitions, is_gentle: true, first_run, memory }
+        Self {
+            ngspice,
+            progress,
+            subject: "the circuit",
+            definitions,
+            is_gentle: true,
+            is_reference: true,
+            first_run,
+            memory,
+        }
     }
 
     pub fn of_model(definitions: Lifted, ngspice: &'a Ngspice, progress: &'a dyn Progress) -> Self {
         // Any model loads at once.
         let (first_run, memory) = (OnceLock::from(Duration::from_millis(100)), OnceLock::new());
-        Self { ngspice, progress, subject: "the model", definitions, is_gentle: false, first_run, memory }
+        Self {
+            ngspice,
+            progress,
+            subject: "the model",
+            definitions,
+            is_gentle: false,
+            is_reference: false,
+            first_run,
+            memory,
+        }
     }
 
     /// The same definition at another temperature.
@@ -79,7 +108,13 @@ impl<'a> SpiceLab<'a> {
 
     /// The same for a user's own deck, which is run just as it is. `whole` has the block's definition too.
     pub fn of_deck(self, whole: impl FnOnce(&Lifted) -> Lifted) -> Self {
-        Self { definitions: whole(&self.definitions), is_gentle: false, first_run: OnceLock::new(), ..self }
+        Self {
+            definitions: whole(&self.definitions),
+            is_gentle: false,
+            is_reference: false,
+            first_run: OnceLock::new(),
+            ..self
+        }
     }
 
     /// The same for another subject, which is tried again where it fails, as a circuit is.
@@ -100,18 +135,50 @@ impl<'a> SpiceLab<'a> {
         run.warnings.iter().for_each(|warning| self.progress.warn_once(warning));
     }
 
+    /// The ways in which a bench is tried, in order, each with its cards.
+    fn attempts(&self, bench: &Bench) -> Vec<(Attempt, String)> {
+        let mut all = vec![(Attempt::AsItIs, bench.cards.clone())];
+        if self.is_gentle {
+            all.extend(
+                Ramp::of(&bench.cards)
+                    .map(|ramp| (ramp.cards.clone(), ramp))
+                    .map(|(cards, ramp)| (Attempt::Ramp(ramp), cards)),
+            );
+            all.extend([Attempt::Forgiving, Attempt::Softer].into_iter().zip(gentler(bench)));
+        }
+        all
+    }
+
+    /// A circuit's run counts only from an operating point that has [settled](settling).
+    fn run_settled(&self, activity: &str, bench: &Bench, cards: &str) -> std::result::Result<Run, Failure> {
+        let with = |more: &str| self.ngspice.run(&self.job(activity, bench, format!("{more}{cards}")));
+        let run = with(if self.is_reference && Ramp::of(cards).is_some() { settling::NONE } else { "" })?;
+        if !run.is_unsettled || !self.is_reference {
+            return Ok(run);
+        }
+        let earlier = with(settling::SHORTER).ok().map(readings).transpose()?;
+        let own = readings_of(run.raw.clone())?;
+        match earlier.is_some_and(|earlier| settling::agree(&own, &earlier)) {
+            true => Ok(run),
+            false => with(settling::LONGER),
+        }
+    }
+
     fn run_one(&self, activity: &str, bench: &Bench) -> Result<Result<Readings>> {
         let mut failure: Option<Error> = None;
-        let retries = self.is_gentle.then_some(bench).into_iter().flat_map(gentler);
-        for (attempt, cards) in [bench.cards.clone()].into_iter().chain(retries).enumerate() {
+        for (attempt, cards) in self.attempts(bench) {
             let is_sound = self.first_run.get().is_some();
-            match self.ngspice.run(&self.job(activity, bench, cards)) {
+            match self.run_settled(activity, bench, &cards) {
                 Ok(run) => {
                     self.pass_on_warnings(&run);
                     self.first_run.get_or_init(|| Duration::from_secs_f64(run.seconds));
-                    let was_softened = attempt > 1 && bench.softer.is_some();
-                    return readings(run)
-                        .map(|found| Ok(Readings { was_aided: attempt > 0, was_softened, ..found }));
+                    let was_aided = !matches!(attempt, Attempt::AsItIs);
+                    let was_softened = matches!(attempt, Attempt::Softer) && bench.softer.is_some();
+                    let found = Readings { was_aided, was_softened, ..readings(run)? };
+                    let Attempt::Ramp(ramp) = attempt else { return Ok(Ok(found)) };
+                    if let Some(sweep) = ramp.as_sweep(found) {
+                        return Ok(Ok(sweep));
+                    }
                 }
                 Err(Failure::Diverged(error) | Failure::Stalled(error)) => drop(failure.get_or_insert(error)),
                 Err(Failure::OutOfTime(error)) if is_sound => return Ok(Err(failure.unwrap_or(error))),
@@ -129,6 +196,7 @@ impl<'a> SpiceLab<'a> {
         let mut runs = Vec::new();
         if group.len() > 1 {
             let script = batch::script(&group.iter().map(|bench| bench.cards.as_str()).collect::<Vec<_>>());
+            let script = [if self.is_reference { settling::NONE } else { "" }, &script].concat();
             runs = self
                 .ngspice
                 .run_batch(&self.job(activity, group[0], script), group.len())

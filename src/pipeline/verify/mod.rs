@@ -6,7 +6,9 @@ pub mod compare;
 mod compiler;
 mod lab;
 mod own_bench;
+mod ramp;
 pub mod replay;
+mod settling;
 
 pub use compare::{Curves, Outcome, error_curve};
 pub use compiler::Compiler;
