@@ -96,10 +96,12 @@ fn a_library_holds_compiled_sources_and_curves() {
     with_tools(&scratch, "build --compiled");
     let cards = "x1 a 0 beat gain=0 offset=1.5\nx2 a b law\nr1 b 0 1k";
     assert!((operating_point(&scratch, "out/models.osdi.lib", cards, "b ") - 3.25).abs() < 0.03);
-    assert_eq!(scratch.read("out/models.osdi.lib").matches("pre_osdi ").count(), 2);
+    assert_eq!(scratch.read("out/models.osdi.lib").matches("pre_osdi ").count(), 1);
     assert_eq!(with_tools(&scratch, "build --compiled").0["models"][0]["state"], "up to date");
     with_tools(&scratch, "build");
-    assert!(!scratch.path("out/models.osdi.lib").exists() && !scratch.path("out/models/law.osdi").exists());
+    for file in ["models.osdi.lib", "models.osdi", "models/law.osdi"] {
+        assert!(!scratch.path("out").join(file).exists(), "{file}");
+    }
 }
 
 #[test]

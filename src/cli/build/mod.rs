@@ -180,8 +180,10 @@ pub fn run(args: &Args, terminal: &Terminal) -> Result<Finished> {
     let entry = |(plan, outcome): (&Plan, &Outcome)| {
         folder.entry(&plan.target.name, outcome.failure().map(|failure| failure.reason.clone()))
     };
-    let entries: Vec<Entry> = plans.iter().zip(&outcomes).map(entry).collect();
-    let files =
-        folder.join(&manifest, &entries, report::index(&manifest.name, &entries, MODELS)?, terminal)?;
+    let mut entries: Vec<Entry> = plans.iter().zip(&outcomes).map(entry).collect();
+    let (index, compiled) =
+        (report::index(&manifest.name, &entries, MODELS)?, entries.iter().flat_map(|own| &own.compiled));
+    let openvaf = if compiled.count() > 1 { Openvaf::find(args.compiled.openvaf.as_deref())? } else { None };
+    let files = folder.join(&manifest, &mut entries, (index, openvaf), terminal)?;
     Ok(finished(&entries, &outcomes, &files))
 }

@@ -7,7 +7,7 @@ use std::time::SystemTime;
 use super::library::Entry;
 use super::manifest::Manifest;
 use super::record::{Lookup, Record, Stamp};
-use super::{library, make};
+use super::{bundle, library, make};
 use crate::common::error::{Error, Result};
 use crate::common::output;
 use crate::common::output::{Destination, File};
@@ -16,6 +16,7 @@ use crate::common::store::{Store, digest};
 use crate::emit::{Dialect, osdi};
 use crate::model::{Model, file_stem};
 use crate::pipeline::verify::Speed;
+use crate::simulator::Openvaf;
 
 /// Within the folder, for each model's own files.
 pub const MODELS: &str = "models";
@@ -146,8 +147,8 @@ impl Folder {
     pub fn join(
         &self,
         manifest: &Manifest,
-        entries: &[Entry],
-        index: String,
+        entries: &mut [Entry],
+        (index, openvaf): (String, Option<Openvaf>),
         progress: &dyn Progress,
     ) -> Result<Vec<PathBuf>> {
         let records: Vec<Record> =
@@ -160,12 +161,17 @@ impl Folder {
 
         let ((stamp, depfile), destination) =
             (make::file_names(&manifest.name), Destination::new(&self.given, &inputs));
-        let mut files = library::files(&manifest.name, entries);
-        files.push((INDEX.to_owned(), index));
-        files.push((depfile, make::depfile(manifest, &self.given, &inputs, &self.store)?));
+        let binary = self.whole.join(&osdi::file_names(&manifest.name)[0]);
+        let module =
+            openvaf.map(|own| bundle::share(entries, &binary, own, &self.store)).transpose()?.flatten();
+        let mut texts = library::files(&manifest.name, entries);
+        texts.push((INDEX.to_owned(), index));
+        texts.push((depfile, make::depfile(manifest, &self.given, &inputs, &self.store)?));
+        let mut files: Vec<File> =
+            texts.into_iter().map(|(name, text)| (name, text.into_bytes())).chain(module).collect();
         let before: Vec<Stamp> = self.store.get(OWNED).unwrap_or_default();
         let differs =
-            |(name, text): &(String, String)| read(&self.whole.join(name)).ok().as_ref() != Some(text);
+            |(name, bytes): &File| std::fs::read(self.whole.join(name)).ok().as_ref() != Some(bytes);
         // A symbol that someone has drawn or redrawn is theirs.
         files.retain(|file| {
             let path = self.whole.join(&file.0);

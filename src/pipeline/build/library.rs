@@ -1,6 +1,6 @@
 //! The files that join a library's models: one for each dialect, and the symbols.
 
-use crate::common::text::plain;
+use crate::common::text::{counted, plain};
 use crate::emit::{Dialect, osdi, symbols};
 use crate::model::{Model, TOOL};
 use crate::pipeline::verify::Speed;
@@ -23,7 +23,11 @@ pub fn files(library: &str, entries: &[Entry]) -> Vec<(String, String)> {
     let built = || entries.iter().filter_map(|entry| entry.built.as_ref());
     let title = |dialect: Dialect| {
         let (comment, count) = (dialect.comment(), built().count());
-        format!("{comment} {}: a library of {count} model(s). Written by {TOOL}.\n", plain(library))
+        format!(
+            "{comment} {}: a library of {}. Written by {TOOL}.\n",
+            plain(library),
+            counted(count, "model")
+        )
     };
     let joined = Dialect::ALL.into_iter().enumerate().map(|(index, dialect)| {
         (

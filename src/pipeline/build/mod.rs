@@ -1,5 +1,6 @@
 //! A library of models from `macromod.toml`: what it lists, what has changed, and the files that join them.
 
+mod bundle;
 mod folder;
 mod library;
 mod make;
