@@ -44,8 +44,8 @@ pub struct Table {
 }
 
 /// The least resistance from each node to a rail. Only a p-channel device passes the high one in full, and only an
-/// n-channel device the low one.
-fn paths(switches: &[Switch], combination: usize, nodes: usize, is_high: bool) -> Vec<Option<u64>> {
+/// n-channel device the low one. A path leads on only from the nodes that `is_open` names.
+fn paths(switches: &[Switch], combination: usize, is_open: &[bool], is_high: bool) -> Vec<Option<u64>> {
     let is_on = |switch: &&Switch| {
         let gate = match switch.gate {
             Terminal::Rail(level) => level,
@@ -54,14 +54,14 @@ fn paths(switches: &[Switch], combination: usize, nodes: usize, is_high: bool) -
         switch.is_n != is_high && gate == switch.is_n
     };
     let (on, mut ohms, mut has_changed): (Vec<_>, Vec<Option<u64>>, _) =
-        (switches.iter().filter(is_on).collect(), vec![None; nodes], true);
+        (switches.iter().filter(is_on).collect(), vec![None; is_open.len()], true);
     while std::mem::take(&mut has_changed) {
         for (switch, [from, to]) in
             on.iter().flat_map(|own| [(own, own.ends), (own, [own.ends[1], own.ends[0]])])
         {
             let before = match from {
                 Terminal::Rail(level) => (level == is_high).then_some(0),
-                Terminal::Signal(node) => ohms[node],
+                Terminal::Signal(node) => ohms[node].filter(|_| is_open[node]),
             };
             if let (Some(sum), Terminal::Signal(node)) = (before.map(|before| before + switch.ohms), to)
                 && ohms[node].is_none_or(|known| sum < known)
@@ -73,23 +73,43 @@ fn paths(switches: &[Switch], combination: usize, nodes: usize, is_high: bool) -
     ohms
 }
 
+/// What a node does between its least resistances to the low rail and to the high one.
+fn outcome(low: Option<u64>, high: Option<u64>) -> Drive {
+    match (low, high) {
+        (None, None) => Drive::Floating,
+        (Some(ohms), other) if other.is_none_or(|other| other >= STRONGER * ohms) => {
+            Drive::To { is_high: false, ohms, is_opposed: other.is_some() }
+        }
+        (other, Some(ohms)) if other.is_none_or(|other| other >= STRONGER * ohms) => {
+            Drive::To { is_high: true, ohms, is_opposed: other.is_some() }
+        }
+        _ => Drive::Contended,
+    }
+}
+
+/// Each node's drive at one combination. A rail reaches no node through another node at which it does not win. Such a
+/// path opens for a moment while a latch's two clocks overlap.
+fn drives_at(switches: &[Switch], combination: usize, nodes: usize) -> Vec<Drive> {
+    let [low, high] = [false, true].map(|is_high| paths(switches, combination, &vec![true; nodes], is_high));
+    let mut drives: Vec<_> = low.into_iter().zip(high).map(|(low, high)| outcome(low, high)).collect();
+    for is_high in [false, true] {
+        let wins: Vec<_> = drives.iter().map(|drive| drive.level() == Some(is_high)).collect();
+        let unblocked = paths(switches, combination, &wins, is_high);
+        (0..nodes)
+            .filter(|&node| wins[node] && unblocked[node].is_none())
+            .for_each(|node| drives[node] = Drive::Contended);
+    }
+    drives
+}
+
 impl Table {
     pub fn of(switches: &[Switch], inputs: usize, nodes: usize) -> Self {
         let mut drives = vec![Vec::new(); nodes];
         for combination in 0..1 << inputs {
-            let [low, high] = [false, true].map(|is_high| paths(switches, combination, nodes, is_high));
-            for (node, own) in drives.iter_mut().enumerate() {
-                own.push(match (low[node], high[node]) {
-                    (None, None) => Drive::Floating,
-                    (Some(ohms), other) if other.is_none_or(|other| other >= STRONGER * ohms) => {
-                        Drive::To { is_high: false, ohms, is_opposed: other.is_some() }
-                    }
-                    (other, Some(ohms)) if other.is_none_or(|other| other >= STRONGER * ohms) => {
-                        Drive::To { is_high: true, ohms, is_opposed: other.is_some() }
-                    }
-                    _ => Drive::Contended,
-                });
-            }
+            drives
+                .iter_mut()
+                .zip(drives_at(switches, combination, nodes))
+                .for_each(|(own, drive)| own.push(drive));
         }
         Self { switches: switches.to_vec(), inputs, drives }
     }
