@@ -12,7 +12,7 @@ use crate::bench::Role;
 use crate::common::error::Result;
 use crate::common::output::Destination;
 use crate::common::progress::Progress;
-use crate::common::text::plain;
+use crate::common::text::{counted, plain};
 use crate::common::units::round_to;
 use crate::emit::{Dialect, Templates};
 use crate::model::{Grade, TOOL, file_stem};
@@ -93,9 +93,6 @@ fn fitted_summary(own: &Fitted, seconds: f64, dialect: Dialect) -> String {
     let run = match &own.trial {
         _ if dialect != Dialect::VerilogA => "this file was NOT run".to_owned(),
         None => "it was NOT run, which needs OpenVAF and an ngspice with OSDI".to_owned(),
-        Some(trial) if !trial.error().is_finite() => {
-            format!("compiled, it FAILED on the bench: {}", trial.complaint())
-        }
         Some(trial) => format!(
             "compiled, it is within {} % on a bench that they were not fitted on, and {} times as fast",
             round_to(trial.error().max(0.001), 2),
@@ -103,8 +100,8 @@ fn fitted_summary(own: &Fitted, seconds: f64, dialect: Dialect) -> String {
         ),
     };
     format!(
-        "{} fitted transistor(s), whose currents and capacitances are at worst {current} % and {capacitance} % rms off over all biases; {run}",
-        own.fits
+        "{}, whose currents and capacitances are at worst {current} % and {capacitance} % rms off over all biases; {run}",
+        counted(own.fits, "fitted transistor")
     )
 }
 
@@ -144,11 +141,29 @@ pub fn run(order: &Order, simulator: &SimulatorFlags, terminal: &Terminal) -> Re
     let found = make(circuit, order.roles, &request, &Tools::new(&ngspice, templates, None, terminal))?;
 
     let (summary, speed_up) = (summary(&found), round_to(found.seconds / found.trial.seconds, 2));
+    let commented = |dialect: Dialect, lines: &[String]| {
+        let opening = [
+            format!("{name}: from {}. Written by {TOOL}.", plain(&request.file())),
+            format!("Pins: {}", plain(&circuit.pins.join(" "))),
+        ];
+        dialect.fold(
+            &opening
+                .iter()
+                .chain(lines)
+                .map(|line| format!("{} {line}\n", dialect.comment()))
+                .collect::<String>(),
+        )
+    };
+    let fitted = found.fitted.as_ref().map(|own| {
+        let own = own.as_ref().map_err(String::clone)?;
+        let failed = own.trial.as_ref().filter(|trial| !trial.error().is_finite());
+        failed.map_or(Ok(own), |trial| {
+            Err(format!("its fitted transistors failed on the bench: {}", trial.complaint()))
+        })
+    });
     // Verilog has the comments of Verilog-A.
     let header = |dialect: Dialect| {
         let mut lines = vec![
-            format!("{name}: from {}. Written by {TOOL}.", plain(&request.file())),
-            format!("Pins: {}", plain(&circuit.pins.join(" "))),
             format!(
                 "It has {summary}. It ran {speed_up} times as fast there, in ngspice {}.",
                 ngspice.version
@@ -172,7 +187,7 @@ pub fn run(order: &Order, simulator: &SimulatorFlags, terminal: &Terminal) -> Re
                 "Its sizes are in metres. In a deck with `.option scale=1u`, give each instance {SCALE}=1u."
             )
         }));
-        dialect.fold(&lines.iter().map(|line| format!("{} {line}\n", dialect.comment())).collect::<String>())
+        commented(dialect, &lines)
     };
     let spice = dialects.map(|dialect| {
         let text = if dialect == Dialect::Ngspice {
@@ -189,16 +204,14 @@ pub fn run(order: &Order, simulator: &SimulatorFlags, terminal: &Terminal) -> Re
             own.verilog.clone().map(|text| header(Dialect::VerilogA) + &text),
         )
     });
-    let hdls = found.fitted.iter().flat_map(|own| HDLS.into_iter().enumerate().map(move |pair| (own, pair)));
+    let hdls = fitted.iter().flat_map(|own| HDLS.into_iter().enumerate().map(move |pair| (own, pair)));
     let hdls = hdls.map(|(own, (at, dialect))| {
         let text = own.as_ref().map_err(String::clone).map(|own| {
             let lines = [
-                format!("{name}: from {}. Written by {TOOL}.", plain(&request.file())),
-                format!("Pins: {}", plain(&circuit.pins.join(" "))),
                 format!("It has {}.", fitted_summary(own, found.seconds, dialect)),
                 format!("It holds no model card. It is for {} C, for the process corner that it was made from, and for supplies up to a fifth above those of --pins.", own.celsius),
             ];
-            dialect.fold(&lines.map(|line| format!("{} {line}\n", dialect.comment())).concat()) + "\n" + &own.texts[at]
+            commented(dialect, &lines) + "\n" + &own.texts[at]
         });
         (dialect.word(), dialect.file_name(order.file), text)
     });
@@ -210,7 +223,7 @@ pub fn run(order: &Order, simulator: &SimulatorFlags, terminal: &Terminal) -> Re
         }
     }
     let files = destination.write_sparing(&files, terminal)?;
-    let fitted = found.fitted.as_ref().and_then(|own| own.as_ref().ok());
+    let fitted = fitted.and_then(std::result::Result::ok);
     let of_hdl = fitted
         .map(|own| format!("the Verilog-A has {}", fitted_summary(own, found.seconds, Dialect::VerilogA)));
     let refusals: String = declined.iter().chain(&of_hdl).map(|line| format!("{line}\n")).collect();

@@ -20,7 +20,7 @@ use crate::report;
 use crate::simulator::Ngspice;
 use crate::swap::{self, Ready, Request, Row, Swap};
 
-/// More instances than this are only counted.
+/// More instances or nets than this are only counted.
 const MOST_NAMED: usize = 4;
 /// The runs within which a block's model must pay for itself: for `swap`, and for `run`, whose user is waiting.
 const USUAL_RUNS: [u32; 2] = [60, 10];
@@ -77,11 +77,14 @@ pub struct Swapped {
     pub ngspice: Ngspice,
 }
 
+fn listed(names: &[String]) -> String {
+    match names.len() {
+        count if count > MOST_NAMED => format!("{} and {} more", names[0], count - 1),
+        _ => names.join(" "),
+    }
+}
+
 fn line(row: &Row) -> [String; 5] {
-    let instances = match row.instances.len() {
-        count if count > MOST_NAMED => format!("{} and {} more", row.instances[0], count - 1),
-        _ => row.instances.join(" "),
-    };
     let (kind, fate) = match &row.model {
         Some(stand) => (
             stand.kind,
@@ -90,7 +93,7 @@ fn line(row: &Row) -> [String; 5] {
         ),
         None => ("", format!("none: {}", row.left.as_deref().unwrap_or_default())),
     };
-    [row.subckt.clone(), instances, format!("{:.0} %", row.share), kind.to_owned(), fate]
+    [row.subckt.clone(), listed(&row.instances), format!("{:.0} %", row.share), kind.to_owned(), fate]
 }
 
 fn tables(found: &Swap) -> String {
@@ -112,10 +115,13 @@ fn tables(found: &Swap) -> String {
         .iter()
         .filter(|_| found.proof.is_some())
         .map(|what| format!("not checked: the deck's {what}\n"));
+    let lost = (!found.lost_nets.is_empty()).then(|| {
+        format!("nets that the fast deck lacks: {}; --probe keeps a net\n", listed(&found.lost_nets))
+    });
     table(["step", "gain", "outcome"], steps.collect())
         + &table(["block", "instances", "time", "kind", "model"], found.rows.iter().map(line).collect())
         + &table(["probe", "in", "error"], probes.collect())
-        + &unchecked.collect::<String>()
+        + &unchecked.chain(lost).collect::<String>()
 }
 
 fn file_names(request: &Request) -> [String; 2] {
@@ -193,6 +199,7 @@ impl DeckFlags {
                     "blocks": found.rows,
                     "probes": probes.collect::<Vec<_>>(),
                     "not_checked": found.unchecked,
+                    "lost_nets": found.lost_nets,
                     "deck_seconds": proof.map(|proof| proof.seconds),
                     "is_partial": proof.map(|proof| proof.is_partial),
                     "seconds": started.elapsed().as_secs_f64(),

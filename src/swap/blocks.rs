@@ -95,8 +95,7 @@ impl Written {
             return Ok(());
         };
         let compiled = compiler.bundle(&models, tools.templates)?;
-        let loading = osdi::loading(&site.request.models_folder().join(BUNDLE))?;
-        let mut before = format!("* The compiled models, in one module.\n.control\n{loading}\n.endc\n");
+        let mut before = osdi::bundle_loading(&site.request.models_folder().join(BUNDLE))?;
         for ((at, _), subcircuit) in members.iter().zip(osdi::members(&models, &compiled.module)) {
             self.stand_ins[*at].definition =
                 format!("{}{}\n", std::mem::take(&mut before), subcircuit.trim_end());

@@ -7,7 +7,7 @@ use super::Site;
 use super::plan::{Plan, SolverOption};
 use super::runs::Runs;
 use super::transistors::{self, Module};
-use super::triage::{Triage, offer_of_fits};
+use super::triage::{LEAST_GAIN, Triage, offers};
 use super::trial::Trial;
 use crate::common::error::Result;
 use crate::reduce::{Assumption, Change, Pass, Selection};
@@ -25,7 +25,14 @@ const MOSTLY_LOGIC: f64 = 2.0;
 /// Events that gain this much get a careful run of the original to be judged by, even beyond the budget.
 const WORTH_A_CAREFUL_RUN: f64 = 5.0;
 
-const HARDLY_FASTER: &str = "with it, the deck is hardly faster";
+/// What became of an option of the solver.
+pub enum Fate {
+    /// With its gain, unless it was set for accuracy.
+    Kept(Option<f64>),
+    HardlyFaster,
+    /// With how the deck was off.
+    Refused(String),
+}
 
 /// A plan that was tried.
 pub struct Tried {
@@ -44,7 +51,7 @@ pub struct Choice<'a> {
     pub module: Option<Module>,
     /// Why changes of a pass were taken back, and what each option of the solver did.
     pub blamed: BTreeMap<Pass, String>,
-    pub options: BTreeMap<SolverOption, std::result::Result<Option<f64>, String>>,
+    pub options: BTreeMap<SolverOption, Fate>,
 }
 
 impl<'a> Choice<'a> {
@@ -138,7 +145,12 @@ impl<'a> Choice<'a> {
     /// Fits the transistors that the other passes have left. A failure here loses only those fits.
     fn try_fits(&mut self, mut best: Tried) -> Result<Tried> {
         let (site, Some(openvaf)) = (self.site, self.site.request.openvaf) else { return Ok(best) };
-        if offer_of_fits(best.plan.clone(), site)?.is_none() {
+        let mut with_fits = best.plan.clone();
+        with_fits.selection.insert(Pass::Transistors, None);
+        if offers(&with_fits.reduction(site)?)
+            .get(&Pass::Transistors)
+            .is_none_or(|offer| offer.1 < LEAST_GAIN)
+        {
             self.blamed.insert(Pass::Transistors, "too few transistors are left".to_owned());
             return Ok(best);
         }
@@ -152,19 +164,13 @@ impl<'a> Choice<'a> {
                 return Ok(best);
             }
         }
-        // The matrix is a larger share of what is left, so an option that gained too little gets another turn.
-        let slight: Vec<_> = self
-            .options
-            .iter()
-            .filter(|own| own.1.as_ref().is_err_and(|reason| reason == HARDLY_FASTER))
-            .map(|own| *own.0)
-            .collect();
         best = self.try_pass(best, Pass::Transistors, "none of them could be fitted")?;
-        for option in slight.into_iter().filter({
-            let is_fitted = best.plan.selection.contains_key(&Pass::Transistors);
-            move |_| is_fitted
-        }) {
-            best = self.try_option(best, option)?;
+        if best.plan.selection.contains_key(&Pass::Transistors) {
+            // The matrix is a larger share of what is left, so an option that gained too little gets another turn.
+            let slight = self.options.iter().filter(|own| matches!(own.1, Fate::HardlyFaster));
+            for option in slight.map(|own| *own.0).collect::<Vec<_>>() {
+                best = self.try_option(best, option)?;
+            }
         }
         Ok(best)
     }
@@ -190,14 +196,13 @@ impl<'a> Choice<'a> {
         if !best.holds && best.trial.is_near(self.site.request.max_error) && whole.plan.options.is_empty() {
             // The equations are the original's, so the solver's own tolerance is to blame.
             let tighter = self.reduce(Plan { options: [SolverOption::Tolerance].into(), ..whole.plan })?;
-            self.options.extend(tighter.holds.then_some((SolverOption::Tolerance, Ok(None))));
+            self.options.extend(tighter.holds.then_some((SolverOption::Tolerance, Fate::Kept(None))));
             return Ok(if tighter.holds { tighter } else { best });
         }
-        for pass in others.into_keys().filter({
-            let holds = best.holds;
-            move |_| holds
-        }) {
-            best = self.add(best, pass)?;
+        if best.holds {
+            for pass in others.into_keys() {
+                best = self.add(best, pass)?;
+            }
         }
         Ok(best)
     }
@@ -267,11 +272,11 @@ impl<'a> Choice<'a> {
         let tried = self.attempt(&format!("checking the deck with {option}"), plan)?;
         let gain = best.trial.seconds / tried.trial.seconds;
         let fate = match tried.holds {
-            false => Err(format!("with it, {}", tried.trial.complaint())),
-            true if gain < CLEAR_GAIN => Err(HARDLY_FASTER.to_owned()),
-            true => Ok(Some(gain)),
+            false => Fate::Refused(tried.trial.complaint()),
+            true if gain < CLEAR_GAIN => Fate::HardlyFaster,
+            true => Fate::Kept(Some(gain)),
         };
-        let is_kept = fate.is_ok();
+        let is_kept = matches!(fate, Fate::Kept(_));
         self.options.insert(option, fate);
         Ok(if is_kept { tried } else { best })
     }

@@ -62,6 +62,8 @@ pub struct Swap {
     pub proof: Option<Proof>,
     /// What the deck asks for that was not compared.
     pub unchecked: Vec<String>,
+    /// The original's top-level nets that the fast deck does not have.
+    pub lost_nets: Vec<String>,
 }
 
 /// The fast deck beside the original.
@@ -111,7 +113,32 @@ struct Memory {
     /// The names of the data files' copies, which stand for their contents.
     data: Vec<String>,
     stimuli: Stimuli,
+    extent: Extent,
     verdict: Verdict,
+}
+
+/// How much of a deck's run was checked.
+#[derive(Clone, Copy, Serialize, Deserialize)]
+enum Extent {
+    /// Its transients, of which the longest stops at this time.
+    Whole(f64),
+    /// The first part, which a budget of these CPU seconds allowed.
+    Budget(f64),
+}
+
+impl Extent {
+    fn of(site: &Site, is_partial: bool) -> Self {
+        let stops =
+            site.original.requests.analyses.iter().filter_map(|analysis| analysis.times.get(1).copied());
+        if is_partial { Self::Budget(site.request.seconds) } else { Self::Whole(stops.fold(0.0, f64::max)) }
+    }
+
+    /// Whether a new check of the deck would get no further.
+    fn covers(self, site: &Site) -> bool {
+        let (Self::Whole(then) | Self::Budget(then)) = self;
+        let (Self::Whole(now) | Self::Budget(now)) = Self::of(site, matches!(self, Self::Budget(_)));
+        now <= then
+    }
 }
 
 pub fn swap(request: &Request, tools: &Tools) -> Result<Ready> {
@@ -175,6 +202,7 @@ fn decide(site: &Site, is_translated: bool) -> std::result::Result<Ready, Failur
                 plan.conditions.activity.as_ref().filter(|_| plan.selection.contains_key(&Pass::Logic));
             let has_module = || request.models_folder().join(transistors::FILE).exists();
             guards::holds(&plan.ranges, &original.flat)
+                && (plan.assumption() < Assumption::Behaviour || memory.extent.covers(site))
                 && (!plan.selection.contains_key(&Pass::Transistors) || has_module())
                 && logic.is_none_or(|activity| memory.stimuli.cover(&original.flat, activity))
                 && (plan.stand_ins.is_empty() && logic.is_none() || memory.data == data)
@@ -196,8 +224,9 @@ fn decide(site: &Site, is_translated: bool) -> std::result::Result<Ready, Failur
         speed_up: proof.map(Proof::speed_up),
         rms_error: proof.map(|own| own.trial.stated_error()),
     };
-    let stimuli = Stimuli::of(&original.flat);
-    store.put(&name, &Memory { key, plan: plan.clone(), data, stimuli, verdict: verdict.clone() })?;
+    let (stimuli, extent) =
+        (Stimuli::of(&original.flat), Extent::of(site, proof.is_some_and(|own| own.is_partial)));
+    store.put(&name, &Memory { key, plan: plan.clone(), data, stimuli, extent, verdict: verdict.clone() })?;
     let text = plan.map(|_| swap.text.clone()).or_else(same);
     (swap.text, swap.beside) = original.data.for_folder(&swap.text, request.out);
     if !original.startup.lines.is_empty()
@@ -233,6 +262,7 @@ fn check(site: &Site, is_translated: bool) -> std::result::Result<(Option<Plan>,
         rows: summary::rows(&triage.families, None, &BTreeMap::new()),
         proof: None,
         unchecked: original.requests.unchecked.iter().cloned().collect(),
+        lost_nets: Vec::new(),
     };
     let unchanged = |swap: Swap, reason: &str| {
         (
@@ -293,6 +323,7 @@ fn check(site: &Site, is_translated: bool) -> std::result::Result<(Option<Plan>,
     }
     let reduction = best.plan.reduction(site)?;
     swap.steps = summary::steps(&triage, &original.flat, Some(&reduction), Some(&choice));
+    swap.lost_nets = summary::lost_nets(&original.flat, &reduction.flat);
     let module = choice.module.as_ref().filter(|_| reduction.costs.contains_key(&Pass::Transistors));
     files.extend(module.map(|module| module.file()).transpose()?);
     let proof = Proof {

@@ -60,9 +60,14 @@ pub struct Plan {
 }
 
 impl Plan {
+    /// The most that any of its steps takes for granted.
+    pub fn assumption(&self) -> Assumption {
+        let of_models = if self.stand_ins.is_empty() { Assumption::Nothing } else { Assumption::Behaviour };
+        self.selection.keys().map(|pass| pass.assumption()).fold(of_models, Assumption::max)
+    }
+
     pub fn is_exact(&self) -> bool {
-        self.selection.keys().all(|pass| pass.assumption() == Assumption::Nothing)
-            && self.stand_ins.is_empty()
+        self.assumption() == Assumption::Nothing
     }
 
     pub fn reduction(&self, site: &Site) -> Result<Reduction> {

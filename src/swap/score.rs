@@ -111,9 +111,14 @@ pub fn end_of_first_rest(trace: &Trace) -> Option<f64> {
     (2.0 * SLACK * span..=REST.1 * span).contains(&(moves - start)).then_some(moves + SLACK * span)
 }
 
+/// The swing that a signal's errors are shares of.
+pub fn swing(wanted: &Trace, is_voltage: bool) -> f64 {
+    wanted.swing().max(LEAST_SWING[usize::from(!is_voltage)])
+}
+
 /// The two curves cover one stretch. `is_in_time` tells a transient from a sweep.
 pub fn judge(wanted: &Trace, found: &Trace, is_voltage: bool, is_in_time: bool) -> Judged {
-    let swing = wanted.swing().max(LEAST_SWING[usize::from(!is_voltage)]);
+    let swing = swing(wanted, is_voltage);
     let slack = if is_in_time { SLACK * (wanted.end() - wanted.x[0]) } else { 0.0 };
     let edges = (is_in_time && is_voltage && is_logic(wanted)).then(|| edges(wanted, found));
     let apart = [distances(wanted, found, slack), distances(found, wanted, slack)];

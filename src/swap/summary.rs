@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, BTreeSet, HashMap};
 use serde::Serialize;
 
 use super::blocks::Blocks;
-use super::choice::Choice;
+use super::choice::{Choice, Fate};
 use super::triage::{Family, LEAST_SHARE, Triage};
 use crate::circuit::Flat;
 use crate::common::units::round_to;
@@ -80,7 +80,9 @@ pub fn steps(
         );
         let outcome = match (changes.len(), reason) {
             (0, Some(reason)) => format!("not taken: {reason}"),
-            (0, None) if offered.is_some() && reduction.is_none() => "not taken".to_owned(),
+            (0, None) if offered.is_some() && reduction.is_none() => {
+                "not taken: the deck as a whole would gain too little".to_owned()
+            }
             (0, None) => "nothing to change".to_owned(),
             (1, None) => "1 change".to_owned(),
             (count, None) => format!("{count} changes"),
@@ -90,12 +92,23 @@ pub fn steps(
         steps.push(Step { changes, ..step(pass.to_string(), gain, outcome) });
     }
     for (option, fate) in choice.iter().flat_map(|choice| &choice.options) {
-        let outcome = fate
-            .as_ref()
-            .map_or_else(|reason| format!("not taken: {reason}"), |_| "set as an option".to_owned());
-        steps.push(step(option.to_string(), fate.as_ref().ok().copied().flatten(), outcome));
+        let (gain, outcome) = match fate {
+            Fate::Kept(gain) => (*gain, "set as an option".to_owned()),
+            Fate::HardlyFaster => (None, "not taken: with it, the deck is hardly faster".to_owned()),
+            Fate::Refused(complaint) => (None, format!("not taken: with it, {complaint}")),
+        };
+        steps.push(step(option.to_string(), gain, outcome));
     }
     steps
+}
+
+/// The top-level nets of the `original` that no device of the `fast` circuit is on.
+pub fn lost_nets(original: &Flat, fast: &Flat) -> Vec<String> {
+    fn top_level(flat: &Flat) -> BTreeSet<&str> {
+        let nets = flat.devices.iter().flat_map(|device| &device.nets);
+        nets.map(|&net| flat.name(net)).filter(|name| !name.contains('.')).collect()
+    }
+    top_level(original).difference(&top_level(fast)).map(|&name| name.to_owned()).collect()
 }
 
 /// The largest share first. `names` has the name of each group's model.

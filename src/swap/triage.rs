@@ -12,10 +12,10 @@ use crate::common::error::Result;
 use crate::common::units::round_to;
 use crate::emit::osdi;
 use crate::reduce::cost::{self, Breakdown, Class};
-use crate::reduce::{Assumption, Pass, Watched};
+use crate::reduce::{Assumption, Pass, Reduction, Watched};
 
 /// A pass that ties the fast deck to its supplies or its temperature must gain at least this; so must all passes together.
-const LEAST_GAIN: f64 = 1.05;
+pub const LEAST_GAIN: f64 = 1.05;
 /// ngspice reads about this many bytes of model cards in a tenth of a second.
 const MANY_BYTES: usize = 300_000;
 /// KLU is tried with at least this many nets, and from this version on.
@@ -47,7 +47,7 @@ pub struct Triage {
     pub shares: Vec<(Class, f64)>,
     /// Every pass that is worth trying.
     pub plan: Plan,
-    /// For each pass with anything to change: how many changes it offers, and their estimated gain.
+    /// What [`offers`] gives.
     pub offers: BTreeMap<Pass, (usize, f64)>,
     /// Why a pass is not tried.
     pub declined: BTreeMap<Pass, String>,
@@ -60,13 +60,10 @@ pub struct Triage {
     pub saves_cards: bool,
 }
 
-/// How many kinds of transistor a plan leaves to be fitted, and what that could gain. None if it would gain too little.
-pub fn offer_of_fits(mut plan: Plan, site: &Site) -> Result<Option<(usize, f64)>> {
-    plan.selection.insert(Pass::Transistors, None);
-    let reduction = plan.reduction(site)?;
-    let count = reduction.changes.iter().filter(|change| change.pass == Pass::Transistors).count();
-    let offer = reduction.costs.get(&Pass::Transistors).map(|[before, after]| (count, before / after));
-    Ok(offer.filter(|offer| offer.1 >= LEAST_GAIN))
+/// For each pass with anything to change: how many changes it offers, and their estimated gain.
+pub fn offers(reduction: &Reduction) -> BTreeMap<Pass, (usize, f64)> {
+    let count = |pass: Pass| reduction.changes.iter().filter(|change| change.pass == pass).count();
+    reduction.costs.iter().map(|(&pass, [before, after])| (pass, (count(pass), before / after))).collect()
 }
 
 impl Triage {
@@ -80,19 +77,16 @@ impl Triage {
             ..Plan::default()
         };
         let reduction = plan.reduction(site)?;
-        let count = |pass: Pass| reduction.changes.iter().filter(|change| change.pass == pass).count();
-        let mut offers: BTreeMap<_, _> = reduction
-            .costs
-            .iter()
-            .map(|(&pass, [before, after])| (pass, (count(pass), before / after)))
-            .collect();
-        let may_fit = site.request.openvaf.is_some() && allowed.contains(&Pass::Transistors);
-        let is_slight = offers.get(&Pass::Transistors).is_none_or(|offer| offer.1 < LEAST_GAIN);
-        if may_fit && is_slight && offers.contains_key(&Pass::Logic) {
-            // What looks like logic may turn out to be analog, and is then left to be fitted.
+        let mut offers = offers(&reduction);
+        if offers.contains_key(&Pass::Logic) {
+            // What looks like logic may turn out to be analog, and is then left to the later passes.
             let mut analog = plan.clone();
             analog.selection.remove(&Pass::Logic);
-            offers.extend(offer_of_fits(analog, site)?.map(|offer| (Pass::Transistors, offer)));
+            for (pass, offer) in self::offers(&analog.reduction(site)?) {
+                if offers.get(&pass).is_none_or(|own| own.1 < LEAST_GAIN.min(offer.1)) {
+                    offers.insert(pass, offer);
+                }
+            }
         }
         let reason = || original.requests.bound.as_ref().map(|bound| bound.1.clone()).unwrap_or_default();
         let mut declined: BTreeMap<_, _> = barred.into_iter().map(|pass| (pass, reason())).collect();

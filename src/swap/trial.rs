@@ -7,6 +7,7 @@ use super::requests::Analysis;
 use super::score::{self, Edges};
 use crate::bench::{Bench, Check, Readings};
 use crate::common::error::{Error, Result};
+use crate::common::text::counted;
 use crate::common::trace::Trace;
 use crate::common::units::{engineering, round_to};
 use crate::model::{CheckResult, Score};
@@ -169,6 +170,14 @@ impl Finding {
         self.figures() + &from.unwrap_or_default()
     }
 
+    /// The largest distance between the two waveforms at one and the same time, in per cent of the swing.
+    fn unshifted_peak(&self) -> Option<f64> {
+        let Curves::Waveforms([wanted, found]) = &self.outcome.curves else { return None };
+        let judged = wanted.points().filter(|point| self.start.is_none_or(|start| point.0 >= start.end));
+        let gap = judged.map(|(time, level)| (found.at(time) - level).abs()).fold(0.0, f64::max);
+        Some(100.0 * gap / score::swing(wanted, self.outcome.result.name.starts_with('v')))
+    }
+
     fn figures(&self) -> String {
         match (self.values, self.edges, self.outcome.result.score) {
             (Some((own, None)), ..) => format!("no value for {}", engineering(own, "")),
@@ -176,9 +185,18 @@ impl Finding {
                 format!("{:e} for {:e}, {} % off", round_to(other, 5), round_to(own, 5), round_to(rms, 2))
             }
             (_, Some(Edges { counts: [own, other], shift }), Score::Waveform { rms, .. }) => {
-                let count = if own == other { own.to_string() } else { format!("{other} of {own}") };
+                let surplus = if own == other { String::new() } else { format!(" for the original's {own}") };
                 let [shift, rms] = [shift, rms].map(|value| round_to(value.max(0.001), 2));
-                format!("{count} edges, within {shift} % of the run; levels {rms} % rms")
+                format!(
+                    "{}{surplus}, within {shift} % of the run; levels {rms} % rms",
+                    counted(other, "edge")
+                )
+            }
+            (.., score @ Score::Waveform { peak, .. }) => {
+                let unshifted = self.unshifted_peak().filter(|&own| own > 2.0 * peak);
+                let aside =
+                    unshifted.map(|own| format!(" ({} % with no allowance for delay)", round_to(own, 2)));
+                score.text() + &aside.unwrap_or_default()
             }
             (.., score) => score.text(),
         }

@@ -222,6 +222,49 @@ fn a_reduced_subcircuit_needs_no_kit_and_follows_a_multiplier() {
 }
 
 #[test]
+fn a_reduced_polynomial_current_follows_a_multiplier() {
+    let scratch = Scratch::new();
+    scratch.write("part.cir", "part\n.subckt load a b\ng1  a  b  POLY(1) a b 0 1m 2m\nr1 a b 1k\n.ends\n");
+    scratch.json("compile part.cir --as reduced -o out");
+    let bench = "x1 y 0 load m=3\nv1 y 0 2\n.control\nop\nlet result=-i(v1)\nprint result\n.endc";
+    scratch.write("out/use.cir", format!("use\n.include load.ngspice.lib\n{bench}\n.end\n"));
+    assert!((measured(&printed(&scratch, "out/use.cir")).unwrap() - 36e-3).abs() < 1e-6);
+}
+
+/// xschem wrote the netlist from the schematic beside it. `scripts/check-xschem` has xschem itself give this command.
+#[test]
+fn run_takes_the_place_of_ngspice_in_xschem() {
+    let scratch = Scratch::new();
+    let [netlist, raw] =
+        ["spice", "raw"].map(|ending| scratch.path("xschem/register").with_extension(ending));
+    let ran = scratch.command("run").arg(netlist).args(["--", "-r"]).arg(raw).output().unwrap();
+    let said = String::from_utf8_lossy(&ran.stderr);
+    assert!(
+        ran.status.success() && said.contains("times as fast") && !said.contains("the original\n"),
+        "{said}"
+    );
+    let signals = &scratch.json("inspect xschem/register.raw")["plots"][0]["signals"];
+    assert!(
+        signals[1]["name"] == "v(out)" && (signals[1]["last"].as_f64().unwrap() - 1.8).abs() < 0.01,
+        "{signals}"
+    );
+    assert!(said.contains("nets that the fast deck lacks: q1 and 6 more"), "{said}");
+}
+
+#[test]
+fn a_longer_run_of_logic_is_checked_again() {
+    let scratch = Scratch::new();
+    let deck = scratch.read("xschem/register.spice").replace("v(out)", "v(q2)");
+    let is_checked = |stop: &str| {
+        scratch.write("xschem/register.spice", deck.replace("1.5u", stop));
+        let said = scratch.run("run xschem/register.spice -- -r out.raw").stderr;
+        assert!(said.contains("times as fast"), "{said}");
+        !said.contains("by an earlier check")
+    };
+    assert_eq!(["0.5u", "0.4u", "0.6u"].map(is_checked), [true, false, true]);
+}
+
+#[test]
 fn a_deck_with_nothing_to_gain_is_told_so() {
     let scratch = Scratch::new();
     scratch.write(

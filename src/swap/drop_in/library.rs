@@ -27,6 +27,23 @@ pub struct Library {
     flat: Flat,
 }
 
+/// ngspice 39 takes no multiplier on a `POLY` source of current. So the polynomial becomes a voltage, which drives a plain
+/// source on the last line. Any other card stays as it is.
+fn apart_from_its_polynomial(card: String) -> String {
+    let words: Vec<_> = card.split_whitespace().collect();
+    let [name, plus, minus, ref law @ ..] = words[..] else { return card };
+    let law = law.join(" ");
+    let letter = match name.chars().next() {
+        Some('g') => 'e',
+        Some('f') => 'h',
+        _ => return card,
+    };
+    match law.to_lowercase().starts_with("poly") {
+        true => format!("{letter}{name} mm_{name} 0 {law}\ng{name} {plus} {minus} mm_{name} 0 1"),
+        false => card,
+    }
+}
+
 impl Library {
     /// `tnom` is the netlist's option of that name, which goes onto the cards of the models.
     pub fn new(circuit: &Circuit, mut flat: Flat, tnom: Option<&str>) -> Self {
@@ -116,7 +133,9 @@ impl Library {
                     .collect::<Vec<_>>()
                     .join(" ");
             }
-            let names: Vec<_> = assignments(&card).iter().map(|found| found.name.to_lowercase()).collect();
+            let card = apart_from_its_polynomial(card);
+            let last = card.lines().last().unwrap_or_default();
+            let names: Vec<_> = assignments(last).iter().map(|found| found.name.to_lowercase()).collect();
             let is_current = !"vehaknopstuwy.".contains(device.letter())
                 && (device.letter() != 'b' || names.iter().any(|name| name == "i"));
             card + if is_current && names.iter().all(|name| name != "m") { " m={m}\n" } else { "\n" }
