@@ -122,6 +122,10 @@ pub struct Signal {
 }
 
 impl Signal {
+    fn gap_text(&self) -> String {
+        format!("`{}` has a gap or no finite number", self.name)
+    }
+
     fn new(name: impl Into<String>, unit: impl Into<String>) -> Self {
         Self { name: name.into(), unit: unit.into(), ..Self::default() }
     }
@@ -137,7 +141,7 @@ impl Plot {
     pub fn inner_gap(&self, path: &Path, signal: &Signal) -> Option<Error> {
         let last = signal.real.iter().rposition(|value| value.is_finite())?;
         let row = signal.real[..last].iter().position(|value| !value.is_finite())?;
-        Some(self.error_at(path, row, &format!("`{}` has a gap or no finite number", signal.name)))
+        Some(self.error_at(path, row, &signal.gap_text()))
     }
 
     /// An error about the row at `index`, which says where that is in the file.

@@ -245,7 +245,7 @@ impl Waveforms {
                     || signal.imaginary.get(row).is_some_and(|part| !part.is_finite())
             };
             let flaw = match plot.signals.iter().find(is_bad) {
-                Some(signal) => format!("`{}` has a gap or no finite number", signal.name),
+                Some(signal) => signal.gap_text(),
                 None if axis.unit == "s" && axis.real[row] < latest => "time runs backwards".to_owned(),
                 None if selection.in_frequency && axis.real[row] < 0.0 => {
                     "the frequency is negative".to_owned()

@@ -173,8 +173,8 @@ fn note_flaws(plot: &mut Plot, found: &mut Waveforms) {
     let gaps = plot
         .signals
         .iter()
-        .filter_map(|signal| Some((signal.real.iter().position(|value| value.is_nan())?, &signal.name)));
-    let gap = gaps.min().map(|(row, name)| (row, format!("`{name}` has a gap or no finite number")));
+        .filter_map(|signal| Some((signal.real.iter().position(|value| value.is_nan())?, signal)));
+    let gap = gaps.min_by_key(|gap| gap.0).map(|(row, signal)| (row, signal.gap_text()));
     let Signal { real: time, unit, .. } = &plot.signals[0];
     let steps = || time.windows(2).map(|pair| pair[1] - pair[0]).filter(|_| unit == "s");
     let backwards = steps().position(|step| step < 0.0).map(|at| (at + 1, "time runs backwards".to_owned()));

@@ -87,6 +87,11 @@ pub fn detect(path: &Path, start: &str, options: &Options) -> Result<Layout> {
     }
     super::foreign::refuse(path, &text)?;
     let lines: Vec<&[u8]> = text.split(['\n', '\r']).take(SAMPLE_LINES).map(str::as_bytes).collect();
+    if let Some((index, [point, comma])) = mixed_marks(&lines, options).filter(|_| options.decimal.is_none())
+    {
+        let message = format!("`{point}` has a decimal point, but `{comma}` has a decimal comma");
+        return Err(line_error(path, index + 1, message).hint("save every column with the same mark"));
+    }
     let decimals = options.decimal.map_or(vec![Decimal::Point, Decimal::Comma], |decimal| vec![decimal]);
     let mut best: Option<(usize, Layout)> = None;
     for delimiter in DELIMITERS {
@@ -129,6 +134,28 @@ pub fn detect(path: &Path, start: &str, options: &Options) -> Result<Layout> {
         }
     }
     Ok(layout)
+}
+
+/// The first line with a cell that is a number only with a decimal point, and a cell that is one only with a decimal comma,
+/// if a third of the lines are such.
+fn mixed_marks(lines: &[&[u8]], options: &Options) -> Option<(usize, [String; 2])> {
+    let [point, comma] =
+        [Decimal::Point, Decimal::Comma].map(|decimal| Notation { decimal, suffixes: options.suffixes });
+    let pair = |line: &[u8], delimiter: u8| {
+        let only = |own: Notation, other: Notation| {
+            let is_own = |cell: &&[u8]| own.parse(cell, 0).is_number() && !other.parse(cell, 0).is_number();
+            split(line, delimiter)
+                .take(crate::waveform::MAX_SIGNALS)
+                .find(is_own)
+                .map(crate::common::text::decode)
+        };
+        Some([only(point, comma)?, only(comma, point)?])
+    };
+    let mixed = (0..)
+        .zip(lines)
+        .filter_map(|(index, line)| Some((index, pair(line, b';').or_else(|| pair(line, b'\t'))?)));
+    let mixed: Vec<_> = mixed.collect();
+    (3 * mixed.len() >= lines.len()).then_some(mixed)?.into_iter().next()
 }
 
 fn tidied<'a>(lines: &[&'a [u8]], mut tidier: Option<Tidier>) -> Vec<Cow<'a, [u8]>> {

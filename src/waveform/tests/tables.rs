@@ -141,6 +141,17 @@ fn an_ambiguous_table_names_the_flag_that_settles_it() {
 }
 
 #[test]
+fn columns_with_different_decimal_marks_are_refused() {
+    for text in ["t\tv\n0.5\t1,25\n0.75\t1,5\n", "t;a;b\n0.5;1,25;3\n1;1;4\n1.5;1,75;5\n"] {
+        let error = read_with(text, &Options::default()).unwrap_err();
+        assert!(
+            error.to_string().contains("`1,25` has a decimal comma") && error.place().unwrap().line == 2,
+            "{error}"
+        );
+    }
+}
+
+#[test]
 fn a_flaw_is_reported_with_its_line_wherever_it_is() {
     let rows = ["0,1,2.5", "1,1,2.5", "2,1,2.5", "3,1,2.5"];
     for at in 0..rows.len() {
