@@ -18,7 +18,9 @@ pub fn render(model: &Model, verification: &Verification) -> Result<String> {
     let simulator = &verification.simulator;
     let how = match model.kind.proof {
         Proof::RecordedCycle => format!("The ngspice file, run in {simulator} against the recorded cycle."),
-        Proof::HeldBackRows => "Free runs on rows that were not used in the fit.".to_owned(),
+        Proof::HeldBackRows => {
+            "The model was simulated from the inputs alone, on rows that were not used in the fit.".to_owned()
+        }
         Proof::HeldBackFrequencies => "The worst entry of the response, against the data.".to_owned(),
         Proof::HeldBackPoints => "The current at readings that were not used in the fit.".to_owned(),
         Proof::Benches => {
@@ -85,11 +87,11 @@ fn candidates(all: &[Candidate]) -> Option<Value> {
 }
 
 fn bode([reference, model]: &[Spectrum; 2]) -> Vec<String> {
-    let chart = |label, unit, part: fn(&Spectrum) -> Trace| {
-        Chart { axis: Axis::Frequency, label, unit, height: 175 }
-            .draw(Lines::Compared(&[&part(reference)], &[&part(model)]))
-    };
-    vec![chart("gain", "dB", Spectrum::decibels), chart("phase", "deg", Spectrum::degrees)]
+    let chart = |label, unit| Chart { axis: Axis::Frequency, label, unit, height: 175 };
+    vec![
+        chart("gain", "dB").draw_upper(Lines::Compared(&[&reference.decibels()], &[&model.decibels()])),
+        chart("phase", "deg").draw(Lines::Compared(&[&reference.degrees()], &[&model.degrees()])),
+    ]
 }
 
 fn densities(pair: &[Trace; 2], unit: &str) -> Vec<String> {
@@ -185,8 +187,12 @@ pub(super) fn check(outcome: &Outcome) -> Value {
     let charts = match &outcome.curves {
         Curves::Waveforms([reference, model]) => {
             let chart = |label, height| Chart { axis: Axis::Linear(axis_unit), label, unit, height };
+            let quantity = [("V", "voltage"), ("A", "current")]
+                .into_iter()
+                .find(|own| own.0 == unit)
+                .map_or("value", |own| own.1);
             vec![
-                chart("", 220).draw(Lines::Compared(&[reference], &[model])),
+                chart(quantity, 200).draw_upper(Lines::Compared(&[reference], &[model])),
                 chart("error", 130).draw(Lines::Compared(&[], &[&error_curve(reference, model)])),
             ]
         }

@@ -1,5 +1,7 @@
 //! Curves to an SVG chart with engineering units on its axes.
 
+use std::ops::Range;
+
 use nalgebra::Complex;
 use plotters::prelude::*;
 
@@ -53,8 +55,8 @@ impl Lines<'_> {
 }
 
 /// The count of ticks, up to `most`, that leaves no room for one between two decades of a logarithmic axis.
-fn whole_decades(span: f64, most: usize) -> usize {
-    (span.ceil() as usize + 1).min(most)
+fn whole_decades(range: &Range<f64>, most: usize) -> usize {
+    ((range.end.floor() - range.start.ceil() + 1.0) as usize).clamp(1, most)
 }
 
 pub struct Chart<'a> {
@@ -64,28 +66,40 @@ pub struct Chart<'a> {
     pub height: u32,
 }
 
+struct Layout {
+    is_in_decades: bool,
+    is_upper: bool,
+}
+
 impl Chart<'_> {
     pub fn draw(&self, lines: Lines) -> String {
+        self.svg(lines, Layout { is_in_decades: false, is_upper: false })
+    }
+
+    /// For the upper of two charts that share their horizontal axis, which the lower one labels.
+    pub fn draw_upper(&self, lines: Lines) -> String {
+        self.svg(lines, Layout { is_in_decades: false, is_upper: true })
+    }
+
+    fn svg(&self, lines: Lines, layout: Layout) -> String {
         let mut svg = String::new();
         // Drawing into a string has nothing that can fail.
-        let _ = self.draw_into(&mut svg, lines, false);
+        let _ = self.draw_into(&mut svg, lines, layout);
         svg
     }
 
     /// References and their models, on a logarithmic scale.
     pub fn draw_decades(&self, pairs: &[[Trace; 2]]) -> String {
         let curves = [0, 1].map(|k| pairs.iter().map(|pair| pair[k].map(f64::log10)).collect::<Vec<_>>());
-        let (mut svg, [references, models]) =
-            (String::new(), curves.each_ref().map(|all| all.iter().collect::<Vec<_>>()));
-        let _ = self.draw_into(&mut svg, Lines::Compared(&references, &models), true);
-        svg
+        let [references, models] = curves.each_ref().map(|all| all.iter().collect::<Vec<_>>());
+        self.svg(Lines::Compared(&references, &models), Layout { is_in_decades: true, is_upper: false })
     }
 
     fn draw_into(
         &self,
         svg: &mut String,
         lines: Lines,
-        is_in_decades: bool,
+        Layout { is_in_decades, is_upper }: Layout,
     ) -> Result<(), Box<dyn std::error::Error>> {
         let is_log = matches!(self.axis, Axis::Frequency) && lines.spans_decades();
         let (curves, marks): (Vec<_>, _) = match lines {
@@ -110,12 +124,14 @@ impl Chart<'_> {
         // A flat curve would be stretched until its roundings filled the chart.
         let y_range = if is_in_decades { y_range.start.floor()..y_range.end.ceil() } else { y_range };
         let (x_span, y_span) = (x_range.end - x_range.start, y_range.end - y_range.start);
+        let x_ticks = if is_log { whole_decades(&x_range, 7) } else { 7 };
+        let y_ticks = if is_in_decades { whole_decades(&y_range, 6) } else { 5 };
         let area = SVGBackend::with_string(svg, (OVERSAMPLING * WIDTH, OVERSAMPLING * self.height))
             .into_drawing_area();
         let mut chart = ChartBuilder::on(&area)
             .margin(8 * OVERSAMPLING)
             .margin_right(24 * OVERSAMPLING)
-            .x_label_area_size(18 * OVERSAMPLING)
+            .x_label_area_size(if is_upper { 0 } else { 18 * OVERSAMPLING })
             .y_label_area_size(72 * OVERSAMPLING)
             .build_cartesian_2d(x_range, y_range)?;
         let x_label = |&x: &f64| match self.axis {
@@ -125,8 +141,8 @@ impl Chart<'_> {
         };
         chart
             .configure_mesh()
-            .x_labels(if is_log { whole_decades(x_span, 7) } else { 7 })
-            .y_labels(if is_in_decades { whole_decades(y_span, 6) } else { 5 })
+            .x_labels(x_ticks)
+            .y_labels(y_ticks)
             .max_light_lines(0)
             .label_style(("sans-serif", 13 * OVERSAMPLING))
             .x_label_formatter(&x_label)
@@ -270,7 +286,12 @@ mod tests {
 
     #[test]
     fn frequencies_are_marked_at_round_values_in_any_band() {
-        for (band, wanted) in [([1e3, 1e5], "10 kHz"), ([131e6, 144e6], "140 MHz"), ([0.3, 2e9], "1 MHz")] {
+        for (band, wanted) in [
+            ([1e3, 1e5], "10 kHz"),
+            ([62.5, 8.6e3], "1 kHz"),
+            ([131e6, 144e6], "140 MHz"),
+            ([0.3, 2e9], "1 MHz"),
+        ] {
             let chart = Chart { axis: Axis::Frequency, label: "gain", unit: "dB", height: 100 };
             let svg = chart.draw(Lines::Several(&[Trace { x: band.to_vec(), y: vec![0.0, 1.0] }], &[]));
             let ticks: Vec<_> = svg.lines().filter(|line| line.ends_with("Hz")).collect();
