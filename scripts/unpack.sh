@@ -47,4 +47,14 @@ wrap() {
   chmod +x "$tools/bin/$1"
 }
 
+# Unpack xschem, and link its files into the current folder, the only place where it looks for them when it is not installed.
+need_xschem() {
+  local folder=$tools/xschem
+  if [ ! -d "$folder/usr/share/xschem" ]; then
+    unpack "$folder" "$suite" xschem
+    wrap xschem "$folder" "$folder/usr/bin/xschem" "TCL_LIBRARY=$(echo "$folder"/usr/share/tcltk/tcl8.?)"
+  fi
+  ln -s "$folder"/usr/share/xschem/* "$folder/usr/bin/xschem" .
+}
+
 [ -n "$(apt-get indextargets "Origin: $origin")" ] || apt_install "${keyring/ubuntu-archive/ubuntu}"
