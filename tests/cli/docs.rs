@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use crate::support::Scratch;
 
-const LONG: [&str; 5] = ["blocks.md", "datasheet.md", "drivers.md", "opamps.md", "speed.md"];
+const LONG: [&str; 6] = ["blocks.md", "datasheet.md", "drivers.md", "opamps.md", "speed.md", "verdict.md"];
 
 /// The README first, since other pages use the model that it makes.
 fn pages() -> Vec<(PathBuf, String)> {
