@@ -30,7 +30,8 @@ struct Member {
 
 impl Templates {
     /// Whether a model can be in a bundle. It must be given all its parameters, since they have no defaults there. A
-    /// user's own `veriloga.tera` would be passed over.
+    /// user's own `veriloga.tera` would be passed over. A black box or a linear network may have so many nodes that every
+    /// other member would be slowed by their places in the matrix.
     pub fn can_bundle(&self, model: &Model) -> bool {
         matches!(model.body, Body::Network(_))
             && names::takes_parameters(&model.name)

@@ -91,12 +91,16 @@ fn a_library_holds_compiled_sources_and_curves() {
     scratch.write(
         "macromod.toml",
         "[[model]]\nname = \"beat\"\ncommand = \"wave\"\nfile = \"ramp.csv\"\n\
-         [[model]]\nname = \"law\"\ncommand = \"fit wavelet\"\nfile = \"square.csv\"\ninput = \"x\"\noutput = \"y\"\n",
+         [[model]]\nname = \"law\"\ncommand = \"fit wavelet\"\nfile = \"square.csv\"\ninput = \"x\"\noutput = \"y\"\n\
+         [[model]]\nname = \"root\"\ncommand = \"fit wavelet\"\nfile = \"square.csv\"\ninput = \"y\"\noutput = \"x\"\n",
     );
     with_tools(&scratch, "build --compiled");
-    let cards = "x1 a 0 beat gain=0 offset=1.5\nx2 a b law\nr1 b 0 1k";
+    let cards = "x1 a 0 beat gain=0 offset=1.5\nx2 a b law\nr1 b 0 1k\nx3 b c root\nr2 c 0 1k";
+    assert!((operating_point(&scratch, "out/models.osdi.lib", cards, "c ") - 1.5).abs() < 0.03);
     assert!((operating_point(&scratch, "out/models.osdi.lib", cards, "b ") - 3.25).abs() < 0.03);
-    assert_eq!(scratch.read("out/models.osdi.lib").matches("pre_osdi ").count(), 1);
+    // The two curves share a module.
+    assert_eq!(scratch.read("out/models.osdi.lib").matches("pre_osdi ").count(), 2);
+    assert!(scratch.path("out/models.osdi").exists());
     assert_eq!(with_tools(&scratch, "build --compiled").0["models"][0]["state"], "up to date");
     with_tools(&scratch, "build");
     for file in ["models.osdi.lib", "models.osdi", "models/law.osdi"] {
