@@ -71,9 +71,6 @@ impl AsRef<Self> for Check {
     }
 }
 
-/// While a model is fitted, its edges get this share of their slack, since fresh draws will find somewhat worse.
-const SLACK_WHILE_LEARNING: f64 = 0.4;
-
 impl Check {
     /// The same as a rejection. Its plot may part below the floor, so its words say why that does not count.
     pub fn rejection(self, floor: Floor) -> Self {
@@ -89,10 +86,7 @@ impl Check {
     /// The same as it is scored while a model is fitted and chosen.
     pub fn while_learning(&self) -> Self {
         match self.measure {
-            Measure::Edges(slack) => Self {
-                measure: Measure::Waking { from: 0.0, slack: SLACK_WHILE_LEARNING * slack },
-                ..self.clone()
-            },
+            Measure::Edges(slack) => Self { measure: Measure::Waking { from: 0.0, slack }, ..self.clone() },
             _ => self.clone(),
         }
     }

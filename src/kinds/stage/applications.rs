@@ -14,6 +14,10 @@ use crate::kinds::multiport::{LOAD, OUTPUT_CURRENT, power_up};
 const LEAST_SWING: f64 = 0.05;
 /// Held pins are moved by this share of the supply, to see what they do.
 const WIGGLE: f64 = 0.02;
+/// How much a frequency response counts in the fit, beside a random run. With less, a lower bandwidth may stand in for slewing.
+const RESPONSE_IMPORTANCE: f64 = 4.4;
+/// The same for the one run that shows the recovery from clipping.
+const OVERLOAD_IMPORTANCE: f64 = 3.0;
 
 pub const FAMILIES: [Family<Stage, Application>; 8] = [
     ("small tones", |part, draw| tones(part, draw, "small tones", (0.1, 0.4), false)),
@@ -183,7 +187,7 @@ impl Stage {
                 |path: Vec<f64>| Stimulus((0..).map(|k| leg * f64::from(k)).zip(path).take(6).collect());
             let mut board = self.driven(self.wander(draw, 16).into_iter().map(wave));
             self.load(&mut board, draw);
-            board.replay.importance = 2.0;
+            board.replay.importance = OVERLOAD_IMPORTANCE;
             all.push(board.transient("overload and recovery", "", 5.0 * leg, 500.0));
         }
 
@@ -229,7 +233,7 @@ impl Stage {
                 self.gains.iter().filter(|gain| gain.input == input).step_by(2).take(3).enumerate()
             {
                 let mut board = self.at(&gain.levels);
-                board.replay.importance = 2.2;
+                board.replay.importance = RESPONSE_IMPORTANCE;
                 if k > 0 {
                     self.load(&mut board, draw);
                 }
