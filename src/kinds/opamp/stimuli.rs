@@ -190,6 +190,12 @@ impl Planner<'_> {
             let wanted = self.steps(&fixture, fastest, shares);
             self.transient(name, NORMAL, fixture, part.follow(&wanted));
         }
+        // Steps of a few times the input stage's linear range show how it bends on its way to the slew limit.
+        let (knee, width) =
+            (part.slew_rates.0.min(part.slew_rates.1) * part.time_constant, part.levels.1 - part.levels.0);
+        let share = |knees: f64| ((part.centre() + knees * knee - part.levels.0) / width).clamp(0.1, 0.9);
+        let wanted = self.steps(&middling, 1.0, &[1.0, -1.0, 0.0, 1.5, 0.5, -1.5, 1.5, 0.0].map(share));
+        self.transient("steps at the onset of slewing", NORMAL, middling, part.follow(&wanted));
         // One edge each way and little else, so that the slopes count for as much as a whole run does.
         let (mut wanted, tau) = (Stimulus::at(part.level(0.15)), part.time_constant);
         let hold = 1.1 * self.part.travel(part.level(0.85) - wanted.level(), light.capacitance) + 3.0 * tau;
