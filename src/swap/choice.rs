@@ -19,6 +19,9 @@ const LEAST_SHARE: f64 = 0.02;
 const MOST_TRIALS: usize = 8;
 /// A solver's option, or a pass that takes transistors away, must make a deck this many times as fast.
 const CLEAR_GAIN: f64 = 1.2;
+/// Such a pass must gain this much more if it uses up the whole error limit, and in proportion for less. The user's next
+/// stimulus needs some of that limit.
+const GAIN_FOR_THE_LIMIT: f64 = 0.4;
 /// Logic that could gain this much is tried before the other passes, and kept if it does gain this much beside them.
 const MOSTLY_LOGIC: f64 = 2.0;
 
@@ -52,6 +55,17 @@ pub struct Choice<'a> {
     /// Why changes of a pass were taken back, and what each option of the solver did.
     pub blamed: BTreeMap<Pass, String>,
     pub options: BTreeMap<SolverOption, Fate>,
+}
+
+/// Why a pass that takes transistors away is not worth its `gain`, where it has `used` this share of the error limit.
+fn objection(gain: f64, used: f64) -> Option<&'static str> {
+    match gain {
+        ..CLEAR_GAIN => Some("with it, the deck is no faster"),
+        _ if gain < CLEAR_GAIN + GAIN_FOR_THE_LIMIT * used.min(1.0) => {
+            Some("it gains too little for the error that it adds")
+        }
+        _ => None,
+    }
 }
 
 impl<'a> Choice<'a> {
@@ -254,12 +268,13 @@ impl<'a> Choice<'a> {
 
     /// Keeps the changes of a pass that hold, if they make the deck clearly faster. `refusal` says why it may offer none.
     fn try_pass(&mut self, best: Tried, pass: Pass, refusal: &str) -> Result<Tried> {
-        let (plan, seconds) = (best.plan.clone(), best.trial.seconds);
+        let (plan, seconds, error) = (best.plan.clone(), best.trial.seconds, best.trial.error());
         let tried = self.add(best, pass)?;
+        let used = (tried.trial.error() - error) / self.site.request.max_error;
         if tried.plan == plan {
             self.blamed.entry(pass).or_insert_with(|| refusal.to_owned());
-        } else if seconds < CLEAR_GAIN * tried.trial.seconds {
-            self.blamed.insert(pass, "with it, the deck is no faster".to_owned());
+        } else if let Some(objection) = objection(seconds / tried.trial.seconds, used) {
+            self.blamed.insert(pass, objection.to_owned());
             return self.attempt("checking the reduced deck", plan);
         }
         Ok(tried)
@@ -279,5 +294,19 @@ impl<'a> Choice<'a> {
         let is_kept = matches!(fate, Fate::Kept(_));
         self.options.insert(option, fate);
         Ok(if is_kept { tried } else { best })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_small_gain_may_not_use_up_the_error_limit() {
+        let is_taken = |(gain, used)| objection(gain, used).is_none();
+        assert_eq!(
+            [(1.1, 0.0), (1.3, 0.01), (1.3, 0.8), (1.7, 3.0)].map(is_taken),
+            [false, true, false, true]
+        );
     }
 }
