@@ -251,6 +251,22 @@ fn run_takes_the_place_of_ngspice_in_xschem() {
     assert!(said.contains("nets that the fast deck lacks: q1 and 6 more"), "{said}");
 }
 
+/// One inverter both keeps the second latch and feeds the first, so all four transmission gates are one stage.
+#[test]
+fn a_divider_does_not_race_through_while_its_clocks_overlap() {
+    let scratch = Scratch::new();
+    scratch.write(
+        "kit/divider.cir",
+        "divider\n.lib process.lib typical\n.include cells.cir\n.subckt half c y vdd\nxc c cn vdd 0 inv\ncc cn 0 15f\n\
+         x1 d m cn c vdd 0 gate\nx2 m mn vdd 0 inv\nx3 mn k vdd 0 inv\nx4 k m c cn vdd 0 gate\n\
+         x5 mn s c cn vdd 0 gate\nx6 s y vdd 0 inv\nx7 y d vdd 0 inv\nx8 d s cn c vdd 0 gate\n.ends\n\
+         vdd vdd 0 1.8\nvc c 0 pulse(0 1.8 1n 0.3n 0.3n 2n 5n)\nx1 c y vdd half\n.ic v(y)=0\n.save v(y)\n.tran 20p 200n\n.end\n",
+    );
+    let made = scratch.json("swap kit/divider.cir -o out");
+    assert!(scratch.read("out/divider.fast.cir").contains("d_genlut"), "{made}");
+    assert_eq!(made["probes"][0]["edges"]["counts"], serde_json::json!([40, 40]));
+}
+
 #[test]
 fn a_longer_run_of_logic_is_checked_again() {
     let scratch = Scratch::new();

@@ -136,16 +136,6 @@ fn edges(cards: &str, checked: &str, edit: (&str, &str)) -> [Vec<(f64, bool)>; 2
     })
 }
 
-/// One inverter both keeps the second latch and feeds the first, so all four transmission gates are one stage.
-#[test]
-fn a_divider_does_not_race_through_while_its_clocks_overlap() {
-    let cards = "vc c 0 pulse(0 1.8 1n 0.3n 0.3n 2n 5n)\nxc c cn vdd 0 inv\ncc cn 0 15f\n\
-                 x1 d m cn c vdd 0 gate\nx2 m mn vdd 0 inv\nx3 mn k vdd 0 inv\nx4 k m c cn vdd 0 gate\n\
-                 x5 mn s c cn vdd 0 gate\nx6 s y vdd 0 inv\nx7 y d vdd 0 inv\nx8 d s cn c vdd 0 gate\n.ic v(y)=0 v(m)=1.8";
-    let [wanted, found] = edges(cards, ".tran 20p 20n", ("", ""));
-    assert!(wanted.len() >= 3 && found.len() == wanted.len(), "{wanted:?} {found:?}");
-}
-
 #[test]
 fn a_pulse_too_short_for_a_gate_dies_in_it() {
     let cards = "va a 0 pulse(0 1.8 1n 50p 50p 1n 9n)\nvb b 0 pulse(1.8 0 1.5n 50p 50p 1n 9n)\n\
