@@ -4,6 +4,7 @@ use std::collections::{HashMap, HashSet};
 use std::rc::Rc;
 use std::sync::Arc;
 
+use super::demands::Demands;
 use super::element::{Element, formulas};
 use super::models::Models;
 use super::multiplier::multiplied;
@@ -24,31 +25,6 @@ const DEEPEST: usize = 300;
 /// The cards of a subcircuit with at most this many are split once and kept; a larger one is seldom placed twice.
 const MOST_KEPT_CARDS: usize = 2000;
 const RANDOM_WORDS: [&str; 4] = ["agauss", "gauss", "aunif", "unif"];
-
-/// What the rest of a deck asks of its circuit. All names are in lower case.
-#[derive(Debug, Clone, Default)]
-pub struct Demands {
-    /// Every word that may name a net or a device.
-    pub named: HashSet<String>,
-    /// How names open and end that a command completes with a variable.
-    pub patterns: Vec<[String; 2]>,
-    /// The parameters, devices and models that commands change.
-    pub altered: HashSet<String>,
-    /// The instances, by path or by their own names, and the subcircuits that must stay as they are.
-    pub kept: HashSet<String>,
-    /// Whether every top-level element must stay as it is.
-    pub keeps_top_level: bool,
-}
-
-impl Demands {
-    fn names(&self, name: &str) -> bool {
-        // After a prefix, what follows the variable may be arithmetic.
-        let fits = |[head, tail]: &[String; 2]| {
-            if head.is_empty() { name.ends_with(tail) } else { name.starts_with(head) }
-        };
-        self.named.contains(name) || self.patterns.iter().any(fits)
-    }
-}
 
 /// One instance while it is expanded.
 struct Site<'a, 'f> {

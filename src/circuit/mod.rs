@@ -5,6 +5,7 @@
 //! evaluated once and for all stays as it is written: a top-level card by itself, and any other with the whole
 //! instance that holds it.
 
+mod demands;
 mod element;
 mod flatten;
 mod models;
@@ -21,7 +22,7 @@ mod write;
 use std::collections::{BTreeMap, HashSet};
 use std::sync::Arc;
 
-pub use flatten::Demands;
+pub use demands::Demands;
 pub use models::Model;
 pub use needs::{Needs, names_read};
 pub use rules::Rules;

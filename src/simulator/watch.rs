@@ -110,15 +110,15 @@ mod tests {
     #[test]
     fn a_run_stalls_in_an_endless_search_for_its_operating_point() {
         let folder = tempfile::tempdir().unwrap();
-        let stalls = |cards: &str, messages: &str| {
+        let stalls = |messages: &str| {
             std::fs::write(folder.path().join(process::ERRORS), messages).unwrap();
-            let mut watch = Watch::new(folder.path().join("result.raw"), cards, Expectation::default());
+            let mut watch = Watch::new(folder.path().join("result.raw"), ".op", Expectation::default());
             [1, 10].map(|seconds| watch.has_stalled(Duration::from_secs(seconds)))
         };
         let (started, once) =
             ("Note: Transient op started\n", "Transient op started\nTransient op finished successfully\n");
-        assert_eq!(stalls(".op", &once.repeat(3)), [false; 2]);
-        assert_eq!(stalls(".op", started), [false, true]);
+        assert_eq!(stalls(&once.repeat(3)), [false; 2]);
+        assert_eq!(stalls(started), [false, true]);
     }
 
     #[test]
