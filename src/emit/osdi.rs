@@ -53,23 +53,18 @@ pub fn subcircuit(model: &Model, module: &str, is_waived: bool) -> String {
     around(model, (&format!("mm_{module}"), module), model.pins.len(), is_waived)
 }
 
-/// The subcircuit of each of the models that were compiled as one [bundle](super::Templates::bundle).
-pub fn members(models: &[&Model], module: &str) -> Vec<String> {
+/// The subcircuit of each of the models that were compiled as one [bundle](super::Templates::bundle), under its header.
+/// The commands that load the bundle's `binary` stand before the first.
+pub fn members(models: &[&Model], headers: &[&str], module: &str, binary: &Path) -> Result<Vec<String>> {
     let terminals = models.iter().map(|model| model.pins.len()).max().unwrap_or_default();
-    let member = |(count, model): (usize, &&Model)| {
-        around(
-            model,
-            (&format!("mm_{module}_{count}"), &format!("{module} member={count}")),
-            terminals,
-            false,
-        )
+    let mut before =
+        format!("* The compiled models, in one module.\n.control\n{}\n.endc\n", loading(binary)?);
+    let member = |(at, model): (usize, &&Model)| {
+        let (card, body) = (format!("mm_{module}_{}", at + 1), format!("{module} member={}", at + 1));
+        let header = headers.get(at).map(|header| format!("{header}\n")).unwrap_or_default();
+        std::mem::take(&mut before) + &header + &around(model, (&card, &body), terminals, false)
     };
-    (1..).zip(models).map(member).collect()
-}
-
-/// The text that loads a bundle's `binary`, before its [`members`].
-pub fn bundle_loading(binary: &Path) -> Result<String> {
-    Ok(format!("* The compiled models, in one module.\n.control\n{}\n.endc\n", loading(binary)?))
+    Ok(models.iter().enumerate().map(member).collect())
 }
 
 /// The header of a [`library`].

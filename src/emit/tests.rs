@@ -192,7 +192,7 @@ fn models_in_one_module_run_as_they_do_alone() {
     let folder = folder_with(&[("model", &templates.bundle("both", &members).unwrap())]);
     run("openvaf-r", &["model", "-o", "model.osdi"], folder.path());
     let definition =
-        format!(".control\npre_osdi model.osdi\n.endc\n{}", osdi::members(&members, "both").concat());
+        osdi::members(&members, &[], "both", &folder.path().join("model.osdi")).unwrap().concat();
     let deck = Deck { folder, tool: "ngspice-osdi", mode: "", definition };
     for model in &models {
         let nodes = model.pins.iter().map(|pin| match pin.role {

@@ -95,10 +95,10 @@ impl Written {
             return Ok(());
         };
         let compiled = compiler.bundle(&models, tools.templates)?;
-        let mut before = osdi::bundle_loading(&site.request.models_folder().join(BUNDLE))?;
-        for ((at, _), subcircuit) in members.iter().zip(osdi::members(&models, &compiled.module)) {
-            self.stand_ins[*at].definition =
-                format!("{}{}\n", std::mem::take(&mut before), subcircuit.trim_end());
+        let texts =
+            osdi::members(&models, &[], &compiled.module, &site.request.models_folder().join(BUNDLE))?;
+        for ((at, _), text) in members.iter().zip(texts) {
+            self.stand_ins[*at].definition = format!("{}\n", text.trim_end());
         }
         self.files.push((BUNDLE.to_owned(), compiled.binary.to_vec()));
         Ok(())

@@ -48,10 +48,10 @@ pub fn share(entries: &mut [Entry], path: &Path, openvaf: Openvaf, store: &Store
             store.put(LAST, &module).map(|()| module)?
         }
     };
-    let mut loading = osdi::bundle_loading(path)?;
-    for (at, subcircuit) in places.into_iter().zip(osdi::members(&models, &module.name)) {
-        let header = entries[at].compiled.as_deref().map_or("", osdi::header_of);
-        entries[at].compiled = Some(format!("{}{header}\n{subcircuit}", std::mem::take(&mut loading)));
+    let headers: Vec<_> =
+        places.iter().map(|&at| entries[at].compiled.as_deref().map_or("", osdi::header_of)).collect();
+    for (at, text) in places.into_iter().zip(osdi::members(&models, &headers, &module.name, path)?) {
+        entries[at].compiled = Some(text);
     }
     Ok(path.file_name().map(|name| (name.to_string_lossy().into(), module.binary)))
 }
