@@ -14,6 +14,7 @@ use crate::pipeline::ranges::Ranges;
 use crate::pipeline::verify::SpiceLab;
 use crate::pipeline::verify::compare::noise_score;
 use crate::pipeline::{Block, Curve};
+use crate::solve::drift::Bases;
 use crate::solve::least_squares::{Gram, NormalEquations};
 use crate::solve::{Duty, Element, Mix, Network, Node, ONE, mix};
 
@@ -50,11 +51,19 @@ impl Place {
     }
 }
 
-/// `gains` has, for each source that drifts, the change of its density as a share.
-fn with_sources(plain: &Network, trial: &Trial, sources: &[Source], gains: &[Mix]) -> Network {
+/// For each source, the change of its density over the ranges, as a share that is a sum of the `bases`.
+struct Gains {
+    bases: Bases,
+    sums: Vec<Mix>,
+}
+
+/// The noise of a pin's current flows to `rail`.
+fn with_sources(plain: &Network, rail: Option<usize>, sources: &[Source], gains: Option<&Gains>) -> Network {
     let mut network = plain.clone();
+    // Noise may follow a basis that nothing else in the network reads.
+    gains.inspect(|gains| gains.bases.add_to(&mut network));
     for (k, (place, density, corner)) in sources.iter().enumerate() {
-        let gain = gains.get(k).filter(|gain| !gain.is_empty()).map(|gain| {
+        let gain = gains.map(|gains| &gains.sums[k]).filter(|gain| !gain.is_empty()).map(|gain| {
             let name = format!("noise{}_gain", k + 1);
             network.add_first(
                 &name,
@@ -78,12 +87,7 @@ fn with_sources(plain: &Network, trial: &Trial, sources: &[Source], gains: &[Mix
             }
             Place::Pin(pin) => {
                 let terms = source(&mut network, format!("noise{}", k + 1));
-                network.connect(
-                    &format!("pin{}_noise", pin + 1),
-                    Some(*pin),
-                    trial.sheet.frame.rails[0],
-                    Element::Current(terms),
-                );
+                network.connect(&format!("pin{}_noise", pin + 1), Some(*pin), rail, Element::Current(terms));
             }
         }
     }
@@ -159,13 +163,13 @@ pub fn fitted<B: Block>(trial: &Trial, plain: &Network, ranges: &Ranges<B>) -> R
     else {
         return Ok(None);
     };
-    let places = places(plain, trial);
+    let (places, rail) = (places(plain, trial), trial.sheet.frame.rails[0]);
     // A model's resistors are stilled only once it has a source, so even the benches' own noise is measured with one.
     let faint = (places[0].clone(), 1e-30, 0.0);
     let tried = [faint]
         .into_iter()
         .chain(places.iter().map(Place::tried))
-        .map(|source| with_sources(plain, trial, &[source], &[]));
+        .map(|source| with_sources(plain, rail, &[source], None));
     let mut found = trial.each(&tried.collect::<Vec<_>>(), measure)?;
     let Some(own) = found.remove(0) else { return Ok(None) };
     let mut gram = problem(&wanted, &own, 2 * places.len(), |k| {
@@ -203,7 +207,7 @@ pub fn fitted<B: Block>(trial: &Trial, plain: &Network, ranges: &Ranges<B>) -> R
         (white > 0.0).then(|| (place, round_to(unit * white.sqrt(), 4), corner.unwrap_or(0.0)))
     };
     let sources: Vec<Source> = chosen.iter().enumerate().filter_map(source).collect();
-    let network = with_sources(plain, trial, &sources, &drift(trial, plain, &sources, ranges)?);
+    let network = with_sources(plain, rail, &sources, drift(trial, plain, &sources, ranges)?.as_ref());
     let error = measure(&trial.lab(&network)?)?
         .map(|found| noise_score(&wanted.map(f64::sqrt), &found.map(f64::sqrt)).error());
     Ok(error.filter(|&error| error <= FAIR && !sources.is_empty()).map(|_| network))
@@ -215,11 +219,12 @@ fn drift<B: Block>(
     plain: &Network,
     sources: &[Source],
     ranges: &Ranges<B>,
-) -> Result<Vec<Mix>> {
-    let Some(first) = sources.first().filter(|_| !ranges.grid.is_empty()) else { return Ok(Vec::new()) };
+) -> Result<Option<Gains>> {
+    let Some(first) = sources.first().filter(|_| !ranges.grid.is_empty()) else { return Ok(None) };
     let alone = [(first.0.clone(), 1e-30, 0.0)].into_iter().chain(sources.iter().cloned());
-    let labs: Vec<_> =
-        alone.map(|source| trial.lab(&with_sources(plain, trial, &[source], &[]))).collect::<Result<_>>()?;
+    let labs: Vec<_> = alone
+        .map(|source| trial.lab(&with_sources(plain, trial.sheet.frame.rails[0], &[source], None)))
+        .collect::<Result<_>>()?;
     let mut changes = vec![Vec::new(); sources.len()];
     for point in &ranges.grid {
         let Some(curves) = point.block.datasheet().map(|sheet| sheet.noise) else { continue };
@@ -246,5 +251,23 @@ fn drift<B: Block>(
         }
     }
     let bases = ranges.bases(&trial.sheet.frame);
-    Ok(changes.iter().map(|points| bases.fitted(points)).collect())
+    Ok(Some(Gains { sums: changes.iter().map(|points| bases.fitted(points)).collect(), bases }))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::solve::Sense;
+    use crate::solve::drift::Axis;
+
+    #[test]
+    fn a_source_may_follow_a_basis_that_the_network_lacks() {
+        let temperature = Some(Axis { nominal: 27.0, range: (0.0, 70.0) });
+        let bases = Bases { sense: Sense::new(&[(Some(1), 1.0)], -5.0), supply: None, temperature };
+        let gains = Gains { sums: vec![mix([(bases.names()[1], 0.2)])], bases };
+        let mut network = with_sources(&Network::default(), None, &[Place::Pin(0).tried()], Some(&gains));
+        network.trim();
+        assert_eq!(network.fault(2), None);
+        assert!(network.node("by_heat2").is_some() && network.node("by_heat").is_none());
+    }
 }
