@@ -7,8 +7,8 @@ pub enum Freedom {
     Linear(f64),
     /// Moves by factors, so that it keeps its sign: this is what keeps a map monotone.
     Log,
-    /// Stays between 0 and 1.
-    Fraction,
+    /// Stays between 0 and this ceiling.
+    Below(f64),
 }
 
 #[derive(Debug, Clone, Copy)]
@@ -35,7 +35,11 @@ impl Parameter {
     }
 
     pub fn fraction(value: f64) -> Self {
-        Self { freedom: Freedom::Fraction, ..Self::fixed(value) }
+        Self::below(value, 1.0)
+    }
+
+    pub fn below(value: f64, ceiling: f64) -> Self {
+        Self { freedom: Freedom::Below(ceiling), ..Self::fixed(value) }
     }
 
     pub fn optional(self) -> Self {
@@ -52,7 +56,7 @@ impl Parameter {
             Freedom::Fixed => 0.0,
             Freedom::Linear(step) => step,
             Freedom::Log => self.value,
-            Freedom::Fraction => self.value * (1.0 - self.value),
+            Freedom::Below(ceiling) => self.value * (1.0 - self.value / ceiling),
         }
     }
 
@@ -60,7 +64,9 @@ impl Parameter {
         self.drift += step;
         self.value = match self.freedom {
             Freedom::Log => self.value * step.exp(),
-            Freedom::Fraction => self.value / (self.value + (1.0 - self.value) * (-step).exp()),
+            Freedom::Below(ceiling) => {
+                ceiling * self.value / (self.value + (ceiling - self.value) * (-step).exp())
+            }
             _ => self.value + self.rate() * step,
         };
     }

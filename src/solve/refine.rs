@@ -130,7 +130,7 @@ impl<'a> Fit<'a> {
     /// After at most `trials` runs through the experiments.
     pub fn refined(self, trials: usize) -> Self {
         let (mut fit, derivatives) = Self::linearised(self.graph, self.experiments);
-        let is_log = |found: &&mut Parameter| matches!(found.freedom, Freedom::Log | Freedom::Fraction);
+        let is_log = |found: &&mut Parameter| matches!(found.freedom, Freedom::Log | Freedom::Below(_));
         let is_log: Vec<bool> = fit.graph.parameters().iter().map(is_log).collect();
         let mut descent = Descent {
             creases: DMatrix::zeros(is_log.len(), is_log.len()),

@@ -14,7 +14,7 @@ use super::tones::Tone;
 fn graph() -> Graph {
     let mut shape = Shape::line(Parameter::log(2.0));
     (0..2).for_each(|side| shape.bend(side, &[0.2, 0.5], |x| x.tanh(), 0.1));
-    shape.sides[1][1].slope.freedom = Freedom::Fraction;
+    shape.sides[1][1].slope.freedom = Freedom::Below(1.0);
     let state = |seconds, rate| Unit::State { time_constant: Parameter::log(seconds), rate };
     let units = vec![
         ("in", Unit::Input),
@@ -202,4 +202,15 @@ fn a_new_threshold_leaves_the_model_as_it_was() {
     let mut finer = fit.with_more_thresholds();
     assert!(finer.graph.shape("bent").corners().len() > 4);
     assert!((finer.cost - fit.cost).abs() < 1e-9 * fit.cost);
+}
+
+#[test]
+fn a_parameter_with_a_ceiling_moves_at_its_rate_and_never_passes_it() {
+    let moved = |step: f64| {
+        let mut slope = Parameter::below(1.0, 4.0);
+        slope.advance(step);
+        slope.value
+    };
+    assert!(((moved(1e-6) - 1.0) / 1e-6 - Parameter::below(1.0, 4.0).rate()).abs() < 1e-5);
+    assert!((3.99..4.0).contains(&moved(10.0)) && (0.0..1e-3).contains(&moved(-10.0)));
 }

@@ -29,6 +29,9 @@ use crate::solve::shape::{Piece, Shape};
 
 /// The pass device's current grows by this factor from one threshold to the next, over its loads.
 const CURRENT_STEP: f64 = 1.55;
+/// Far from balance, the error amplifier may have this many times its gain, as where a circuit boosts its slew rate. With
+/// much more, a loop that is stable at rest can oscillate for ever once a rising line has upset it.
+const STEEPEST_PAIR: f64 = 4.0;
 /// Below the reference pin by more than this, a junction holds the output.
 const JUNCTION: f64 = 0.6;
 
@@ -148,6 +151,9 @@ impl Regulator {
         let leak = 0.2 * (drive * unit / self.admittance.y[0].norm()).min(0.5);
         let (mut pair, mut windup) = (Shape::line(fixed(1.0)), Shape::line(Parameter::log(leak)));
         limit_pair(&mut pair, linear);
+        for piece in pair.sides.iter_mut().flatten() {
+            piece.slope = Parameter::below(piece.slope.value, STEEPEST_PAIR);
+        }
         let ends =
             [[1.02 * rest, 1.02 * rest + 0.3 * widest], [1.0, 1.2].map(|share| share * (widest - rest))];
         for (side, knots) in ends.iter().enumerate() {
