@@ -335,6 +335,24 @@ impl Planner<'_> {
         self.sweep("common mode", (Purpose::CommonMode, EXTREME), at(0.05, 0.0), &drive, SWEEP_STEPS / 3);
     }
 
+    /// With hardly any load, one input rests while the other goes far past it each way. How near its rails the output
+    /// then comes depends on both inputs, and a comparator's jumps would hide that from the fit.
+    fn deep_overdrive(&mut self) {
+        let (part, centre) = (self.part, self.part.centre());
+        let room = (part.common_mode.1 - centre).min(centre - part.common_mode.0);
+        let swept = Stimulus::through([-0.8, -0.15, 0.15, 0.8].map(|share| centre + share * room));
+        let conductance = part.working_conductance(0.01);
+        let fixture = Fixture { feedback: 0.1 * room / part.span, conductance, ..Fixture::default() };
+        let still = || Drive::still(centre, centre);
+        for drive in [Drive { plus: swept.clone(), ..still() }, Drive { minus: swept, ..still() }] {
+            let run = fixture.board(&part.ports, &drive).sweep("deep overdrive", "", SWEEP_STEPS / 3);
+            self.plans.push(run.with_replay(|replay| {
+                replay.designed(Purpose::Ordinary, EXTREME);
+                replay.is_later = true;
+            }));
+        }
+    }
+
     /// A follower whose input goes to a rail and back, slowly and then faster, unless its range or its swing ends near there.
     fn past_the_range(&mut self, side: usize) {
         let (part, sign, span) = (self.part, [-1.0, 1.0][side], self.part.span);
@@ -368,6 +386,7 @@ fn runs(part: &Opamp) -> Vec<Application> {
         planner.small_signals();
         planner.short_circuit();
         planner.sweeps();
+        planner.deep_overdrive();
         (0..2).for_each(|side| planner.past_the_range(side));
     })
 }

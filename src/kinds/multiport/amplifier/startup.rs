@@ -19,6 +19,7 @@ use crate::solve::experiment::Experiment;
 use crate::solve::graph::{Graph, Unit};
 use crate::solve::parameter::Parameter;
 use crate::solve::refine::Fit;
+use crate::solve::search::heat;
 use crate::solve::shape::{Piece, Shape};
 
 /// The supplies that the output and the input stage are guessed to need, as shares of the nominal one.
@@ -33,6 +34,20 @@ const MUST: (f64, f64) = (0.8, 2e-5);
 /// The first guesses of a stall's volts at the input for a volt of missing headroom, and of its lag in time constants.
 const STALL_GAIN: f64 = 10.0;
 const STALL_LAG: f64 = 300.0;
+
+/// Each way of stalling, as the `side`, `by_input` and `is_midway` of a [`Stall`].
+const WAYS: [(usize, bool, bool); 6] = [
+    (0, false, false),
+    (0, true, false),
+    (1, false, false),
+    (1, true, false),
+    (0, true, true),
+    (1, true, true),
+];
+/// The best of those ways, this many, are tried with each onset of the output and with a lag.
+const WAYS_FINISHED: usize = 2;
+/// An output that turns on at this share of the supply at which the input stage wakes dips only briefly to its rail.
+const SHORTLY_BEFORE: f64 = 0.6;
 
 /// [`UP`], for a model that may follow a range of supplies.
 fn up(scales: &Scales) -> f64 {
@@ -133,66 +148,94 @@ impl Startup {
 
     /// The start-up with which `graph` best follows the runs of `power_ups`.
     pub fn fit(graph: &Graph, scales: &Scales, power_ups: &[Experiment]) -> Self {
-        let best_of = |guesses: Vec<Self>, finalists: usize| {
-            let sound = guesses.into_par_iter().filter(|guess| guess.is_up(graph, scales));
-            let mut fits: Vec<_> =
-                sound.map(|guess| (Fit::new(guess.added_to(graph, scales), power_ups), guess)).collect();
-            fits.sort_by(|a, b| a.0.cost.total_cmp(&b.0.cost));
-            let refined = fits.into_iter().take(finalists).map(|(fit, guess)| {
-                let (first, mut fit) = (fit.cost, fit.refined(30));
-                let moved = Self {
-                    values: fit.graph.parameters().iter().map(|found| found.value).collect(),
-                    ..guess
-                };
-                if moved.is_up(graph, scales) { (fit.cost, moved) } else { (first, guess) }
-            });
-            refined.min_by(|a, b| a.0.total_cmp(&b.0))
-        };
         let onsets = ONSETS.map(|share| share * scales.span * up(scales) / UP);
-        let plain = |dead, turn_on| Self { dead, turn_on, stall: None, values: Vec::new() };
-        let guesses: Vec<_> =
-            onsets.iter().flat_map(|&dead| TURN_ON.map(|turn_on| plain(dead, turn_on))).collect();
-        let Some(mut chosen) = best_of(guesses.clone(), 3).filter(|_| !power_ups.is_empty()) else {
-            return plain(onsets[3], TURN_ON[0]);
+        let race = Race { graph, scales, power_ups, onsets };
+        let Some(plain) = race.best_of(race.with_each_onset(None, &[]), 3).filter(|_| !power_ups.is_empty())
+        else {
+            return Self::guess(onsets[3], TURN_ON[0], None);
         };
-        let price = MUST.1 * power_ups.len() as f64;
-        let pays = |richer: &(f64, Self), cost: f64| richer.0 < (MUST.0 * cost).min(cost - price);
-        // The stall is placed first, with an output that is on from the start, and then the output's onset.
-        let on_a_rail =
-            [(0, false), (0, true), (1, false), (1, true)].map(|(side, by_input)| (side, by_input, false));
-        let ways = [&on_a_rail[..], &[(0, true, true), (1, true, true)]].concat();
-        let stalls = onsets[3..].iter().flat_map(|&awake| {
-            ways.iter().map(move |&(side, by_input, is_midway)| {
-                Some(Stall { side, awake, by_input, is_midway, lags: false })
-            })
-        });
-        let early = [plain(onsets[0], TURN_ON[1]), plain(onsets[4], TURN_ON[0])];
-        let stalled = stalls.flat_map(|stall| early.clone().map(|guess| Self { stall, ..guess })).collect();
-        let Some(placed) = (chosen.0 > price).then(|| best_of(stalled, 4)).flatten() else { return chosen.1 };
-        let stall_values = &placed.1.values[..placed.1.values.len().saturating_sub(2)];
-        let others = guesses.into_iter().map(|guess| Self {
-            stall: placed.1.stall,
-            values: stall_values.to_vec(),
-            ..guess
-        });
-        let stalled = best_of(others.chain([placed.1.clone()]).collect(), 3).unwrap_or(placed);
-        if !pays(&stalled, chosen.0) {
-            return chosen.1;
+        if plain.0 <= race.price() {
+            return plain.1;
         }
-        chosen = stalled;
-        let lagging = [0.3, 1.0, 3.0]
-            .into_iter()
-            .filter(|_| graph.state_count() < MOST_STATES && !chosen.1.values.is_empty())
-            .map(|share| {
-                let mut guess = Self {
-                    stall: chosen.1.stall.map(|stall| Stall { lags: true, ..stall }),
-                    ..chosen.1.clone()
-                };
-                guess.values.insert(0, share * STALL_LAG * scales.time_constant);
-                guess
-            });
-        let lagging = best_of(lagging.collect(), 2);
-        lagging.filter(|richer| pays(richer, chosen.0)).unwrap_or(chosen).1
+        // A stall's first guesses say little of how well it can do, so each way of stalling is refined by itself.
+        let mut placed: Vec<_> = WAYS.into_par_iter().filter_map(|way| race.placed(way)).collect();
+        placed.sort_by(|a, b| a.0.total_cmp(&b.0));
+        let finished = placed.into_iter().take(WAYS_FINISHED).map(|stalled| race.finished(stalled));
+        let best = finished.min_by(|a, b| a.0.total_cmp(&b.0));
+        best.filter(|stalled| race.pays(stalled, &plain)).unwrap_or(plain).1
+    }
+
+    fn guess(dead: f64, turn_on: &'static [f64], stall: Option<Stall>) -> Self {
+        Self { dead, turn_on, stall, values: Vec::new() }
+    }
+}
+
+/// A start-up, after its cost.
+type Costed = (f64, Startup);
+
+/// Sets start-ups of one graph against each other.
+struct Race<'a> {
+    graph: &'a Graph,
+    scales: &'a Scales,
+    power_ups: &'a [Experiment],
+    /// [`ONSETS`], in volts.
+    onsets: [f64; ONSETS.len()],
+}
+
+impl Race<'_> {
+    fn price(&self) -> f64 {
+        MUST.1 * self.power_ups.len() as f64
+    }
+
+    fn pays(&self, richer: &Costed, plainer: &Costed) -> bool {
+        richer.0 < (MUST.0 * plainer.0).min(plainer.0 - self.price())
+    }
+
+    /// The best of the guesses, once this many of them have been refined.
+    fn best_of(&self, guesses: Vec<Startup>, finalists: usize) -> Option<Costed> {
+        let Self { graph, scales, power_ups, .. } = *self;
+        let sound = guesses.into_iter().filter(|guess| guess.is_up(graph, scales)).collect();
+        let tried = |guess: Startup| (Fit::new(guess.added_to(graph, scales), power_ups), guess);
+        let refined = heat(sound, tried, |own| own.0.cost, finalists).into_iter().map(|(fit, guess)| {
+            let (first, mut fit) = (fit.cost, fit.refined(30));
+            let values = fit.graph.parameters().iter().map(|found| found.value).collect();
+            let moved = Startup { values, ..guess };
+            if moved.is_up(graph, scales) { (fit.cost, moved) } else { (first, guess) }
+        });
+        refined.min_by(|a, b| a.0.total_cmp(&b.0))
+    }
+
+    /// Each guess at the output's onset, behind a stall whose parameters have these values.
+    fn with_each_onset(&self, stall: Option<Stall>, values: &[f64]) -> Vec<Startup> {
+        let guess = |dead, turn_on| Startup { dead, turn_on, stall, values: values.to_vec() };
+        self.onsets.iter().flat_map(|&dead| TURN_ON.map(|turn_on| guess(dead, turn_on))).collect()
+    }
+
+    /// The best stall of one way, with an output that is on from the start, soon after it, or shortly before the stall ends.
+    fn placed(&self, (side, by_input, is_midway): (usize, bool, bool)) -> Option<Costed> {
+        let guesses = self.onsets[3..].iter().flat_map(|&awake| {
+            let stall = Some(Stall { side, awake, by_input, is_midway, lags: false });
+            [(self.onsets[0], TURN_ON[1]), (self.onsets[4], TURN_ON[0]), (SHORTLY_BEFORE * awake, TURN_ON[0])]
+                .map(|(dead, turn_on)| Startup::guess(dead, turn_on, stall))
+        });
+        self.best_of(guesses.collect(), 1)
+    }
+
+    /// A stall that has been placed, with the best onset for it, and with a lag if that pays.
+    fn finished(&self, placed: Costed) -> Costed {
+        let Startup { stall, ref values, .. } = placed.1;
+        let mut guesses = self.with_each_onset(stall, &values[..values.len().saturating_sub(2)]);
+        guesses.push(placed.1.clone());
+        let prompt = self.best_of(guesses, 3).unwrap_or(placed);
+        if self.graph.state_count() >= MOST_STATES || prompt.1.values.is_empty() {
+            return prompt;
+        }
+        let lagging = [0.3, 1.0, 3.0].map(|share| Startup {
+            stall: stall.map(|stall| Stall { lags: true, ..stall }),
+            values: [&[share * STALL_LAG * self.scales.time_constant], &prompt.1.values[..]].concat(),
+            ..prompt.1
+        });
+        self.best_of(lagging.into(), 2).filter(|lagging| self.pays(lagging, &prompt)).unwrap_or(prompt)
     }
 }
 
