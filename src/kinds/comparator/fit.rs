@@ -15,7 +15,9 @@ use crate::common::trace::{Trace, bounds, crossings};
 use crate::kinds::multiport::growth::{Effect, lacking};
 use crate::kinds::multiport::ports::EXCESS;
 use crate::kinds::multiport::record::Record;
-use crate::kinds::multiport::units::{Units, fixed, limit_pair, line, maybe, ramp, state, sum, waking};
+use crate::kinds::multiport::units::{
+    Units, fixed, limit_pair, line, maybe, moving_clamp, ramp, state, sum, waking,
+};
 use crate::solve::edges::{Edges, Passing};
 use crate::solve::experiment::{Data, Experiment, Usage};
 use crate::solve::graph::{Graph, Unit, name};
@@ -297,17 +299,16 @@ impl Comparator {
             graph.terms("input").push(("level_offset", fixed(1.0)));
         };
         // A node can be pulled no further than the pair's tail, which follows the inputs.
-        let moving_clamp = |graph: &mut Graph, side: usize| {
+        let clamp_at_tail = |graph: &mut Graph, side: usize| {
             let [level, clamp] = ["clamp_level", "clamp"].map(|stem| name(&[["low_", "high_"][side], stem]));
-            let (mut shape, slope) = (Shape::line(fixed(0.0)), graph.shape("leak").centre.value);
-            shape.sides[side] = std::mem::take(&mut graph.shape("leak").sides[side]);
-            let pieces = shape.sides[side].iter_mut();
-            pieces.for_each(|piece| {
-                piece.slope.value = (piece.slope.value - slope).max(0.1 * piece.slope.value)
-            });
+            let leak = graph.shape("leak");
+            for piece in &mut leak.sides[side] {
+                piece.slope.value = (piece.slope.value - leak.centre.value).max(0.1 * piece.slope.value);
+            }
             let moves = ["plus", "minus"].map(|input| (input, Parameter::linear(0.0, 2.0 / self.span)));
             let terms = [("node", fixed(1.0))].into_iter().chain(moves).collect();
-            graph.insert_before("leak", [(level, Unit::Mix(terms)), (clamp, Unit::Map { of: level, shape })]);
+            let units = moving_clamp(graph, ("leak", side), [level, clamp], terms);
+            graph.insert_before("leak", units);
             graph.terms(if graph.has("push") { "push" } else { "first" }).push((clamp, fixed(-1.0)));
         };
         let is_straight = graph.clone().shape("second_leak").corners().is_empty();
@@ -317,10 +318,10 @@ impl Comparator {
                 ("common mode's kick", !graph.has("common_lag"), &kick),
                 ("second stage's wind-up", is_straight, &second_windup),
                 ("wind-up of a low output at each level", !graph.has("low_clamp"), &|graph| {
-                    moving_clamp(graph, 0)
+                    clamp_at_tail(graph, 0)
                 }),
                 ("wind-up of a high output at each level", !graph.has("high_clamp"), &|graph| {
-                    moving_clamp(graph, 1)
+                    clamp_at_tail(graph, 1)
                 }),
                 ("tail of a P pair", !graph.has("tail"), &|graph| tail(graph, 1.0)),
                 ("tail of an N pair", !graph.has("tail"), &|graph| tail(graph, -1.0)),

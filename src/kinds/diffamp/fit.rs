@@ -7,8 +7,9 @@ use std::f64::consts::TAU;
 
 use super::probe::Diffamp;
 use crate::kinds::multiport::Multiport;
-use crate::kinds::multiport::growth::{Effect, Path, Workshop, best, lacking, twinned};
+use crate::kinds::multiport::growth::{Effect, Workshop, best, lacking, twinned};
 use crate::kinds::multiport::output_stage;
+use crate::kinds::multiport::poles::Path;
 use crate::kinds::multiport::units::{
     Amplifier, add_rails, fixed, hinge, limit_pair, line, maybe, saturate, stop, sum, waking,
 };

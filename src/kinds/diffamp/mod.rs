@@ -14,7 +14,8 @@ use super::multiport::loop_gain::Loading;
 use super::multiport::sheet::SmallSignals;
 use crate::common::units::engineering;
 
-use super::multiport::growth::{Effect, Path, Workshop};
+use super::multiport::growth::{Effect, Workshop};
+use super::multiport::poles::Path;
 use super::multiport::ports::Ports;
 use super::multiport::record::Record;
 use super::multiport::{COMMON_MODE, LOAD, LOW_SUPPLY, Multiport};

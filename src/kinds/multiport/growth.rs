@@ -1,23 +1,15 @@
-//! Grows a graph by what its experiments show to be worth the simulation time: poles, effects and thresholds.
+//! Grows a graph by what its experiments show to be worth the simulation time: effects and thresholds here, and
+//! [poles](super::poles).
 
-use super::units::{fixed, maybe, sum};
 use crate::common::progress::Progress;
 use crate::solve::HALVES;
 use crate::solve::experiment::{Experiment, Usage};
 use crate::solve::graph::{Graph, Unit, name};
-use crate::solve::parameter::Parameter;
 use crate::solve::refine::Fit;
 use crate::solve::search::{Move, Refusals, Search, grow, heat};
 
 /// An addition must remove as much of the cost as one run's error falling from 1 % to 0.2 % does.
 pub const PRICE: f64 = 5e-5;
-/// Poles are added until each response is within this, and each must leave no more than this share of their cost.
-const RESPONDS_WELL: f64 = 0.0035;
-const POLE_LEAVES: f64 = 0.8;
-/// No run could show a pole that is this many times slower than any that was tried.
-const SLOWER: f64 = 20.0;
-/// The engine is slow with more, and each costs a simulator a node.
-const MOST_STATES: usize = 12;
 /// First guesses are told apart on this many experiments.
 const EARLY: usize = 24;
 /// An effect that did not pay is tried again once the cost has changed by this factor.
@@ -80,14 +72,6 @@ pub type Change<'a> = (&'a str, bool, &'a dyn Fn(&mut Graph));
 /// Gives the effects that a graph lacks, from how its units are exercised.
 pub type Effects<'a> = &'a dyn Fn(&Graph, &[Usage]) -> Vec<Effect>;
 
-/// Where a pole may be added. It passes what is fast in `source` to each of the sums `sinks`, so it changes nothing at DC.
-#[derive(Clone)]
-pub struct Path {
-    pub source: &'static str,
-    /// Each with the size of a large weight there.
-    pub sinks: Vec<(&'static str, f64)>,
-}
-
 /// The experiments by how long they take, and what may be spent on them.
 pub struct Workshop<'a> {
     pub sweeps: &'a [Experiment],
@@ -130,48 +114,6 @@ pub fn twinned(mut graph: Graph) -> Graph {
         }
     }
     graph.in_order()
-}
-
-/// The poles' states, in the order of the graph.
-pub fn poles(graph: &Graph) -> impl Iterator<Item = &'static str> {
-    graph.units.iter().map(|unit| unit.0).filter(|name| name.starts_with("slow"))
-}
-
-/// With `is_in_series` it starts as a lag in the way to its first sink; without, it starts with no effect.
-fn with_pole(graph: &Graph, path: &Path, seconds: f64, is_in_series: bool) -> Option<Graph> {
-    let suffix = if path.source.ends_with(HALVES[0]) { HALVES[0] } else { "" };
-    let number = (1..)
-        .map(|k: usize| k.to_string())
-        .find(|k| poles(graph).all(|own| !own.starts_with(&format!("slow{k}"))))?;
-    let [slow, fast] = ["slow", "fast"].map(|stem| name(&[stem, &number, suffix]));
-    let mut grown = graph.clone();
-    // Poles that feed each other can ring.
-    let is_alike = |other: &&str| {
-        if suffix.is_empty() { !HALVES.iter().any(|half| other.ends_with(half)) } else { true }
-    };
-    let is_beside = |other: &&str| {
-        other.starts_with("fast")
-            && path.sinks.iter().any(|sink| graph.clone().terms(sink.0).iter().any(|term| term.0 == *other))
-    };
-    let others = graph.units.iter().map(|unit| unit.0).filter(is_beside).filter(is_alike);
-    let rate = [(fast, fixed(1.0))].into_iter().chain(others.map(|other| (other, maybe(1.0)))).collect();
-    let lagging = Unit::State { time_constant: Parameter::log(seconds), rate };
-    grown.units.extend([(fast, sum(&[(path.source, 1.0), (slow, -1.0)])), (slow, lagging)]);
-    for &(sink, size) in &path.sinks {
-        grown.terms(sink).push((fast, maybe(size)));
-    }
-    if let Some(earlier) = path.source.strip_prefix("slow") {
-        grown.terms(path.source).push((fast, maybe(1.0)));
-        // In series with a lag, it takes over what that one passes.
-        let (before, terms) = (name(&["fast", earlier]), grown.terms(path.sinks[0].0));
-        let gain = terms.iter().find(|term| term.0 == before).map_or(0.0, |term| term.1.value);
-        terms.last_mut().filter(|_| is_in_series).into_iter().for_each(|term| term.1.value = gain);
-    } else if is_in_series {
-        let terms = grown.terms(path.sinks[0].0);
-        let gain = terms.iter().find(|term| term.0 == path.source)?.1.value;
-        terms.last_mut()?.1.value = -0.9 * gain;
-    }
-    Some(twinned(grown)).filter(|grown| grown.state_count() <= MOST_STATES)
 }
 
 /// The `count` best of these graphs after `trials` each, the best first.
@@ -247,53 +189,6 @@ impl<'a> Workshop<'a> {
         let better = best(guesses, early, 15, 2).into_iter().map(|fit| fit.graph).collect();
         let better = best(better, early, 20, 1).into_iter().map(|fit| fit.graph).collect();
         best(better, experiments, 10, 1).remove(0)
-    }
-
-    /// Add poles while they pay, until this share of the budget is spent. Each is first tried at these time constants.
-    pub fn with_poles(
-        &self,
-        mut fit: Fit<'a>,
-        paths: &dyn Fn(&Graph) -> Vec<Path>,
-        seconds: &[f64],
-        until: f64,
-    ) -> Fit<'a> {
-        // What is wrong only with large signals is for no pole to mend.
-        let small = |graph: &Graph| Fit::new(graph.clone(), self.responses);
-        let longest = SLOWER * seconds.iter().copied().fold(0.0, f64::max);
-        let is_sound = |trial: &Fit| {
-            let is_slow = |unit: &Unit| matches!(unit, Unit::State { time_constant, .. } if time_constant.value > longest);
-            !trial.graph.units.iter().any(|unit| unit.0.starts_with("slow") && is_slow(&unit.1))
-        };
-        while small(&fit.graph).errors().iter().any(|&error| error > RESPONDS_WELL) && self.spent() < until {
-            self.progress.status("adding poles");
-            let mut all = paths(&fit.graph);
-            for pole in poles(&fit.graph).filter(|pole| !pole.ends_with(HALVES[1])) {
-                let Unit::Mix(terms) = fit.graph.clone().unit(name(&["fast", &pole[4..]])).clone() else {
-                    continue;
-                };
-                let sinks = all.iter().find(|path| path.source == terms[0].0).map(|path| path.sinks.clone());
-                all.extend(sinks.map(|sinks| Path { source: pole, sinks }));
-            }
-            let ways = all
-                .iter()
-                .flat_map(|path| seconds.iter().flat_map(move |&at| [(path, at, false), (path, at, true)]));
-            let guesses =
-                ways.filter_map(|(path, at, is_in_series)| with_pole(&fit.graph, path, at, is_in_series));
-            // The maps are held still while so many are tried, and the responses alone judge them.
-            let screened = best(guesses.map(Graph::with_maps_held).collect(), self.responses, 5, 4);
-            let freed = screened.into_iter().map(|trial| trial.graph.with_maps_of(&fit.graph));
-            let trials =
-                best(freed.collect(), fit.experiments, 8, 2).into_iter().map(|trial| trial.refined(20));
-            let before = small(&fit.graph).cost;
-            let pays = |trial: &Fit| {
-                fit.cost - trial.cost > PRICE / 2.0 && small(&trial.graph).cost < POLE_LEAVES * before
-            };
-            match trials.filter(is_sound).find(pays) {
-                Some(trial) => fit = trial,
-                _ => break,
-            }
-        }
-        fit
     }
 
     /// Add each effect that pays, until this share of the budget is spent.

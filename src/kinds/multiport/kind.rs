@@ -2,7 +2,8 @@
 
 use super::amplifier::Scales;
 use super::board::{Application, Board, Replay};
-use super::growth::{Effect, Path, Tuning, Workshop};
+use super::growth::{Effect, Tuning, Workshop};
+use super::poles::Path;
 use super::ports::Ports;
 use super::record::{self, Record};
 use super::sheet::{self, SmallSignals};

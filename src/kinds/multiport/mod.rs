@@ -15,6 +15,7 @@ mod learner;
 pub mod loop_gain;
 mod network;
 pub mod output_stage;
+pub mod poles;
 pub mod ports;
 pub mod probes;
 pub mod record;

@@ -115,6 +115,19 @@ impl Amplifier {
     }
 }
 
+/// Units that take over one side of the map `fixed_clamp`, as the map `clamp` of a sum `level` with these terms. So that
+/// side's thresholds can move with other signals.
+pub fn moving_clamp(
+    graph: &mut Graph,
+    (fixed_clamp, side): (&str, usize),
+    [level, clamp]: [&'static str; 2],
+    terms: Vec<(&'static str, Parameter)>,
+) -> [(&'static str, Unit); 2] {
+    let mut shape = Shape::line(fixed(0.0));
+    shape.sides[side] = std::mem::take(&mut graph.shape(fixed_clamp).sides[side]);
+    [(level, Unit::Mix(terms)), (clamp, Unit::Map { of: level, shape })]
+}
+
 /// Let an input stage level off at `volts` on each side.
 pub fn limit_pair(shape: &mut Shape, volts: f64) {
     for side in 0..2 {

@@ -12,7 +12,8 @@ pub use probe::Regulator;
 use super::multiport::board::{Application, Board};
 use super::multiport::sheet::{self, SmallSignals};
 
-use super::multiport::growth::{Effect, Path, Workshop};
+use super::multiport::growth::{Effect, Workshop};
+use super::multiport::poles::Path;
 use super::multiport::ports::Ports;
 use super::multiport::record::Record;
 use super::multiport::{Multiport, OUTPUT_CURRENT};

@@ -12,7 +12,8 @@ use std::f64::consts::TAU;
 
 use super::probe::Stage;
 use crate::kinds::multiport::Multiport;
-use crate::kinds::multiport::growth::{Change, Effect, Path, Workshop, lacking};
+use crate::kinds::multiport::growth::{Change, Effect, Workshop, lacking};
+use crate::kinds::multiport::poles::Path;
 use crate::kinds::multiport::record::Record;
 use crate::kinds::multiport::units::{
     Amplifier, add_one_rail, add_rails, fixed, hinge, maybe, saturate, stop, sum, waking,

@@ -18,7 +18,7 @@ use super::graph::{Graph, Unit};
 use super::least_squares::Gram;
 use super::parameter::Parameter;
 use super::refine::Fit;
-use super::search::heat;
+use super::search::{Move, Refusals, Search, grow, heat};
 use super::{Mix, Network, SAVED_DIGITS};
 use crate::common::units::round_to;
 use sites::{Site, sites};
@@ -51,6 +51,62 @@ pub struct Drift {
     /// Of each site's shift.
     steps: Vec<f64>,
     sums: Sums,
+}
+
+/// Its model is the cost of `drift`, which takes each site that pays.
+struct SiteSearch<'a> {
+    drift: &'a mut Drift,
+    experiments: &'a [Experiment],
+    thrift: f64,
+    passed_over: Vec<usize>,
+}
+
+impl Search for SiteSearch<'_> {
+    type Model = f64;
+    type Change = ();
+
+    fn cost(cost: &f64) -> f64 {
+        *cost
+    }
+
+    /// Once the most promising sites have failed, the others get one chance.
+    fn moves(&self, _: &f64, _: &Refusals) -> Vec<Move<()>> {
+        let names =
+            ["likeliest sites", "other sites"].into_iter().filter(|_| self.drift.sums.len() < MOST_SITES);
+        names.map(|name| Move { name: name.to_owned(), reopens_at: f64::INFINITY, change: () }).collect()
+    }
+
+    fn attempt(&mut self, &cost: &f64, _: &str, (): ()) -> Option<f64> {
+        let (drift, experiments, thrift) = (&*self.drift, self.experiments, self.thrift);
+        let price = |site: usize| {
+            let dear = usize::from(drift.sites[site].is_scaled);
+            thrift * (WORTHWHILE[dear] * cost).max(PRICE[dear] * experiments.len() as f64)
+        };
+        let open: Vec<_> = (0..drift.sites.len())
+            .filter(|k| !drift.sums.contains_key(k) && !self.passed_over.contains(k))
+            .collect();
+        let (graph, columns) = drift.graph(&drift.opened(open.iter().copied()));
+        let gram = trusted(Fit::new(graph, experiments).nearby());
+        let gain = |site: Option<usize>| {
+            let is_in = |&k: &usize| Some(columns[k].0) == site || drift.sums.contains_key(&columns[k].0);
+            gram.solve(&(0..columns.len()).filter(is_in).collect::<Vec<_>>()).dot(&gram.right)
+        };
+        let known = gain(None);
+        let mut ranked: Vec<_> = open.into_iter().map(|k| (gain(Some(k)) - known - price(k), k)).collect();
+        ranked.sort_by(|a, b| b.0.total_cmp(&a.0));
+        // The softened cost is more curved than it turns out to be, so a site gains about twice what it promises.
+        ranked.retain(|&(profit, k)| profit > -0.6 * price(k));
+        ranked.truncate(TRIED);
+        let refined = |(_, k)| (k, drift.refined(&drift.opened([k]), experiments, TRIALS));
+        let profit = |(k, (own, _)): &(usize, (f64, Sums))| cost - own - price(*k);
+        let best = heat(ranked.clone(), refined, |tried| -profit(tried), 1).pop();
+        let Some((_, (lower, sums))) = best.filter(|best| profit(best) > 0.0) else {
+            self.passed_over.extend(ranked.iter().map(|found| found.1));
+            return None;
+        };
+        self.drift.sums = sums;
+        Some(lower)
+    }
 }
 
 impl Drift {
@@ -138,40 +194,10 @@ impl Drift {
 
     /// Add sites while they pay. `thrift` multiplies their price.
     pub fn grow(&mut self, experiments: &[Experiment], thrift: f64) {
-        let mut cost;
+        let cost;
         (cost, self.sums) = self.refined(&self.opened(self.sums.keys().copied()), experiments, TRIALS);
-        let (mut refused, mut has_failed) = (Vec::new(), false);
-        while self.sums.len() < MOST_SITES {
-            let price = |site: usize| {
-                let dear = usize::from(self.sites[site].is_scaled);
-                thrift * (WORTHWHILE[dear] * cost).max(PRICE[dear] * experiments.len() as f64)
-            };
-            let open: Vec<_> = (0..self.sites.len())
-                .filter(|k| !self.sums.contains_key(k) && !refused.contains(k))
-                .collect();
-            let (graph, columns) = self.graph(&self.opened(open.iter().copied()));
-            let gram = trusted(Fit::new(graph, experiments).nearby());
-            let gain = |site: Option<usize>| {
-                let is_in = |&k: &usize| Some(columns[k].0) == site || self.sums.contains_key(&columns[k].0);
-                gram.solve(&(0..columns.len()).filter(is_in).collect::<Vec<_>>()).dot(&gram.right)
-            };
-            let known = gain(None);
-            let mut ranked: Vec<_> =
-                open.into_iter().map(|k| (gain(Some(k)) - known - price(k), k)).collect();
-            ranked.sort_by(|a, b| b.0.total_cmp(&a.0));
-            // The softened cost is more curved than it turns out to be, so a site gains about twice what it promises.
-            ranked.retain(|&(profit, k)| profit > -0.6 * price(k));
-            ranked.truncate(TRIED);
-            let refined = |(_, k)| (k, self.refined(&self.opened([k]), experiments, TRIALS));
-            let profit = |(k, (own, _)): &(usize, (f64, Sums))| cost - own - price(*k);
-            match heat(ranked.clone(), refined, |tried| -profit(tried), 1).pop() {
-                Some(best) if profit(&best) > 0.0 => (cost, self.sums) = best.1,
-                Some(_) if !std::mem::replace(&mut has_failed, true) => {
-                    refused.extend(ranked.iter().map(|found| found.1))
-                }
-                _ => break,
-            }
-        }
+        let mut search = SiteSearch { drift: self, experiments, thrift, passed_over: Vec::new() };
+        let cost = grow(&mut search, cost, &mut Refusals::default());
         self.prune(experiments, thrift * (SLIGHT * cost).min(PRICE[1] * experiments.len() as f64));
     }
 

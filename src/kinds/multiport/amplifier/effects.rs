@@ -5,7 +5,7 @@ use crate::kinds::multiport::growth::{Effect, effect};
 use crate::kinds::multiport::output_stage::{
     along_the_swing, anti_windup, conductance_along_swing, headroom,
 };
-use crate::kinds::multiport::units::{fixed, maybe};
+use crate::kinds::multiport::units::{fixed, maybe, moving_clamp};
 use crate::solve::experiment::Usage;
 use crate::solve::graph::{Graph, Unit};
 use crate::solve::parameter::Parameter;
@@ -42,14 +42,10 @@ pub fn add_moving_clamp(graph: &mut Graph, scales: &Scales) -> bool {
     if clips_at < scales.span - scales.rest || graph.shape("windup").sides[1].len() < 2 {
         return false;
     }
-    let mut clamp = Shape::line(fixed(0.0));
-    clamp.sides[1] = std::mem::take(&mut graph.shape("windup").sides[1]);
-    let knee: f64 = clamp.sides[1][..2].iter().map(|piece| piece.width.value).sum();
+    let knee: f64 = graph.shape("windup").sides[1][..2].iter().map(|piece| piece.width.value).sum();
     let level = vec![("gate", fixed(1.0)), ("excess", Parameter::log(-knee / scales.swing[1]))];
-    graph.insert_before(
-        "net",
-        [("clamp_level", Unit::Mix(level)), ("high_clamp", Unit::Map { of: "clamp_level", shape: clamp })],
-    );
+    let units = moving_clamp(graph, ("windup", 1), ["clamp_level", "high_clamp"], level);
+    graph.insert_before("net", units);
     graph.terms("net").push(("high_clamp", fixed(-1.0)));
     true
 }
@@ -229,16 +225,11 @@ fn add_level_stop(graph: &mut Graph, scales: &Scales, side: usize) -> bool {
         return false;
     }
     add_level(graph);
-    let mut stop = Shape::line(fixed(0.0));
-    stop.sides[side] = std::mem::take(&mut graph.shape("windup").sides[side]);
-    let step = stop.sides[side].iter().map(|piece| piece.width.value).sum::<f64>() / scales.span;
-    graph.insert_before(
-        "net",
-        [
-            (reach, Unit::Mix(vec![("gate", fixed(1.0)), ("level", Parameter::linear(0.0, step))])),
-            (name, Unit::Map { of: reach, shape: stop }),
-        ],
-    );
+    let step =
+        graph.shape("windup").sides[side].iter().map(|piece| piece.width.value).sum::<f64>() / scales.span;
+    let level = vec![("gate", fixed(1.0)), ("level", Parameter::linear(0.0, step))];
+    let units = moving_clamp(graph, ("windup", side), [reach, name], level);
+    graph.insert_before("net", units);
     graph.terms("net").push((name, fixed(-1.0)));
     true
 }

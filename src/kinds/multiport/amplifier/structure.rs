@@ -4,7 +4,7 @@
 
 use super::Scales;
 use super::effects::add_shunt;
-use crate::kinds::multiport::growth::Path;
+use crate::kinds::multiport::poles::Path;
 use crate::kinds::multiport::ports::Ports;
 use crate::kinds::multiport::units::{Units, add_rails, fixed, line, maybe, saturate, state, stop, sum};
 use crate::solve::graph::{Graph, Unit};
