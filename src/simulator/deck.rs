@@ -13,6 +13,10 @@ use crate::common::error::{Error, Result};
 use crate::common::output::File;
 use crate::netlist::Lifted;
 
+/// How long an idle thread of the user's ngspice spins before it sleeps. At libgomp's default of 300,000, threads that
+/// wait for each other on a busy machine take many times as long as a fast deck's own work.
+const BRIEF_SPIN: &str = "3000";
+
 /// A transient that is cut short has at least this many points.
 const FEWEST_ROWS: u64 = 60;
 /// Nor are more results than this kept.
@@ -160,6 +164,9 @@ impl Ngspice {
             .collect();
         let mut command = Command::new(&words[0]);
         command.args(&words[1..]).args(arguments).current_dir(folder).stderr(Stdio::piped());
+        if ["GOMP_SPINCOUNT", "OMP_WAIT_POLICY"].iter().all(|name| std::env::var_os(name).is_none()) {
+            command.env("GOMP_SPINCOUNT", BRIEF_SPIN);
+        }
         let mut run = || {
             let mut child =
                 command.stdin(if deck.is_some() { Stdio::piped() } else { Stdio::inherit() }).spawn()?;

@@ -117,6 +117,31 @@ struct Memory {
     verdict: Verdict,
 }
 
+impl Memory {
+    /// The change that keeps the earlier check from serving the deck, which now has this key and these data files.
+    fn outdated_by(&self, site: &Site, key: &str, data: &[String]) -> Option<&'static str> {
+        if self.key != key {
+            return Some("the circuit, its conditions, the probes or the tools have changed");
+        }
+        let (plan, flat) = (self.plan.as_ref()?, &site.original.flat);
+        let takes = |pass| plan.selection.contains_key(&pass);
+        let logic = plan.conditions.activity.as_ref().filter(|_| takes(Pass::Logic));
+        if !guards::holds(&plan.ranges, flat) {
+            Some("a source goes beyond the range of the blocks' models")
+        } else if plan.assumption() >= Assumption::Behaviour && !self.extent.covers(site) {
+            Some("the last check did not get as far into the run")
+        } else if takes(Pass::Transistors) && !site.request.models_folder().join(transistors::FILE).exists() {
+            Some("the compiled transistors are gone")
+        } else if logic.is_some_and(|activity| !self.stimuli.cover(flat, activity)) {
+            Some("a source is faster than the logic was checked for, or has other levels or slower edges")
+        } else if (logic.is_some() || !plan.stand_ins.is_empty()) && self.data != data {
+            Some("a data file has changed")
+        } else {
+            None
+        }
+    }
+}
+
 /// How much of a deck's run was checked.
 #[derive(Clone, Copy, Serialize, Deserialize)]
 enum Extent {
@@ -128,16 +153,20 @@ enum Extent {
 
 impl Extent {
     fn of(site: &Site, is_partial: bool) -> Self {
-        let stops =
-            site.original.requests.analyses.iter().filter_map(|analysis| analysis.times.get(1).copied());
-        if is_partial { Self::Budget(site.request.seconds) } else { Self::Whole(stops.fold(0.0, f64::max)) }
+        if is_partial { Self::Budget(site.request.seconds) } else { Self::Whole(Self::latest_stop(site)) }
+    }
+
+    fn latest_stop(site: &Site) -> f64 {
+        let analyses = site.original.requests.analyses.iter();
+        analyses.filter_map(|analysis| analysis.times.get(1).copied()).fold(0.0, f64::max)
     }
 
     /// Whether a new check of the deck would get no further.
     fn covers(self, site: &Site) -> bool {
-        let (Self::Whole(then) | Self::Budget(then)) = self;
-        let (Self::Whole(now) | Self::Budget(now)) = Self::of(site, matches!(self, Self::Budget(_)));
-        now <= then
+        match self {
+            Self::Whole(stop) => Self::latest_stop(site) <= stop,
+            Self::Budget(seconds) => site.request.seconds <= seconds,
+        }
     }
 }
 
@@ -197,20 +226,13 @@ fn decide(site: &Site, is_translated: bool) -> std::result::Result<Ready, Failur
         (format!("plan-{}", &crate::common::store::digest([request.stem().as_str()])[..16]), plan::key(site));
     let data: Vec<_> = original.data.copies.iter().map(|file| file.0.clone()).collect();
     let serves = |memory: &Memory| {
-        let follows = |plan: &Plan| {
-            let logic =
-                plan.conditions.activity.as_ref().filter(|_| plan.selection.contains_key(&Pass::Logic));
-            let has_module = || request.models_folder().join(transistors::FILE).exists();
-            guards::holds(&plan.ranges, &original.flat)
-                && (plan.assumption() < Assumption::Behaviour || memory.extent.covers(site))
-                && (!plan.selection.contains_key(&Pass::Transistors) || has_module())
-                && logic.is_none_or(|activity| memory.stimuli.cover(&original.flat, activity))
-                && (plan.stand_ins.is_empty() && logic.is_none() || memory.data == data)
-        };
-        request.reuses && memory.key == key && memory.plan.as_ref().is_none_or(follows)
+        let change = memory.outdated_by(site, &key, &data);
+        change
+            .inspect(|change| site.tools.progress.note(&format!("checking again, since {change}")))
+            .is_none()
     };
     let same = || is_translated.then(|| original.whole());
-    if let Some(Memory { plan, verdict, .. }) = store.get(&name).filter(serves) {
+    if let Some(Memory { plan, verdict, .. }) = store.get(&name).filter(|_| request.reuses).filter(serves) {
         let text = plan
             .map(|plan| plan.reduction(site).map(|reduction| plan.text(reduction, original)))
             .transpose()?;

@@ -68,7 +68,10 @@ pub fn steps(
         steps.push(step(
             "model cards".to_owned(),
             None,
-            format!("{count} shared cards, in place of {:.1} MB", original.model_bytes as f64 / 1e6),
+            format!(
+                "{count} shared cards are read, and not the original's {:.1} MB",
+                original.model_bytes as f64 / 1e6
+            ),
         ));
     }
     for &pass in <Pass as strum::VariantArray>::VARIANTS {

@@ -7,12 +7,12 @@ use strum::VariantArray;
 use super::Site;
 use super::plan::{Plan, SolverOption};
 use super::survey::FEWEST_TRANSISTORS;
-use crate::circuit::Flat;
+use crate::circuit::{Device, Flat};
 use crate::common::error::Result;
 use crate::common::units::round_to;
 use crate::emit::osdi;
 use crate::reduce::cost::{self, Breakdown, Class};
-use crate::reduce::{Assumption, Pass, Reduction, Watched};
+use crate::reduce::{self, Assumption, Pass, Reduction, Watched};
 
 /// A pass that ties the fast deck to its supplies or its temperature must gain at least this; so must all passes together.
 pub const LEAST_GAIN: f64 = 1.05;
@@ -66,6 +66,25 @@ pub fn offers(reduction: &Reduction) -> BTreeMap<Pass, (usize, f64)> {
     reduction.costs.iter().map(|(&pass, [before, after])| (pass, (count(pass), before / after))).collect()
 }
 
+/// Why a deck's logic is not offered, if it would be with no source's current asked for.
+fn logic_behind_an_ammeter(site: &Site, plan: &Plan) -> Result<Option<&'static str>> {
+    let (original, is_read) = (site.original, |device: &Device| device.letter() == 'v' && device.is_named);
+    if !original.flat.devices.iter().any(is_read) {
+        return Ok(None);
+    }
+    let (mut flat, mut selection) = (original.flat.clone(), plan.selection.clone());
+    flat.devices.iter_mut().filter(|device| is_read(device)).for_each(|device| device.is_named = false);
+    selection.retain(|&pass, _| pass <= Pass::Logic);
+    let costs = reduce::reduce(flat, &plan.conditions, &selection, site)?.costs;
+    let reason = match original.requests.writes_all && site.request.probes.is_empty() {
+        true => {
+            "the deck writes every vector, and events would change its supply's current; name the signals that you need with --probe"
+        }
+        false => "the deck reads its supply's current, which events would change",
+    };
+    Ok(costs.get(&Pass::Logic).filter(|[before, after]| before / after >= LEAST_GAIN).map(|_| reason))
+}
+
 impl Triage {
     pub fn of(site: &Site) -> Result<Self> {
         let (original, flat) = (site.original, &site.original.flat);
@@ -103,6 +122,10 @@ impl Triage {
         declined.extend(
             sweep.map(|sweep| (Pass::Logic, format!("the deck's .{} needs its transistors", sweep.kind()))),
         );
+        if plan.selection.contains_key(&Pass::Logic) && !offers.contains_key(&Pass::Logic) {
+            declined
+                .extend(logic_behind_an_ammeter(site, &plan)?.map(|reason| (Pass::Logic, reason.to_owned())));
+        }
         let mut missed = None;
         if let Some(offer) =
             offers.get(&Pass::Transistors).filter(|_| !declined.contains_key(&Pass::Transistors))

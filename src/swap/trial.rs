@@ -65,6 +65,11 @@ fn stretch(trace: &Trace, from: f64, to: f64) -> Trace {
         .collect()
 }
 
+/// The place among `points` at which `found` is farthest from them, and that distance.
+fn largest_gap(points: impl Iterator<Item = (f64, f64)>, found: &Trace) -> Option<(f64, f64)> {
+    points.map(|(x, y)| (x, (found.at(x) - y).abs())).max_by(|a, b| a.1.total_cmp(&b.1))
+}
+
 impl Finding {
     /// A transient is compared from `start` on, if the original got that far.
     pub fn all(
@@ -156,8 +161,7 @@ impl Finding {
             let judged = score::judge(&own, &other, is_voltage, true);
             if judged.error < self.error && self.error > limit {
                 let early = wanted.between(wanted.x[0], (wanted.x[0] + end) / 2.0);
-                let gap =
-                    early.points().map(|(time, level)| (pair[1].at(time) - level).abs()).fold(0.0, f64::max);
+                let (_, gap) = largest_gap(early.points(), &pair[1]).unwrap_or_default();
                 self.start = Some(Start { end, error: 100.0 * gap / wanted.swing() });
                 (self.error, self.edges, self.outcome.result.score) =
                     (judged.error, judged.edges, judged.score);
@@ -174,8 +178,18 @@ impl Finding {
     fn unshifted_peak(&self) -> Option<f64> {
         let Curves::Waveforms([wanted, found]) = &self.outcome.curves else { return None };
         let judged = wanted.points().filter(|point| self.start.is_none_or(|start| point.0 >= start.end));
-        let gap = judged.map(|(time, level)| (found.at(time) - level).abs()).fold(0.0, f64::max);
+        let (_, gap) = largest_gap(judged, found)?;
         Some(100.0 * gap / score::swing(wanted, self.outcome.result.name.starts_with('v')))
+    }
+
+    /// How far edges are from the original's, if they are `shift` per cent of the run from them.
+    fn timing(&self, shift: f64) -> String {
+        let (Curves::Waveforms([wanted, _]), true) = (&self.outcome.curves, shift < 100.0) else {
+            return "out of step".to_owned();
+        };
+        let seconds = shift / 100.0 * (wanted.end() - self.start.map_or(wanted.x[0], |start| start.end));
+        let share = round_to(shift.max(0.001), 2);
+        format!("within {} ({share} % of the run)", engineering(seconds, "s"))
     }
 
     fn figures(&self) -> String {
@@ -186,11 +200,8 @@ impl Finding {
             }
             (_, Some(Edges { counts: [own, other], shift }), Score::Waveform { rms, .. }) => {
                 let surplus = if own == other { String::new() } else { format!(" for the original's {own}") };
-                let [shift, rms] = [shift, rms].map(|value| round_to(value.max(0.001), 2));
-                format!(
-                    "{}{surplus}, within {shift} % of the run; levels {rms} % rms",
-                    counted(other, "edge")
-                )
+                let rms = round_to(rms.max(0.001), 2);
+                format!("{}{surplus}, {}; levels {rms} % rms", counted(other, "edge"), self.timing(shift))
             }
             (.., score @ Score::Waveform { peak, .. }) => {
                 let unshifted = self.unshifted_peak().filter(|&own| own > 2.0 * peak);
@@ -271,11 +282,8 @@ impl Trial {
         };
         let Outcome { result, curves, units, .. } = &worst.outcome;
         let place = match curves {
-            Curves::Waveforms([wanted, found]) => {
-                let gaps = wanted.points().map(|(x, y)| (x, (found.at(x) - y).abs()));
-                gaps.max_by(|a, b| a.1.total_cmp(&b.1))
-                    .map(|gap| format!(", most at {}", engineering(gap.0, units[0])))
-            }
+            Curves::Waveforms([wanted, found]) => largest_gap(wanted.points(), found)
+                .map(|gap| format!(", most at {}", engineering(gap.0, units[0]))),
             _ => None,
         };
         let analysis = result.description.split_whitespace().next().unwrap_or_default();

@@ -275,9 +275,24 @@ fn a_longer_run_of_logic_is_checked_again() {
         scratch.write("xschem/register.spice", deck.replace("1.5u", stop));
         let said = scratch.run("run xschem/register.spice -- -r out.raw").stderr;
         assert!(said.contains("times as fast"), "{said}");
-        !said.contains("by an earlier check")
+        (!said.contains("by an earlier check"), said.contains("checking again, since the last check did not"))
     };
-    assert_eq!(["0.5u", "0.4u", "0.6u"].map(is_checked), [true, false, true]);
+    assert_eq!(["0.5u", "0.4u", "0.6u"].map(is_checked), [(true, false), (false, false), (true, true)]);
+}
+
+#[test]
+fn logic_that_a_supplys_current_keeps_from_events_is_named() {
+    let scratch = Scratch::new();
+    let deck = scratch.read("xschem/register.spice").replace("1.5u", "0.1u");
+    let reason = |asked: &str| {
+        scratch.write("xschem/register.spice", deck.replace(".save v(out)", asked));
+        let said = scratch.run("swap xschem/register.spice --runs 1 -o out").stdout;
+        said.lines().find(|line| line.starts_with("logic")).unwrap().to_owned()
+    };
+    assert!(
+        reason(".control\nrun\nplot v(clk)\nwrite all.raw\n.endc").ends_with("that you need with --probe")
+    );
+    assert!(reason(".save i(v1)").contains("the deck reads its supply's current"));
 }
 
 #[test]
