@@ -14,8 +14,8 @@ use crate::solve::experiment::Experiment;
 use crate::solve::graph::Graph;
 use crate::solve::refine::Fit;
 
-/// A power-up is spoilt if it is off by this share of its swing, and by this many times what it could be.
-const SPOILT: (f64, f64) = (0.015, 1.3);
+/// Fading may have spoilt a power-up that is off by this share of its swing.
+const SPOILT: f64 = 0.008;
 /// An output has inverted if it is this share of the supply from where a follower's should be.
 const INVERTED: f64 = 0.6;
 
@@ -70,18 +70,22 @@ impl<'a> Extremes<'a> {
         self.with_startup(graph, Fringes { startup: None, fadings: fadings.collect(), inverts: true })
     }
 
-    /// A supply that rises from nothing takes the inputs past their range too. Fading is given up if it spoils that.
+    /// A supply that rises from nothing takes the inputs past their range too. A faded input stage then moves the output
+    /// so weakly that any path from the supply, added later, moves the moment of waking. So fading recedes on a low
+    /// supply, unless the power-ups are better or good enough with it.
     pub fn with_startup(&self, graph: &Graph, fringes: Fringes) -> Fringes {
         let scales = &self.survey.scales;
-        let fitted = |fadings: Vec<Fading>| {
+        let fitted = |recedes: bool| {
+            let mut fadings = fringes.fadings.clone();
+            fadings.iter_mut().for_each(|fading| fading.recedes = recedes);
             let graph = faded(graph, scales, &fadings);
             let startup = Startup::fit(&graph, scales, &self.power_ups);
             let errors = Fit::new(startup.added_to(&graph, scales), &self.power_ups).errors();
             (errors.into_iter().fold(0.0, f64::max), Fringes { startup: Some(startup), fadings, ..fringes })
         };
-        let (error, own) = fitted(fringes.fadings.clone());
-        let plain = (error > SPOILT.0 && !own.fadings.is_empty()).then(|| fitted(Vec::new()));
-        plain.filter(|plain| error > SPOILT.1 * plain.0).map_or(own, |plain| plain.1)
+        let (error, own) = fitted(false);
+        let receding = (error > SPOILT && !own.fadings.is_empty()).then(|| fitted(true));
+        receding.filter(|other| other.0 < error).map_or(own, |other| other.1)
     }
 
     pub fn added_to(&self, graph: &Graph, fringes: &Fringes) -> Graph {

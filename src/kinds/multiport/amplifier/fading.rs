@@ -9,6 +9,7 @@
 
 use super::effects::modulate_stage;
 use super::scales::Scales;
+use super::startup::up;
 use crate::kinds::multiport::units::fixed;
 use crate::solve::ONE;
 use crate::solve::experiment::Experiment;
@@ -23,6 +24,8 @@ const ONSETS: [f64; 5] = [1.0, 0.85, 0.7, 0.5, 0.3];
 const DYING: [f64; 6] = [0.75, 0.1875, 0.0469, 0.0117, 0.0029, 0.0008];
 /// A current that overrules the input stage's, which is 1.
 pub const OVERRULING: f64 = 3.0;
+/// The unit that makes fading recede.
+pub const BROWNOUT: &str = "brownout";
 /// It is kept if it leaves no more than this share of its run's cost, and if that run was off by this share of its swing.
 const MUST: (f64, f64) = (0.5, 0.004);
 
@@ -33,6 +36,8 @@ pub struct Fading {
     /// In volts from the rail, and in steps of depth for a volt.
     onset: f64,
     steepness: f64,
+    /// Whether it recedes as the supply collapses, and so leaves a power-up to the start-up's own stall.
+    pub recedes: bool,
 }
 
 impl Fading {
@@ -58,6 +63,10 @@ impl Fading {
                     Unit::Map { of: "difference", shape: Shape { centre: fixed(0.0), sides } },
                 )],
             );
+        }
+        if self.recedes {
+            add_brownout(&mut graph, scales);
+            past.push((BROWNOUT, fixed(self.onset)));
         }
         let slopes = if self.inverts { vec![-sign * OVERRULING] } else { DYING.map(|share| -share).to_vec() };
         let mut shape = Shape::line(fixed(0.0));
@@ -92,9 +101,26 @@ impl Fading {
             let mut fit = Fit::new(guess.added_to(graph, scales), run).refined(8);
             (fit.cost, Self { steepness: fit.graph.parameters()[0].value, ..guess })
         };
-        let guess = |share: f64| Self { side, inverts, onset: share * room, steepness: 6.0 / (share * room) };
+        let guess = |share: f64| Self {
+            side,
+            inverts,
+            onset: share * room,
+            steepness: 6.0 / (share * room),
+            recedes: false,
+        };
         let (cost, best) = ONSETS.map(guess).into_iter().map(refined).min_by(|a, b| a.0.total_cmp(&b.0))?;
         (cost < MUST.0 * plain.cost).then_some(best)
+    }
+}
+
+/// Zero while the model is wholly up, and -1 from half of that supply down.
+fn add_brownout(graph: &mut Graph, scales: &Scales) {
+    if !graph.has(BROWNOUT) {
+        let (mut shape, least) = (Shape::line(fixed(0.0)), up(scales) * scales.span);
+        shape.sides[0] = [(scales.span - least, 2.0 / least), (least / 2.0, 0.0)]
+            .map(|(width, slope)| Piece { width: fixed(width), slope: fixed(slope) })
+            .into();
+        graph.insert_before("gate", [(BROWNOUT, Unit::Map { of: "excess", shape })]);
     }
 }
 

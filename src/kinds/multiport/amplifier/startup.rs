@@ -11,7 +11,7 @@
 
 use rayon::prelude::*;
 
-use super::fading::OVERRULING;
+use super::fading::{BROWNOUT, OVERRULING};
 use super::scales::{MOST_STATES, Scales};
 use crate::kinds::multiport::units::fixed;
 use crate::solve::ONE;
@@ -50,7 +50,7 @@ const WAYS_FINISHED: usize = 2;
 const SHORTLY_BEFORE: f64 = 0.6;
 
 /// [`UP`], for a model that may follow a range of supplies.
-fn up(scales: &Scales) -> f64 {
+pub fn up(scales: &Scales) -> f64 {
     UP.min(0.95 * scales.lowest)
 }
 
@@ -245,7 +245,7 @@ impl Stall {
         let (mut hinge, sign) = (Shape::line(fixed(0.0)), [-1.0, 1.0][self.side]);
         let piece = |width: f64, slope: f64| Piece { width: fixed(width), slope: fixed(slope) };
         // An input stage that has faded passes nothing on, so the stall then acts behind it.
-        let is_behind = graph.has("low_faded") || graph.has("high_faded");
+        let is_behind = (graph.has("low_faded") || graph.has("high_faded")) && !graph.has(BROWNOUT);
         hinge.sides[1] = match (self.is_midway, is_behind) {
             (true, _) => vec![piece(1e-6, 1.0), piece(1.0, 0.0)],
             (false, true) => vec![piece(1e-6, sign), piece(OVERRULING * scales.linear_input, 0.0)],
