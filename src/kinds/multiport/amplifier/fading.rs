@@ -9,7 +9,6 @@
 
 use super::effects::modulate_stage;
 use super::scales::Scales;
-use super::startup::up;
 use crate::kinds::multiport::units::fixed;
 use crate::solve::ONE;
 use crate::solve::experiment::Experiment;
@@ -116,7 +115,7 @@ impl Fading {
 /// Zero while the model is wholly up, and -1 from half of that supply down.
 fn add_brownout(graph: &mut Graph, scales: &Scales) {
     if !graph.has(BROWNOUT) {
-        let (mut shape, least) = (Shape::line(fixed(0.0)), up(scales) * scales.span);
+        let (mut shape, least) = (Shape::line(fixed(0.0)), scales.up() * scales.span);
         shape.sides[0] = [(scales.span - least, 2.0 / least), (least / 2.0, 0.0)]
             .map(|(width, slope)| Piece { width: fixed(width), slope: fixed(slope) })
             .into();

@@ -9,6 +9,8 @@ use crate::kinds::multiport::record::Record;
 
 /// Each state costs a simulator a node.
 pub const MOST_STATES: usize = 8;
+/// From this share of the supply on, the model is wholly up.
+pub const UP: f64 = 0.85;
 /// In time constants. Far faster large edges break down the junctions of some input stages.
 pub const FASTEST_EDGE: f64 = 0.2;
 /// The resistors around an amplifier are from its heaviest ordinary load up to this many times as much.
@@ -53,6 +55,11 @@ pub struct Scales {
 }
 
 impl Scales {
+    /// [`UP`], for a model that may follow a range of supplies.
+    pub fn up(&self) -> f64 {
+        UP.min(0.95 * self.lowest)
+    }
+
     /// From the resting level to a rail.
     pub fn room(&self, side: usize) -> f64 {
         [self.rest, self.span - self.rest][side]

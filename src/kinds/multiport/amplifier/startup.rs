@@ -12,7 +12,7 @@
 use rayon::prelude::*;
 
 use super::fading::{BROWNOUT, OVERRULING};
-use super::scales::{MOST_STATES, Scales};
+use super::scales::{MOST_STATES, Scales, UP};
 use crate::kinds::multiport::units::fixed;
 use crate::solve::ONE;
 use crate::solve::experiment::Experiment;
@@ -27,8 +27,6 @@ const ONSETS: [f64; 9] = [0.004, 0.015, 0.03, 0.06, 0.1, 0.16, 0.24, 0.34, 0.48]
 /// The share of the output's current at even steps of the supply, from where it starts. Transistors
 /// turn on exponentially, and mirrors of a ramped bias do not.
 const TURN_ON: [&[f64]; 3] = [&[0.003, 0.04, 0.3, 1.0], &[1.0], &[2e-5, 2e-4, 2e-3, 0.02, 0.16, 1.0]];
-/// From this share of the supply on, the model is wholly up.
-const UP: f64 = 0.85;
 /// A richer start-up is kept if it leaves no more than this share of the cost, and takes this much from each run.
 const MUST: (f64, f64) = (0.8, 2e-5);
 /// The first guesses of a stall's volts at the input for a volt of missing headroom, and of its lag in time constants.
@@ -48,11 +46,6 @@ const WAYS: [(usize, bool, bool); 6] = [
 const WAYS_FINISHED: usize = 2;
 /// An output that turns on at this share of the supply at which the input stage wakes dips only briefly to its rail.
 const SHORTLY_BEFORE: f64 = 0.6;
-
-/// [`UP`], for a model that may follow a range of supplies.
-pub fn up(scales: &Scales) -> f64 {
-    UP.min(0.95 * scales.lowest)
-}
 
 /// How the output is kept still until the input stage wakes.
 #[derive(Debug, Clone, Copy)]
@@ -103,7 +96,7 @@ impl Startup {
             .zip(slopes)
             .map(|(width, slope)| Piece { width: fixed(width), slope: fixed(slope) })
             .collect();
-        let width = self.dead.max(0.1 * scales.span).min(0.6 * (up(scales) * scales.span - self.dead));
+        let width = self.dead.max(0.1 * scales.span).min(0.6 * (scales.up() * scales.span - self.dead));
         let onset =
             vec![("supply_volts", Parameter::log(1.0 / width)), (ONE, Parameter::log(-self.dead / width))];
         graph.insert_before(
@@ -130,7 +123,7 @@ impl Startup {
             .shape("power_good")
             .corners()
             .iter()
-            .all(|corner| corner.0 <= gain * up(scales) * scales.span + constant)
+            .all(|corner| corner.0 <= gain * scales.up() * scales.span + constant)
             && self.stall.is_none_or(|Stall { side, .. }| {
                 let (room, terms) =
                     (scales.room(side) - scales.common_mode[side], graph.terms("undervoltage"));
@@ -142,13 +135,13 @@ impl Startup {
                         .sum::<f64>()
                 };
                 lack(scales.span, room) <= 0.0
-                    && lack(up(scales) * scales.span, room + 0.25 * scales.common_mode[side]) <= 0.0
+                    && lack(scales.up() * scales.span, room + 0.25 * scales.common_mode[side]) <= 0.0
             })
     }
 
     /// The start-up with which `graph` best follows the runs of `power_ups`.
     pub fn fit(graph: &Graph, scales: &Scales, power_ups: &[Experiment]) -> Self {
-        let onsets = ONSETS.map(|share| share * scales.span * up(scales) / UP);
+        let onsets = ONSETS.map(|share| share * scales.span * scales.up() / UP);
         let race = Race { graph, scales, power_ups, onsets };
         let Some(plain) = race.best_of(race.with_each_onset(None, &[]), 3).filter(|_| !power_ups.is_empty())
         else {
