@@ -1,6 +1,7 @@
 //! The equations as templates see them (docs/templates.md): names resolved, numbers as text.
 
 mod guards;
+mod hold;
 mod inputs;
 mod tables;
 
@@ -44,6 +45,7 @@ pub struct View {
     inputs: Vec<Input>,
     fixed_parameters: Vec<Fixed>,
     guards: Option<guards::Guards>,
+    hold: Option<hold::Hold>,
 }
 
 #[derive(Serialize)]
@@ -213,6 +215,7 @@ impl View {
         let fixed_parameters = builder.fixed(model);
         let sources = equations.sources.iter().map(|source| builder.source(source)).collect();
         let limits = guards.map(|guards| builder.guards(guards));
+        let hold = builder.hold(model);
         if builder.overflowed.get() {
             return Err(Error::new(format!("the numbers in model `{}` overflow", model.name))
                 .hint("the model file is damaged: make it again"));
@@ -238,6 +241,7 @@ impl View {
             inputs,
             fixed_parameters,
             guards: limits,
+            hold,
         })
     }
 }
