@@ -126,6 +126,9 @@ pub struct Datasheet {
     pub checks: Vec<(SmallSignal, Check)>,
     /// Benches beyond its valid range, which are only shown.
     pub beyond: Vec<(&'static str, Check)>,
+    /// A large, fast step that it was trained on. A path that is fitted to small signals can spoil that, and few random
+    /// circuits have one.
+    pub fast_step: Option<Check>,
 }
 
 /// A curve of a datasheet, and the figures that are read from it.

@@ -110,6 +110,7 @@ pub fn bare(board: &Board) -> Datasheet {
         common_mode: None,
         checks: Vec::new(),
         beyond: Vec::new(),
+        fast_step: None,
     }
 }
 

@@ -25,7 +25,7 @@ use crate::solve::Network;
 use crate::solve::drift::Drift;
 use trial::Trial;
 
-/// This many random circuits, and every start-up, show whether an effect does harm.
+/// This many random circuits, every start-up and a fast step show whether an effect does harm.
 const WITNESSES: usize = 20;
 /// It does if one of their errors grows by more than this factor and these per cent.
 const HARM: (f64, f64) = (1.25, 0.4);
@@ -57,8 +57,9 @@ impl<B: Block> Finisher<'_, B> {
             let is_witness = |(k, found): &(usize, &Reference)| {
                 k % stride == 0 || matches!(found.0.measure, Measure::Waking { .. } | Measure::Settled { .. })
             };
+            let step = trial.fast_step()?;
             let witnesses: Vec<_> =
-                references.iter().enumerate().filter(is_witness).map(|found| found.1).collect();
+                references.iter().enumerate().filter(is_witness).map(|found| found.1).chain(&step).collect();
             (network, fitted, reach) = harmless(&trial, network, &witnesses)?;
         }
         if !ranges.grid.is_empty() {

@@ -3,6 +3,7 @@
 use crate::bench::{Bench, Lab, Readings};
 use crate::common::error::Result;
 use crate::common::parallel;
+use crate::pipeline::search::Reference;
 use crate::pipeline::verify::SpiceLab;
 use crate::pipeline::{Curve, Datasheet, Fit, Job, Searcher};
 use crate::solve::Network;
@@ -22,6 +23,13 @@ pub fn run(curves: &[Curve], lab: &SpiceLab) -> Result<Option<Vec<Readings>>> {
 impl<'a> Trial<'a> {
     pub fn lab(&self, network: &Network) -> Result<SpiceLab<'a>> {
         self.searcher.tools.model_lab(&self.job.model(&Fit::new("", network.clone())))
+    }
+
+    /// The datasheet's fast step with the circuit's run of it, if it has one and that converges.
+    pub fn fast_step(&self) -> Result<Option<Reference>> {
+        let Some(check) = &self.sheet.fast_step else { return Ok(None) };
+        let run = self.searcher.lab.run("probing", std::slice::from_ref(&check.bench))?.remove(0);
+        Ok(run.ok().map(|readings| (check.clone(), readings)))
     }
 
     /// What `measure` finds of each network.
