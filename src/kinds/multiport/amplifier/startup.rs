@@ -151,9 +151,9 @@ impl Startup {
             return plain.1;
         }
         // A stall's first guesses say little of how well it can do, so each way of stalling is refined by itself.
-        let mut placed: Vec<_> = WAYS.into_par_iter().filter_map(|way| race.placed(way)).collect();
-        placed.sort_by(|a, b| a.0.total_cmp(&b.0));
-        let finished = placed.into_iter().take(WAYS_FINISHED).map(|stalled| race.finished(stalled));
+        let cost = |placed: &Option<Costed>| placed.as_ref().map_or(f64::INFINITY, |own| own.0);
+        let placed = heat(WAYS.into(), |way| race.placed(way), cost, WAYS_FINISHED);
+        let finished = placed.into_iter().flatten().map(|stalled| race.finished(stalled));
         let best = finished.min_by(|a, b| a.0.total_cmp(&b.0));
         best.filter(|stalled| race.pays(stalled, &plain)).unwrap_or(plain).1
     }
@@ -187,7 +187,7 @@ impl Race<'_> {
     /// The best of the guesses, once this many of them have been refined.
     fn best_of(&self, guesses: Vec<Startup>, finalists: usize) -> Option<Costed> {
         let Self { graph, scales, power_ups, .. } = *self;
-        let sound = guesses.into_iter().filter(|guess| guess.is_up(graph, scales)).collect();
+        let sound = guesses.into_par_iter().filter(|guess| guess.is_up(graph, scales)).collect();
         let tried = |guess: Startup| (Fit::new(guess.added_to(graph, scales), power_ups), guess);
         let refined = heat(sound, tried, |own| own.0.cost, finalists).into_iter().map(|(fit, guess)| {
             let (first, mut fit) = (fit.cost, fit.refined(30));
