@@ -203,6 +203,10 @@ fn a_weak_sink_holds_over_its_stated_range_and_a_seed_draws_other_circuits() {
     let verify = "verify out/weak_sink.model.json --against opamps/weak_sink.cir --bench bench.cir --probe o";
     assert_accurate(&scratch.json(verify), 0.5, 2.0);
 
+    // Unloaded, it idles on its weak sink at any level, so it has no gap to cross before it rises.
+    scratch.write("bench.cir", "bench\nvp p 0 12\nvi i 0 pulse(2 7.5 5u 3u 3u 30u 70u)\nx1 i o o p 0 weak_sink\ncl o 0 50p\n.tran 50n 70u");
+    assert_accurate(&scratch.json(verify), 3.0, 10.0);
+
     // Below ground a junction holds in+, and the output inverts to the other rail.
     let below = "vp p 0 12\nvi i 0 pwl(0 -3 1m -4)\nri i a 10k\n";
     let [output, input] = ["x1 a o o p 0 weak_sink", "x1 a b b p 0 weak_sink\neo o 0 a 0 1"].map(|rest| {

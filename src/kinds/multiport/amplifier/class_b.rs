@@ -36,9 +36,24 @@ pub fn add_gap(graph: &mut Graph, scales: &Scales) {
     stop(graph.shape("windup"), 0, gap + FULL_DRIVE, 1.0);
     saturate(graph.shape("drive"), 1, FULL_DRIVE, sourcing);
     stop(graph.shape("windup"), 1, FULL_DRIVE, 1.0);
+    add_floor(graph, scales.rest);
     if scales.rest - scales.swing[0] < JUNCTION / 2.0 {
         add_weak_sink(graph, scales, idle);
     }
+}
+
+/// The node that drives the followers lies two junctions above the output, and cannot fall below the negative rail. So near
+/// that rail there is less of the gap to cross. `rest` is the output's height over the rail.
+fn add_floor(graph: &mut Graph, rest: f64) {
+    let mut floor = Shape::line(fixed(0.0));
+    floor.sides[0] =
+        vec![Piece { width: Parameter::log(rest + 2.0 * JUNCTION), slope: Parameter::log(2.0 / JUNCTION) }];
+    let level = Unit::Mix(vec![("gate", fixed(1.0)), ("out", fixed(1.0))]);
+    graph.insert_before(
+        "net",
+        [("drive_level", level), ("drive_floor", Unit::Map { of: "drive_level", shape: floor })],
+    );
+    graph.terms("net").push(("drive_floor", fixed(-1.0)));
 }
 
 /// The most that the output sinks is a curve of its height over its lowest level: the idle current

@@ -61,7 +61,7 @@ pub fn reductions(idle_amperes: f64) -> Vec<(Reduction, Step)> {
         (lean("its input offset", &["input offset"]), Step::Detach { term: ONE, from: &["input"] }),
         (lean("the output's pull on its first stage", &[]), Step::Detach { term: "out", from: &["net"] }),
         (lean("its small terms", &[]), Step::Prune),
-        (lean("the end of its wind-up", &[]), Step::Straighten(&["windup"])),
+        (lean("the end of its wind-up", &[]), Step::Straighten(&["windup", "drive_floor"])),
         (lean("input bias currents", &["input bias current"]), Step::Unplug(Part::InputBias)),
         (lean("input capacitance", &["input capacitance"]), Step::Unplug(Part::InputCapacitance)),
         (FINE_TABLES, Step::Coarsen),
