@@ -11,6 +11,8 @@ pub const OVERDRIVE: &str = "overdrive";
 pub const PULLED_TO: &str = "output pulled to";
 /// An edge may be off by this share of its delay before that counts.
 const SLACK: f64 = 0.1;
+/// The overdrives at which its delay is taken on each further supply and at each further temperature.
+const DELAYS: u8 = 6;
 
 pub const FAMILIES: [Family<Comparator, Application>; 8] = [
     ("small steps", |part, draw| steps(part, draw, 0)),
@@ -295,10 +297,26 @@ impl Comparator {
         board
     }
 
+    fn sweeps(&self, draw: &mut Draw) -> Vec<Application> {
+        [-1.0, 1.0].map(|sign| self.sweep(sign, draw).sweep("pin currents", "", 110)).to_vec()
+    }
+
+    /// Beside the sweeps, its delay from the least overdrive to a large one, which is what a supply or a temperature changes most.
+    pub fn sweeps_and_delays(&self) -> Vec<Application> {
+        let (draw, [small, large]) = (&mut Draw::new(0, "essential"), self.overdrives);
+        let mut all = self.sweeps(draw);
+        for k in 0..DELAYS {
+            let overdrive = small * (large / small).powf(f64::from(k) / f64::from(DELAYS));
+            let ((level, _), load) = (level(self, draw), Load::draw(self, draw));
+            all.push(stepped(self, "delays", (level, share(draw)), (overdrive, [large; 2]), &load, draw));
+        }
+        all
+    }
+
     /// Beside the sweeps, the longest steps of each input, which draws seldom reach.
     pub fn sweeps_and_leaps(&self) -> Vec<Application> {
         let draw = &mut Draw::new(0, "designed");
-        let mut all = [-1.0, 1.0].map(|sign| self.sweep(sign, draw).sweep("pin currents", "", 110)).to_vec();
+        let mut all = self.sweeps(draw);
         for (share, [near, far]) in [0.0, 1.0]
             .into_iter()
             .flat_map(|share| [[0.9, 0.9], [0.6, 0.15], [0.15, 0.8]].map(|sizes| (share, sizes)))

@@ -67,6 +67,10 @@ impl Multiport for Comparator {
         self.sweeps_and_leaps()
     }
 
+    fn essentials(&self) -> Vec<Application> {
+        self.sweeps_and_delays()
+    }
+
     fn experiment(&self, record: &Record) -> Option<Experiment> {
         self.edges(record)
     }
