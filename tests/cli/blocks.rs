@@ -62,6 +62,21 @@ fn an_adjustable_regulator_is_known_by_its_names_and_holds_to_millivolts() {
 }
 
 #[test]
+fn a_stage_behind_a_coupling_capacitor_clips_as_its_circuit_does() {
+    let scratch = Scratch::new();
+    assert_unbroken(&scratch.json("compile blocks/filter.cir --as stage --pins=5,out,in=-1:1,0 -o out"));
+    scratch.write(
+        "blocks/bench.cir",
+        "A step across the range\n.include filter.cir\nv1 top 0 5\nvi i 0 pulse(-0.98 0.98 5u 2u 2u 55u)\n\
+         x1 top o i 0 filter\nrl o 0 20k\n.tran 0.2u 120u\n.end\n",
+    );
+    let own = scratch.json(
+        "verify out/filter.model.json --against blocks/filter.cir --bench blocks/bench.cir --probe v(o)",
+    );
+    assert!(own["checks"][0]["score"]["waveform"]["rms"].as_f64().unwrap() < 4.0, "{own}");
+}
+
+#[test]
 fn a_differential_transconductor_with_no_vcm_pin_keeps_both_its_loops() {
     let made =
         Scratch::new().json("compile blocks/folded_diffamp.cir --pins=out-,20uA,in+,0,out+,5,in- -o out");

@@ -19,12 +19,14 @@ const RESPONSE_IMPORTANCE: f64 = 4.4;
 /// The same for the one run that shows the recovery from clipping.
 const OVERLOAD_IMPORTANCE: f64 = 3.0;
 
-pub const FAMILIES: [Family<Stage, Application>; 8] = [
+pub const FAMILIES: [Family<Stage, Application>; 9] = [
     ("small tones", |part, draw| tones(part, draw, "small tones", (0.1, 0.4), false)),
     ("large tones", |part, draw| tones(part, draw, "large tones", (0.5, 1.0), false)),
     ("source resistors", |part, draw| tones(part, draw, "source resistors", (0.3, 0.9), true)),
     ("small steps", |part, draw| steps(part, draw, "small steps", (0.04, 0.25))),
     ("large steps", |part, draw| steps(part, draw, "large steps", (0.3, 1.0))),
+    // Few large steps are drawn so large, and a coupling capacitor passes twice what the largest tone does.
+    ("full steps", |part, draw| steps(part, draw, "full steps", (0.9, 1.0))),
     ("DC path", path),
     ("response", response),
     ("power-up", waking),

@@ -21,6 +21,9 @@ const LIVE: f64 = 0.3;
 
 /// An output is at its limit once it has given way by this share of the supply.
 const GIVE: f64 = 0.15;
+/// An output that DC does not move is taken to clip if a step across an input's range moves it by less than the first share of
+/// what a step of the second share predicts.
+const CLIPPING: (f64, f64) = (0.95, 0.1);
 
 /// An operating point at which an input has gain, and the output that has most.
 #[derive(Debug, Clone)]
@@ -264,6 +267,45 @@ impl Stage {
         Ok(())
     }
 
+    /// The swings of the outputs that only a changing input moves, as behind a coupling capacitor.
+    fn find_coupled_swings(&mut self, lab: &impl Lab) -> Result<()> {
+        for k in 0..self.outputs.len() {
+            let (low, high) = self.outputs[k].swing;
+            let Some(gain) = self.gains.iter().find(|gain| gain.output == k && high - low < 0.1 * self.swing)
+            else {
+                continue;
+            };
+            let [whole, small] = [self.excursions(lab, gain, 1.0)?, self.excursions(lab, gain, CLIPPING.1)?];
+            let clips = [0, 1].map(|side| {
+                let predicted = small[side] / CLIPPING.1;
+                predicted > self.swing / 4.0 && whole[side] < CLIPPING.0 * predicted
+            });
+            let [down, up] = [0, 1].map(|side| if clips[side] { whole[side] } else { self.swing / 2.0 });
+            let (own, rest) = (&mut self.outputs[k], self.ports.outputs[k].rest);
+            (own.swing, own.clips) = ((rest - down, rest + up), clips);
+        }
+        Ok(())
+    }
+
+    /// How far a gain's output falls and rises, when its input leaves either end of its range by this share of that range.
+    /// The steps are too slow for slewing to show.
+    fn excursions(&self, lab: &impl Lab, gain: &Gain, share: f64) -> Result<[f64; 2]> {
+        let ((low, high), seconds) = (self.ranges[gain.input], 3.0 / self.bandwidth);
+        let bench = |(from, to): (f64, f64)| {
+            let mut waves: Vec<_> = gain.levels.iter().map(|&volts| Stimulus::at(volts)).collect();
+            waves[gain.input] = Stimulus::at(from);
+            waves[gain.input].ramp(from + share * (to - from), seconds);
+            self.driven(waves).transient("swing", "", 2.0 * seconds, 200.0).check.bench
+        };
+        let mut farthest = [0.0f64; 2];
+        for readings in lab.run_all("probing", [(low, high), (high, low)].map(bench))? {
+            let volts = self.ports.volts(&readings, self.ports.outputs[gain.output].name)?.y;
+            let (least, most) = bounds(volts.iter().map(|level| level - volts[0]));
+            farthest = [farthest[0].max(-least), farthest[1].max(most)];
+        }
+        Ok(farthest)
+    }
+
     fn find_strengths(&mut self, lab: &impl Lab) -> Result<()> {
         for (k, port) in self.ports.outputs.clone().iter().enumerate() {
             let ohms = self.impedance(lab, port, self.band)?;
@@ -279,11 +321,6 @@ impl Stage {
             let limits = [pulled(-1.0)?, pulled(1.0)?];
             let own = &mut self.outputs[k];
             (own.limits, own.ohms) = (limits, (ohms.y[0].max(1e-4), largest(&ohms.y).max(1e-4)));
-            if own.swing.1 - own.swing.0 < 0.1 * self.swing && self.gains.iter().any(|gain| gain.output == k)
-            {
-                (own.swing, own.clips) =
-                    ((port.rest - self.swing / 2.0, port.rest + self.swing / 2.0), [false; 2]);
-            }
         }
         // An output that only sources, or only sinks, is still loaded that way.
         let working = |output: &Output| {
@@ -347,6 +384,7 @@ pub fn probe(harness: &Harness, origin: &Origin, lab: &impl Lab) -> Result<Stage
     }
     part.find_swings(lab)?;
     part.find_gains(lab, origin.band)?;
+    part.find_coupled_swings(lab)?;
     part.find_strengths(lab)?;
     Ok(part)
 }
