@@ -5,8 +5,8 @@ use std::ops::Range;
 use nom::Offset;
 
 use super::rules::Rules;
-use super::signals::spliced;
-use super::value::{Evaluator, Frame, Value, number};
+use super::signals::{mentions, spliced};
+use super::value::{Evaluator, Frame, VARIABLES, Value, number};
 use super::{Formula, Modelled, Part, Settings};
 use crate::netlist::expression::identifiers;
 use crate::netlist::terminals::Terminals;
@@ -56,6 +56,8 @@ pub struct Element<'a> {
     /// The words after the nodes that have no name, but for the model.
     loose: Vec<&'a str>,
     pub named: Vec<(String, &'a str)>,
+    /// Whether ngspice makes a behavioural source of it.
+    is_behavioural: bool,
 }
 
 /// A card's values in one instance.
@@ -71,9 +73,23 @@ impl<'a> Element<'a> {
             words.iter().filter(|word| word.start >= terminals.values && Some(**word) != terminals.model);
         let named = if text.contains('=') { assignments(text) } else { Vec::new() };
         let name = words[0].lower();
+        let (letter, values) = (name.chars().next()?, &text[terminals.values..]);
+        let is_behavioural = match letter {
+            // A lone table goes to `numparam` as any other card does.
+            'b' => !named.iter().any(|found| found.value.to_ascii_lowercase().starts_with("pwl(")),
+            'e' | 'g' => {
+                identifiers(text).any(|word| ["value", "vol", "cur", "table"].contains(&word.as_str()))
+            }
+            'r' | 'c' | 'l' if values.contains(['{', '\'', '=']) => {
+                identifiers(values).any(|word| VARIABLES.contains(&word.as_str()))
+                    || mentions(&values.to_ascii_lowercase()).next().is_some()
+            }
+            _ => false,
+        };
         Some(Self {
             text,
-            letter: name.chars().next()?,
+            letter,
+            is_behavioural,
             name,
             loose: loose.map(|word| word.text).collect(),
             named: named.iter().map(|found| (found.name.to_lowercase(), found.value)).collect(),
@@ -86,19 +102,23 @@ impl<'a> Element<'a> {
         "rcmdqjzn".contains(self.letter)
     }
 
+    fn value(&self, frame: &Frame<'a, '_>, evaluator: &Evaluator<'a>, text: &'a str) -> Value {
+        evaluator.on_card(frame, text, self.is_behavioural)
+    }
+
     pub fn values(&self, frame: &Frame<'a, '_>, evaluator: &Evaluator<'a>) -> Values {
         let is_flag =
             |word: &str| ["off", "on", "thermal"].iter().any(|flag| word.eq_ignore_ascii_case(flag));
         let loose = self
             .loose
             .iter()
-            .map(|word| (word.to_lowercase(), (!is_flag(word)).then(|| evaluator.value(frame, word))));
+            .map(|word| (word.to_lowercase(), (!is_flag(word)).then(|| self.value(frame, evaluator, word))));
         Values {
             loose: loose.collect(),
             named: self
                 .named
                 .iter()
-                .map(|(name, text)| (name.clone(), evaluator.value(frame, text)))
+                .map(|(name, text)| (name.clone(), self.value(frame, evaluator, text)))
                 .collect(),
         }
     }
@@ -106,7 +126,8 @@ impl<'a> Element<'a> {
     /// Its values' text with each formula evaluated; none if one is open.
     pub fn rest(&self, frame: &Frame<'a, '_>, evaluator: &Evaluator<'a>, rules: &Rules) -> Option<String> {
         let text = &self.text[self.terminals.values..];
-        let word = |span: Range<usize>| Some((span.clone(), evaluator.value(frame, &text[span]).word()?));
+        let word =
+            |span: Range<usize>| Some((span.clone(), self.value(frame, evaluator, &text[span]).word()?));
         let spans = formulas(text, frame, evaluator, rules);
         // A law that could not be parsed may hold parameters.
         let is_unread =

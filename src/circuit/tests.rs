@@ -47,6 +47,17 @@ fn sources_and_formulas_get_whole_names() {
 }
 
 #[test]
+fn a_behavioural_card_takes_ngspices_own_names_before_a_parameters() {
+    let text = expanded(
+        ".param time=2\n.param twice={2*time}\n.subckt part a hertz=1k e=5\n.param farads={1/hertz}\n\
+         c1 a 0 {1/hertz}\nc2 a 0 {farads}\nr1 a 0 {e}\nr2 a 0 {twice}\nb1 b 0 v=e*time\nv1 c 0 {time}\n.ends\nx1 top part",
+    );
+    for card in ["c1 top 0 {(1/hertz)}", "c2 top 0 0.001", "r1 top 0 5", "v={(e*time)}", "x1.c 0 2"] {
+        assert!(text.contains(card), "{card} is not in:\n{text}");
+    }
+}
+
+#[test]
 fn what_is_random_swept_or_unknown_keeps_its_instance() {
     let cards = ".param off=0 swept=1\n.subckt drawn a k=1\nr1 a 0 {k*agauss(1,0.1,1)}\n.ends\n\
                  .subckt quiet a\nr1 a 0 {1+off*agauss(0,1,1)/2}\n.ends\n.subckt follows a\nr1 a 0 {swept}\n.ends\n\

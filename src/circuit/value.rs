@@ -21,6 +21,14 @@ const LONGEST_LAW: usize = 1 << 20;
 const MOST_OPERANDS: usize = 1_000_000;
 /// ngspice's random functions. The second argument of each is its spread.
 const RANDOM: [&str; 5] = ["agauss", "gauss", "aunif", "unif", "limit"];
+/// The simulator's variables. A resistor, a capacitor or an inductor that names one becomes a behavioural source
+/// (`b_transformation_wanted` in ngspice's `inpcom.c`).
+pub const VARIABLES: [&str; 3] = ["time", "temper", "hertz"];
+
+/// Whether a behavioural source gives a name its own meaning, whatever parameter has that name (`inp_modify_exp`).
+fn is_reserved(name: &str) -> bool {
+    VARIABLES.contains(&name) || ["pi", "e"].contains(&name)
+}
 
 #[derive(Debug, Clone, PartialEq)]
 pub enum Value {
@@ -215,6 +223,14 @@ struct Context<'c, 'a, 'f> {
     bound: &'c [(&'c str, Value)],
     /// Whether it is on an instance's card, where only the parameters before it are the instance's own.
     is_argument: bool,
+    /// Whether it is the law of a behavioural source.
+    is_law: bool,
+}
+
+impl<'c, 'a, 'f> Context<'c, 'a, 'f> {
+    fn of(frame: &'c Frame<'a, 'f>) -> Self {
+        Self { frame, bound: &[], is_argument: false, is_law: false }
+    }
 }
 
 pub struct Evaluator<'a> {
@@ -288,14 +304,19 @@ impl<'a> Evaluator<'a> {
             frame.values.borrow_mut().insert(name.clone(), None);
         }
         for (name, text) in given {
-            frame.set(name, self.text(text, Context { frame: &frame, bound: &[], is_argument: true }));
+            frame.set(name, self.text(text, Context { is_argument: true, ..Context::of(&frame) }));
         }
         frame
     }
 
     pub fn value(&self, frame: &Frame<'a, '_>, text: &'a str) -> Value {
+        self.on_card(frame, text, false)
+    }
+
+    /// `is_law` tells whether ngspice makes a behavioural source of the card.
+    pub fn on_card(&self, frame: &Frame<'a, '_>, text: &'a str, is_law: bool) -> Value {
         self.operands.set(0);
-        self.text(text, Context { frame, bound: &[], is_argument: false })
+        self.text(text, Context { is_law, ..Context::of(frame) })
     }
 
     /// The number of a value, which no later edit of a parameter can change.
@@ -335,7 +356,7 @@ impl<'a> Evaluator<'a> {
             (Some(Some(value)), _) => Some(value),
             (None, Some(text)) => {
                 frame.values.borrow_mut().insert(name.to_owned(), None);
-                let mut value = self.text(text, Context { frame, bound: &[], is_argument: false });
+                let mut value = self.text(text, Context::of(frame));
                 match &mut value {
                     _ if self.swept.contains(name) => value = Value::Open,
                     Value::Fixed { live, .. } if frame.caller.is_none() && self.live.contains(name) => {
@@ -358,7 +379,7 @@ impl<'a> Evaluator<'a> {
     }
 
     fn name(&self, name: &str, context: Context<'_, 'a, '_>) -> Value {
-        let Context { frame, bound, is_argument } = context;
+        let Context { frame, bound, is_argument, is_law } = context;
         let outer = || {
             frame.caller.filter(|_| {
                 is_argument
@@ -366,13 +387,18 @@ impl<'a> Evaluator<'a> {
                     && !self.is_plain_default(frame, name)
             })
         };
-        let found = (bound.iter().find(|entry| entry.0 == name).map(|entry| entry.1.clone()))
-            .or_else(|| self.parameter(outer()?, name))
-            .or_else(|| self.parameter(frame, name));
-        match (found, name) {
-            (Some(value), _) => value,
-            (None, "time" | "temper" | "hertz" | "pi" | "e") => Value::Varying(name.into()),
-            _ => Value::Open,
+        if let Some((_, argument)) = bound.iter().find(|entry| entry.0 == name) {
+            return argument.clone();
+        }
+        let parameter =
+            || outer().and_then(|outer| self.parameter(outer, name)).or_else(|| self.parameter(frame, name));
+        if !is_reserved(name) {
+            return parameter().unwrap_or(Value::Open);
+        }
+        match (!is_law).then(parameter).flatten() {
+            // In a live formula, the name could reach a card on which it has ngspice's meaning.
+            Some(value) => self.freeze(&value).map_or(value, Value::of),
+            None => Value::Varying(name.into()),
         }
     }
 
