@@ -98,11 +98,15 @@ impl Deck {
 
     /// The voltage of the node `out`.
     fn output(&self, cards: &str) -> Trace {
+        self.output_and_log(cards).0
+    }
+
+    fn output_and_log(&self, cards: &str) -> (Trace, String) {
         let (has_run, said) = self.try_run(cards);
         assert!(has_run, "{} failed:\n{said}", self.tool);
         let raw = std::fs::read(self.folder.path().join("raw")).unwrap();
         let plot = crate::waveform::from_simulator(raw).unwrap().remove(0);
-        Trace { x: plot.signals[0].real.clone(), y: plot.signals[1].real.clone() }
+        (Trace { x: plot.signals[0].real.clone(), y: plot.signals[1].real.clone() }, said)
     }
 
     /// As [`try_run`]. The voltage of the node `out` is left in the file `raw`.

@@ -95,12 +95,15 @@ fn a_regulator_stays_in_balance_while_gmin_is_stepped() {
             // A conductance that the deck leaves on every node is not taken for the search's.
             (2.8, 5.0, 1e3, "rshunt=1e7", 2.795),
             (2.8, 5.0, 1e3, "gmin=1e-7", 2.795),
+            (2.8, 5.0, 1e3, "gshunt=1e-7", 2.795),
+            (2.8, 5.0, 1e3, "gshunt=4.7e-8", 2.795),
         ] {
             let cards = format!(
                 "vt top 0 {line}\nve en 0 {enable}\nx1 top 0 en out ldo\nco out 0 1u\nro out 0 1meg\niw 0 w 1u\nrw w 0 3meg\n\
                  bl out 0 i=v(out)/{ohms}*pwl(v(w), 0,0, 0.99,0, 1,1, 2,1)\n.option noopiter {option}\n.tran 1n 2n"
             );
-            let (found, said) = (deck.output(&cards).y[0], deck.try_run(&cards).1);
+            let (Trace { y, .. }, said) = deck.output_and_log(&cards);
+            let found = y[0];
             assert!(!said.contains("stepping failed"), "{dialect}, {ohms} ohm, {option}:\n{said}");
             assert!((found - wanted).abs() < 0.01, "{dialect} gives {found} V into {ohms} ohm, {option}");
         }
