@@ -120,6 +120,9 @@ pub struct FigurePair {
 }
 
 impl Score {
+    /// A smaller error is shown as this one.
+    pub const LEAST_SHOWN: f64 = 0.001;
+
     /// Whether it says nothing of the model.
     pub fn is_void(&self) -> bool {
         matches!(self, Self::CircuitFailed | Self::Unrepeatable)
@@ -127,7 +130,11 @@ impl Score {
 
     pub fn text(&self) -> String {
         let short = |value: f64| {
-            if value < 0.001 { 0.001 } else { round_to(value, if value < 10.0 { 2 } else { 3 }) }
+            if value < Self::LEAST_SHOWN {
+                Self::LEAST_SHOWN
+            } else {
+                round_to(value, if value < 10.0 { 2 } else { 3 })
+            }
         };
         match *self {
             Self::Waveform { rms, peak } => format!("{} % rms, {} % peak", short(rms), short(peak)),

@@ -13,8 +13,6 @@ use crate::common::units::{engineering, round_to};
 use crate::model::{CheckResult, Score};
 use crate::pipeline::verify::{Curves, Outcome, compare};
 
-/// A smaller error, in per cent, is shown as this one.
-const LEAST_SHOWN: f64 = 0.001;
 /// A measured figure may be off by this many times the rms limit.
 const MEASURE_TO_RMS: f64 = 2.0;
 /// No deck need be closer than this many times the original's distance from a more careful run of itself; but that
@@ -202,11 +200,11 @@ impl Finding {
             }
             (_, Some(Edges { counts: [own, other], shift }), Score::Waveform { rms, .. }) => {
                 let surplus = if own == other { String::new() } else { format!(" for the original's {own}") };
-                let rms = round_to(rms.max(LEAST_SHOWN), 2);
+                let rms = round_to(rms.max(Score::LEAST_SHOWN), 2);
                 format!("{}{surplus}, {}; levels {rms} % rms", counted(other, "edge"), self.timing(shift))
             }
             (.., score @ Score::Waveform { peak, .. }) => {
-                let unshifted = self.unshifted_peak().filter(|&own| own > 2.0 * peak.max(LEAST_SHOWN));
+                let unshifted = self.unshifted_peak().filter(|&own| own > 2.0 * peak.max(Score::LEAST_SHOWN));
                 let aside =
                     unshifted.map(|own| format!(" ({} % with no allowance for delay)", round_to(own, 2)));
                 score.text() + &aside.unwrap_or_default()

@@ -94,7 +94,7 @@ impl<K: Multiport> Block for K {
     }
 
     fn datasheet(&self) -> Option<Datasheet> {
-        Some(self.sheet())
+        Some(Datasheet { fast_step: self.smooth_step().map(|step| step.check), ..self.sheet() })
     }
 
     fn offset(&self, lab: &SpiceLab) -> Result<Option<(&'static str, f64)>> {

@@ -139,7 +139,8 @@ pub trait Multiport: Sized + Send + Sync + 'static {
     /// The transient in which its speed is measured.
     fn everyday(&self) -> Application;
 
-    /// A transient in which its text is [checked against its equations](super::cross_check), if it has a smooth one.
+    /// A large step with a smooth response, if it has one. Its text is [checked against its equations](super::cross_check)
+    /// in that step, and its paths for small signals must leave the step unharmed.
     fn smooth_step(&self) -> Option<Application> {
         None
     }

@@ -4,7 +4,6 @@ use std::f64::consts::TAU;
 
 use super::fixture::{Drive, Fixture};
 use super::part::Opamp;
-use super::step::Step;
 use super::stimuli::past_the_range;
 use crate::bench::{Check, Floor, Stimulus};
 use crate::common::units::{engineering as e, literal as n, round_to};
@@ -222,7 +221,6 @@ pub fn datasheet(part: &Opamp) -> Datasheet {
             .into_iter()
             .chain([("Output driven past its limits", back_driven(part))])
             .collect(),
-        fast_step: Some(Step::new(part).run.check),
         ..sheet::bare(&resting(part))
     }
 }
