@@ -98,6 +98,8 @@ pub fn ports(pins: &[Pin], model_name: &str, dialect: Dialect) -> Vec<String> {
         pins.iter().filter(|pin| is_fixed(pin)).map(|pin| pin.name.to_lowercase()).collect();
     taken.extend((!is_spice).then(|| model_name.to_lowercase()));
     let (lowest, highest) = bounds(pins.iter().filter_map(|pin| pin.role.volts()));
+    // The pin at 0 V is no rail where it is a regulator's, or where the supply is negative.
+    let has_ground = highest == 0.0 || pins.iter().any(|pin| matches!(pin.role, Role::Line(_)));
     // A role's name must not be one that a later pin has as its own.
     let is_spare = |name: &&str| pins.iter().all(|pin| !pin.name.eq_ignore_ascii_case(name));
     let port = |(index, pin): (usize, &Pin)| {
@@ -116,6 +118,13 @@ pub fn ports(pins: &[Pin], model_name: &str, dialect: Dialect) -> Vec<String> {
             Role::OutMinus => "out_minus",
             Role::In | Role::CurrentIn | Role::Ranged(..) => "in_pin",
             Role::Out | Role::CurrentOut => "out_pin",
+            Role::Line(_) => "vin",
+            Role::Enable(_) => "enable",
+            Role::Feedback => "feedback",
+            Role::CommonMode(_) => "vcm",
+            Role::Phi1 => "phi1",
+            Role::Phi2 => "phi2",
+            Role::Volts(0.0) if has_ground => "ground_pin",
             Role::Volts(volts) if volts == highest && volts > lowest.min(0.0) => "vcc",
             Role::Volts(volts) if volts == lowest => "vee",
             Role::Volts(_) | Role::Amperes(_) => "bias",
@@ -138,4 +147,25 @@ pub fn guard(word: &str, value: f64) -> String {
     format!(
         ".if (abs({word}-({value})) > {leeway})\nDmacromod_{word} 0 0 {word}_is_fixed_in_this_model\n.endif\n"
     )
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn numbered_pins_are_named_after_their_roles() {
+        for (roles, wanted) in [
+            ("in+,in-,out,5,0", "in_plus in_minus out_pin vcc vee"),
+            ("in+,in-,out,0,-5", "in_plus in_minus out_pin ground_pin vee"),
+            ("vin=-10,0,out", "vin ground_pin out_pin"),
+            ("vin=5,0,en=5,fb,out,nc", "vin ground_pin enable feedback out_pin pin6"),
+        ] {
+            let pin = |(at, role): (usize, &str)| Pin::new((&format!("{}", at + 1), role.parse().unwrap()));
+            let pins: Vec<_> = roles.split(',').enumerate().map(pin).collect();
+            for dialect in [Dialect::Ngspice, Dialect::VerilogA, Dialect::VhdlAms] {
+                assert_eq!(ports(&pins, "part", dialect).join(" "), wanted, "{roles} in {dialect}");
+            }
+        }
+    }
 }
