@@ -145,7 +145,7 @@ impl<'a> Models<'a> {
             self.copied_bytes += family.bytes;
             return matches!(self.tree.item(only).kind, Kind::Model).then_some(only);
         }
-        let by_finger = self.rules.bins_by_finger.unwrap_or(self.rules.thins_bins());
+        let by_finger = self.rules.is_binned_by_finger();
         let fingers = |settings: &Settings| {
             settings
                 .get("nf")

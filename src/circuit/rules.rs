@@ -25,6 +25,11 @@ impl Rules {
         self.is_hspice() || self.mode.contains("spe")
     }
 
+    /// Whether a transistor's bin goes by the width of one finger, unless its own card says otherwise.
+    pub fn is_binned_by_finger(&self) -> bool {
+        self.bins_by_finger.unwrap_or(self.thins_bins())
+    }
+
     /// Whether the suffix `a` is 1e-18.
     pub(super) fn has_atto(&self) -> bool {
         self.version >= 40

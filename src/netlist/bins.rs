@@ -32,6 +32,8 @@ pub struct Census {
     pub idle_bins: HashSet<Address>,
     /// Whether a device has a bin only by the width of one finger, as HSPICE picks it.
     pub needs_finger_bins: bool,
+    /// Whether a device has one bin by its whole width, and another by the width of one finger.
+    pub has_two_bins: bool,
     /// Each after the one that holds it. None if there are too many to follow.
     pub instances: Option<Vec<Instance>>,
 }
@@ -207,6 +209,7 @@ impl<'a> Walk<'a> {
         match holding(1.0).zip(fingers.and_then(holding)) {
             Some((whole, each)) if !(whole.is_empty() && each.is_empty()) => {
                 self.census.needs_finger_bins |= whole.is_empty();
+                self.census.has_two_bins |= !whole.is_empty() && each.iter().any(|bin| !whole.contains(bin));
                 self.used.extend(whole.into_iter().chain(each));
             }
             _ => self.used.extend(bins),

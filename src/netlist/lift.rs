@@ -273,6 +273,9 @@ impl<'a> Lifter<'a> {
         let (temperature, nominal) = translator.temperatures(header, needed.first().copied());
         let mut lifted =
             Lifted { text: settings.text.clone(), temperature, scale: settings.scale, ..Lifted::default() };
+        if options.bins_by_finger && self.tree.option("wnflag").is_none() {
+            lifted.text += ".option wnflag=1\n";
+        }
         if let Some(celsius) = temperature {
             let _ = writeln!(lifted.text, ".temp {}", literal(celsius));
         }

@@ -71,7 +71,12 @@ pub struct Options {
     pub dialect: Option<InputDialect>,
     /// Which draw random parameters take; without one they are nominal.
     pub mismatch: Option<u32>,
+    /// Whether the user's ngspice is set to pick a transistor's bin by the width of one finger.
+    pub bins_by_finger: bool,
 }
+
+const TWO_BINS: &str = "transistors with fingers are binned by their whole width, as in plain ngspice; if yours runs \
+                        with ngbehavior=hsa, add `.option wnflag=1` to the netlist to bin them by one finger";
 
 /// A library or a whole deck, with its includes read.
 #[derive(Debug, Clone)]
@@ -202,6 +207,11 @@ impl Netlist {
         (self.options.temperature, self.options.mismatch) = (options.temperature, options.mismatch);
     }
 
+    /// Has all that is lifted from now on follow this rule for bins, unless the deck has its own.
+    pub fn set_bins_by_finger(&mut self, by_finger: bool) {
+        self.options.bins_by_finger = by_finger;
+    }
+
     /// The temperature that the deck itself sets, in degrees Celsius.
     pub fn own_temperature(&self) -> Option<f64> {
         settings::Settings::of(&self.tree, false).temperature
@@ -287,6 +297,10 @@ impl Netlist {
         let mut lifted = lifter.finish(&self.options)?;
         let census = bins::census(&self.tree, Some(header), body, lifted.scale.unwrap_or(1.0));
         lifted.note_bins(&census);
+        let is_decided = census.needs_finger_bins || self.options.bins_by_finger;
+        if census.has_two_bins && !is_decided && self.tree.option("wnflag").is_none() {
+            lifted.remarks.notes.insert(TWO_BINS.to_owned());
+        }
 
         let defaults = element::defaults(&header.text);
         for name in self.tree.overrides.keys() {

@@ -64,6 +64,26 @@ fn no_spelling_of_a_command_reaches_the_lifted_text() {
 }
 
 #[test]
+fn a_transistor_with_a_bin_by_either_rule_follows_the_users_or_is_named() {
+    let lifted = |option: &str, fingers: u32, bins_by_finger: bool| {
+        let text = format!(
+            "*\n{option}\n.model n.1 nmos wmin=1u wmax=9u lmin=0 lmax=1\n.model n.2 nmos wmin=9u wmax=99u lmin=0 lmax=1\n\
+             .subckt a p\nm1 p p 0 0 n w=20u l=1u nf={fingers}\n.ends"
+        );
+        let (folder, options) =
+            (folder_with(&[("a.cir", &text)]), Options { bins_by_finger, ..Options::default() });
+        let lifted =
+            Netlist::read(&folder.path().join("a.cir"), &options).unwrap().circuit("a").unwrap().lifted;
+        (lifted.text.contains("wnflag=1"), lifted.remarks.notes.contains(super::TWO_BINS))
+    };
+    assert_eq!(lifted("", 10, false), (false, true));
+    assert_eq!(lifted("", 2, false), (false, false));
+    assert_eq!(lifted("", 10, true), (true, false));
+    assert_eq!(lifted(".option wnflag=1", 10, false), (true, false));
+    assert_eq!(lifted(".option wnflag=0", 10, true), (false, false));
+}
+
+#[test]
 fn hspices_mode_is_only_for_a_transistor_that_has_no_bin_without_it() {
     for (size, is_needed) in [("w=16u l=1u nf=2", true), ("w=8u l=1u nf=50", false)] {
         let text =

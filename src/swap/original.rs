@@ -56,7 +56,9 @@ pub fn from_text(deck: &str) -> Result<Netlist> {
 
 impl Original {
     /// `folder` is that of the deck's own file.
-    pub fn read(netlist: Netlist, folder: &Path, startup: Startup, request: &Request) -> Result<Self> {
+    pub fn read(mut netlist: Netlist, folder: &Path, startup: Startup, request: &Request) -> Result<Self> {
+        // Blocks are watched and compiled without the start-up file.
+        netlist.set_bins_by_finger(startup.rules.is_binned_by_finger());
         let script = netlist.script();
         let mut requests = Requests::of(&script, &netlist.tree);
         if requests.analyses.is_empty() {

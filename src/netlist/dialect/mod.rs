@@ -47,7 +47,7 @@ const MOST_REPEATS: usize = 3;
 /// What a translation found on its way.
 #[derive(Debug, Clone, Default)]
 pub struct Remarks {
-    /// How each file in another dialect was read.
+    /// How the netlist was read where there is a choice, as for a file in another dialect.
     pub notes: BTreeSet<String>,
     pub warnings: Vec<Error>,
     /// What became of random parameters, if there are any.
