@@ -28,6 +28,9 @@ const MOSTLY_LOGIC: f64 = 2.0;
 /// Events that gain this much get a careful run of the original to be judged by, even beyond the budget.
 const WORTH_A_CAREFUL_RUN: f64 = 5.0;
 
+/// Why a step is not taken, or not searched further, once the budget is spent.
+pub const OUT_OF_TIME: &str = "the time for checking ran out; --seconds gives more";
+
 /// What became of an option of the solver.
 pub enum Fate {
     /// With its gain, unless it was set for accuracy.
@@ -237,9 +240,7 @@ impl<'a> Choice<'a> {
             let Some(group) = open.pop_front().filter(|group| !group.is_empty()) else { break };
             // Each pass gets one trial, however little time is left.
             if self.runs.is_spent() && group.len() < changes.len() {
-                self.blamed
-                    .entry(pass)
-                    .or_insert_with(|| "the time for checking ran out; --seconds gives more".to_owned());
+                self.blamed.entry(pass).or_insert_with(|| OUT_OF_TIME.to_owned());
                 break;
             }
             let subjects: BTreeSet<_> =

@@ -6,7 +6,7 @@ use std::path::PathBuf;
 use serde::{Deserialize, Serialize};
 
 use super::blocks::{self, Blocks};
-use super::choice::{Choice, Tried};
+use super::choice::{Choice, OUT_OF_TIME, Tried};
 use super::original::{self, Original};
 use super::plan::{self, Plan};
 use super::runs::{Runs, time_text};
@@ -27,6 +27,10 @@ use crate::simulator::Failure;
 
 /// A fast deck must be at least this many times as fast.
 const LEAST_GAIN: f64 = 1.1;
+/// Once the budget is spent, blocks are still watched and compiled only for a deck that has gained less than this.
+const AMPLE_GAIN: f64 = 2.0;
+/// A check serves a later run that is at least this share as long. In a shorter one, an early error weighs more.
+const SHORTEST_RUN: f64 = 0.5;
 
 /// The deck to run in the original's folder.
 pub struct Ready {
@@ -73,6 +77,8 @@ pub struct Proof {
     pub seconds: f64,
     /// Whether both times are estimates from a part of the run.
     pub is_partial: bool,
+    /// The time that the longest transient was compared up to.
+    pub latest_time: f64,
     pub simulator: String,
 }
 
@@ -130,6 +136,8 @@ impl Memory {
             Some("a source goes beyond the range of the blocks' models")
         } else if plan.assumption() >= Assumption::Behaviour && !self.extent.covers(site) {
             Some("the last check did not get as far into the run")
+        } else if plan.assumption() >= Assumption::Behaviour && self.extent.dwarfs(site) {
+            Some("the run is now much shorter, so that an early error weighs more")
         } else if takes(Pass::Transistors) && !site.request.models_folder().join(transistors::FILE).exists() {
             Some("the compiled transistors are gone")
         } else if logic.is_some_and(|activity| !self.stimuli.cover(flat, activity)) {
@@ -144,16 +152,19 @@ impl Memory {
 
 /// How much of a deck's run was checked.
 #[derive(Clone, Copy, Serialize, Deserialize)]
-enum Extent {
-    /// Its transients, of which the longest stops at this time.
-    Whole(f64),
-    /// The first part, which a budget of these CPU seconds allowed.
-    Budget(f64),
+struct Extent {
+    /// The time that the longest transient was compared up to.
+    latest_time: f64,
+    /// The CPU seconds that were allowed, if they covered only a first part.
+    budget: Option<f64>,
 }
 
 impl Extent {
-    fn of(site: &Site, is_partial: bool) -> Self {
-        if is_partial { Self::Budget(site.request.seconds) } else { Self::Whole(Self::latest_stop(site)) }
+    fn of(site: &Site, proof: Option<&Proof>) -> Self {
+        Self {
+            latest_time: proof.map_or(Self::latest_stop(site), |own| own.latest_time),
+            budget: proof.filter(|own| own.is_partial).map(|_| site.request.seconds),
+        }
     }
 
     fn latest_stop(site: &Site) -> f64 {
@@ -163,10 +174,13 @@ impl Extent {
 
     /// Whether a new check of the deck would get no further.
     fn covers(self, site: &Site) -> bool {
-        match self {
-            Self::Whole(stop) => Self::latest_stop(site) <= stop,
-            Self::Budget(seconds) => site.request.seconds <= seconds,
-        }
+        self.budget
+            .map_or(Self::latest_stop(site) <= self.latest_time, |seconds| site.request.seconds <= seconds)
+    }
+
+    /// Whether the deck's run is now much shorter than what was checked.
+    fn dwarfs(self, site: &Site) -> bool {
+        Self::latest_stop(site) < SHORTEST_RUN * self.latest_time
     }
 }
 
@@ -246,8 +260,7 @@ fn decide(site: &Site, is_translated: bool) -> std::result::Result<Ready, Failur
         speed_up: proof.map(Proof::speed_up),
         rms_error: proof.map(|own| own.trial.stated_error()),
     };
-    let (stimuli, extent) =
-        (Stimuli::of(&original.flat), Extent::of(site, proof.is_some_and(|own| own.is_partial)));
+    let (stimuli, extent) = (Stimuli::of(&original.flat), Extent::of(site, proof));
     store.put(&name, &Memory { key, plan: plan.clone(), data, stimuli, extent, verdict: verdict.clone() })?;
     let text = plan.map(|_| swap.text.clone()).or_else(same);
     (swap.text, swap.beside) = original.data.for_folder(&swap.text, request.out);
@@ -325,6 +338,9 @@ fn check(site: &Site, is_translated: bool) -> std::result::Result<(Option<Plan>,
     let mut blocks = None;
     if best.holds {
         blocks::weigh(&mut triage.families, best.trial.seconds, request.runs);
+        if runs.is_spent() && runs.seconds() >= AMPLE_GAIN * best.trial.seconds {
+            triage.restrict(Assumption::Behaviour, OUT_OF_TIME);
+        }
         (best, blocks) = with_blocks(best, &mut triage, &choice)?;
     }
     runs.tidy();
@@ -352,6 +368,7 @@ fn check(site: &Site, is_translated: bool) -> std::result::Result<(Option<Plan>,
         trial: best.trial,
         seconds: runs.seconds(),
         is_partial,
+        latest_time: runs.latest_time(),
         simulator: format!("ngspice {}", site.ngspice().version),
     };
     let (text, verdict) = (best.plan.text(reduction, original), proof.verdict());

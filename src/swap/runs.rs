@@ -79,6 +79,11 @@ impl Reference {
         account.loading_seconds + (account.seconds - account.loading_seconds) / share
     }
 
+    /// The share of the run that is compared.
+    fn checked_share(&self) -> f64 {
+        self.until.zip(self.analysis.times.get(1)).map_or(1.0, |(until, stop)| until / stop)
+    }
+
     /// The analysis, and the part of it that is compared.
     pub fn description(&self) -> String {
         self.analysis.card.clone()
@@ -117,6 +122,12 @@ impl<'a> Runs<'a> {
             .iter()
             .map(|reference| reference.whole_seconds(&reference.account, &reference.results))
             .sum()
+    }
+
+    /// The time that the longest transient is compared up to.
+    pub fn latest_time(&self) -> f64 {
+        let end = |own: &Reference| own.until.or(own.analysis.times.get(1).copied());
+        self.references.iter().filter_map(end).fold(0.0, f64::max)
     }
 
     pub fn is_spent(&self) -> bool {
@@ -285,13 +296,11 @@ impl<'a> Runs<'a> {
                 }
                 Ok((results, account)) => {
                     trial.seconds += reference.whole_seconds(&account, &results);
-                    let (start, measures) =
-                        (reference.analysis.start(), &self.site.original.requests.measures);
                     trial.findings.extend(Finding::all(
                         &reference.results,
                         &results,
-                        (&reference.analysis, &reference.description(), start),
-                        measures,
+                        (&reference.analysis, &reference.description(), reference.checked_share()),
+                        &self.site.original.requests.measures,
                     )?);
                 }
             }

@@ -21,6 +21,8 @@ const SLACK: f64 = 0.01;
 const PEAK_TO_RMS: f64 = 10.0;
 /// A signal rests while it stays within this share of its swing; a first rest lasts at most this share of the run.
 const REST: (f64, f64) = (0.03, 0.2);
+/// The part of a run that was not checked is taken to be like the worst of this many equal parts of what was.
+const PARTS: u8 = 4;
 /// A smaller swing counts as this, in volts and in amperes: a hundred times ngspice's own `vntol` and `abstol`.
 const LEAST_SWING: [f64; 2] = [1e-4, 1e-10];
 
@@ -32,11 +34,49 @@ pub struct Edges {
     pub shift: f64,
 }
 
+/// What two curves are drawn against.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Axis {
+    Sweep,
+    /// A transient, of whose run the curves cover this share.
+    Time {
+        checked: f64,
+    },
+}
+
 pub struct Judged {
     pub score: Score,
     pub edges: Option<Edges>,
-    /// All of it as an rms error, in per cent.
-    pub error: f64,
+    /// The rms error of the worst quarter in per cent, if the run goes on beyond the curves.
+    pub worst_quarter: Option<f64>,
+    pub errors: Errors,
+}
+
+/// How far a probe is off, in the per cent that the limit is given in.
+#[derive(Clone, Copy, Default)]
+pub struct Errors {
+    pub rms: f64,
+    /// The largest shift of a logic signal's edges, or another signal's peak error as it weighs against the limit.
+    pub extreme: f64,
+}
+
+impl Errors {
+    /// For a result that has only one figure.
+    pub fn alike(error: f64) -> Self {
+        Self { rms: error, extreme: error }
+    }
+
+    pub fn worst(self) -> f64 {
+        self.rms.max(self.extreme)
+    }
+}
+
+pub fn stretch(trace: &Trace, from: f64, to: f64) -> Trace {
+    [(from, trace.at(from))]
+        .into_iter()
+        .chain(trace.between(from, to).points())
+        .chain([(to, trace.at(to))])
+        .collect()
 }
 
 fn is_logic(trace: &Trace) -> bool {
@@ -116,33 +156,63 @@ pub fn swing(wanted: &Trace, is_voltage: bool) -> f64 {
     wanted.swing().max(LEAST_SWING[usize::from(!is_voltage)])
 }
 
-/// The two curves cover one stretch. `is_in_time` tells a transient from a sweep.
-pub fn judge(wanted: &Trace, found: &Trace, is_voltage: bool, is_in_time: bool) -> Judged {
+/// The two curves cover one stretch.
+pub fn judge(wanted: &Trace, found: &Trace, is_voltage: bool, axis: Axis) -> Judged {
     let swing = swing(wanted, is_voltage);
+    let (is_in_time, checked) = match axis {
+        Axis::Sweep => (false, 1.0),
+        Axis::Time { checked } => (true, checked),
+    };
     let slack = if is_in_time { SLACK * (wanted.end() - wanted.x[0]) } else { 0.0 };
     let edges = (is_in_time && is_voltage && is_logic(wanted)).then(|| edges(wanted, found));
     let apart = [distances(wanted, found, slack), distances(found, wanted, slack)];
     let rms_of = |score: Score| if let Score::Waveform { rms, .. } = score { rms } else { f64::INFINITY };
-    let rms = match edges {
+    let rms_over = |cut: &dyn Fn(&Trace) -> Trace| match edges {
         Some(_) => apart
             .iter()
-            .map(|error| rms_of(score_over(&error.map(|_| 0.0), error, swing)))
+            .map(cut)
+            .map(|error| rms_of(score_over(&error.map(|_| 0.0), &error, swing)))
             .fold(0.0, f64::max),
-        None => rms_of(score_over(wanted, found, swing)),
+        None => rms_of(score_over(&cut(wanted), &cut(found), swing)),
     };
+    let rms = rms_over(&Trace::clone);
+    let border = |k: u8| wanted.x[0] + (wanted.end() - wanted.x[0]) * f64::from(k) / f64::from(PARTS);
+    let quarters = (0..PARTS).map(|k| rms_over(&|trace| stretch(trace, border(k), border(k + 1))));
+    let worst_quarter = (checked < 1.0).then(|| quarters.fold(rms, f64::max));
+    // Otherwise a quiet stretch would hide the error of a busy one, by as much as the budget happened to reach into it.
+    let whole_run = worst_quarter
+        .map_or(rms, |worst| round_to((checked * rms.powi(2) + (1.0 - checked) * worst.powi(2)).sqrt(), 3));
     let peak = round_to(100.0 * largest(&apart[0].y).max(largest(&apart[1].y)) / swing, 3);
     // A logic signal's overshoot and its runts tell nothing that its edges do not.
-    let error = edges.map_or(peak / PEAK_TO_RMS, |edges| edges.shift).max(rms);
+    let errors = Errors { rms: whole_run, extreme: edges.map_or(peak / PEAK_TO_RMS, |edges| edges.shift) };
     Judged {
-        score: if error.is_finite() { Score::Waveform { rms, peak } } else { Score::ModelFailed },
+        score: if errors.worst().is_finite() { Score::Waveform { rms, peak } } else { Score::ModelFailed },
         edges,
-        error,
+        worst_quarter,
+        errors,
     }
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    const WHOLE: Axis = Axis::Time { checked: 1.0 };
+
+    #[test]
+    fn what_was_not_checked_counts_as_the_worst_quarter_of_what_was() {
+        let wanted = curve(|time| (60.0 * time).sin() / 2.0);
+        let found = curve(|time| (60.0 * time).sin() / 2.0 + 0.016 * f64::from(time < 0.25));
+        for (checked, error) in [(1.0, 0.8), (0.9, 0.91), (0.001, 1.6)] {
+            let judged = judge(&wanted, &found, true, Axis::Time { checked });
+            assert!(
+                (judged.errors.worst() - error).abs() < 0.01,
+                "{} % with {checked} checked",
+                judged.errors.worst()
+            );
+            assert!(matches!(judged.score, Score::Waveform { rms, .. } if (rms - 0.8).abs() < 0.01));
+        }
+    }
 
     #[test]
     fn a_kick_does_not_end_a_floating_nets_rest() {
@@ -162,7 +232,7 @@ mod tests {
     #[test]
     fn a_logic_signal_may_be_late_but_may_lose_and_gain_no_edge() {
         let wanted = pulses(&[(0.1, 0.3), (0.6, 0.6003)]);
-        let error = |spans: &[(f64, f64)]| judge(&wanted, &pulses(spans), true, true).error;
+        let error = |spans: &[(f64, f64)]| judge(&wanted, &pulses(spans), true, WHOLE).errors.worst();
         assert!((0.49..0.52).contains(&error(&[(0.105, 0.305), (0.605, 0.6053)])));
         assert!(error(&[(0.12, 0.3), (0.6, 0.6003)]) > 1.9);
         assert!(error(&[(0.1, 0.3)]) > 30.0 && error(&[(0.1, 0.3), (0.6, 0.6003), (0.8, 0.8002)]) > 15.0);
@@ -178,13 +248,15 @@ mod tests {
     #[test]
     fn a_ripple_counts_however_small_it_is_beside_its_level() {
         let wanted = curve(|time| 2.8 + 42e-6 * (40.0 * time).sin());
-        assert!(judge(&wanted, &curve(|_| 2.8), true, true).error > 25.0);
+        assert!(judge(&wanted, &curve(|_| 2.8), true, WHOLE).errors.worst() > 25.0);
     }
 
     #[test]
     fn a_lost_spike_counts_though_its_rms_is_small() {
         let wanted = curve(|time| (20.0 * time).sin() + f64::from((0.5..0.5002).contains(&time)));
-        let judged = judge(&wanted, &curve(|time| (20.0 * time).sin()), true, true);
-        assert!(matches!(judged.score, Score::Waveform { rms, .. } if rms < 1.0) && judged.error > 3.0);
+        let judged = judge(&wanted, &curve(|time| (20.0 * time).sin()), true, WHOLE);
+        assert!(
+            matches!(judged.score, Score::Waveform { rms, .. } if rms < 1.0) && judged.errors.worst() > 3.0
+        );
     }
 }

@@ -268,16 +268,22 @@ fn a_divider_does_not_race_through_while_its_clocks_overlap() {
 }
 
 #[test]
-fn a_longer_run_of_logic_is_checked_again() {
+fn a_longer_or_a_much_shorter_run_of_logic_is_checked_again() {
     let scratch = Scratch::new();
     let deck = scratch.read("xschem/register.spice").replace("v(out)", "v(q2)");
     let is_checked = |stop: &str| {
         scratch.write("xschem/register.spice", deck.replace("1.5u", stop));
         let said = scratch.run("run xschem/register.spice -- -r out.raw").stderr;
         assert!(said.contains("times as fast"), "{said}");
-        (!said.contains("by an earlier check"), said.contains("checking again, since the last check did not"))
+        (
+            !said.contains("by an earlier check"),
+            ["did not get as far", "much shorter"].map(|cause| said.contains(cause)),
+        )
     };
-    assert_eq!(["0.5u", "0.4u", "0.6u"].map(is_checked), [(true, false), (false, false), (true, true)]);
+    assert_eq!(
+        ["0.5u", "0.4u", "1.2u", "0.5u"].map(is_checked),
+        [(true, [false; 2]), (false, [false; 2]), (true, [true, false]), (true, [false, true])]
+    );
 }
 
 #[test]
