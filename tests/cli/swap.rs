@@ -281,8 +281,14 @@ fn a_longer_or_a_much_shorter_run_of_logic_is_checked_again() {
         )
     };
     assert_eq!(
-        ["0.5u", "0.4u", "1.2u", "0.5u"].map(is_checked),
-        [(true, [false; 2]), (false, [false; 2]), (true, [true, false]), (true, [false, true])]
+        ["0.5u", "0.4u", "0.6u", "1.2u", "0.5u"].map(is_checked),
+        [
+            (true, [false; 2]),
+            (false, [false; 2]),
+            (true, [true, false]),
+            (true, [true, false]),
+            (true, [false, true])
+        ]
     );
 }
 
